@@ -1,0 +1,59 @@
+"""The errors and warnings that rvst raises."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, Iterable
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+class RvstError(Exception):
+    """Base class of every error that rvst raises."""
+
+
+class InputError(RvstError, ValueError):
+    """Data, a file or an argument cannot be used as given."""
+
+
+class SetupError(RvstError):
+    """R, rpy2 or an R package is missing or broken."""
+
+
+class RError(RvstError):
+    """R signalled an error."""
+
+
+class NoScenarioError(RvstError):
+    """The question is well formed, but this method has no answer to it."""
+
+
+class RvstWarning(UserWarning):
+    """Base class of every warning that rvst gives."""
+
+
+def warn(*messages: str) -> None:
+    """Give each message as an `RvstWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, RvstWarning, stacklevel=level)
+
+
+def require_choice(argument: str, value: Any, allowed: Iterable[str]) -> str:
+    """Return `value` if it is one of `allowed`; else raise an error that lists them."""
+    allowed = list(allowed)
+    if not isinstance(value, str) or value not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise InputError(f"{argument}={value!r} is not known. Use one of: {listed}.")
+    return value
+
+
+def require_count(argument: str, value: Any, minimum: int = 1) -> int:
+    """Return `value` as an int if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < minimum:
+        raise InputError(f"{argument} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
