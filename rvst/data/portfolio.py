@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 import pandas as pd
 
+from rvst.data.wording import counted, listed, row_name
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:
     """Factor moves and the losses that came with them, row by row.
 
@@ -45,3 +48,28 @@ class Portfolio:
         if self.changes == "absolute":
             return self.prices + shocks
         return self.prices * (np.exp(shocks) if self.changes == "log" else 1 + shocks)
+
+    def _description(self) -> list[str]:
+        index = self.factors.index
+        size = f"Portfolio: {counted(len(index), 'row')}"
+        if isinstance(index, pd.DatetimeIndex) and len(index):
+            size += f", {row_name(index.min())} to {row_name(index.max())}"
+        if self.horizon is not None:
+            size += f", horizon {self.horizon}"
+        kind = f" ({self.changes} changes)" if self.changes else ""
+        factors = f"{counted(self.factors.shape[1], 'factor')}{kind}"
+        median, high, largest = self.loss.quantile([0.5, 0.99, 1])
+        return [
+            size,
+            f"{factors}: {listed(self.factors.columns, most=20)}",
+            f"Loss: median {median:.4g}, 99% quantile {high:.4g}, largest {largest:.4g}",
+            *self.notes,
+        ]
+
+    def __repr__(self) -> str:
+        return "\n  ".join(self._description())
+
+    def _repr_html_(self) -> str:
+        title, *lines = map(escape, self._description())
+        items = "".join(f"<li>{line}</li>" for line in lines)
+        return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'

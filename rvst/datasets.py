@@ -1,0 +1,89 @@
+"""Three example portfolios: real exchange rates, made-up books.
+
+The rates are units per US dollar, computed from the European Central Bank's euro reference rates.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.errors import InputError, require_choice
+
+__all__ = ["portfolio", "true_loss"]
+
+_RATES = Path(__file__).parent / "data" / "ecb_usd_rates.csv"
+_CURRENCIES = "CAD JPY GBP CHF AUD DKK MXN HKD ZAR SEK NOK TRY NZD SGD THB INR HUF EUR".split()
+_WEIGHTS = {
+    "A": {"CAD": -1.944, "GBP": -0.018, "AUD": 0.011, "HKD": 0.011},
+    "B": {"CAD": 0.60, "JPY": 0.02, "AUD": 0.12, "MXN": 0.08, "EUR": 0.08},
+    "C": {currency: 1.0 if currency == "MXN" else 0.03 for currency in _CURRENCIES},
+}
+_BOOKS = {
+    "A": "nearly all of its risk is in CAD",
+    "B": "its positions are reversed from 2015-12-01 to 2016-02-29 and from 2020-03-01 on",
+    "C": "it holds 18 currencies, and its loss is convex in MXN",
+}
+
+
+def portfolio(name: str) -> Portfolio:
+    """Load an example portfolio: daily changes in real exchange rates, and a made-up book's losses.
+
+    Parameters
+    ----------
+    name : {"A", "B", "C"}
+        A is linear in 4 currencies. B is linear in 5, and reverses its positions on 146 days.
+        C holds 18, and is convex in MXN.
+
+    Returns
+    -------
+    Portfolio
+        Relative changes in units per US dollar, from the European Central Bank's reference rates.
+    """
+    require_choice("name", name, _WEIGHTS)
+    levels = pd.read_csv(_RATES, index_col="date", parse_dates=True)[list(_WEIGHTS[name])].dropna()
+    factors = (levels / levels.shift() - 1).iloc[1:]
+    loss = true_loss(name, factors)
+    if name == "B":
+        loss = loss.where(~_flipped(factors.index), -loss)
+    notes = (
+        f"Example portfolio {name}. The book is made up: {_BOOKS[name]}.",
+        "The rates are real: units per US dollar, computed from the European Central Bank's "
+        "euro reference rates.",
+    )
+    return Portfolio(
+        factors, loss, horizon=1, prices=levels.iloc[-1], changes="relative", notes=notes
+    )
+
+
+def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
+    """The exact loss of an example portfolio; for B, with its positions not reversed.
+
+    Parameters
+    ----------
+    name : {"A", "B", "C"}
+    factors : DataFrame of shape (n, d)
+        Relative changes, with a column for each currency of the portfolio, in any order.
+        A Series, such as a scenario's shocks, counts as one row.
+
+    Returns
+    -------
+    Series of shape (n,)
+    """
+    weights = pd.Series(_WEIGHTS[require_choice("name", name, _WEIGHTS)])
+    moves = factors.to_frame().T if isinstance(factors, pd.Series) else pd.DataFrame(factors)
+    absent = [currency for currency in weights.index if currency not in moves.columns]
+    if absent:
+        raise InputError(f"Portfolio {name} needs a column of factors for {', '.join(absent)}.")
+    loss = moves[weights.index] @ weights
+    if name == "C":
+        loss = loss + 5 * moves["MXN"] ** 2
+    return loss.rename("loss")
+
+
+def _flipped(dates: pd.Index) -> np.ndarray:
+    """Whether portfolio B's positions are reversed on each date."""
+    return ((dates >= "2015-12-01") & (dates <= "2016-02-29")) | (dates >= "2020-03-01")
