@@ -1,11 +1,21 @@
-# Installs whichever of rvst's R packages are missing. `rvst setup` runs it after library.R.
+# Installs whichever of rvst's R packages are missing. run.R sources it after library.R.
 
+# The vine library compiles against these; a distribution's copies are often too old.
+build_headers <- c(
+  BH = "1.75.0", Rcpp = "1.0.12", RcppEigen = "0.3.4", RcppThread = "2.1.2", wdm = "0.3.0",
+  kde1d = "1.1.0", assertthat = "0.2.0"
+)
+
+# The machine's repositories, or the first mirror in R's own list if it has chosen none.
 repositories <- function() {
-  repos <- getOption("repos")
-  if ("@CRAN@" %in% repos) {
+  if ("@CRAN@" %in% getOption("repos")) {
     utils::chooseCRANmirror(graphics = FALSE, ind = 1, local.only = TRUE)
   }
   getOption("repos")
+}
+
+build_jobs <- function() {
+  min(2, parallel::detectCores(), na.rm = TRUE)
 }
 
 # R 4.2 compiles as C++14, and the vine libraries need C++17. -g0 keeps the compiler under 3 GB.
@@ -24,8 +34,34 @@ use_build_flags <- function() {
   Sys.setenv(R_MAKEVARS_USER = path, MAKEFLAGS = paste0("-j", build_jobs()))
 }
 
-build_jobs <- function() {
-  min(2, parallel::detectCores(), na.rm = TRUE)
+# The R packages' versions in a file laid out like docker/versions.csv, by name.
+read_pins <- function(path) {
+  pins <- utils::read.csv(path, colClasses = "character")
+  pins <- pins[pins$kind == "R package", ]
+  stats::setNames(pins$version, pins$name)
+}
+
+# The names in `versions` that are absent, or whose installed version passes `test` against it.
+absent_or <- function(test, versions) {
+  Filter(function(name) {
+    found <- installed_version(name)
+    is.na(found) || test(package_version(found), versions[[name]])
+  }, as.character(names(versions)))
+}
+
+# What the repositories serve. A pinned version that they have replaced comes from their archive.
+served_packages <- function(pins, filters = NULL) {
+  served <- utils::available.packages(type = "source", filters = filters)
+  if (nrow(served) == 0) {
+    stop("no R package repository answered: ", toString(getOption("repos")), call. = FALSE)
+  }
+  for (name in intersect(names(pins), rownames(served))) {
+    if (package_version(served[name, "Version"]) != pins[[name]]) {
+      archive <- paste(served[name, "Repository"], "Archive", name, sep = "/")
+      served[name, c("Version", "Repository", "File")] <- c(pins[[name]], archive, NA)
+    }
+  }
+  served
 }
 
 # rvinecopulib 1.0 declares R >= 4.3 but builds and runs on 4.2.
@@ -41,37 +77,45 @@ install_with_lowered_r <- function(name, served, lib) {
   utils::install.packages(file.path(folder, name), lib, repos = NULL, type = "source")
 }
 
-# The vine library compiles against these; a distribution's copies are often too old.
-build_headers <- c(
-  BH = "1.75.0", Rcpp = "1.0.12", RcppEigen = "0.3.4", RcppThread = "2.1.2", wdm = "0.3.0",
-  kde1d = "1.1.0", assertthat = "0.2.0"
-)
+install_packages <- function(wanted, pins, lib) {
+  served <- served_packages(pins)
+  # The vine library goes last and alone: it takes both cores, and its headers must be in place.
+  vine <- intersect(wanted, "rvinecopulib")
+  first <- union(if (length(vine) > 0) absent_or(`<`, build_headers), setdiff(wanted, vine))
+  if (length(first) > 0) {
+    utils::install.packages(first, lib, available = served, type = "source")
+  }
+  if (length(vine) > 0 && getRversion() < "4.3") {
+    install_with_lowered_r(vine, served_packages(pins, filters = list()), lib)
+  } else if (length(vine) > 0) {
+    utils::install.packages(vine, lib, available = served, type = "source")
+  }
+}
 
-install_missing <- function() {
+install_missing <- function(pins_file = NULL) {
+  pins <- if (!is.null(pins_file)) read_pins(pins_file)
   lib <- package_library()
   dir.create(lib, recursive = TRUE, showWarnings = FALSE)
   .libPaths(c(lib, .libPaths()))
-  wanted <- Filter(function(name) nzchar(package_problem(name)), names(required_packages))
+  broken <- Filter(function(name) nzchar(package_problem(name)), names(required_packages))
+  wanted <- union(broken, absent_or(`!=`, pins))
   if (length(wanted) == 0) {
     return(invisible())
   }
-  options(repos = repositories(), Ncpus = build_jobs(), timeout = max(600, getOption("timeout")))
+  if (file.access(lib, 2) != 0) {
+    stop("cannot write to ", lib, ". Set RVST_R_LIBRARY to a folder of your own.", call. = FALSE)
+  }
+  options(
+    repos = repositories(), Ncpus = build_jobs(), timeout = max(600, getOption("timeout")), warn = 1
+  )
   message("Installing into ", lib, ": ", toString(wanted), ". Compiling takes several minutes.")
+  # An interrupted install leaves its lock behind.
   unlink(Sys.glob(file.path(lib, "00LOCK*")), recursive = TRUE)
   use_build_flags()
-  first <- setdiff(wanted, "rvinecopulib")
-  if ("rvinecopulib" %in% wanted) {
-    found <- vapply(names(build_headers), installed_version, "")
-    stale <- is.na(found) | package_version(found, strict = FALSE) < build_headers
-    first <- union(names(build_headers)[stale], first)
-  }
-  if (length(first) > 0) {
-    utils::install.packages(first, lib)
-  }
-  if ("rvinecopulib" %in% wanted && getRversion() < "4.3") {
-    served <- utils::available.packages(filters = list(), type = "source")
-    install_with_lowered_r("rvinecopulib", served, lib)
-  } else if ("rvinecopulib" %in% wanted) {
-    utils::install.packages("rvinecopulib", lib)
+  install_packages(wanted, pins, lib)
+  # install.packages() only warns when it fails.
+  failed <- union(absent_or(`<`, required_packages), absent_or(`!=`, pins))
+  if (length(failed) > 0) {
+    stop("could not install ", toString(failed), ".", call. = FALSE)
   }
 }

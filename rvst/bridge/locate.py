@@ -1,7 +1,9 @@
-"""Find rvst's R scripts, without starting R."""
+"""Find R and rvst's R scripts, without starting R."""
 
 from __future__ import annotations
 
+import os
+import shutil
 from pathlib import Path
 
 from rvst.errors import SetupError
@@ -15,3 +17,20 @@ def r_folder() -> Path:
         if (folder / "setup" / "library.R").is_file():
             return folder
     raise SetupError(f"rvst's R scripts are missing from {_PACKAGE}. Install rvst again.")
+
+
+def rscript() -> Path | None:
+    """Return the Rscript of the R that rpy2 embeds (R_HOME's, else the one on PATH), if any."""
+    home, found = os.environ.get("R_HOME"), shutil.which("R")
+    if home:
+        program = Path(home, "bin", "Rscript")
+    elif found:
+        program = Path(found).resolve().with_name("Rscript")
+    else:
+        return None
+    return program if program.is_file() else None
+
+
+def setup_command(task: str) -> list[str]:
+    """Return the command line that runs a task of ``r/setup/run.R``. R must be there."""
+    return [str(rscript()), str(r_folder() / "setup" / "run.R"), task]

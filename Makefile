@@ -1,0 +1,34 @@
+BIN := .venv/bin
+# Two workers on two cores: more threads in each would only contend.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: setup test-tools demo lint test pytest validate bench
+.NOTPARALLEL:
+
+setup:
+	@scripts/debian-packages.sh base
+	@scripts/venv.sh
+	@$(BIN)/rvst setup
+
+test-tools: setup
+	@scripts/debian-packages.sh test
+
+demo: setup
+	$(BIN)/rvst demo A --out build/demo
+
+lint: setup
+	$(BIN)/python -m flake8
+	$(BIN)/python -m black --check --quiet --diff .
+	$(BIN)/python -m mypy rvst $(wildcard benchmarks docker)
+	Rscript scripts/lint.R
+
+test: lint pytest
+
+pytest: test-tools
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile
+
+validate: test-tools
+	$(ONE_THREAD) $(BIN)/python -m pytest -m validate --verbose --capture=no
+
+bench: setup
+	$(BIN)/python -m benchmarks

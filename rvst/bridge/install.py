@@ -1,0 +1,35 @@
+"""Install rvst's R packages and build its kernel."""
+
+from __future__ import annotations
+
+import subprocess
+
+from rvst.bridge.doctor import INSTALL_COMPILER, SETUP, describe, examine, remedies
+from rvst.bridge.locate import setup_command
+from rvst.errors import SetupError
+
+_STANDARD_ERROR = 2
+
+
+def install() -> None:
+    """Install what is missing from rvst's R library, showing R's progress on standard error.
+
+    Raises
+    ------
+    SetupError
+        If rvst still cannot run. The message lists what is wrong, and the remedies.
+    """
+    findings = examine()
+    # Minutes of compiling are wasted without R or a compiler, which the kernel's finding proves.
+    can_build = not any(f.remedy for f in findings if f.name in ("R", "kernel"))
+    if can_build and SETUP in remedies(findings):
+        command = setup_command("packages")
+        if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=_STANDARD_ERROR):
+            raise SetupError(
+                "The R packages could not be installed: R's reason is above. Installing needs a "
+                f"reachable CRAN mirror and compilers ({INSTALL_COMPILER}). Then run `{SETUP}` "
+                "again: it keeps what it has built."
+            )
+        findings = examine()
+    if problems := [finding for finding in findings if finding.remedy]:
+        raise SetupError(f"rvst cannot run yet.\n{describe(problems)}")

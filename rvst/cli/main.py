@@ -1,0 +1,70 @@
+"""The ``rvst`` command, and how every subcommand ends."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from contextlib import contextmanager
+from typing import Any, Iterator
+
+import click
+
+from rvst import __version__
+from rvst.cli.machine import doctor, setup
+from rvst.errors import RvstError, RvstWarning
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each distinct `RvstWarning` once, as a plain line on standard error."""
+    seen: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, RvstWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in seen:
+            from tqdm import tqdm  # its write() steps around a progress bar
+
+            seen.add(str(message))
+            tqdm.write(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RvstWarning)
+        warnings.showwarning = show
+        yield
+
+
+class _Commands(click.Group):
+    """A group whose commands end with a message, not a traceback."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            with _plain_warnings():
+                super().invoke(ctx)
+            # Click ends quietly on a closed pipe, provided that it is found out before exit.
+            sys.stdout.flush()
+        except RvstError as error:
+            raise _Refusal(str(error)) from error
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="rvst %(version)s")
+def cli() -> None:
+    """Reverse stress testing: the likeliest market moves behind a large loss."""
+
+
+cli.add_command(doctor)
+cli.add_command(setup)
+
+
+def main() -> None:
+    """Run the command line."""
+    cli(prog_name="rvst")
