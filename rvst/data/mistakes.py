@@ -19,7 +19,7 @@ EXACT = 1e-10  # a correlation this near to 1 leaves room for rounding only
 TIED_SHARE = 0.1
 FEW_VALUES = 10
 LEVEL_AUTOCORRELATION = 0.8
-JUMP_RATIO = 15  # the largest move over the fourth largest
+JUMP_RATIO = 20  # the largest move over the fourth largest
 JUMP_FOLD = 5  # one level over the one before it, or the reverse
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
 
@@ -76,7 +76,7 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def _ties(name: str, distinct: np.ndarray, counts: np.ndarray) -> Iterator[str]:
-    share = counts.max() / counts.sum()
+    share, commonest = counts.max() / counts.sum(), distinct[counts.argmax()] + 0.0  # never -0
     if len(distinct) == 2:
         yield (
             f"{name} is binary: it is always {distinct[0]:g} or {distinct[1]:g}. The model is for "
@@ -84,7 +84,7 @@ def _ties(name: str, distinct: np.ndarray, counts: np.ndarray) -> Iterator[str]:
         )
     elif len(distinct) <= FEW_VALUES or (share >= TIED_SHARE and counts.max() > 5):
         yield (
-            f"{name} has many ties: {share:.0%} of its rows are {distinct[counts.argmax()]:g}, and "
+            f"{name} has many ties: {share:.0%} of its rows are {commonest:g}, and "
             f"it takes {len(distinct):,} distinct values. It may be stale, pegged or coarsely "
             "rounded, which a continuous model fits badly: check it, or use a longer horizon."
         )
@@ -102,7 +102,7 @@ def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[
             f"Factor {listed([labels[j]])} is {kind} of factor {listed([labels[i]])}. "
             "Leave out one of the duplicates."
         )
-    for i in np.flatnonzero(copied[:, -1]) if book.exposures is None else ():
+    for i in np.flatnonzero(copied[:, -1] & (book.exposures is None)):
         if np.allclose(values[i], values[-1], rtol=1e-12, atol=0):
             raise InputError(
                 f"Factor {listed([labels[i]])} is a copy of the loss. "
@@ -129,28 +129,28 @@ def _jumps(book: Portfolio, names: list[str], values: np.ndarray) -> Iterator[st
         is_loss = j == len(names) - 1
         if is_loss and row in rows[:-1]:
             continue  # a factor's largest move explains it
-        size = None if is_loss else _fold(values[j], book.changes)
-        if size is not None:
-            row, found = size
-        elif distance[j, row] > JUMP_RATIO * fourth[j] > 0:
-            found = f"of {values[j, row]:.4g}, far beyond nearly all of its other moves,"
-        else:
-            continue
-        yield (
-            f"{name} has a huge jump {found} at {row_name(book.factors.index[row])}. If that is a "
-            "redenomination, a split or a typing error, correct it or select dates that avoid it."
-        )
+        index = book.factors.index
+        found = "" if is_loss else _folds(values[j], book.changes, index)
+        if not found and distance[j, row] > JUMP_RATIO * fourth[j] > 0:
+            found = f"{values[j, row]:.4g} at {row_name(index[row])}, far beyond its usual moves"
+        if found:
+            yield (
+                f"{name} has a huge jump: {found}. If that is a redenomination, a split or a "
+                "typing error, correct it or select dates that avoid it."
+            )
 
 
-def _fold(moves: np.ndarray, changes: str | None) -> tuple[int, str] | None:
-    """The row at which a price was multiplied or divided most, if that is a suspicious amount."""
+def _folds(moves: np.ndarray, changes: str | None, index: pd.Index) -> str:
+    """The rows at which a price was multiplied or divided by a suspicious amount."""
     if changes not in ("relative", "log") or (changes == "relative" and moves.min() <= -1):
-        return None
-    growth = np.abs(moves if changes == "log" else np.log1p(moves))
-    row = int(growth.argmax())
-    if growth[row] < np.log(JUMP_FOLD):
-        return None
-    return row, f"({np.exp(min(growth[row], 700)):.4g}-fold {'up' if moves[row] > 0 else 'down'})"
+        return ""
+    growth = np.minimum(np.abs(moves if changes == "log" else np.log1p(moves)), 700)
+    rows = np.flatnonzero(growth >= np.log(JUMP_FOLD))
+    found = [
+        f"{np.exp(growth[i]):,.0f}-fold {'up' if moves[i] > 0 else 'down'} at {row_name(index[i])}"
+        for i in rows[:5]
+    ]
+    return "; ".join(found) + (f"; and {len(rows) - 5:,} more" if len(rows) > 5 else "")
 
 
 def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[str]:

@@ -34,7 +34,7 @@ def write_atomically(
         If `path` is one of `inputs` or a link to one, or cannot be written.
     """
     path = os.path.expanduser(path)
-    refuse_overwrite(path, map(os.path.expanduser, inputs))
+    refuse_overwrite(path, [os.path.expanduser(source) for source in inputs])
     target = Path(os.path.realpath(path))
     if os.path.exists(target) and not target.is_file():
         raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")

@@ -70,6 +70,6 @@ class Portfolio:
         return "\n  ".join(self._description())
 
     def _repr_html_(self) -> str:
-        title, *lines = map(escape, self._description())
+        title, *lines = [escape(line) for line in self._description()]
         items = "".join(f"<li>{line}</li>" for line in lines)
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'

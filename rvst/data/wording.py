@@ -1,10 +1,14 @@
-"""Rows, counts and lists as messages spell them."""
+"""Names as users type them, and rows, counts and lists as messages spell them."""
 
 from __future__ import annotations
 
+import unicodedata
+from difflib import get_close_matches
 from typing import Any, Iterable
 
 import pandas as pd
+
+from rvst.errors import InputError
 
 
 def row_name(label: Any) -> str:
@@ -24,3 +28,24 @@ def listed(labels: Iterable[Any], most: int = 30) -> str:
     names = [repr(label.item() if hasattr(label, "item") else label)[:80] for label in labels]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def folded(name: Any) -> str:
+    """A name without its case and padding."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def find_name(wanted: Any, names: Iterable[str], noun: str, source: str) -> str:
+    """The one of `names` that `wanted` means, whatever its case or padding."""
+    names = list(names)
+    if wanted in names:
+        return wanted
+    matches = [name for name in names if folded(name) == folded(wanted)]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(f"{wanted!r} could be {listed(matches)} in {source}. Spell it exactly.")
+    spellings = {folded(name): name for name in names}
+    near = get_close_matches(folded(wanted), spellings, n=1)
+    hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
+    raise InputError(f"{source} has no {noun} {wanted!r}.{hint} Its {noun}s are {listed(names)}.")

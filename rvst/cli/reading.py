@@ -1,0 +1,82 @@
+"""The command-line flags that say how files become a Portfolio."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Callable, TypeVar
+
+import click
+
+from rvst.data import Portfolio, read_portfolio
+from rvst.data.dates import DATE_ORDERS
+from rvst.data.history import CHANGES
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_PATH = {"metavar": "FILE", "type": click.Path(readable=False)}
+_FLAGS: dict[str, tuple[dict[str, Any], str]] = {
+    "loss": ({"metavar": "COLUMN"}, "Column of losses: positive when money is lost."),
+    "pnl": ({"metavar": "COLUMN"}, "Column of profit and loss: positive for a gain."),
+    "value": ({"metavar": "COLUMN"}, "Column of the portfolio's value: a fall is a loss."),
+    "positions": (
+        _PATH,
+        "File with the columns factor and exposure. The loss is -sum(exposure x change), with "
+        "each rate as it is quoted.",
+    ),
+    "loss_file": (_PATH, "Take the loss, P&L or value column from this file, joined on dates."),
+    "prices": (
+        {"is_flag": False, "flag_value": "relative", "metavar": f"[{'|'.join(CHANGES)}]"},
+        "The factors are levels: turn them into changes. Alone it means relative; yields need "
+        "absolute.",
+    ),
+    "changes": (
+        {"type": click.Choice(CHANGES)},
+        "The factors are already changes of this kind, which decides how --horizon compounds them.",
+    ),
+    "factors": (
+        {"metavar": "A,B,...", "multiple": True},
+        "Columns to use as factors.  [default: those in the positions, or all the others]",
+    ),
+    "start": ({"metavar": "DATE"}, "First date to use: 2020-12-31, 2020-12 or 2020."),
+    "end": ({"metavar": "DATE"}, "Last date to use."),
+    "horizon": (
+        {"metavar": "N", "type": int, "default": 1, "show_default": True},
+        "Compound N rows into each period. Periods do not overlap.",
+    ),
+    "sheet": ({"metavar": "NAME"}, "Sheet of FILE.  [default: the first with numbers]"),
+    "loss_sheet": ({"metavar": "NAME"}, "Sheet that holds the loss, P&L or value column."),
+    "header_line": ({"metavar": "N", "type": int}, "Line of FILE that names the columns."),
+    "date_column": ({"metavar": "COLUMN"}, "Column of FILE that dates the rows, if several could."),
+    "date_order": (
+        {"type": click.Choice(list(DATE_ORDERS))},
+        "Order of day, month and year, where 01/02/2020 is ambiguous.",
+    ),
+    "decimal": ({"type": click.Choice([".", ","])}, "Decimal mark, where 1,234 is ambiguous."),
+    "encoding": ({"metavar": "NAME"}, "Code page of files that are not Unicode, such as cp1250."),
+}
+
+
+def reading_options(command: Command) -> Command:
+    """Add the FILE argument and every reading flag to a Click command."""
+    for name, (settings, text) in reversed(_FLAGS.items()):
+        command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
+    # Not required as Click sees it: a bare --prices takes a FILE that follows it as its value.
+    return click.argument("file", required=False, **_PATH)(command)
+
+
+def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Path]]:
+    """Read the Portfolio that a command's options describe, and list the files that it came from.
+
+    The reading options are removed from `options`, which keeps the command's own. Warnings about
+    the files are given here; those about likely mistakes in the data are left to `fit`.
+    """
+    file = options.pop("file")
+    keywords = {name: options.pop(name) for name in _FLAGS}
+    if file is None and keywords["prices"] not in (None, *CHANGES):
+        file, keywords["prices"] = keywords["prices"], "relative"
+    if file is None:
+        raise click.UsageError("Missing argument 'FILE'.", click.get_current_context(silent=True))
+    keywords["factors"] = keywords["factors"] or None
+    paths = [file, keywords["loss_file"], keywords["positions"]]
+    book = read_portfolio(file, check=False, **keywords)
+    return book, [Path(path) for path in paths if path is not None]

@@ -1,0 +1,130 @@
+"""The cells of a text file: its encoding, then its delimiter."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any, Iterable
+
+from rvst.data import limits
+from rvst.data.dates import is_date
+from rvst.data.grid import Grid, visible
+from rvst.data.numerals import is_number
+from rvst.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE_LINES = 200
+
+
+def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
+    """Split text into cells."""
+    grid = Grid(source)
+    text = re.sub("\r+\n|\r", "\n", visible(_decode(content, grid, encoding)))
+    limits.require_within(source, text.count("\n"), limits.MAX_ROWS, "rows")
+    declared = re.match(r'(?i)"?sep=([,;|\t])"?[,;|\t]*\n', text)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = grid.delimiter = declared[1] if declared else _delimiter(text)
+    cells = text.count(delimiter) + text.count("\n")
+    limits.require_within(source, cells, limits.MAX_CELLS, "cells")
+
+    reader, line = _reader(io.StringIO(text), delimiter), 1
+    unclosed = "{}: a quotation mark on line {} is never closed, or a cell is huge. Correct it."
+    try:
+        for row in reader:
+            limits.require_within(source, len(row), limits.MAX_COLUMNS, "columns")
+            if reader.line_num > line and any(_holds_rows(cell, delimiter) for cell in row):
+                raise InputError(unclosed.format(source, line))
+            grid.add(line, [_trimmed(cell) for cell in row])
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(unclosed.format(source, line)) from error
+    return grid
+
+
+def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:1000]
+    if marked is None and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        try:
+            text = content.decode(
+                marked or encoding or "cp1252", "strict" if encoding else "replace"
+            )
+        except (UnicodeError, LookupError) as error:
+            raise InputError(
+                f"{grid.source} cannot be read with encoding {encoding!r}: {error}. "
+                "Name another with --encoding, such as cp1252."
+            ) from error
+        if not encoding and not marked:
+            grid.warnings.append(
+                f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look wrong, "
+                "give its code page with --encoding (encoding= in Python)."
+            )
+    text = text.rstrip("\0")
+    if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", text[:1000])) > 30:
+        raise InputError(f"{grid.source} is not a text file. Save it as CSV, TSV or xlsx.")
+    if re.match(r"\s*(<[!?]|<html|<table|\[?\s*\{|%PDF)", text[:200], re.IGNORECASE):
+        raise InputError(
+            f"{grid.source} holds HTML, XML, JSON or PDF, not a table. Save it as CSV, TSV or xlsx."
+        )
+    return text
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Whether a quoted cell has swallowed rows of data."""
+    rows = (line.split(delimiter, 50) for line in cell.split("\n")[1:])
+    return any(len(row) > 1 and 2 * sum(map(_is_value, row)) >= len(row) for row in rows)
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that turns most of the text into numbers and dates."""
+    ends = (text[:1_000_000], text[-100_000:])
+    sample = [
+        line[:1000]
+        for part, step in zip(ends, (1, -1))
+        for line in islice(filter(str.strip, part.split("\n")[::step]), _SAMPLE_LINES)
+    ]
+
+    def score(delimiter: str) -> tuple[float, bool]:
+        rows = [[_trimmed(c) for c in next(_reader([line], delimiter), [])] for line in sample]
+        filled = [sum(len(cell) + 1 for cell in row if _is_value(cell)) for row in rows]
+        widths = Counter(len(row) for row, size in zip(rows, filled) if size)
+        width = widths.most_common(1)[0][0] if widths else 1
+        # "1,5" is two numbers only under a header with two names.
+        headed = any(
+            len(row) >= max(width - 1, 2) and any(cell and not _is_value(cell) for cell in row)
+            for row in rows
+        )
+        weight = (1 if headed or width == 1 else 0.8) * (0.6 if delimiter == " " else 1)
+        return weight * sum(filled), width > 1
+
+    return max(",;\t| ", key=score)

@@ -1,0 +1,202 @@
+"""Where a table lies among a file's titles, notes and footers."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass, field
+
+from rvst.data.dates import is_date, is_date_heading
+from rvst.data.grid import Grid
+from rvst.data.numerals import is_missing, is_number
+from rvst.data.wording import counted, find_name, listed
+from rvst.errors import InputError
+
+_SUMMARY = re.compile(
+    r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median"
+    r"|mittelwert|moyenne|min|max|minimum|maximum|count|st(?:d|dev)|net total)(?:[ :.(].*)?"
+)
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?:in )?(?:%|percent|pct|bps?|[$€£])")
+_SAMPLE_ROWS = 300
+
+
+@dataclass
+class Layout:
+    """Positions in a Grid."""
+
+    date_columns: list[int]
+    number_columns: list[int]
+    header: int | None = None
+    body: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_summary(cells: list[str]) -> bool:
+    """Whether a row is labelled as a total, an average or the like."""
+    return _SUMMARY.fullmatch(next(filter(None, cells))) is not None
+
+
+def find_layout(grid: Grid, header_line: int | None, date_column: str | None) -> Layout:
+    """Find the header and the rows of data."""
+    start = 0
+    if header_line is not None:
+        if header_line not in grid.lines:
+            raise InputError(f"Line {header_line} of {grid.source} is empty, so it is no header.")
+        start = bisect_left(grid.lines, header_line) + 1
+    layout = _column_kinds(grid, start)
+    if not layout.number_columns:
+        raise InputError(
+            f"{grid.source} has no column of numbers; it ends with {grid.quote(-1)}. Expected a "
+            "header and rows of numbers, split by commas, semicolons or tabs."
+        )
+    rows = range(start, len(grid.rows))
+    first = _first_row(grid, layout, rows)
+    layout.header = start - 1 if start else _header(grid, layout, first)
+    if date_column is not None:
+        names = grid.rows[layout.header] if layout.header is not None else []
+        name = find_name(date_column, names, "column", grid.source)
+        if names.index(name) not in layout.date_columns:
+            raise InputError(f"Column {name!r} of {grid.source} does not hold dates.")
+        layout.date_columns = [names.index(name)]
+    last = next(i for i in reversed(rows) if i <= first or _is_data(grid, layout, i))
+    _sort_rows(grid, layout, first, last)
+    return layout
+
+
+def _column_kinds(grid: Grid, start: int) -> Layout:
+    step = max(1, (len(grid.rows) - start) // _SAMPLE_ROWS)
+    sample = [row for row in grid.rows[start::step] if any(map(is_number, row))]
+    dated = Counter(j for row in sample for j, cell in enumerate(row) if is_date(cell))
+    # Eight digits are a date only if nearly the whole column agrees.
+    dates = [
+        j
+        for j, count in sorted(dated.items())
+        if count >= (0.8 if _all_numbers(sample, j) else 0.4) * len(sample)
+    ]
+    if dates:
+        sample = [row for row in sample if any(map(is_date, row))]
+    votes: Counter[int] = Counter()
+    for row in sample:
+        for j, cell in enumerate(row):
+            if j not in dates and not is_missing(cell):
+                votes[j] += 1 if is_number(cell) else -1
+    return Layout(dates, sorted(j for j, vote in votes.items() if vote >= 0))
+
+
+def _all_numbers(rows: list[list[str]], column: int) -> bool:
+    cells = (row[column] for row in rows if column < len(row))
+    return all(is_number(cell) for cell in cells if is_date(cell))
+
+
+def _tally(grid: Grid, layout: Layout, row: int) -> tuple[int, int]:
+    """How many numbers and how many words a row has in the columns of numbers."""
+    cells = [cell for j in layout.number_columns if not is_missing(cell := grid.cell(row, j))]
+    numbers = sum(map(is_number, cells))
+    return numbers, len(cells) - numbers
+
+
+def _is_dated(grid: Grid, layout: Layout, row: int) -> bool:
+    return is_date(grid.cell(row, layout.date_columns[0]))
+
+
+def _is_data(grid: Grid, layout: Layout, row: int) -> bool:
+    cells = grid.rows[row]
+    if layout.date_columns:
+        return _is_dated(grid, layout, row)
+    lead = cells[0]
+    if is_summary(cells) or len(cells) == 1 < len(layout.number_columns):
+        return False
+    if layout.number_columns[0] == 0 and is_number(lead) and all(map(is_number, cells[1:2])):
+        return True
+    numbers, words = _tally(grid, layout, row)
+    return numbers > words or not words and any(grid.cell(row, j) for j in layout.number_columns)
+
+
+def _first_row(grid: Grid, layout: Layout, rows: range) -> int:
+    found = (i for i in rows if _is_data(grid, layout, i) and _tally(grid, layout, i)[0])
+    first = next(found, None)
+    if first is None:
+        raise InputError(f"{grid.source} has no rows of numbers under a header.")
+    if first == 0 and not layout.date_columns and len(grid.rows) > 1:
+        # Names can be numbers: tenors beside a word, or a frame's default 0, 1, 2.
+        names = [cell for cell in grid.rows[0] if cell]
+        if _tally(grid, layout, 0)[1] or names == [str(j) for j in range(max(len(names), 2))]:
+            return 1
+    while first > max(rows.start, 1) and _is_data(grid, layout, first - 1):
+        first -= 1
+    return first
+
+
+def _header(grid: Grid, layout: Layout, first: int) -> int | None:
+    """Of the rows that name most columns, the one whose names are distinct and shortest."""
+    if first == 0:
+        return None
+    body = grid.rows[first : first + 20]
+    used = {j for row in body for j, cell in enumerate(row) if cell} | set(layout.number_columns)
+    used -= set(layout.date_columns)
+    block = 0
+    ranks = {}
+    for i in reversed(range(max(0, first - _SAMPLE_ROWS), first)):
+        block += i < first - 1 and grid.lines[i + 1] - grid.lines[i] > 1
+        names = [name for j in layout.number_columns if (name := grid.cell(i, j))]
+        corner = grid.cell(i, layout.date_columns[0]) if layout.date_columns else ""
+        ranks[i] = (
+            not (is_date_heading(corner) and 2 * len(names) >= len(layout.number_columns)),
+            -sum(bool(grid.cell(i, j)) for j in used),
+            block,
+            all(is_number(name) or _UNIT.fullmatch(name) for name in names),
+            len(set(names)) < len(names),
+            bool(corner),
+            sum(map(len, names)) if layout.date_columns else 0,
+        )
+    return min(ranks, key=ranks.__getitem__)
+
+
+def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
+    """Fill the body, and account for every other row."""
+    header = [] if layout.header is None else grid.rows[layout.header]
+    skipped, numeric = [], []
+    for i, cells in enumerate(grid.rows):
+        inside = first <= i <= last
+        if inside and cells != header and _is_data(grid, layout, i):
+            layout.body.append(i)
+        elif i != layout.header:
+            skipped.append(i)
+            if layout.header is not None and i < layout.header or cells == header:
+                continue
+            numbers, words = _tally(grid, layout, i)
+            if numbers and not is_summary(cells):
+                _refuse_lost_row(grid, layout, i, inside)
+            if inside and not numbers and words == len(layout.number_columns) and len(cells) > 1:
+                raise InputError(
+                    f"{grid.source}: {grid.quote(i)} looks like the header of a second table. "
+                    "Keep one table in the file, or delete that line."
+                )
+            if numbers and i > first:
+                numeric.append(i)
+    if skipped:
+        named = "" if layout.header is None else f"names from line {grid.lines[layout.header]}; "
+        layout.notes.append(
+            f"{grid.source}: {named}{counted(len(skipped), 'line')} of titles, notes or totals "
+            f"left out ({listed((grid.lines[i] for i in skipped), most=6)})."
+        )
+    if numeric:
+        layout.warnings.append(
+            f"{grid.source}: left out {counted(len(numeric), 'line')} with numbers, taken for "
+            f"totals or notes. The first is {grid.quote(numeric[0])}."
+        )
+
+
+def _refuse_lost_row(grid: Grid, layout: Layout, row: int, inside: bool) -> None:
+    """Stop at a row of numbers that seems to be data with a fault."""
+    if layout.date_columns:
+        cell = grid.cell(row, layout.date_columns[0])
+        if inside or re.fullmatch(r"\d[^ ]*[-/.][^ ]*( [\d:]+)?|\d{8}", cell):
+            raise InputError(
+                f"{grid.source}: {cell[:40]!r} on line {grid.lines[row]} is not a date. Correct it "
+                "(best as 2020-12-31), or delete the line."
+            )
+    elif inside:
+        layout.body.append(row)  # reading its cells will name the fault

@@ -1,0 +1,151 @@
+"""Numbers as people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Sequence
+
+import numpy as np
+
+from rvst.errors import InputError
+
+_MISSING = re.compile(
+    r"[$€£¥]?\s*[-.–—−_?*:…]*\s*[$€£¥]?|n[./]?[ad]\.?|[-+]?nan|nat|null|none|nil|missing|<na>|\\n"
+    r"|n\.?[cv]\.?|k\.a\.|#n/a.*|#[^\W\d][\w/¡. ]*[!?]?|#+",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[-+]?(?:0|[0-9]{4,})\.[0-9]+|[-+]?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+_CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹₩₽]|USD|EUR|GBP|JPY|CHF|CAD|AUD|kr\.?")
+_SPELLING = str.maketrans("−–’", "--'")
+
+
+def _grammar(mark: str, group: str) -> re.Pattern:
+    grouped = rf"[1-9]\d{{0,2}}(?:([{group} '])\d{{3}}(?:\1\d{{3}})*|(?:[{group}]\d\d)+,\d{{3}})"
+    return re.compile(rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,4}})?")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_NO_NUMBER = (math.nan, math.nan)
+
+
+class Typed(str):
+    """The text of a cell that a workbook stores as a number, so that its spelling is no clue."""
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or holds a usual mark for "no value"."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return not all(map(math.isnan, _readings(cell)))
+
+
+def _readings(cell: str) -> tuple[float, float]:
+    """A cell's value with a decimal point and with a decimal comma; NaN where it has none."""
+    if isinstance(cell, Typed):
+        return float(cell), float(cell)
+    if len(cell) > 400:
+        return _NO_NUMBER
+    if _PLAIN.fullmatch(cell):
+        return float(cell), math.nan
+    text = unicodedata.normalize("NFKC", cell) if not re.search("[¹²³⁰-⁹]", cell) else ""
+    text = _CURRENCY.sub("", text.translate(_SPELLING), count=1).strip().lstrip("'")
+    percent = text.count("%") == 1 and text.rstrip(") -").endswith("%")
+    text = text.replace("%", "").strip() if percent else text
+    sign = 1.0
+    if text[:1] == "(" and text[-1:] == ")":
+        sign, text = -1.0, text[1:-1]
+    elif text[:1] in ("-", "+"):
+        sign, text = (-1.0 if text[0] == "-" else 1.0), text[1:]
+    elif text[-1:] == "-":
+        sign, text = -1.0, text[:-1]
+    text = text.strip()
+    return sign * _value(text, ".", percent), sign * _value(text, ",", percent)
+
+
+def _value(text: str, mark: str, percent: bool) -> float:
+    if not _GRAMMARS[mark].fullmatch(text):
+        return math.nan
+    digits, _, exponent = text.translate(_TO_PLAIN[mark]).lower().partition("e")
+    return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # exact, as dividing is not
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """A column of cells, read under both decimal marks."""
+
+    cells: Sequence[str]
+    lines: Sequence[int]
+    point: np.ndarray
+    comma: np.ndarray
+    strays: list[int]  # positions of the cells that are neither numbers nor missing
+
+    @classmethod
+    def read(cls, cells: Sequence[str], lines: Sequence[int]) -> Numerals:
+        point, comma = np.array([_readings(cell) for cell in cells]).reshape(-1, 2).T
+        unread = np.flatnonzero(np.isnan(point) & np.isnan(comma))
+        return cls(cells, lines, point, comma, [i for i in unread if not is_missing(cells[i])])
+
+    @property
+    def present(self) -> np.ndarray:
+        return ~(np.isnan(self.point) & np.isnan(self.comma))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.present.sum() >= max(len(self.strays), 1)
+
+    @property
+    def marks(self) -> dict[str, int]:
+        """Each decimal mark that some cell requires, with the position of the first such cell."""
+        only = {".": np.isnan(self.comma) & self.present, ",": np.isnan(self.point) & self.present}
+        return {mark: int(found.argmax()) for mark, found in only.items() if found.any()}
+
+    def quote(self, position: int) -> str:
+        return f"{self.cells[position][:40]!r} on line {self.lines[position]}"
+
+    def values(self, where: str, decimal: str | None, delimiter: str | None) -> np.ndarray:
+        """The numbers. `decimal` counts only if the column itself leaves a doubt."""
+        self._refuse_malformed(where)
+        mark = next(iter(self.marks), decimal)
+        doubts = np.flatnonzero(self.present & (self.point != self.comma))
+        if mark is None and len(doubts) and not self._has_plain_points(doubts, delimiter):
+            i = doubts[0]
+            raise InputError(
+                f"{where} is ambiguous: {self.quote(i)} is {self.point[i]:g} with a decimal point "
+                f"and {self.comma[i]:g} with a decimal comma. Say which with --decimal . or "
+                "--decimal , (decimal= in Python)."
+            )
+        return self.comma if mark == "," else self.point
+
+    def _has_plain_points(self, doubts: np.ndarray, delimiter: str | None) -> bool:
+        """Whether cells such as 1.234 can be taken at face value."""
+        if delimiter == ";" or any("," in self.cells[i] for i in doubts):
+            return False
+        return delimiter == "," or len(doubts) == self.present.sum()
+
+    def _refuse_malformed(self, where: str) -> None:
+        infinite = np.flatnonzero(np.isinf(self.point) | np.isinf(self.comma))
+        broken = [i for i in self.strays if re.search(r"(?i)\d|∞|^[-+]?inf", self.cells[i])]
+        for i in [*broken, *infinite]:
+            raise InputError(
+                f"{where} holds {self.quote(i)}, which is not a finite number. "
+                "Correct the cell or empty it."
+            )
+        if len(self.marks) == 2:
+            raise InputError(
+                f"{where} mixes decimal points ({self.quote(self.marks['.'])}) and decimal commas "
+                f"({self.quote(self.marks[','])}). Use one of them throughout."
+            )
+        percent = np.array(["%" in cell for cell in self.cells], dtype=bool) & self.present
+        bare = self.present & ~percent & (self.point != 0) & (self.comma != 0)
+        if percent.any() and bare.any():
+            raise InputError(
+                f"{where} mixes percentages ({self.quote(int(percent.argmax()))}) and plain "
+                f"numbers ({self.quote(int(bare.argmax()))}). Use one of them throughout."
+            )
