@@ -42,7 +42,7 @@ class Finding:
 
 
 def examine() -> list[Finding]:
-    """Check the Python libraries, R, rpy2, the R packages and the kernel, building it if need be."""
+    """Check the Python libraries, R, rpy2, the R packages and the kernel, which it may build."""
     r, report = _examine_r()
     return [
         Finding("Python", f"{platform.python_version()} at {sys.executable}"),

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import subprocess
+from dataclasses import replace
 
-from rvst.bridge.doctor import INSTALL_COMPILER, SETUP, describe, examine, remedies
+from rvst.bridge.doctor import INSTALL_COMPILER, SETUP, Finding, describe, examine, remedies
 from rvst.bridge.locate import setup_command
 from rvst.errors import SetupError
 
@@ -30,6 +31,12 @@ def install() -> None:
                 f"reachable CRAN mirror and compilers ({INSTALL_COMPILER}). Then run `{SETUP}` "
                 "again: it keeps what it has built."
             )
-        findings = examine()
+        # What installing has not mended lies deeper, in a package that one of ours loads.
+        findings = [_start_afresh(finding) for finding in examine()]
     if problems := [finding for finding in findings if finding.remedy]:
         raise SetupError(f"rvst cannot run yet.\n{describe(problems)}")
+
+
+def _start_afresh(finding: Finding) -> Finding:
+    remedy = f"delete the R library that `rvst doctor` names, then run `{SETUP}`"
+    return replace(finding, remedy=remedy) if finding.remedy == SETUP else finding

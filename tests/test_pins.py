@@ -1,0 +1,70 @@
+"""The image's pinned versions: installing them from a local repository, and verifying them."""
+
+import os
+import platform
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy
+import pytest
+
+from rvst.bridge.doctor import examine
+from rvst.bridge.locate import setup_command
+
+VERIFY = [sys.executable, Path(__file__).resolve().parents[1] / "docker" / "verify.py"]
+
+
+def publish(folder, version):
+    """Put an empty source package called `pinned` in `folder`."""
+    source = folder / "pinned"
+    source.mkdir(parents=True)
+    (source / "DESCRIPTION").write_text(f"Package: pinned\nVersion: {version}\n")
+    (source / "NAMESPACE").touch()
+    with tarfile.open(folder / f"pinned_{version}.tar.gz", "w:gz") as archive:
+        archive.add(source, "pinned")
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a command on a file of pins, where the repository has 2.0 and its archive 1.0-1."""
+    served = tmp_path / "src" / "contrib"
+    publish(served, "2.0")
+    publish(served / "Archive" / "pinned", "1.0-1")
+    (served / "PACKAGES").write_text("Package: pinned\nVersion: 2.0\n")
+    (tmp_path / "profile").write_text(f"options(repos = '{tmp_path.as_uri()}')\n")
+    env = {
+        **os.environ,
+        "R_LIBS": next(finding.found for finding in examine() if finding.name == "R library"),
+        "RVST_R_LIBRARY": str(tmp_path / "library"),
+        "R_PROFILE_USER": str(tmp_path / "profile"),
+    }
+
+    def on_pins(command, *rows):
+        pins = tmp_path / "pins.csv"
+        pins.write_text("\n".join(["kind,name,version", *rows, ""]))
+        return subprocess.run([*command, pins], env=env, capture_output=True, text=True)
+
+    return on_pins
+
+
+def test_a_pin_is_installed_whether_current_or_archived(run):
+    for version, other in (("2.0", "1.0-1"), ("1.0-1", "2.0")):
+        done = run(setup_command("packages"), f"R package,pinned,{version}")
+        assert done.returncode == 0, done.stderr
+        assert run(VERIFY, f"R package,pinned,{version}").returncode == 0
+        assert run(VERIFY, f"R package,pinned,{other}").returncode == 1
+
+
+def test_a_pin_that_is_not_to_be_had_fails(run):
+    done = run(setup_command("packages"), "R package,pinned,1.5")
+    assert done.returncode == 1 and "could not install pinned" in done.stderr
+
+
+def test_verify_names_every_version_that_differs(run):
+    right = f"Python,Python,{platform.python_version()}"
+    done = run(VERIFY, right, "R,R,3.6.3", "Python package,numpy,1.0")
+    first, second, third = done.stdout.splitlines()
+    assert done.returncode == 1 and first.startswith("ok") and second.startswith("DIFFERS  R 4.")
+    assert third == f"DIFFERS  numpy {numpy.__version__}, but pins.csv pins 1.0"
