@@ -1,0 +1,138 @@
+# A fitted model made computable, and its values by rvinecopulib.
+
+# A vine's edges as the kernel reads them. Slots count the margins, then two for each edge.
+kernel_links <- function(vine, d, source = vine) {
+  produced <- produced_slots(source[, 1], source[, 2], given_of(source))
+  slots <- Map(c, margin_slots(d), produced)
+  unname(cbind(read_slots(vine, slots), vine[, 3:6, drop = FALSE]))
+}
+
+# There is a margin for each variable of `vine`. With `regression` the last is the loss's,
+# and the model's density is that of the others. The library's objects are built on
+# first use: a bootstrap replicate needs none.
+prepare_model <- function(margins, vine, regression) {
+  margins <- lapply(margins, margin_functions)
+  d <- length(margins) - regression
+  of_loss <- vine[, 1] > d
+  edges <- vine[!of_loss, , drop = FALSE]
+  loss_edges <- vine[of_loss, , drop = FALSE]
+  loss_edges[, 1] <- loss_edges[, 2] # The kernel reads only what the loss is conditioned on.
+  library <- new.env()
+  delayedAssign("factors", library_vine(edges, d), assign.env = library)
+  delayedAssign("regression", library_vine(vine, d + 1), assign.env = library)
+  list(
+    margins = margins[seq_len(d)], loss_margin = if (regression) margins[[d + 1]],
+    links = kernel_links(edges, d), loss_links = kernel_links(loss_edges, d, edges),
+    factor_rows = which(!of_loss), library = library
+  )
+}
+
+# Matrices log_pdf, slope and log_cdf, shaped like `x`.
+margins_at <- function(model, x) {
+  log_pdf <- slope <- log_cdf <- x
+  for (j in seq_along(model$margins)) {
+    at <- model$margins[[j]]$at(x[, j])
+    log_pdf[, j] <- at$log_pdf
+    slope[, j] <- at$slope
+    log_cdf[, j] <- at$log_cdf
+  }
+  list(log_pdf = log_pdf, slope = slope, log_cdf = log_cdf)
+}
+
+margin_quantiles <- function(model, log_p) {
+  for (j in seq_along(model$margins)) {
+    log_p[, j] <- model$margins[[j]]$quantile(log_p[, j])
+  }
+  log_p
+}
+
+clamped <- function(u) pmin(pmax(u, 1e-10), 1 - 1e-10)
+
+# Applies `work` to runs of rows short enough to interrupt and to hold every edge's values.
+by_rows <- function(model, n, tick, work) {
+  need("rvinecopulib")
+  lapply(in_runs(n, ceiling(1e5 / (nrow(model$links) + 10))), function(rows) {
+    tick(length(rows))
+    work(rows)
+  })
+}
+
+kernel_pass <- function(model, log_u, log_p, density = TRUE) {
+  kernel("vine_pass", log_u, model$links, model$loss_links, log_p, density)
+}
+
+# In far corners the library's BB formulas overflow. There the kernel's value stands in.
+copula_log_density <- function(model, u) {
+  if (ncol(u) == 1) {
+    return(numeric(nrow(u)))
+  }
+  density <- rvinecopulib::dvinecop(u, model$library$factors$vine, log = TRUE)
+  lost <- !is.finite(density)
+  density[lost] <- kernel_pass(model, log(u[lost, , drop = FALSE]), rep(-1, sum(lost)))[, 1]
+  density
+}
+
+log_density <- function(model, x, tick = no_tick) {
+  as.numeric(unlist(by_rows(model, nrow(x), tick, function(rows) {
+    at <- margins_at(model, x[rows, , drop = FALSE])
+    rowSums(at$log_pdf) + copula_log_density(model, clamped(exp(at$log_cdf)))
+  })))
+}
+
+copula_scale <- function(model, x) clamped(exp(margins_at(model, x)$log_cdf))
+
+loss_cdf <- function(model, loss, x, tick = no_tick) {
+  as.numeric(unlist(by_rows(model, nrow(x), tick, function(rows) {
+    p <- clamped(exp(model$loss_margin$at(loss[rows])$log_cdf))
+    loss_chain(model, p, copula_scale(model, x[rows, , drop = FALSE]), inverse = FALSE)
+  })))
+}
+
+loss_quantile <- function(model, p, x, tick = no_tick) {
+  as.numeric(unlist(by_rows(model, nrow(x), tick, function(rows) {
+    u <- copula_scale(model, x[rows, , drop = FALSE])
+    marginal <- loss_chain(model, p[rows], u, inverse = TRUE)
+    lost <- !is.finite(marginal)
+    marginal[lost] <- exp(kernel_pass(model, log(u[lost, , drop = FALSE]), log(p[rows][lost]))[, 3])
+    model$loss_margin$quantile(log(clamped(marginal)))
+  })))
+}
+
+# Factor moves to independent standard normal scores, by the Rosenblatt transform, and back.
+to_scores <- function(model, x) {
+  need("rvinecopulib")
+  u <- copula_scale(model, x)
+  qnorm(clamped(if (ncol(u) > 1) rvinecopulib::rosenblatt(u, model$library$factors$vine) else u))
+}
+
+from_scores <- function(model, z, tick = no_tick) {
+  do.call(rbind, by_rows(model, nrow(z), tick, function(rows) {
+    u <- clamped(pnorm(z[rows, , drop = FALSE]))
+    if (ncol(u) > 1) {
+      u <- rvinecopulib::inverse_rosenblatt(u, model$library$factors$vine)
+    }
+    margin_quantiles(model, log(clamped(u)))
+  }))
+}
+
+# For R users: each margin gains the functions d, p and q.
+export_model <- function(model, margins, names) {
+  need("VineCopula")
+  named <- function(vine) {
+    vine$names <- names[seq_len(vine$structure$d)]
+    vine
+  }
+  margins <- lapply(margins, function(margin) {
+    functions <- margin_functions(margin)
+    list(
+      family = margin$family, parameters = unlist(margin$parameters),
+      d = function(x) exp(functions$at(x)$log_pdf), p = function(x) exp(functions$at(x)$log_cdf),
+      q = function(p) functions$quantile(log(p))
+    )
+  })
+  factor_vine <- named(model$library$factors$vine)
+  list(
+    factor_vine = factor_vine, regression_vine = named(model$library$regression$vine),
+    margins = setNames(margins, names), as_VineCopula = as_rvinematrix
+  )
+}

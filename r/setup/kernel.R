@@ -1,0 +1,46 @@
+# Compiles the C++ in src/ once for each version of it. Base R only; needs library.R.
+
+compile_kernel <- function(sources, target) {
+  folder <- tempfile("kernel")
+  dir.create(folder)
+  file.copy(sources, folder)
+  before <- setwd(folder)
+  on.exit({
+    setwd(before)
+    unlink(folder, recursive = TRUE)
+  })
+  writeLines(c("CXX_STD = CXX17", "PKG_CXXFLAGS = -pthread", "PKG_LIBS = -pthread"), "Makevars")
+  output <- suppressWarnings(system2(
+    file.path(R.home("bin"), "R"), c("CMD", "SHLIB", "-o", basename(target), "kernel.cpp"),
+    stdout = TRUE, stderr = TRUE, env = "USE_CXX17=yes"
+  ))
+  if (!file.exists(basename(target))) {
+    stop(
+      "rvst's kernel did not compile. It needs make and a C++17 compiler.\n",
+      paste(utils::tail(output, 10), collapse = "\n"),
+      call. = FALSE
+    )
+  }
+  # Renamed into place, so that a process that starts meanwhile never loads half a file.
+  partial <- tempfile("partial", dirname(target))
+  file.copy(basename(target), partial)
+  file.rename(partial, target)
+}
+
+# The compiled kernel, built if need be: in rvst's library, or for this session if that is read-only.
+kernel_path <- function(r_folder) {
+  sources <- sort(list.files(file.path(r_folder, "src"), "[.](h|cpp)$", full.names = TRUE))
+  digests <- tempfile()
+  writeLines(sort(unname(tools::md5sum(sources)), method = "radix"), digests)
+  name <- paste0("rvst_", substr(tools::md5sum(digests), 1, 12), .Platform$dynlib.ext)
+  unlink(digests)
+  folder <- package_library()
+  if (!file.exists(file.path(folder, name))) {
+    dir.create(folder, recursive = TRUE, showWarnings = FALSE)
+    if (file.access(folder, 2) != 0) {
+      folder <- tempdir()
+    }
+    compile_kernel(sources, file.path(normalizePath(folder), name))
+  }
+  file.path(folder, name)
+}

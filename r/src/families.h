@@ -1,0 +1,103 @@
+// The pair-copula families that are not elliptical, unrotated, in rvinecopulib's parameters.
+// Arguments are log u and log v. With H true a function returns log P(V <= v | U = u), written so
+// that it keeps its relative accuracy near 0; with H false it returns the log density.
+#pragma once
+#include "jet.h"
+
+namespace rvst {
+
+// In the order of `pair_families` in pairs.R.
+enum Family { kIndep, kGaussian, kStudent, kClayton, kGumbel, kFrank, kJoe, kBB1, kBB6, kBB7, kBB8 };
+
+template <class U, class P>
+using Mixed = decltype(U() * P());
+
+template <bool H, class U, class P>
+Mixed<U, P> clayton(const U& lu, const U& lv, const P& theta) {
+  const auto r = softplus(log_expm1(-theta * lv) + theta * lu);
+  if (H) return -(1.0 + 1.0 / theta) * r;
+  return log1p(theta) - (1.0 + theta) * (lu + lv) - (2.0 + 1.0 / theta) * (r - theta * lu);
+}
+
+template <bool H, class U, class P>
+Mixed<U, P> gumbel(const U& lu, const U& lv, const P& delta) {
+  const auto gap = log(lv / lu);
+  const auto r = softplus(delta * gap) / delta;
+  const auto growth = expm1(r);
+  if (H) return lu * growth - (delta - 1.0) * r;
+  return lu * growth - lv + (delta - 1.0) * (gap - 2.0 * r) +
+         log1p((1.0 - delta) / (lu * (1.0 + growth)));
+}
+
+// For theta > 0; a negative theta is a reflection.
+template <bool H, class U, class P>
+Mixed<U, P> frank(const U& lu, const U& lv, const P& theta) {
+  const auto u = exp(lu), v = exp(lv);
+  const auto below = complement(-theta * v) - theta * u;
+  const auto r = softplus(complement(theta * expm1(lv)) - theta * v - below);
+  if (H) return -r;
+  return log(-theta * expm1(-theta)) - theta * (u + v) - 2.0 * (below + r);
+}
+
+template <bool H, class U, class P>
+Mixed<U, P> bb1(const U& lu, const U& lv, const P& theta, const P& delta) {
+  const auto a = log_expm1(-theta * lu), b = log_expm1(-theta * lv);
+  const auto r = softplus(delta * (b - a)) / delta;
+  if (H) {
+    const auto growth = softplus(a + theta * lu + log_expm1(r + 1e-100));
+    return -(1.0 + 1.0 / theta) * growth - (delta - 1.0) * r;
+  }
+  const auto w = a + r;
+  const auto s = exp(w);
+  return log(theta * (delta - 1.0) + (theta * delta + 1.0) * s) - (2.0 + 1.0 / theta) * log1p(s) +
+         (1.0 - 2.0 * delta) * w + (delta - 1.0) * (a + b) - (theta + 1.0) * (lu + lv);
+}
+
+// Joe, BB6 and BB7 are 1 - (1 - K(1 - (1 - u)^theta, 1 - (1 - v)^theta))^(1 / theta), where K is
+// the independence, Gumbel and Clayton copula.
+template <bool H, class U, class P>
+Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, const P& delta) {
+  using T = Mixed<U, P>;
+  const T p = theta * complement(lu), q = theta * complement(lv);
+  const T a = complement(p), b = complement(q);
+  T drop = -b, h1 = b, h2 = a, inner{};  // log(first argument / K), K's h-functions and density
+  if (family == kBB6) {
+    drop = -a * expm1(softplus(delta * log(b / a)) / delta);
+    h1 = gumbel<true>(a, b, delta);
+    if (!H) h2 = gumbel<true>(b, a, delta), inner = gumbel<false>(a, b, delta);
+  } else if (family == kBB7) {
+    h1 = clayton<true>(a, b, delta);
+    drop = -h1 / (1.0 + delta);
+    if (!H) h2 = clayton<true>(b, a, delta), inner = clayton<false>(a, b, delta);
+  }
+  const T r = softplus(a + complement(-drop - 1e-300) - p);
+  const auto power = 1.0 - 1.0 / theta;
+  if (H) return h1 - power * r;
+  return log(theta) + power * (q - r) + log(exp(inner) + power * exp(h1 + h2 - p - r));
+}
+
+template <bool H, class U, class P>
+Mixed<U, P> bb8(const U& lu, const U& lv, const P& theta, const P& delta) {
+  const auto rest = 1.0 - delta + 1e-30;
+  const auto p = theta * log1p(-delta * exp(lu)), q = theta * log1p(-delta * exp(lv));
+  const auto log_eta = complement(theta * log(rest));
+  const auto a = complement(p), b = complement(q) - log_eta;
+  const auto not_b = q + complement(-theta * log1p(-delta * expm1(lv) / rest)) - log_eta;
+  const auto r = softplus(a + not_b - p);
+  const auto power = 1.0 - 1.0 / theta;
+  if (H) return -softplus(not_b - b) - power * r;
+  return log(delta) - log_eta + power * (q - r) - (p + r) + log(theta - 1.0 + exp(p + r));
+}
+
+template <bool H, class U, class P>
+Mixed<U, P> unrotated(int family, const U& lu, const U& lv, const P& par1, const P& par2) {
+  switch (family) {
+    case kClayton: return clayton<H>(lu, lv, par1);
+    case kGumbel: return gumbel<H>(lu, lv, par1);
+    case kFrank: return frank<H>(lu, lv, par1);
+    case kBB1: return bb1<H>(lu, lv, par1, par2);
+    case kBB8: return bb8<H>(lu, lv, par1, par2);
+    default: return joe_transform<H>(family, lu, lv, par1, par2);
+  }
+}
+}  // namespace rvst

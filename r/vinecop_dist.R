@@ -1,0 +1,64 @@
+# A vine's edges as an rvinecopulib object.
+
+# Where each edge stands in rvinecopulib's triangular array, found by peeling off one leaf variable
+# a column. The highest-numbered leaf goes first, so a regression vine's loss has column 1.
+array_places <- function(vine, d) {
+  given <- given_of(vine)
+  tree <- lengths(given) + 1
+  column <- swapped <- partner <- numeric(nrow(vine))
+  order <- integer()
+  for (k in seq_len(d)) {
+    open <- column == 0
+    leaves <- setdiff(seq_len(d), c(order, unlist(given[open])))
+    degree <- tabulate(vine[open, 1:2], d)
+    leaf <- max(leaves[degree[leaves] == min(max(tree, 0), d - k)], 0)
+    if (leaf == 0) {
+      fail("rvst_input", "The edges do not form a regular vine.")
+    }
+    own <- open & (vine[, 1] == leaf | vine[, 2] == leaf)
+    column[own] <- k
+    swapped[own] <- vine[own, 2] == leaf
+    partner[own] <- vine[own, 1] + vine[own, 2] - leaf
+    order <- c(order, leaf)
+  }
+  list(order = order, places = cbind(tree, column, swapped, partner))
+}
+
+# Returns the `vinecop_dist`, and the `places` of the edges in it. Swapping a pair's arguments swaps
+# the rotations 90 and 270.
+library_vine <- function(vine, d) {
+  need("rvinecopulib")
+  found <- array_places(vine, d)
+  places <- found$places
+  turn <- places[, "swapped"] == 1 & vine[, 4] %in% c(90, 270)
+  vine[turn, 4] <- 360 - vine[turn, 4]
+  sorted <- order(places[, "column"])
+  trees <- unname(split(sorted, places[sorted, "tree"]))
+  structure <- rvinecopulib::rvine_structure(
+    found$order, lapply(trees, function(rows) unname(places[rows, "partner"]))
+  )
+  pairs <- lapply(trees, lapply, function(k) as_bicop_dist(vine[k, 3:6]))
+  list(vine = rvinecopulib::vinecop_dist(pairs, structure), places = places)
+}
+
+# The same, read back: the edges of a `vinecop_dist`.
+library_edges <- function(vinecop) {
+  array <- rvinecopulib::as_rvine_matrix(vinecop$structure)
+  d <- nrow(array)
+  rows <- lapply(seq_along(vinecop$pair_copulas), function(tree) {
+    t(vapply(seq_len(d - tree), function(column) {
+      pair <- vinecop$pair_copulas[[tree]][[column]]
+      c(
+        array[d + 1 - column, column], array[tree, column], family_code(pair$family), pair$rotation,
+        c(pair$parameters, 0, 0)[1:2], c(pair$loglik, NaN)[1], NaN,
+        sort(array[seq_len(tree - 1), column]), numeric(d + 1 - tree)
+      )
+    }, numeric(length(edge_columns) + d)))
+  })
+  do.call(rbind, rows)
+}
+
+pair_density <- function(pair, u) {
+  need("rvinecopulib")
+  rvinecopulib::dbicop(u, as_bicop_dist(pair))
+}
