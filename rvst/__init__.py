@@ -1,7 +1,64 @@
-"""Reverse stress testing with vine copulas."""
+"""Reverse stress testing with vine copulas.
+
+The public API is the names in `__all__`. They load on first use, so that importing rvst is quick
+and `rvst doctor` runs even when a dependency is broken.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from rvst.errors import RvstError, RvstWarning
 
+if TYPE_CHECKING:
+    from rvst import datasets, plots
+    from rvst.data import read_portfolio, read_table
+    from rvst.data.portfolio import Portfolio
+    from rvst.fitting import fit
+    from rvst.inference.intervals import Bootstrap
+    from rvst.regimes import Regimes, find_regimes
+    from rvst.scenario.result import Scenario
+    from rvst.stress_model import StressModel
+
 __version__ = "0.1.0"
 
-__all__ = ["RvstError", "RvstWarning"]
+__all__ = [
+    "Bootstrap",
+    "Portfolio",
+    "Regimes",
+    "RvstError",
+    "RvstWarning",
+    "Scenario",
+    "StressModel",
+    "datasets",
+    "find_regimes",
+    "fit",
+    "plots",
+    "read_portfolio",
+    "read_table",
+]
+
+_HOMES = {
+    "Bootstrap": "inference.intervals",
+    "Portfolio": "data.portfolio",
+    "Regimes": "regimes",
+    "Scenario": "scenario.result",
+    "StressModel": "stress_model",
+    "find_regimes": "regimes",
+    "fit": "fitting",
+    "read_portfolio": "data",
+    "read_table": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"rvst.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"rvst.{name}")
+    raise AttributeError(f"module 'rvst' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The embedded R session: the only code that imports rpy2."""

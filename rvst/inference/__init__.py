@@ -1,0 +1,1 @@
+"""Uncertainty and measures of dependence."""

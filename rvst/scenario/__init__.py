@@ -1,0 +1,1 @@
+"""From a fitted model to scenarios: the estimators, the search and the evidence."""

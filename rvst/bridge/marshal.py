@@ -1,0 +1,54 @@
+"""Plain Python values to R and back. Numbers travel as column-major doubles, labels not at all."""
+
+from __future__ import annotations
+
+from typing import Any, Callable, Mapping
+
+import numpy as np
+
+
+def to_r(ri: Any, value: Any, other: Callable[[Any], Any]) -> Any:
+    """Convert `value` with the module `rpy2.rinterface`; `other` converts what is not data."""
+    if value is None:
+        return ri.NULL
+    if isinstance(value, (bool, np.bool_)):
+        return ri.BoolSexpVector([bool(value)])
+    if isinstance(value, str):
+        return ri.StrSexpVector([value])
+    if isinstance(value, (int, float, np.number, np.ndarray)):
+        flat = np.array(value, dtype=np.float64).ravel(order="F")
+        vector = ri.FloatSexpVector.from_memoryview(flat.data)
+        if np.ndim(value) > 1:
+            vector.do_slot_assign("dim", ri.IntSexpVector(np.shape(value)))
+        return vector
+    if isinstance(value, Mapping):
+        items = ri.ListSexpVector([to_r(ri, item, other) for item in value.values()])
+        items.do_slot_assign("names", ri.StrSexpVector(list(value)))
+        return items
+    if isinstance(value, (list, tuple)):
+        if value and all(isinstance(item, str) for item in value):
+            return ri.StrSexpVector(value)
+        return ri.ListSexpVector([to_r(ri, item, other) for item in value])
+    return other(value)
+
+
+def from_r(ri: Any, value: Any) -> Any:
+    """Doubles become arrays, strings lists, and lists dicts or lists. Nothing refers to R after."""
+    kind = value.typeof
+    if kind == ri.RTYPES.NILSXP:
+        return None
+    if kind == ri.RTYPES.STRSXP:
+        return [str(item) for item in value]
+    if kind == ri.RTYPES.REALSXP:
+        if len(value) == 0:
+            return np.empty(_attribute(value, "dim") or 0)
+        return np.array(value.memoryview())
+    if kind == ri.RTYPES.VECSXP:
+        items = [from_r(ri, item) for item in value]
+        names = _attribute(value, "names")
+        return dict(zip(names, items)) if names else items
+    raise TypeError(f"R scripts must return doubles, strings or lists, not {kind!r}")
+
+
+def _attribute(value: Any, name: str) -> tuple[Any, ...]:
+    return tuple(value.do_slot(name)) if name in value.list_attrs() else ()

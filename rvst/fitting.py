@@ -1,0 +1,95 @@
+"""`fit`: from a history to a model."""
+
+from __future__ import annotations
+
+from typing import Any, Iterable, Mapping
+
+import numpy as np
+
+from rvst.data.checks import checked
+from rvst.data.portfolio import Portfolio
+from rvst.errors import warn
+from rvst.model.fitted import History, fit_history
+from rvst.model.settings import settings_for
+from rvst.scenario.evidence import Subject
+from rvst.stress_model import StressModel
+
+
+def fit(
+    factors: Any,
+    loss: Any = None,
+    *,
+    margins: str | Mapping[Any, str] = "auto",
+    family_set: str | Iterable[str] | None = None,
+    selcrit: str = "aic",
+    trunc_lvl: int | str | None = None,
+    tau_threshold: float | str = 0.0,
+    copula_data: str = "ranks",
+    screen: bool = False,
+    cores: int = 1,
+    fitter: str | None = None,
+    preset: str | None = None,
+) -> StressModel:
+    """Fit margins, a vine on the factors, and the regression vine that attaches the loss.
+
+    Parameters
+    ----------
+    factors : DataFrame or array of shape (n, d), or Portfolio
+        Changes in the risk factors. A Portfolio, passed alone, also brings its horizon, last
+        levels and positions to the results.
+    loss : Series or array of shape (n,)
+        Positive when money is lost.
+    margins : {"auto", "skew_t", "kde_gpd", "azzalini_t"}, or a dict of them by name
+        Variables that a dict leaves out get "auto". The loss answers to its name and to "loss".
+    family_set : str or list of str
+        Pair-copula families, as in rvinecopulib. By default "indep", "gaussian", "t", "clayton",
+        "gumbel", "frank" and "bb1"; also "joe", "bb6", "bb7" and "bb8". Rotations are included.
+    selcrit : {"aic", "bic"}
+    trunc_lvl : int or "auto", optional
+        How many trees to keep. "auto" stops at the first that does not improve the mBICV.
+    tau_threshold : float or "auto"
+        Pairs of factors with a smaller |Kendall's tau| are taken as independent; "auto" chooses
+        by mBICV. rvinecopulib calls this `threshold`, which in rvst is always a loss.
+    copula_data : {"ranks", "margins"}
+        Fit the vines to rank / (n + 1), or to the fitted margins' cdf values.
+    screen : bool
+        Leave out factors that show no dependence with the loss, and hold them at their mode.
+    cores : int
+        Threads for the pair copulas of each tree. The model is the same for any number.
+    fitter : {"fast", "library"}
+        Fit pair copulas with rvst's kernel (the default) or with rvinecopulib.
+    preset : "paper", optional
+        Zhou and Nolde's defaults: the library's fitter, the families "joe", "bb6" and "bb8" too,
+        skew-t shapes up to 10, and their search. Other keywords override it.
+
+    Returns
+    -------
+    StressModel
+    """
+    book, warnings = checked(factors, loss)
+    history = history_of(book)
+    settings = settings_for(
+        history.names,
+        margins=margins,
+        family_set=family_set,
+        selcrit=selcrit,
+        trunc_lvl=trunc_lvl,
+        tau_threshold=tau_threshold,
+        copula_data=copula_data,
+        screen=screen,
+        cores=cores,
+        fitter=fitter,
+        preset=preset,
+    )
+    warn(*warnings)
+    model = fit_history(history, settings)
+    misfits = model.margin_warnings()
+    warn(*misfits)
+    return StressModel(Subject(model, book, (*warnings, *misfits)))
+
+
+def history_of(book: Portfolio) -> History:
+    """A checked portfolio's numbers and names."""
+    values = np.column_stack([book.factors.to_numpy(), book.loss.to_numpy()])
+    values.flags.writeable = False
+    return History(values, (*book.factors.columns, book.loss.name))

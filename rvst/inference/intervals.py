@@ -1,0 +1,105 @@
+"""The result of a bootstrap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.display import as_html, as_text
+from rvst.errors import InputError
+from rvst.scenario.question import Question, number
+from rvst.scenario.result import Scenario
+from rvst.scenario.several import factor_index, stacked
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bootstrap:
+    """Scenarios estimated again on resampled histories.
+
+    With several methods or thresholds, every table gains the index levels `method` and `threshold`.
+
+    Attributes
+    ----------
+    scenarios : tuple of Scenario
+        The full sample's, each with its 95% percentile interval, ready to plot.
+    replicates : DataFrame
+        A row for each replicate that succeeded, and a column for each factor.
+    failures : DataFrame
+        A row for each that failed, with its `reason`.
+    refit : str
+        What each replicate estimated again.
+    warnings : tuple of str
+    """
+
+    scenarios: tuple[Scenario, ...]
+    replicates: pd.DataFrame
+    failures: pd.DataFrame
+    refit: str
+    warnings: tuple[str, ...]
+    _draws: tuple[pd.DataFrame, ...]
+    _rows: pd.Index
+
+    def interval(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Percentile intervals: `estimate`, `lower` and `upper`, a row for each factor."""
+        if not 0 < number("confidence", confidence) < 1:
+            raise InputError(
+                f"confidence must lie between 0 and 1, such as 0.95, not {confidence}."
+            )
+        tables = [
+            np.column_stack([scenario.shocks, _percentiles(draws, confidence)])
+            for scenario, draws in zip(self.scenarios, self._draws)
+        ]
+        return pd.DataFrame(np.vstack(tables), self._rows, ["estimate", "lower", "upper"])
+
+    def _headline(self) -> list[str]:
+        count = (len(self.replicates) + len(self.failures)) // len(self.scenarios)
+        return [
+            f"Stationary bootstrap: {count} replicates, refit={self.refit!r}, {len(self.failures)} failures",
+            "95% percentile intervals",
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), self.interval(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), self.interval(), self.warnings)
+
+
+def _percentiles(draws: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """Order statistic k of B stands at k / (B + 1), so that few replicates do not narrow it."""
+    ends = [(1 - confidence) / 2, (1 + confidence) / 2]
+    limits = np.quantile(draws.to_numpy(), ends, axis=0, method="weibull")
+    return pd.DataFrame(limits.T, draws.columns, ["lower", "upper"])
+
+
+def collected(
+    questions: Sequence[Question],
+    scenarios: Sequence[Scenario],
+    tables: Sequence[tuple[pd.DataFrame, pd.DataFrame]],
+    *,
+    several: bool,
+    refit: str,
+    warnings: Sequence[str],
+) -> Bootstrap:
+    """`tables` has each question's replicates and failures."""
+    draws, failures = zip(*tables)
+
+    def joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        return stacked(parts, questions) if several else parts[0]
+
+    factors = [pd.DataFrame(index=factor_index(question.columns)) for question in questions]
+    return Bootstrap(
+        scenarios=tuple(
+            replace(scenario, interval=_percentiles(own, 0.95))
+            for scenario, own in zip(scenarios, draws)
+        ),
+        replicates=joined(draws),
+        failures=joined(failures),
+        refit=refit,
+        warnings=tuple(warnings),
+        _draws=draws,
+        _rows=joined(factors).index,
+    )

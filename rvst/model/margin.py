@@ -1,0 +1,73 @@
+"""One variable's fitted distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rvst.bridge.session import Prepared, call
+
+PARAMETERS = {
+    "skew_t": ("location", "scale", "a", "b"),
+    "kde_gpd": ("location", "scale", "lower", "upper", "lower_shape", "upper_shape"),
+    "azzalini_t": ("location", "scale", "alpha", "nu"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """A family and its parameters, in the units of the data.
+
+    `centres` are the kernel's, for kde_gpd. `statistics` holds the Anderson-Darling statistic of
+    each family that was tried, and `at_bound` names the parameters that a bound stopped.
+    """
+
+    family: str
+    parameters: dict[str, float]
+    centres: np.ndarray = field(default_factory=lambda: np.empty(0))
+    statistics: dict[str, float] = field(default_factory=dict)
+    at_bound: tuple[str, ...] = ()
+
+    def for_r(self) -> dict[str, Any]:
+        return {"family": self.family, "parameters": self.parameters, "centres": self.centres}
+
+    @cached_property
+    def _functions(self) -> Prepared:
+        return Prepared("margin_functions", (self.for_r(),))
+
+    def _at(self, part: str, x: Any) -> np.ndarray:
+        return call("margin_at", self._functions, np.atleast_1d(np.asarray(x, float)))[part]
+
+    def log_pdf(self, x: Any) -> np.ndarray:
+        return self._at("log_pdf", x)
+
+    def log_cdf(self, x: Any) -> np.ndarray:
+        """Accurate in both tails: the survival function is ``-expm1`` of it."""
+        return self._at("log_cdf", x)
+
+    def cdf(self, x: Any) -> np.ndarray:
+        return np.exp(self.log_cdf(x))
+
+    def quantile(self, p: Any) -> np.ndarray:
+        return call("margin_quantile", self._functions, np.log(np.atleast_1d(p)))
+
+    def mode(self) -> float:
+        return float(call("margin_mode", self._functions)[0])
+
+
+def fit_margin(x: np.ndarray, family: str, shape_cap: float, start: Margin | None = None) -> Margin:
+    """Fit `family`, or choose one if it is "auto". A `start` is refitted in its own family."""
+    if start is None:
+        fitted = call("fit_margin", x, family, shape_cap)
+    else:
+        fitted = call("fit_margin", x, start.family, shape_cap, start.parameters)
+    return Margin(
+        family=fitted["family"][0],
+        parameters={name: float(value[0]) for name, value in fitted["parameters"].items()},
+        centres=fitted["centres"],
+        statistics={name: float(value[0]) for name, value in fitted["statistics"].items()},
+        at_bound=tuple(fitted["at_bound"]),
+    )

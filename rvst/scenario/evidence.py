@@ -1,0 +1,161 @@
+"""Build a `Scenario` from an answer: how likely it is, why it loses, and how far to trust it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.model.fitted import Fitted
+from rvst.model.loss_maps import LossMap
+from rvst.model.map_choice import SIMPLEST_FIRST, misfit_warning, named_map, polynomial, score
+from rvst.scenario.contributions import contributions
+from rvst.scenario.estimators import Answer
+from rvst.scenario.gkk import gkk_interval
+from rvst.scenario.question import Question
+from rvst.scenario.result import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A fitted model with the labelled data behind it, and what was warned of in fitting it."""
+
+    model: Fitted
+    book: Portfolio
+    warnings: tuple[str, ...] = ()
+
+
+def scenario_from(
+    subject: Subject, question: Question, answer: Answer, others: Sequence[Answer] = ()
+) -> Scenario:
+    """`others` are the less likely optima, for a warning if one of them is a real rival."""
+    model, book, move, threshold = subject.model, subject.book, answer.shocks, question.threshold
+    loss_map = question.map_for(model)
+    shocks = pd.Series(move, book.factors.columns, name="shock")
+    fitted_loss = float(loss_map.reported(move[None])[0])
+    parts, baseline, unexplained = contributions(loss_map, move, fitted_loss)
+    against = _against_history(book, shocks)
+    warnings = [
+        *subject.warnings,
+        *threshold.warnings,
+        *misfit_warning(loss_map),
+        *answer.warnings,
+        *_shortfall(model, question, fitted_loss),
+        *_rivals(model, answer, others),
+        *_beyond_history(against, bool(threshold.warnings)),
+        *unexplained,
+    ]
+    interval = None
+    if question.method == "gkk":
+        limits = gkk_interval(model.history.x, model.history.loss, threshold.loss, move)
+        interval = pd.DataFrame(limits, shocks.index, ["lower", "upper"])
+    return Scenario(
+        shocks=shocks,
+        method=question.method,
+        threshold=threshold.loss,
+        level=threshold.level,
+        fitted_loss=fitted_loss,
+        log_density=float(model.by_library("log_density", move[None])[0]),
+        relative_likelihood=answer.relative_likelihood,
+        probability=threshold.probability,
+        horizon=book.horizon,
+        contributions=pd.Series(parts, shocks.index, name="contribution"),
+        baseline_loss=baseline,
+        interval=interval,
+        loss_bands=_loss_bands(model, move),
+        nearest_days=_nearest_days(book, move),
+        diagnostics={
+            **_map_diagnostics(loss_map, question),
+            **answer.diagnostics,
+            "exceedances": int(np.sum(model.history.loss >= threshold.loss)),
+            "periods_per_year": _periods_per_year(book.factors.index),
+            "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
+            "screened": [book.factors.columns[j] for j in model.screened],
+            "warnings": warnings,
+        },
+        _against_history=against,
+    )
+
+
+def _map_diagnostics(loss_map: LossMap, question: Question) -> dict[str, Any]:
+    chosen = isinstance(question.loss_map, str) and question.loss_map == "auto"
+    maps = [named_map(loss_map.model, name) for name in SIMPLEST_FIRST] if chosen else [loss_map]
+    scores = {each.name: asdict(score(each)) for each in maps}
+    return {
+        "loss_map": loss_map.name,
+        "r_squared": scores[loss_map.name]["r_squared"],
+        "loss_map_scores": scores,
+    }
+
+
+def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
+    x, move = book.factors.to_numpy(), shocks.to_numpy()
+    columns = {
+        "std_devs": (move - x.mean(axis=0)) / x.std(axis=0, ddof=1),
+        "percentile": 50 * ((x < move).mean(axis=0) + (x <= move).mean(axis=0)),
+        "extrapolated": (move < x.min(axis=0)) | (move > x.max(axis=0)),
+    }
+    levels = book.stressed_prices(shocks)
+    if levels is not None:
+        columns["stressed_level"] = levels.reindex(shocks.index).to_numpy()
+    return pd.DataFrame(columns, shocks.index)
+
+
+def _loss_bands(model: Fitted, move: np.ndarray) -> pd.DataFrame:
+    vine = model.by_library("loss_quantile", np.array([0.5, 0.025, 0.975]), np.tile(move, (3, 1)))
+    linear = polynomial(model, "linear").band(move)
+    return pd.DataFrame([vine, linear], ["vine", "linear"], ["fitted", "lower", "upper"])
+
+
+def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:
+    """Distance is the root mean square gap between the moves, in standard deviations."""
+    x = book.factors.to_numpy()
+    distance = np.sqrt((((x - move) / x.std(axis=0, ddof=1)) ** 2).mean(axis=1))
+    rows = np.argsort(distance, kind="stable")[:5]
+    values = np.column_stack([distance[rows], book.loss.to_numpy()[rows], x[rows]])
+    columns = pd.Index(["distance", "loss", *book.factors.columns], tupleize_cols=False)
+    return pd.DataFrame(values, book.factors.index[rows], columns)
+
+
+def _periods_per_year(index: pd.Index) -> float | None:
+    """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        return None
+    days = np.sort((index - index.min()) / pd.Timedelta(days=1))
+    spans = days[20:] - days[:-20]
+    typical = spans[spans <= 1.5 * np.median(spans)].mean()
+    return float(20 * 365.25 / typical) if typical > 0 else None
+
+
+def _shortfall(model: Fitted, question: Question, fitted_loss: float) -> list[str]:
+    threshold, median = question.threshold.loss, model.history.median[-1]
+    if question.method == "assessed" or fitted_loss - median >= 0.75 * (threshold - median):
+        return []
+    return [
+        f"The {question.method} scenario's fitted loss is {fitted_loss:.4g}, well short of the "
+        f"threshold {threshold:.4g}: the rest would have to come from outside these factors. "
+        "method='auto' finds a move that reaches it."
+    ]
+
+
+def _rivals(model: Fitted, answer: Answer, others: Sequence[Answer]) -> list[str]:
+    spread, median = model.history.spread[:-1], model.history.median[:-1]
+    reach = np.linalg.norm((answer.shocks - median) / spread)
+    for other in others:
+        gap = np.linalg.norm((other.shocks - answer.shocks) / spread)
+        if other.relative_likelihood > 0.1 and gap > 0.5 * reach:
+            return [
+                f"A very different scenario is {other.relative_likelihood:.0%} as likely as this "
+                "one. See model.alternatives(), or --alternatives on the command line."
+            ]
+    return []
+
+
+def _beyond_history(against: pd.DataFrame, already_said: bool) -> list[str]:
+    names = ", ".join(map(repr, against.index[against["extrapolated"].to_numpy()]))
+    if already_said or not names:
+        return []
+    return [f"The scenario is extrapolated: it moves {names} further than any row of the history."]

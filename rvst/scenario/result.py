@@ -1,0 +1,121 @@
+"""A scenario with its evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rvst.display import as_html, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scenario:
+    """A move of all the factors, and what the model says of it.
+
+    Attributes
+    ----------
+    shocks : Series of shape (d,)
+        The move, in the input's column order and units.
+    method : str
+        The estimator, or "assessed" for a scenario that was given to `assess`.
+    threshold : float
+        The loss asked about.
+    level : float or None
+        The level that named the threshold, if one did.
+    fitted_loss : float
+        By the loss map that the method used, else by the vine.
+    log_density : float
+        Of the factors.
+    relative_likelihood : float
+        Relative to the most likely scenario for the same threshold.
+    probability : float
+        Of a loss of `threshold` or more in one period, by the loss's fitted margin.
+    horizon : int or None
+        Days in a period, if the data said so. A period is one row of the history.
+    contributions : Series of shape (d,)
+        Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
+    baseline_loss : float
+        The fitted loss with every factor at its median.
+    interval : DataFrame of shape (d, 2) or None
+        `lower` and `upper` 95% limits: the bootstrap's, or by empirical likelihood for gkk.
+    loss_bands : DataFrame of shape (2, 3)
+        The loss at the scenario, with its 95% prediction band, by the vine and the linear map.
+    nearest_days : DataFrame
+        The five rows of the history nearest the scenario, with their distance and loss.
+    diagnostics : dict
+        The loss map and its scores, how the search went, and the warnings.
+    """
+
+    shocks: pd.Series
+    method: str
+    threshold: float
+    level: float | None
+    fitted_loss: float
+    log_density: float
+    relative_likelihood: float
+    probability: float
+    horizon: int | None
+    contributions: pd.Series
+    baseline_loss: float
+    interval: pd.DataFrame | None
+    loss_bands: pd.DataFrame
+    nearest_days: pd.DataFrame
+    diagnostics: dict[str, Any]
+    _against_history: pd.DataFrame
+
+    @property
+    def return_period(self) -> float:
+        """The mean number of periods between losses of `threshold` or more."""
+        return 1 / self.probability if self.probability > 0 else float("inf")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was warned of, about this scenario and about the data."""
+        return tuple(self.diagnostics["warnings"])
+
+    def summary(self) -> pd.DataFrame:
+        """A row per factor.
+
+        The columns are `shock`; `lower` and `upper` if there is an interval; `std_devs` from the
+        mean; `percentile` of the history, from 0 to 100; `extrapolated`, true beyond the moves
+        seen; `contribution`; and `stressed_level` if the data were levels.
+        """
+        limits = [] if self.interval is None else [self.interval]
+        table = pd.concat([self.shocks.rename("shock"), *limits, self._against_history], axis=1)
+        table.insert(table.columns.get_loc("extrapolated") + 1, "contribution", self.contributions)
+        return table
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a bar for each factor, with its interval if there is one."""
+        from rvst.plots import shocks
+
+        return shocks(self, ax=ax)
+
+    def _headline(self) -> list[str]:
+        period = (
+            "period"
+            if self.horizon is None
+            else "day"
+            if self.horizon == 1
+            else f"{self.horizon}-day period"
+        )
+        level = "" if self.level is None else f" (level {self.level:.12g})"
+        relative = f", relative likelihood {self.relative_likelihood:.3g}"
+        return [
+            f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "
+            f"expected once in {self.return_period:,.0f} {period}s",
+            f"{self.method}, {self.diagnostics['loss_map']} loss map: fitted loss "
+            f"{self.fitted_loss:.4g}, log density {self.log_density:.2f}"
+            + ("" if self.relative_likelihood == 1 else relative),
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), self.summary(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), self.summary(), self.warnings)

@@ -1,0 +1,168 @@
+"""The global searches: a short DEoptim run and then SLSQP, or the paper's long DEoptim runs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Iterable, Iterator
+
+import numpy as np
+
+from rvst.bridge.session import call
+from rvst.progress import Tick, progress
+from rvst.scenario.climb import Optimum, climb
+from rvst.scenario.problem import Problem
+
+#: Starts agree when their objectives are this close.
+AGREEMENT = 0.01
+_PENALTY = 200.0
+
+
+def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Optimum]:
+    """The distinct feasible optima, best first. Starts go on until three agree on the best."""
+    if not problem.free:
+        return ranked(problem, [Optimum.at(problem, problem.centre)])
+    rng, size = np.random.default_rng(seed), len(problem.free)
+    days = _days_near_threshold(problem, max(20, 3 * size), rng)
+    least = 30 if thorough else min(2 + size, 8)
+    found: list[Optimum] = []
+    with progress("Searching", least + 1) as tick:
+        evolved = _evolve(problem, days, _box(problem, days), 8, rng, lambda steps: tick(0))
+        tick(1)
+        # The days themselves keep the basins that the population has already left.
+        pairs = zip(_spread_out(problem, evolved), _spread_out(problem, days))
+        for start in (start for pair in pairs for start in pair):
+            found.append(climb(problem, start))
+            tick(1)
+            best = ranked(problem, found)[:1]
+            if len(found) >= 3 * least or (len(found) >= least and best and best[0].starts >= 3):
+                break
+    return ranked(problem, [_polished(problem, optimum) for optimum in ranked(problem, found)])
+
+
+def warm_search(problem: Problem, moves: np.ndarray, seed: int) -> list[Optimum]:
+    """SLSQP from the answers to a similar problem; the whole search if that fails."""
+    found = ranked(problem, [climb(problem, start) for start in problem.points(moves)])
+    return found if found and found[0].converged else fast_search(problem, seed)
+
+
+def paper_search(
+    problem: Problem, seed: int, populations: int = 10, generations: int = 4000
+) -> list[Optimum]:
+    """DEoptim alone, from random populations of ten members a dimension."""
+    if not problem.free:
+        return fast_search(problem, seed)
+    rng, free = np.random.default_rng(seed), problem.free
+    box = _box(problem, problem.centre[None])
+    found = []
+    with progress("Searching as the paper does", populations * (generations + 1)) as tick:
+        while len(found) < populations:
+            members = np.tile(problem.centre, (10 * len(free), 1))
+            members[:, free] = rng.uniform(*box[:, free], size=(len(members), len(free)))
+            best = _evolve(problem, members, box, generations, rng, tick)[0]
+            wider = _widened(problem, box, best)
+            if np.array_equal(wider, box):
+                found.append(Optimum.at(problem, best))
+            box = wider
+    return ranked(problem, found)
+
+
+def ranked(problem: Problem, found: Iterable[Optimum]) -> list[Optimum]:
+    """The feasible optima, best first, each standing for those that are the same but for rounding."""
+    distinct: list[Optimum] = []
+    for optimum in sorted((o for o in found if o.feasible), key=lambda o: -o.objective):
+        for k, kept in enumerate(distinct):
+            if kept.objective - optimum.objective < AGREEMENT and not far_apart(
+                problem, kept, optimum
+            ):
+                distinct[k] = replace(kept, starts=kept.starts + optimum.starts)
+                break
+        else:
+            distinct.append(optimum)
+    return distinct
+
+
+def far_apart(problem: Problem, one: Optimum, other: Optimum) -> bool:
+    """Whether two optima differ by over a tenth of their distance from the centre."""
+    reach = max(problem.distance(one.point, problem.centre), 1)
+    return problem.distance(one.point, other.point) > 0.1 * reach
+
+
+def _polished(problem: Problem, optimum: Optimum) -> Optimum:
+    finer = climb(problem, optimum.point, tolerance=1e-11)
+    if not finer.feasible or finer.objective < optimum.objective - 1e-4:
+        return optimum
+    return replace(finer, starts=optimum.starts, converged=finer.converged or optimum.converged)
+
+
+def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The days whose loss is nearest the threshold, stretched from the median to about reach it."""
+    history = problem.model.history
+    heights, wanted = history.loss - history.median[-1], problem.threshold - history.median[-1]
+    ratio = np.divide(
+        wanted, heights, out=np.full(len(heights), np.inf), where=heights * wanted > 0
+    )
+    nearest = np.argsort(np.abs(np.log(ratio)), kind="stable")[:count]
+    stretch = np.where(np.isfinite(ratio[nearest]), ratio[nearest], 1)
+    stretch *= rng.uniform(0.95, 1.15, len(nearest))
+    median = history.median[:-1]
+    return problem.points(median + stretch[:, None] * (history.x[nearest] - median))
+
+
+def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:
+    """The points in turn: the first, then always the one pointing least like any taken so far."""
+    free = problem.free
+    directions = np.linalg.solve(problem.basis[free], (points - problem.centre)[:, free].T).T
+    directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
+    likeness, k = np.full(len(points), -np.inf), 0
+    for _ in points:
+        yield points[k]
+        likeness = np.maximum(likeness, np.round(directions @ directions[k], 9))
+        likeness[k] = np.inf
+        k = int(np.argmin(likeness))
+
+
+def _box(problem: Problem, inside: np.ndarray) -> np.ndarray:
+    """The observed range, tripled about the median, holding `inside`, and cut to the limits."""
+    history, d = problem.model.history, problem.model.d
+    median, box = history.median[:-1], np.array([problem.lower, problem.upper])
+    box[:, :d] = median + 3 * (np.array([history.x.min(axis=0), history.x.max(axis=0)]) - median)
+    pad = np.abs(problem.basis).sum(axis=1)
+    box = np.array(
+        [np.minimum(box[0], inside.min(0) - pad), np.maximum(box[1], inside.max(0) + pad)]
+    )
+    return np.clip(box, problem.lower, problem.upper)
+
+
+def _widened(problem: Problem, box: np.ndarray, answer: np.ndarray) -> np.ndarray:
+    """The box, doubled on each side that the answer touches, as far as the limits allow."""
+    width = box[1] - box[0]
+    touched = np.abs(box - answer) < 1e-3 * width
+    return np.clip(box + touched * np.array([-width, width]), problem.lower, problem.upper)
+
+
+def _evolve(
+    problem: Problem,
+    members: np.ndarray,
+    box: np.ndarray,
+    generations: int,
+    rng: np.random.Generator,
+    tick: Tick,
+) -> np.ndarray:
+    """DEoptim on the free coordinates, the box scaled to the unit cube. Best member first."""
+    free, low, width = problem.free, box[0, problem.free], (box[1] - box[0])[problem.free]
+
+    def points(unit: np.ndarray) -> np.ndarray:
+        full = np.tile(problem.centre, (len(unit), 1))
+        full[:, free] = low + width * unit
+        return np.clip(full, problem.lower, problem.upper)
+
+    def cost(unit: np.ndarray) -> np.ndarray:
+        tick(len(unit) > 1)
+        with np.errstate(all="ignore"):
+            values = problem.evaluate(points(unit), gradient=False)
+            return _PENALTY * np.maximum(-values.slack, 0) - values.objective
+
+    start, ones = (members[:, free] - low) / width, np.ones(len(free))
+    return points(
+        call("evolve", cost, start, 0 * ones, ones, generations, rng.integers(2**31 - 1))
+    )

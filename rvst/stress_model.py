@@ -1,0 +1,336 @@
+"""The fitted model as users meet it. Each method checks its arguments and hands the work on."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.bridge.session import r_object
+from rvst.display import as_html, as_text
+from rvst.errors import InputError, require_choice, require_count, warn
+from rvst.inference.bootstrap import DEFAULT_REFIT, bootstrap
+from rvst.inference.dependence import dependence_table
+from rvst.inference.intervals import Bootstrap
+from rvst.inference.workers import Workers
+from rvst.model.arguments import moves_of, paired
+from rvst.model.fitted import Fitted
+from rvst.model.loss_maps import LossFunction
+from rvst.model.tables import margin_table, vine_table
+from rvst.scenario import several
+from rvst.scenario.assess import assess
+from rvst.scenario.evidence import Subject, scenario_from
+from rvst.scenario.question import METHODS, Question, question_for, threshold_for, thresholds_for
+from rvst.scenario.result import Scenario
+from rvst.scenario.sampling import stressed_sample
+
+Numbers = Sequence[float] | float | None
+Bounds = Mapping[Any, tuple[float | None, float | None]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressModel:
+    """The joint law of the factors and the loss, from `rvst.fit` or `rvst.load`.
+
+    It is immutable and picklable, and holds no R object.
+    """
+
+    _subject: Subject
+
+    @property
+    def _model(self) -> Fitted:
+        return self._subject.model
+
+    @property
+    def _columns(self) -> pd.Index:
+        return self._subject.book.factors.columns
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit` warned of."""
+        return self._subject.warnings
+
+    def _question(self, level: Any, threshold: Any, **options: Any) -> Question:
+        asked = threshold_for(self._model, level, threshold)
+        return question_for(self._model, self._subject.book, asked, **options)
+
+    def _questions(
+        self, levels: Any, thresholds: Any, methods: Any, **options: Any
+    ) -> list[Question]:
+        asked = thresholds_for(self._model, levels, thresholds)
+        return several.questions_for(self._subject, asked, methods, **options)
+
+    def scenario(
+        self,
+        level: float | None = None,
+        *,
+        threshold: float | None = None,
+        method: str = "auto",
+        loss_map: str | LossFunction | None = None,
+        search: str | None = None,
+        fix: Mapping[Any, float] | None = None,
+        bounds: Bounds | None = None,
+        seed: int = 0,
+    ) -> Scenario:
+        """Find the most likely move of the factors that loses at least this much.
+
+        Parameters
+        ----------
+        level : float
+            Take this quantile of the losses as the threshold; 0.99 if neither is given.
+        threshold : float
+            The loss itself.
+        method : {"auto", "cm1", "cm2", "cm3", "gkk"}
+            "auto" is "cm2" with the loss map that predicts large losses best.
+        loss_map : {"vine", "vine_mean", "linear", "quadratic"} or callable
+            For "auto" and "cm2". A function takes a DataFrame of moves and returns their losses.
+        search : {"fast", "paper"}
+            "fast" unless the model has ``preset="paper"``.
+        fix : dict
+            Moves to hold, by factor.
+        bounds : dict
+            ``(lower, upper)`` by factor, with None for an open end.
+        seed : int
+        """
+        options = dict(loss_map=loss_map, search=search, fix=fix, bounds=bounds, seed=seed)
+        question = self._question(level, threshold, method=method, **options)
+        best = several.solved(self._subject, question)[0]
+        several.announce(self._subject, [best])
+        return best
+
+    def alternatives(
+        self, level: float | None = None, *, threshold: float | None = None, **options: Any
+    ) -> list[Scenario]:
+        """The distinct local optima, likeliest first, each with its `relative_likelihood`.
+
+        Takes the keywords of `scenario`, and searches from more starts than it does.
+        """
+        question = self._question(level, threshold, **options)
+        best, found = several.solved(self._subject, question, thorough=True)
+        several.announce(self._subject, [best])
+        return [best, *(scenario_from(self._subject, question, answer) for answer in found[1:])]
+
+    def compare(
+        self,
+        levels: Numbers = None,
+        *,
+        thresholds: Numbers = None,
+        methods: Sequence[str] | str = METHODS,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Scenarios by several methods, at several thresholds; other keywords as for `scenario`.
+
+        Returns
+        -------
+        DataFrame indexed by method, threshold and factor
+            `shock`, `level`, `fitted_loss`, `log_density` and `note`. Where a method has no answer
+            the numbers are NaN, and a warning and the note say why.
+        """
+        return several.comparison(
+            self._subject, self._questions(levels, thresholds, methods, **options)
+        )
+
+    def ladder(
+        self,
+        levels: Numbers = None,
+        *,
+        thresholds: Numbers = None,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Scenarios at rising losses, by default from level 0.9 to 0.999; keywords as for `scenario`.
+
+        Returns
+        -------
+        DataFrame indexed by level, threshold, return_period and extrapolated
+            A column of shocks for each factor.
+        """
+        if levels is None and thresholds is None:
+            levels = (0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+        return several.ladder(
+            self._subject, self._questions(levels, thresholds, [method], **options)
+        )
+
+    def assess(
+        self, shocks: Any, *, loss_map: str | LossFunction | None = None, seed: int = 0
+    ) -> Scenario:
+        """Judge a scenario written by a person.
+
+        Parameters
+        ----------
+        shocks : dict or Series
+            Moves of some or all of the factors. The others get their most likely values.
+
+        Returns
+        -------
+        Scenario
+            Its `threshold` is its fitted loss, and its `relative_likelihood` is against the most
+            likely scenario of that loss.
+        """
+        story = assess(self._subject, shocks, loss_map, seed)
+        several.announce(self._subject, [story])
+        return story
+
+    def sample(
+        self,
+        n: int,
+        *,
+        level: float | None = None,
+        threshold: float | None = None,
+        loss_map: str | LossFunction | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Draw moves of the factors, given that the loss map reaches the threshold.
+
+        Returns
+        -------
+        DataFrame of shape (n, d)
+            Its `attrs` hold the `threshold`, the `effective_sample_size`, the number of `draws`
+            that it took, and the `probability` that the loss map reaches the threshold.
+        """
+        n = require_count("n", n)
+        question = self._question(level, threshold, loss_map=loss_map, seed=seed)
+        best, found = several.solved(self._subject, question, thorough=True)
+        several.announce(self._subject, [best])
+        modes = np.array([answer.shocks for answer in found[:6]])
+        sample = stressed_sample(question.map_for(self._model), best.threshold, modes, n, seed)
+        if sample.effective_size < n / 2:
+            warn(
+                f"The sample's effective size is only {sample.effective_size:.0f} of {n}: its rows "
+                "are far from independent. Try another seed, or fewer factors."
+            )
+        moves = pd.DataFrame(sample.moves, columns=self._columns)
+        moves.attrs.update(
+            threshold=best.threshold,
+            effective_sample_size=sample.effective_size,
+            draws=sample.draws,
+            probability=sample.probability,
+        )
+        return moves
+
+    def bootstrap(
+        self,
+        level: float | None = None,
+        *,
+        threshold: float | None = None,
+        method: str | None = None,
+        levels: Numbers = None,
+        thresholds: Numbers = None,
+        methods: Sequence[str] | None = None,
+        replicates: int = 500,
+        refit: str = DEFAULT_REFIT,
+        n_jobs: int | None = None,
+        checkpoint: str | os.PathLike | None = None,
+        client: Any = None,
+        **options: Any,
+    ) -> Bootstrap:
+        """Give scenarios their uncertainty, by the stationary bootstrap of whole rows.
+
+        Takes the keywords of `scenario`, or those of `compare` for several scenarios from the same
+        replicates. The same `seed` gives the same replicates wherever they run.
+
+        Parameters
+        ----------
+        replicates : int
+        refit : {"parameters", "all"}
+            Keep the structure, families and loss map and estimate their parameters again, or
+            select everything again.
+        n_jobs : int, optional
+            Worker processes; by default one for each core.
+        checkpoint : path, optional
+            A file that keeps finished replicates. The same call resumes from it.
+        client : dask.distributed.Client, optional
+            Run on this cluster.
+        """
+        if method is not None and methods is not None:
+            raise InputError("Give either method or methods, not both.")
+        names = [method or "auto"] if methods is None else methods
+        if levels is None and thresholds is None:
+            asked = [threshold_for(self._model, level, threshold)]
+        elif level is None and threshold is None:
+            asked = thresholds_for(self._model, levels, thresholds)
+        else:
+            raise InputError(
+                "Give one level or threshold, or lists as levels and thresholds; not both."
+            )
+        return bootstrap(
+            self._subject,
+            several.questions_for(self._subject, asked, names, **options),
+            several=any(plural is not None for plural in (levels, thresholds, methods)),
+            replicates=replicates,
+            refit=refit,
+            workers=Workers(n_jobs, client),
+            checkpoint=checkpoint,
+        )
+
+    def log_density(self, x: Any) -> pd.Series:
+        """The factors' log density at each row of `x`: a DataFrame, an array, or one move."""
+        moves, index = moves_of(x, self._columns)
+        return pd.Series(self._model.by_library("log_density", moves), index, name="log_density")
+
+    def loss_cdf(self, loss: Any, x: Any) -> pd.Series:
+        """P(L <= `loss` | X = `x`) for each row of `x`, under the regression vine."""
+        values, moves, index = paired("loss", loss, x, self._columns)
+        return pd.Series(self._model.by_library("loss_cdf", values, moves), index, name="loss_cdf")
+
+    def loss_quantile(self, p: Any, x: Any) -> pd.Series:
+        """The loss's `p`-quantile given each row of `x`, under the regression vine."""
+        values, moves, index = paired("p", p, x, self._columns)
+        if not ((values > 0) & (values < 1)).all():
+            raise InputError("p must lie strictly between 0 and 1, such as 0.5 for the median.")
+        quantiles = self._model.by_library("loss_quantile", values, moves)
+        return pd.Series(quantiles, index, name="loss_quantile")
+
+    def summary(self, table: str = "margins") -> pd.DataFrame:
+        """One of the model's tables.
+
+        Parameters
+        ----------
+        table : {"margins", "dependence", "vine", "joint_vine"}
+            The marginal fits; each factor's Kendall's tau and tail dependence with the loss; or
+            the edges of the regression vine (the factor vine's, and the loss's) or the joint vine.
+            `at_bound` marks parameters that sit at a bound.
+        """
+        require_choice("table", table, ["margins", "dependence", "vine", "joint_vine"])
+        model, book = self._model, self._subject.book
+        if table == "margins":
+            return margin_table(model)
+        if table == "dependence":
+            return dependence_table(book.factors, book.loss)
+        return vine_table(model.vine if table == "vine" else model.joint_vine, model.history.names)
+
+    def to_r(self) -> Any:
+        """The model as an rpy2 list: `factor_vine`, `regression_vine` and `margins`.
+
+        The vines are `vinecop_dist` objects, with the variables in the input's order and the loss
+        last. Each margin has its `family`, `parameters`, and functions `d`, `p` and `q`. The list's
+        function `as_VineCopula` converts either vine to an `RVineMatrix`.
+        """
+        model = self._model
+        margins = [margin.for_r() for margin in model.margins]
+        return r_object(
+            "export_model", model.prepared, margins, list(map(str, model.history.names))
+        )
+
+    def _headline(self) -> list[str]:
+        model = self._model
+        margins = Counter(margin.family for margin in model.margins)
+        pairs = Counter(edge.family for edge in model.vine.edges)
+        tally = [
+            ", ".join(f"{n} {name}" for name, n in kind.most_common()) for kind in (margins, pairs)
+        ]
+        return [
+            f"StressModel of {len(model.history.values):,} rows: the loss and "
+            + ", ".join(map(str, self._columns)),
+            f"Margins: {tally[0]}. Pair copulas in {model.vine.trees} trees: {tally[1]}.",
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), None, self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), None, self.warnings)
