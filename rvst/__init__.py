@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rvst import datasets, plots
     from rvst.data import read_portfolio, read_table
     from rvst.data.portfolio import Portfolio
-    from rvst.fitting import fit
+    from rvst.fitting import fit, load
     from rvst.inference.intervals import Bootstrap
     from rvst.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
@@ -34,6 +34,7 @@ __all__ = [
     "datasets",
     "find_regimes",
     "fit",
+    "load",
     "plots",
     "read_portfolio",
     "read_table",
@@ -47,6 +48,7 @@ _HOMES = {
     "StressModel": "stress_model",
     "find_regimes": "regimes",
     "fit": "fitting",
+    "load": "fitting",
     "read_portfolio": "data",
     "read_table": "data",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any, Iterable, Mapping
 
 import numpy as np
@@ -10,6 +11,7 @@ from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
 from rvst.errors import warn
 from rvst.model.fitted import History, fit_history
+from rvst.model.saving import read_model
 from rvst.model.settings import settings_for
 from rvst.scenario.evidence import Subject
 from rvst.stress_model import StressModel
@@ -86,6 +88,17 @@ def fit(
     misfits = model.margin_warnings()
     warn(*misfits)
     return StressModel(Subject(model, book, (*warnings, *misfits)))
+
+
+def load(path: str | os.PathLike) -> StressModel:
+    """Open a model that `StressModel.save` wrote. It needs R only when it is used.
+
+    Raises
+    ------
+    InputError
+        If the file is truncated, of another kind, from a newer rvst, or inconsistent.
+    """
+    return StressModel(Subject(*read_model(path)))
 
 
 def history_of(book: Portfolio) -> History:

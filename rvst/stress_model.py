@@ -20,6 +20,7 @@ from rvst.inference.workers import Workers
 from rvst.model.arguments import moves_of, paired
 from rvst.model.fitted import Fitted
 from rvst.model.loss_maps import LossFunction
+from rvst.model.saving import write_model
 from rvst.model.tables import margin_table, vine_table
 from rvst.scenario import several
 from rvst.scenario.assess import assess
@@ -302,6 +303,13 @@ class StressModel:
         if table == "dependence":
             return dependence_table(book.factors, book.loss)
         return vine_table(model.vine if table == "vine" else model.joint_vine, model.history.names)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the model to one JSON file, which `rvst.load` opens.
+
+        The file holds the whole history of factors and losses: guard it as you would the data.
+        """
+        write_model(path, self._model, self._subject.book, self.warnings)
 
     def to_r(self) -> Any:
         """The model as an rpy2 list: `factor_vine`, `regression_vine` and `margins`.
