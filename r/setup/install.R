@@ -18,15 +18,16 @@ build_jobs <- function() {
   min(2, parallel::detectCores(), na.rm = TRUE)
 }
 
-# R 4.2 compiles as C++14, and the vine libraries need C++17. -g0 keeps the compiler under 3 GB.
+# -g0 keeps the compiler under 3 GB, and -w spares the user thousands of warnings about Eigen.
 use_build_flags <- function() {
-  own <- tools::makevars_user()
-  flags <- c(unlist(lapply(own, readLines)), "CXXFLAGS += -g0", "CXX17FLAGS += -g0")
+  own <- unlist(lapply(tools::makevars_user(), readLines))
+  flags <- c(own, paste0("CXX", c("", 11, 14, 17), "FLAGS += -g0 -w"))
+  # R 4.2 compiles as C++14, and the vine libraries need C++17.
   if (getRversion() < "4.3") {
     compiler <- system2(file.path(R.home("bin"), "R"), c("CMD", "config", "CXX17"), stdout = TRUE)
     flags <- c(
       flags, paste("CXX =", compiler, "-std=gnu++17"), "CXX11STD = -std=gnu++17",
-      "CXX14STD = -std=gnu++17", "CXX11FLAGS += -g0", "CXX14FLAGS += -g0"
+      "CXX14STD = -std=gnu++17"
     )
   }
   path <- tempfile("Makevars")
