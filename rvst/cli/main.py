@@ -5,12 +5,14 @@ from __future__ import annotations
 import sys
 import warnings
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, Iterator
 
 import click
 
 from rvst import __version__
 from rvst.cli.machine import doctor, setup
+from rvst.cli.reference import reference
 from rvst.errors import RvstError, RvstWarning
 
 
@@ -55,6 +57,18 @@ class _Commands(click.Group):
             ctx.exit(130)
 
 
+class _Deferred(click.Command):
+    """Stands in for the command of this name in `module`, which is imported only to run it."""
+
+    def __init__(self, name: str, module: str, summary: str) -> None:
+        super().__init__(name, short_help=summary)
+        self.module = module
+
+    def make_context(self, *arguments: Any, **keywords: Any) -> click.Context:
+        command = getattr(import_module(self.module), str(self.name))
+        return command.make_context(*arguments, **keywords)
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="rvst %(version)s")
 def cli() -> None:
@@ -62,7 +76,10 @@ def cli() -> None:
 
 
 cli.add_command(doctor)
+cli.add_command(reference)
 cli.add_command(setup)
+cli.add_command(_Deferred("run", "rvst.cli.run", "Find the stress scenarios of your own data."))
+cli.add_command(_Deferred("demo", "rvst.cli.run", "Analyse an example portfolio."))
 
 
 def main() -> None:

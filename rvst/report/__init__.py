@@ -1,0 +1,1 @@
+"""One analysis of a portfolio, and its renderings: text, JSON, CSV and HTML."""

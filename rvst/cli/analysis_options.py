@@ -1,0 +1,198 @@
+"""The command-line flags that say what to ask of a Portfolio."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Callable, Iterable, Sequence
+
+import click
+
+from rvst.cli.workers import Command, OutputPath, worker_options
+from rvst.data.portfolio import Portfolio
+from rvst.data.wording import find_name
+from rvst.errors import InputError
+from rvst.inference.bootstrap import DEFAULT_REFIT
+from rvst.model.map_choice import NAMES
+from rvst.model.settings import MARGINS
+from rvst.report.request import Request
+from rvst.scenario.question import DEFAULT_LEVEL, METHODS
+
+Flags = dict[str, tuple[dict[str, Any], str]]
+
+
+def _one_of(*choices: str) -> dict[str, Any]:
+    return {"type": click.Choice(choices)}
+
+
+def _count(least: int, metavar: str = "N") -> dict[str, Any]:
+    return {"type": click.IntRange(min=least), "metavar": metavar}
+
+
+def _many(metavar: str) -> dict[str, Any]:
+    return {"multiple": True, "metavar": metavar}
+
+
+_SWITCH = {"is_flag": True}
+_QUESTION: Flags = {
+    "level": (_many("P"), "Ask about this quantile of the losses. Repeatable.  [default: 0.99]"),
+    "threshold": (_many("L"), "Ask about this loss. Repeatable."),
+    "method": ({**_one_of(*METHODS, "all"), "multiple": True}, "Repeatable.  [default: auto]"),
+    "loss_map": (_one_of(*NAMES), "How auto and cm2 predict the loss of a move."),
+    "search": (_one_of("fast", "paper"), "The paper's search can take hours."),
+    "fix": (_many("NAME=V"), "Hold a factor at this move. Repeatable."),
+    "bounds": (_many("NAME=LO,HI"), "Keep a move in this range; an end may be empty. Repeatable."),
+    "seed": ({**_count(0, "S"), "default": 0}, "Of the search, the bootstrap and the sample."),
+    "alternatives": (_SWITCH, "List the other local optima."),
+    "assess": (_many("NAME=V"), "Judge a scenario of your own, whole or in part. Repeatable."),
+    "sample": (_count(1), "Draw N moves given a loss beyond the first threshold."),
+    "ladder": (_SWITCH, "Add scenarios from level 0.9 to 0.999."),
+    "regimes": (_SWITCH, "Look for two regimes, and give each its scenarios."),
+    "persistent": (_SWITCH, "Let regimes last, as a Markov chain. Implies --regimes."),
+    "regime_threshold": (
+        _one_of("common", "own"),
+        "A level names the loss in all rows, or in each regime's own. Implies --regimes.  "
+        "[default: common]",
+    ),
+    "bootstrap": (_count(2), "Add 95% intervals from N replicates; 500 is usual."),
+    "refit": (
+        _one_of("parameters", "all"),
+        f"What each replicate estimates again.  [default: {DEFAULT_REFIT}]",
+    ),
+}
+_FIT: Flags = {
+    "margins": (_many("[NAME=]FAMILY"), f"{', '.join(MARGINS)}: for all, or by name. Repeatable."),
+    "family_set": (_many("A,B,..."), "Pair-copula families, named as in rvinecopulib."),
+    "selcrit": (_one_of("aic", "bic"), "How families are chosen.  [default: aic]"),
+    "trunc_lvl": ({"metavar": "N|auto"}, "Trees of the vine to keep.  [default: all]"),
+    "tau_threshold": ({"metavar": "T|auto"}, "Pairs with a smaller |tau| are independent."),
+    "copula_data": (_one_of("ranks", "margins"), "What the vines are fitted to.  [default: ranks]"),
+    "screen": (_SWITCH, "Leave out factors that show no dependence with the loss."),
+    "cores": (_count(1), "Threads for fitting the vine."),
+    "fitter": (_one_of("fast", "library"), "rvst's kernel, or rvinecopulib's.  [default: fast]"),
+    "preset": (_one_of("paper"), "Zhou and Nolde's fitter, families and search."),
+}
+_OUTPUT: Flags = {
+    "out": ({"metavar": "DIR", "type": OutputPath()}, "Write the HTML report, CSV and JSON here."),
+    "json": (_SWITCH, "Print JSON, not text."),
+    "save": ({"metavar": "FILE", "type": OutputPath()}, "Save the model, for rvst.load."),
+}
+
+
+def analysis_options(command: Command) -> Command:
+    """Add every flag that `run` and `demo` share."""
+    return _with(_QUESTION, worker_options(_with({**_FIT, **_OUTPUT}, command)))
+
+
+def _with(flags: Flags, command: Command) -> Command:
+    for name, (settings, text) in reversed(flags.items()):
+        command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
+    return command
+
+
+def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
+    """The Request that a command's options describe."""
+    for name in ("refit", "checkpoint", "scheduler"):
+        if options[name] is not None and not options["bootstrap"]:
+            raise InputError(f"--{name} is for the bootstrap. Add --bootstrap N, or drop it.")
+    levels = tuple(_level(text) for text in options["level"])
+    thresholds = tuple(_number("--threshold", text) for text in options["threshold"])
+    methods = [m for name in options["method"] for m in (METHODS if name == "all" else [name])]
+    names = [str(name) for name in book.factors.columns]
+
+    def move(flag: str, text: str) -> float:
+        if book.changes == "relative" and text.endswith("%"):
+            return _number(flag, text[:-1]) / 100
+        return _number(flag, text)
+
+    def ends(flag: str, text: str) -> tuple[float | None, float | None]:
+        if text.count(",") != 1:
+            raise InputError(f"{flag} needs two ends, as in NAME=-0.01,0.01 or NAME=,0.01.")
+        low, high = (move(flag, end.strip()) if end.strip() else None for end in text.split(","))
+        return low, high
+
+    return Request(
+        levels=levels if levels or thresholds else (DEFAULT_LEVEL,),
+        thresholds=thresholds,
+        methods=tuple(dict.fromkeys(methods)) or ("auto",),
+        compare=options["out"] is not None and not methods,
+        fit=_fit_keywords(options, names, str(book.loss.name)),
+        fix=_by_name("--fix", options["fix"], names, move),
+        bounds=_by_name("--bounds", options["bounds"], names, ends),
+        assess=_by_name("--assess", options["assess"], names, move),
+        refit=options["refit"] or DEFAULT_REFIT,
+        regimes=any(options[name] for name in ("regimes", "persistent", "regime_threshold")),
+        regime_threshold=options["regime_threshold"] or "common",
+        **{
+            name: options[name]
+            for name in ("loss_map", "search", "seed", "bootstrap", "checkpoint", "persistent")
+            + ("alternatives", "sample", "ladder")
+        },
+    )
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag} needs a plain, finite number such as 0.02, not {text!r}.")
+    return value
+
+
+def _level(text: str) -> float:
+    level = _number("--level", text)
+    if not 0.5 < level < 1:
+        raise InputError(
+            f"--level {text} must lie above 0.5 and below 1: 0.99 is the loss exceeded one time in "
+            "a hundred. To ask about a loss itself, use --threshold."
+        )
+    return level
+
+
+def _by_name(
+    flag: str, entries: Iterable[str], names: Sequence[str], read: Callable[[str, str], Any]
+) -> dict[str, Any]:
+    """NAME=VALUE entries, split at the last sign, since a name may hold one."""
+    values = {}
+    for entry in entries:
+        wanted, sign, text = entry.rpartition("=")
+        if not sign:
+            raise InputError(f"{flag} takes NAME=VALUE, such as {names[0]}=..., not {entry!r}.")
+        try:
+            name = find_name(wanted, names, "variable", "The model")
+        except InputError as error:
+            again = " Repeat the option for each name." if "=" in wanted else ""
+            raise InputError(f"{flag} {entry}: {error}{again}") from None
+        if name in values:
+            raise InputError(f"{flag} names {name!r} twice. Give it one value.")
+        values[name] = read(flag, text.strip())
+    return values
+
+
+def _fit_keywords(options: dict[str, Any], names: list[str], loss: str) -> dict[str, Any]:
+    """Those that were given. `fit` checks their values before it starts."""
+    given = {name: options[name] for name in _FIT if options[name]}
+    if "family_set" in given:
+        given["family_set"] = [f.strip() for text in given["family_set"] for f in text.split(",")]
+    if given.get("trunc_lvl", "").isdecimal():
+        given["trunc_lvl"] = int(given["trunc_lvl"])
+    elif given.get("trunc_lvl", "auto") != "auto":
+        raise InputError(f"--trunc-lvl takes a whole number or auto, not {given['trunc_lvl']!r}.")
+    if given.get("tau_threshold", "auto") != "auto":
+        given["tau_threshold"] = _number("--tau-threshold", given["tau_threshold"])
+    if "margins" in given:
+        given["margins"] = _margins(given["margins"], names, loss)
+    return given
+
+
+def _margins(entries: Sequence[str], names: list[str], loss: str) -> str | dict[str, str]:
+    general = [entry for entry in entries if "=" not in entry]
+    if len(general) > 1:
+        raise InputError("--margins takes one family for all. Give the others as NAME=FAMILY.")
+    variables = [*names, loss]
+    named = [entry for entry in entries if "=" in entry]
+    chosen = _by_name("--margins", named, list(dict.fromkeys([*variables, "loss"])), lambda _, f: f)
+    if not chosen:
+        return general[0]
+    return {**{name: family for name in variables for family in general}, **chosen}

@@ -1,0 +1,216 @@
+"""Carry out a request. The result is plain data, which every output renders."""
+
+from __future__ import annotations
+
+import platform
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from typing import Any, Iterator, Sequence
+
+import pandas as pd
+
+from rvst import __version__
+from rvst.bridge.session import call
+from rvst.data.checks import checked
+from rvst.data.portfolio import Portfolio
+from rvst.errors import InputError, NoScenarioError, warn
+from rvst.fitting import fit
+from rvst.inference.checkpoint import digest
+from rvst.regimes.detection import find_regimes, regime_hint
+from rvst.regimes.result import Regimes
+from rvst.report.findings import Finding, answered, keywords, overheard, remarks, solve
+from rvst.report.findings import with_intervals
+from rvst.report.request import Request
+from rvst.scenario.question import METHODS, thresholds_for
+from rvst.stress_model import StressModel
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
+
+
+@dataclass(eq=False, kw_only=True)
+class Analysis:
+    """A model, what was asked of it, and what it answered."""
+
+    request: Request
+    model: StressModel
+    findings: list[Finding] = field(default_factory=list)
+    regimes: Regimes | None = None
+    sample: pd.DataFrame | None = None
+    ladder: pd.DataFrame | None = None
+    warnings: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def book(self) -> Portfolio:
+        return self.model._subject.book
+
+    @property
+    def data_hash(self) -> str:
+        return digest(self.model._subject.model.history.values)
+
+    def of_role(self, *roles: str) -> list[Finding]:
+        return [finding for finding in self.findings if finding.role in roles]
+
+    @property
+    def lead(self) -> Finding:
+        """The first scenario asked for that has an answer."""
+        return answered(self.of_role("scenario"))[0]
+
+
+class _Log:
+    """Gives each warning once, as its step ends, and keeps it for the outputs."""
+
+    def __init__(self) -> None:
+        self.given: list[str] = []
+        self.known: list[str] = []
+
+    def say(self, *messages: str) -> None:
+        fresh = [text for text in dict.fromkeys(messages) if text not in self.given]
+        self.given += fresh
+        warn(*fresh)
+
+    @contextmanager
+    def step(self, prefix: str = "") -> Iterator[None]:
+        try:
+            with overheard() as heard:
+                yield
+        finally:
+            self.say(*(prefix + text for text in heard if text not in self.known))
+            self.known += heard
+
+    def about(self, findings: Sequence[Finding], model: StressModel) -> None:
+        self.say(*remarks(findings, model.warnings))
+        for finding in findings:
+            self.known += finding.scenario.warnings if finding.scenario else [finding.reason]
+
+
+def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
+    """Fit a model to `book` and answer `request`. `workers` are `n_jobs` and `client`.
+
+    Raises
+    ------
+    NoScenarioError
+        If no scenario that was asked for has an answer.
+    """
+    request.check(checked(book)[0])
+    log = _Log()
+    with log.step():
+        model = fit(book, **request.fit)
+    analysis = Analysis(request=request, model=model, warnings=log.given, versions=_versions())
+    targets = thresholds_for(model._subject.model, request.levels, request.thresholds)
+    questions = [
+        Finding(method=method, level=target.level, threshold=target.loss)
+        for target in targets
+        for method in request.methods
+    ]
+    models: dict[int | None, StressModel] = {None: model}
+    found = {None: solve(model, request, questions)}
+    if request.regimes:
+        with log.step():
+            analysis.regimes = find_regimes(book, persistent=request.persistent)
+        found.update(_by_regime(analysis, questions, models, log))
+    elif hint := regime_hint(analysis.book):
+        log.say(f"{hint} Add --regimes for a scenario in each.")
+    analysis.findings = [finding for group in found.values() for finding in group]
+    if not answered(analysis.findings):
+        reasons = dict.fromkeys(finding.reason for finding in analysis.findings)
+        raise NoScenarioError("\n".join(reasons))
+    for regime, group in found.items():
+        log.about(group, models.get(regime, model))
+
+    further = _follow_ups(analysis, log)
+    if request.compare:
+        others = [
+            Finding(role="comparison", method=method, level=target.level, threshold=target.loss)
+            for target in targets
+            for method in METHODS
+            if method not in request.methods
+        ]
+        further += solve(model, request, others)
+    if request.bootstrap:
+        for regime, own in models.items():
+            with log.step(_prefix(regime)):
+                found[regime] = with_intervals(own, request, found[regime], **workers)
+    analysis.findings = [finding for group in found.values() for finding in group] + further
+    return analysis
+
+
+def _prefix(regime: int | None) -> str:
+    return "" if regime is None else f"In regime {regime}: "
+
+
+def _by_regime(
+    analysis: Analysis, questions: Sequence[Finding], models: dict[Any, StressModel], log: _Log
+) -> dict[Any, list[Finding]]:
+    """The same questions in each regime, whose models are added to `models`."""
+    request, regimes = analysis.request, analysis.regimes
+    if regimes is None or regimes.n_regimes == 1:
+        return {}
+    found = {}
+    for regime in range(regimes.n_regimes):
+        own = [replace(question, regime=regime) for question in questions]
+        if request.regime_threshold == "own":
+            own = [q if q.level is None else replace(q, threshold=None) for q in own]
+        try:
+            with log.step(_prefix(regime)):
+                models[regime] = fit(regimes._part(regime), **request.fit)
+        except InputError as error:
+            reason = f"This regime cannot be fitted. {error}"
+            found[regime] = [replace(question, reason=reason) for question in own]
+        else:
+            found[regime] = solve(models[regime], request, own)
+    return found
+
+
+def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
+    """What if, what else, the sample and the ladder: all on the model of the whole history."""
+    request, model = analysis.request, analysis.model
+    pooled = [finding for finding in analysis.findings if finding.regime is None]
+    searched = [finding for finding in answered(pooled) if finding.method != "gkk"]
+    first = (searched or pooled)[0]
+    loss_map = request.search_options(first.method)["loss_map"]
+    if loss_map is None and first.method not in ("auto", "gkk"):
+        loss_map = "vine"
+    further = []
+    if request.assess:
+        with overheard():
+            story = model.assess(request.assess, loss_map=loss_map, seed=request.seed)
+        asked = Finding(role="assessed", method=story.method, level=None, threshold=story.threshold)
+        further.append(replace(asked, scenario=story))
+        log.about(further, model)
+    for finding in searched if request.alternatives else []:
+        with log.step(f"For the alternatives to {finding.name}: "):
+            optima = model.alternatives(**keywords(finding, request))
+        further += [
+            replace(finding, role="alternative", rank=rank, scenario=scenario)
+            for rank, scenario in enumerate(optima, 1)
+        ]
+    if request.sample:
+        with _optional("sample", log):
+            analysis.sample = model.sample(
+                request.sample, threshold=first.threshold, loss_map=loss_map, seed=request.seed
+            )
+            if request.fix or request.bounds:
+                warn("--fix and --bounds do not apply to it.")
+    if request.ladder:
+        with _optional("ladder", log):
+            options = request.search_options(first.method)
+            analysis.ladder = model.ladder(method=first.method, **options)
+    return further
+
+
+@contextmanager
+def _optional(part: str, log: _Log) -> Iterator[None]:
+    """A part with no answer costs a warning, and not the rest of the analysis."""
+    try:
+        with log.step(f"For the {part}: "):
+            yield
+    except (NoScenarioError, InputError) as error:
+        log.say(f"There is no {part}. {error}")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"rvst": __version__, "Python": platform.python_version()}
+    versions.update({name: metadata.version(name) for name in _LIBRARIES})
+    return {**versions, **{name: str(value[0]) for name, value in call("versions").items()}}

@@ -1,0 +1,172 @@
+"""An analysis as JSON and CSV, for other programs. docs/command-line.md describes the formats."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from dataclasses import asdict
+from typing import Any, Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.wording import row_name
+from rvst.report.analysis import Analysis
+from rvst.report.findings import Finding, answered
+
+FORMAT, VERSION = "rvst-analysis", 1
+_COLUMNS = (
+    "role regime rank method level threshold horizon fitted_loss factor shock lower upper std_devs "
+    "percentile extrapolated contribution stressed_level note format_version"
+).split()
+
+
+def as_json(analysis: Analysis) -> str:
+    """Strict JSON: a number that is missing or infinite is null."""
+    book, index = analysis.book, analysis.book.factors.index
+    dated = isinstance(index, pd.DatetimeIndex)
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "n_obs": len(index),
+        "horizon": book.horizon,
+        "changes": book.changes,
+        "start": row_name(index.min()) if dated else None,
+        "end": row_name(index.max()) if dated else None,
+        "factors": [str(name) for name in book.factors.columns],
+        "scenarios": [_entry(finding) for finding in answered(analysis.of_role("scenario"))],
+        "unanswered": [
+            {"role": finding.role, **_question(finding), "reason": finding.reason}
+            for finding in analysis.findings
+            if finding.scenario is None
+        ],
+        **dict(_extras(analysis)),
+        "notes": book.notes,
+        "warnings": analysis.warnings,
+        "settings": settings(analysis),
+        "data_sha256": analysis.data_hash,
+        "versions": analysis.versions,
+    }
+    return json.dumps(_strict(document), indent=2, allow_nan=False)
+
+
+def settings(analysis: Analysis) -> dict[str, Any]:
+    """The request, with `fit`'s defaults filled in."""
+    asked, fitted = asdict(analysis.request), asdict(analysis.model._subject.model.settings)
+    given = asked.pop("fit")
+    del asked["checkpoint"], asked["compare"], fitted["cores"]
+    fitted.update(margins=given.get("margins", "auto"), preset=given.get("preset"))
+    return {**asked, **fitted, "search": asked["search"] or fitted["search"]}
+
+
+def _extras(analysis: Analysis) -> Iterator[tuple[str, Any]]:
+    for key, role in [("comparison", "comparison"), ("alternatives", "alternative")]:
+        if analysis.of_role(role):
+            yield key, [_entry(finding) for finding in answered(analysis.of_role(role))]
+    for finding in analysis.of_role("assessed"):
+        yield "assessed", _entry(finding)
+    if (regimes := analysis.regimes) is not None:
+        yield "regimes", {
+            "count": regimes.n_regimes,
+            "verdict": regimes.verdict,
+            "rows": np.bincount(regimes.labels).tolist(),
+            "labels": regimes.labels.tolist(),
+        }
+    if (sample := analysis.sample) is not None:
+        yield "sample", {**sample.attrs, "mean": sample.mean(), "moves": sample.to_dict("list")}
+    if (ladder := analysis.ladder) is not None:
+        yield "ladder", [
+            {**dict(zip(ladder.index.names, rung)), "shocks": shocks}
+            for rung, shocks in ladder.iterrows()
+        ]
+
+
+def _question(finding: Finding) -> dict[str, Any]:
+    optional = {"regime": finding.regime, "rank": finding.rank}
+    return {
+        "method": finding.method,
+        "level": finding.level,
+        "threshold": finding.threshold,
+        **{key: value for key, value in optional.items() if value is not None},
+    }
+
+
+def _entry(finding: Finding) -> dict[str, Any]:
+    scenario = finding.answer
+    summary, diagnostics = scenario.summary(), dict(scenario.diagnostics)
+    entry = {**_question(finding), "fitted_loss": scenario.fitted_loss, "shocks": scenario.shocks}
+    if scenario.interval is not None:
+        entry["interval"] = dict(zip(summary.index, scenario.interval.to_numpy().tolist()))
+        entry["interval_method"] = "bootstrap" if finding.replicates else "empirical_likelihood"
+    if finding.replicates:
+        entry.update(replicates=finding.replicates, failures=finding.failures)
+    if "stressed_level" in summary:
+        entry["stressed_levels"] = summary["stressed_level"]
+    nearest = scenario.nearest_days
+    return {
+        **entry,
+        "loss_map": diagnostics.pop("loss_map"),
+        "log_density": scenario.log_density,
+        "relative_likelihood": scenario.relative_likelihood,
+        "probability": scenario.probability,
+        "return_period": scenario.return_period,
+        "std_devs": summary["std_devs"],
+        "percentiles": summary["percentile"],
+        "extrapolated": diagnostics.pop("extrapolated"),
+        "extrapolated_factors": [str(name) for name in summary.index[summary["extrapolated"]]],
+        "contributions": scenario.contributions,
+        "baseline_loss": scenario.baseline_loss,
+        "loss_bands": scenario.loss_bands.to_dict("index"),
+        "nearest_days": [
+            {"row": row_name(label), "distance": values[0], "loss": values[1]}
+            for label, values in zip(nearest.index, nearest.to_numpy())
+        ],
+        "warnings": diagnostics.pop("warnings"),
+        "diagnostics": diagnostics,
+    }
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, (dict, pd.Series)):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple, np.ndarray)):
+        return [_strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def scenarios_csv(analysis: Analysis) -> str:
+    """A row per scenario and factor. A method with no answer has one row, with the reason."""
+    rows = []
+    for finding in analysis.findings:
+        scenario = finding.scenario
+        common = {"role": finding.role, **_question(finding), "format_version": VERSION}
+        common["horizon"] = analysis.book.horizon
+        if scenario is None:
+            rows.append({**common, "note": finding.reason})
+            continue
+        common.update(fitted_loss=scenario.fitted_loss, note=" ".join(scenario.warnings))
+        for factor, values in scenario.summary().iterrows():
+            rows.append({**common, "factor": str(factor), **values})
+    return _csv(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+
+
+def sample_csv(sample: pd.DataFrame) -> str:
+    return _csv([str(name) for name in sample.columns], sample.to_numpy().tolist())
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text is always quoted, and numbers never are."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([_inert(cell) for cell in _strict(row)] for row in [header, *rows])
+    return text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe goes before text that a spreadsheet would take for a formula."""
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n＝＋－＠")):
+        return f"'{cell}"
+    return cell

@@ -1,0 +1,155 @@
+"""Questions put to a model, each with its scenario or the reason that it has none."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Iterator, Sequence
+
+from rvst.errors import InputError, NoScenarioError, RvstWarning
+from rvst.progress import progress
+from rvst.report.request import Request
+from rvst.scenario.result import Scenario
+from rvst.stress_model import StressModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Finding:
+    """One method at one threshold, on all rows or on those of one regime.
+
+    `role` is "scenario" for what was asked, else "comparison", "alternative" or "assessed". A
+    regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
+    count the bootstrap's.
+    """
+
+    method: str
+    level: float | None
+    threshold: float | None
+    role: str = "scenario"
+    regime: int | None = None
+    rank: int | None = None
+    scenario: Scenario | None = None
+    reason: str = ""
+    replicates: int = 0
+    failures: int = 0
+
+    @property
+    def answer(self) -> Scenario:
+        """The scenario of a finding that is known to have one."""
+        assert self.scenario is not None
+        return self.scenario
+
+    @property
+    def target(self) -> str:
+        """The threshold as it was asked for."""
+        return f"loss {self.threshold:.6g}" if self.level is None else f"level {self.level:.12g}"
+
+    @property
+    def name(self) -> str:
+        if self.role == "assessed":
+            return "the assessed scenario"
+        rank = "" if self.rank is None else f"alternative {self.rank} of "
+        regime = "" if self.regime is None else f" in regime {self.regime}"
+        return f"{rank}{self.method} at {self.target}{regime}"
+
+
+def answered(findings: Sequence[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.scenario is not None]
+
+
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """Hold back rvst's warnings, and list them. Other warnings pass."""
+    heard: list[str] = []
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, RvstWarning):
+            heard.append(str(message))
+        else:
+            usual(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RvstWarning)
+        warnings.showwarning = show
+        yield heard
+
+
+def solve(model: StressModel, request: Request, questions: Sequence[Finding]) -> list[Finding]:
+    """Fill in each question's scenario or reason, without giving its warnings."""
+    findings = []
+    with progress("Searching", len(questions)) as tick:
+        for question in questions:
+            findings.append(_solved(model, request, question))
+            tick(1)
+    return findings
+
+
+def keywords(question: Finding, request: Request) -> dict[str, Any]:
+    """The question as keywords of `scenario`."""
+    by_level = question.level is not None and (
+        question.regime is None or request.regime_threshold == "own"
+    )
+    target = {"level": question.level} if by_level else {"threshold": question.threshold}
+    return {**target, "method": question.method, **request.search_options(question.method)}
+
+
+def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
+    with overheard() as heard:
+        try:
+            scenario = model.scenario(**keywords(question, request))
+        except (NoScenarioError, InputError) as error:
+            # A question that suits the whole history may be out of a regime's range, and gkk
+            # refuses constraints. Any other InputError is the user's to mend.
+            if isinstance(error, InputError) and question.regime is None:
+                if question.method != "gkk":
+                    raise
+            context = [text for text in heard if text not in str(error)]
+            return replace(question, reason=" ".join([str(error), *context]))
+    return replace(question, scenario=scenario, threshold=scenario.threshold)
+
+
+def with_intervals(
+    model: StressModel, request: Request, findings: Sequence[Finding], **workers: Any
+) -> list[Finding]:
+    """Bootstrap one model's findings from the same replicates."""
+    found = answered(findings)
+    if not found:
+        return list(findings)
+    methods = list(dict.fromkeys(finding.method for finding in found))
+    result = model.bootstrap(
+        thresholds=[finding.answer.threshold for finding in found],
+        methods=methods,
+        replicates=request.bootstrap or 0,
+        refit=request.refit,
+        checkpoint=request.checkpoint_of(found[0].regime),
+        **request.search_options(*methods),
+        **workers,
+    )
+    intervals = {(each.method, each.threshold): each.interval for each in result.scenarios}
+    failed = list(result.failures.index.droplevel(-1))
+
+    def completed(finding: Finding) -> Finding:
+        if finding.scenario is None:
+            return finding
+        key = finding.method, finding.scenario.threshold
+        return replace(
+            finding,
+            scenario=replace(finding.scenario, interval=intervals[key]),
+            replicates=request.bootstrap or 0,
+            failures=failed.count(key),
+        )
+
+    return [completed(finding) for finding in findings]
+
+
+def remarks(findings: Sequence[Finding], said: Sequence[str]) -> list[str]:
+    """The findings' warnings that are not in `said`, each once, naming the findings it is about."""
+    places: dict[str, list[str]] = {}
+    for finding in findings:
+        texts = finding.scenario.warnings if finding.scenario else [f"No answer. {finding.reason}"]
+        for text in texts:
+            if text not in said:
+                places.setdefault(text, []).append(finding.name)
+    return [f"For {', '.join(names)}: {text}" for text, names in places.items()]

@@ -1,0 +1,76 @@
+"""What an analysis is asked to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rvst.data.portfolio import Portfolio
+from rvst.errors import InputError
+from rvst.inference.bootstrap import DEFAULT_REFIT
+from rvst.scenario.question import DEFAULT_LEVEL, _bounds
+
+MAPPED_METHODS = ("auto", "cm2")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """Everything, besides the data, that decides an analysis. The names are the API's.
+
+    `fit` holds `rvst.fit`'s keywords. With `compare`, the methods that were not asked for are run
+    too, for the report.
+    """
+
+    levels: tuple[float, ...] = (DEFAULT_LEVEL,)
+    thresholds: tuple[float, ...] = ()
+    methods: tuple[str, ...] = ("auto",)
+    compare: bool = False
+    fit: dict[str, Any] = field(default_factory=dict)
+    loss_map: str | None = None
+    search: str | None = None
+    fix: dict[Any, float] = field(default_factory=dict)
+    bounds: dict[Any, tuple[float | None, float | None]] = field(default_factory=dict)
+    seed: int = 0
+    bootstrap: int | None = None
+    refit: str = DEFAULT_REFIT
+    checkpoint: Path | None = None
+    regimes: bool = False
+    persistent: bool = False
+    regime_threshold: str = "common"
+    alternatives: bool = False
+    assess: dict[Any, float] = field(default_factory=dict)
+    sample: int | None = None
+    ladder: bool = False
+
+    def search_options(self, *methods: str) -> dict[str, Any]:
+        """`scenario`'s keywords for these methods, less the threshold."""
+        loss_map = self.loss_map if set(methods) & set(MAPPED_METHODS) else None
+        return dict(
+            loss_map=loss_map, search=self.search, fix=self.fix, bounds=self.bounds, seed=self.seed
+        )
+
+    def checkpoint_of(self, regime: int | None) -> Path | None:
+        """Each regime's bootstrap has a file of its own, beside the pooled one's."""
+        if self.checkpoint is None or regime is None:
+            return self.checkpoint
+        return self.checkpoint.with_name(f"{self.checkpoint.name}.regime{regime}")
+
+    def check(self, book: Portfolio) -> None:
+        """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
+        _bounds(book.factors.columns, self.fix, self.bounds)
+        median = book.loss.median()
+        for threshold in self.thresholds:
+            if threshold <= median:
+                raise InputError(
+                    f"--threshold {threshold:g} is not a large loss: it is at or below the median "
+                    f"loss, {median:.4g}. Losses count as positive, and the largest seen is "
+                    f"{book.loss.max():.4g}."
+                )
+        if self.loss_map and not set(self.methods) & set(MAPPED_METHODS):
+            raise InputError("--loss-map is for the methods auto and cm2. Add one, or drop it.")
+        if self.methods == ("gkk",) and (self.fix or self.bounds or self.alternatives):
+            raise InputError(
+                "gkk makes no search, so it takes no --fix, --bounds or --alternatives. Use "
+                "another method."
+            )

@@ -1,0 +1,77 @@
+"""An analysis as text for a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Iterator, Sequence
+
+from rvst.data.portfolio import Portfolio
+from rvst.report import tables, wording
+from rvst.report.analysis import Analysis
+from rvst.report.findings import Finding, answered
+
+_WIDTH = 100
+
+
+def as_text(analysis: Analysis) -> str:
+    """Everything that was asked for. Warnings are not repeated: they went to standard error."""
+    return "\n\n".join(filter(None, _blocks(analysis)))
+
+
+def _blocks(analysis: Analysis) -> Iterator[str]:
+    book = analysis.book
+    yield _lines(wording.data_line(book), *book.notes, wording.constraints(analysis))
+    if analysis.regimes is not None:
+        yield _lines(analysis.regimes.verdict)
+    for group in tables.grouped(analysis.of_role("scenario")):
+        yield from _threshold(group, book)
+    for group in tables.grouped(analysis.of_role("alternative"), by_method=True):
+        heading = _heading(f"Alternatives for {group[0].method} at {group[0].target}")
+        yield f"{heading}\n{wording.optima(group)}"
+        yield _table(tables.side_by_side(group, book))
+    for finding in analysis.of_role("assessed"):
+        yield _heading("Your scenario") + "\n" + _lines(wording.assessment(finding, book))
+        yield _table(tables.detail(finding, book))
+    if analysis.sample is not None:
+        yield _heading("Stressed sample") + "\n" + _lines(wording.sample_line(analysis.sample))
+        yield _table(tables.sample(analysis.sample, book))
+    if analysis.ladder is not None:
+        yield _heading("Ladder") + "\n" + _table(tables.ladder(analysis.ladder, book))
+
+
+def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
+    """The first method in full, any other that was bootstrapped too, and then all side by side."""
+    found = answered(group)
+    heading = _heading(wording.title(group[0] if not found else found[0], book))
+    if not found:
+        yield heading
+    else:
+        first = found[0]
+        yield heading + "\n" + _lines(wording.story(first, book), wording.how_often(first, book))
+        for finding in [first, *(other for other in found[1:] if other.replicates)]:
+            yield _table(tables.detail(finding, book)) + "\n" + _lines(wording.basis(finding))
+        days = [f"{day} (loss {loss})" for day, _, loss in tables.nearest(first, book)[1:4]]
+        yield _lines(f"Nearest in history: {', '.join(days)}.")
+    if found and len(group) > 1:
+        yield _table(tables.side_by_side(group, book))
+    yield _lines(*(f"{each.method} has no answer. {each.reason}" for each in group if each.reason))
+
+
+def _heading(text: str) -> str:
+    return f"{text}\n{'-' * len(text)}"
+
+
+def _lines(*sentences: str) -> str:
+    return "\n".join(
+        textwrap.fill(wording.plain(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
+        for text in sentences
+        if text
+    )
+
+
+def _table(table: tables.Table) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(*table))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for name, *cells in table
+    )

@@ -1,0 +1,183 @@
+"""An analysis in plain words, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Sequence
+
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.data.wording import counted, row_name
+from rvst.display import figure
+from rvst.report.analysis import Analysis
+from rvst.report.findings import Finding
+
+_MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
+
+
+def plain(label: Any) -> str:
+    """A name on one line, with no character that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in str(label))
+
+
+def amount(value: float) -> str:
+    return "n/a" if math.isnan(value) else figure(value + 0.0)
+
+
+def move(value: float, book: Portfolio) -> str:
+    """A signed move: a percentage only if it is known to be a relative change."""
+    if math.isnan(value):
+        return "n/a"
+    if book.changes != "relative":
+        return f"{'+' if value > 0 else ''}{amount(value)}"
+    size = abs(100 * value)
+    return "0.00%" if size < 5e-5 else f"{value:+.{2 + (size < 0.1) + (size < 0.01)}%}"
+
+
+def price(value: float) -> str:
+    return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
+def period(book: Portfolio) -> str:
+    """What one row spans. It is called a day only if the dates bear that out."""
+    index, rows = book.factors.index, book.horizon or 1
+    if isinstance(index, pd.DatetimeIndex):
+        days = index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)
+        if 0.9 * rows <= days <= 1.5 * rows + (rows > 1):
+            return "day" if rows == 1 else f"{rows}-day period"
+    return "period" if rows == 1 else f"{rows}-row period"
+
+
+def data_line(book: Portfolio) -> str:
+    index, span = book.factors.index, period(book)
+    dated = isinstance(index, pd.DatetimeIndex)
+    dates = f" from {row_name(index.min())} to {row_name(index.max())}" if dated else ""
+    kind = f"{book.changes} changes" if book.changes else "in the data's own units"
+    horizon = "one period (a row of the data)" if span == "period" else f"one {span}"
+    return (
+        f"{counted(len(index), 'row')}{dates}, {counted(book.factors.shape[1], 'factor')}. "
+        f"Horizon: {horizon}. Moves are {kind}."
+    )
+
+
+def loss_map(finding: Finding) -> str:
+    name = finding.answer.diagnostics["loss_map"]
+    return _MAPS.get(name, f"the {name} map")
+
+
+def title(finding: Finding, book: Portfolio) -> str:
+    level = "" if finding.level is None else f" ({finding.target})"
+    regime = "" if finding.regime is None else f"Regime {finding.regime}: a"
+    loss = "" if finding.threshold is None else f" of {amount(finding.threshold)} or more"
+    return f"{regime or 'A'} loss{loss} in one {period(book)}{level}"
+
+
+def how_often(finding: Finding, book: Portfolio) -> str:
+    """The return period, in years too where it spans enough of them."""
+    scenario = finding.answer
+    if not math.isfinite(scenario.return_period):
+        return "The model gives such a loss no probability."
+    text = f"once in {_rounded(scenario.return_period)} {period(book)}s"
+    per_year = scenario.diagnostics["periods_per_year"]
+    if finding.regime is not None:
+        text += " of this regime"
+    elif per_year and scenario.return_period >= 1.5 * per_year:
+        text += f" (about {_rounded(scenario.return_period / per_year)} years)"
+    count = scenario.diagnostics["exceedances"]
+    seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
+    return (
+        f"Such a loss has probability {share(scenario.probability)}, or {text}. It {seen} "
+        f"in the {'history' if finding.regime is None else 'regime'}."
+    )
+
+
+def share(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+
+
+def story(finding: Finding, book: Portfolio) -> str:
+    """The scenario in a sentence or two: the moves that cause the loss, and their share of it."""
+    scenario = finding.answer
+    parts = scenario.contributions
+    known = parts.notna().all() and min(parts.sum(), scenario.fitted_loss) > 0
+    weights = (parts if known else scenario.summary()["std_devs"].abs()).to_numpy()
+    order = (-weights).argsort(kind="stable")
+    main = [j for j in order[:3] if weights[j] >= 0.1 * weights[order[0]]]
+    moves = _joined(
+        [
+            f"{plain(scenario.shocks.index[j])} {'rises' if shock > 0 else 'falls'} by "
+            + move(shock, book).lstrip("+-")
+            for j, shock in zip(main, scenario.shocks.iloc[main])
+        ]
+    )
+    opening = "In the gkk scenario," if finding.method == "gkk" else "Most likely,"
+    if not known or len(main) == len(parts):
+        return f"{opening} {moves}."
+    return (
+        f"{opening} {moves}. {'That move accounts' if len(main) == 1 else 'Those moves account'} "
+        f"for {weights[main].sum() / scenario.fitted_loss:.0%} of the fitted loss."
+    )
+
+
+def _joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def basis(finding: Finding) -> str:
+    """The method, the fitted loss, and what kind of interval there is."""
+    scenario = finding.answer
+    text = f"Method {finding.method}: fitted loss {amount(scenario.fitted_loss)} by "
+    text += f"{loss_map(finding)}."
+    if abs(scenario.baseline_loss) > 0.005 * abs(scenario.fitted_loss):
+        text += f" The contributions start from {amount(scenario.baseline_loss)}, at the medians."
+    if finding.replicates:
+        return (
+            f"{text} 95% intervals from {finding.replicates} bootstrap replicates, of which "
+            f"{finding.failures} failed."
+        )
+    return text if scenario.interval is None else f"{text} 95% empirical-likelihood intervals."
+
+
+def constraints(analysis: Analysis) -> str:
+    book, request = analysis.book, analysis.request
+    held = [f"{plain(name)} fixed at {move(value, book)}" for name, value in request.fix.items()]
+    for name, ends in request.bounds.items():
+        limits = [
+            f"{side} {move(end, book)}"
+            for side, end in zip(["at least", "at most"], ends)
+            if end is not None
+        ]
+        held += [f"{plain(name)} {_joined(limits)}"] if limits else []
+    return f"Constraints: {'; '.join(held)}." if held else ""
+
+
+def assessment(finding: Finding, book: Portfolio) -> str:
+    scenario = finding.answer
+    given = scenario.diagnostics["given"]
+    moves = _joined([f"{plain(name)} {move(scenario.shocks[name], book)}" for name in given])
+    rest = "" if len(given) == len(scenario.shocks) else ", and the rest at their likeliest"
+    return (
+        f"With {moves}{rest}, the fitted loss is {amount(scenario.fitted_loss)} by "
+        f"{loss_map(finding)}. This is {share(scenario.relative_likelihood)} as likely as the "
+        "likeliest scenario with that loss."
+    )
+
+
+def optima(ranked: Sequence[Finding]) -> str:
+    if len(ranked) == 1:
+        return "A wider search found no other optimum."
+    second = share(ranked[1].answer.relative_likelihood)
+    return f"There are {len(ranked)} distinct optima. The second is {second} as likely as the first."
+
+
+def sample_line(sample: pd.DataFrame) -> str:
+    return (
+        f"{counted(len(sample), 'draw')} of the factors, given a fitted loss of "
+        f"{amount(sample.attrs['threshold'])} or more. Effective sample size: "
+        f"{sample.attrs['effective_sample_size']:,.0f}."
+    )
