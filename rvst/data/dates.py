@@ -118,6 +118,10 @@ def _unambiguous(text: str) -> Parts | None:
         return int(found[2]), int(found[1]), 1
     if found := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
         return int(found[1]), 3 * int(found[2]) - 2, 1
+    if (found := re.fullmatch(r"([a-z]+)-(\d\d)", text)) and found[1] in _MONTH:
+        return int(found[2]), _MONTH[found[1]], 1
+    if re.search(r"[;|\t]|,\d\d?$", text):  # two cells, not one
+        return None
     words, digits = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
     if len(words) != 1 or words[0] not in _MONTH or any(len(d) not in (1, 2, 4) for d in digits):
         return None

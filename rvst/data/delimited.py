@@ -13,7 +13,7 @@ from typing import Any, Iterable
 from rvst.data import limits
 from rvst.data.dates import is_date
 from rvst.data.grid import Grid, visible
-from rvst.data.numerals import is_number
+from rvst.data.numerals import is_missing, is_number
 from rvst.errors import InputError
 
 _MARKS = (
@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 400
 
 
 def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
@@ -107,24 +107,27 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 def _delimiter(text: str) -> str:
     """The delimiter that turns most of the text into numbers and dates."""
-    ends = (text[:1_000_000], text[-100_000:])
-    sample = [
-        line[:1000]
-        for part, step in zip(ends, (1, -1))
-        for line in islice(filter(str.strip, part.split("\n")[::step]), _SAMPLE_LINES)
-    ]
+    head = list(islice(filter(str.strip, text[:2_000_000].split("\n")), _SAMPLE_LINES))
+    fits = {delimiter: _fit(head, delimiter) for delimiter in ",;\t| "}
+    if any(headed for delimiter, (_, headed) in fits.items() if delimiter != " "):
+        del fits[" "]  # spaces occur in every kind of file
+    return max(fits, key=fits.__getitem__)
 
-    def score(delimiter: str) -> tuple[float, bool]:
-        rows = [[_trimmed(c) for c in next(_reader([line], delimiter), [])] for line in sample]
-        filled = [sum(len(cell) + 1 for cell in row if _is_value(cell)) for row in rows]
-        widths = Counter(len(row) for row, size in zip(rows, filled) if size)
-        width = widths.most_common(1)[0][0] if widths else 1
-        # "1,5" is two numbers only under a header with two names.
-        headed = any(
-            len(row) >= max(width - 1, 2) and any(cell and not _is_value(cell) for cell in row)
-            for row in rows
-        )
-        weight = (1 if headed or width == 1 else 0.8) * (0.6 if delimiter == " " else 1)
-        return weight * sum(filled), width > 1
 
-    return max(",;\t| ", key=score)
+def _fit(lines: list[str], delimiter: str) -> tuple[float, bool]:
+    """How much of the text a delimiter turns into values, and whether it splits a header too."""
+    rows = [[_trimmed(c) for c in next(_reader([line[:1000]], delimiter), [])] for line in lines]
+    sizes = [sum(len(cell) + 1 for cell in row if _is_value(cell)) for row in rows]
+    valued = [i for i, size in enumerate(sizes) if size]
+    if not valued:
+        return 0.0, False
+    width = Counter(len(rows[i]) for i in valued).most_common(1)[0][0]
+    # "1,5" is two numbers only under a header with two names.
+    above = [row for row in rows[: valued[len(valued) // 2]] if any(map(_is_word, row))]
+    headed = width > 1 and bool(above) and len(above[-1]) > 1
+    weight = 1 if headed else 0.85 if width == 1 else 0.7
+    return weight * (0.6 if delimiter == " " else 1) * sum(sizes), headed
+
+
+def _is_word(cell: str) -> bool:
+    return not _is_value(cell) and not is_missing(cell)

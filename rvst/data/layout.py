@@ -17,7 +17,7 @@ _SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median"
     r"|mittelwert|moyenne|min|max|minimum|maximum|count|st(?:d|dev)|net total)(?:[ :.(].*)?"
 )
-_UNIT = re.compile(r"(?i)[(\[].*[)\]]|(?:in )?(?:%|percent|pct|bps?|[$€£])")
+_UNIT = re.compile(r"(?i)-+|[(\[].*[)\]]|(?:in )?(?:%|percent|pct|bps?|[$€£])")
 _SAMPLE_ROWS = 300
 
 
@@ -60,21 +60,19 @@ def find_layout(grid: Grid, header_line: int | None, date_column: str | None) ->
         if names.index(name) not in layout.date_columns:
             raise InputError(f"Column {name!r} of {grid.source} does not hold dates.")
         layout.date_columns = [names.index(name)]
-    last = next(i for i in reversed(rows) if i <= first or _is_data(grid, layout, i))
+    last = next(i for i in reversed(rows) if i <= first or _ends_data(grid, layout, i))
     _sort_rows(grid, layout, first, last)
     return layout
 
 
 def _column_kinds(grid: Grid, start: int) -> Layout:
     step = max(1, (len(grid.rows) - start) // _SAMPLE_ROWS)
-    sample = [row for row in grid.rows[start::step] if any(map(is_number, row))]
-    dated = Counter(j for row in sample for j, cell in enumerate(row) if is_date(cell))
-    # Eight digits are a date only if nearly the whole column agrees.
-    dates = [
-        j
-        for j, count in sorted(dated.items())
-        if count >= (0.8 if _all_numbers(sample, j) else 0.4) * len(sample)
+    sample = [
+        row for row in grid.rows[start::step] if any(map(is_number, row)) and not is_summary(row)
     ]
+    dated = Counter(j for row in sample for j, cell in enumerate(row) if is_date(cell))
+    dates = [j for j, count in sorted(dated.items()) if count >= 0.4 * len(sample)]
+    dates = [j for j in dates if not _holds_amounts(grid, sample, j)]
     if dates:
         sample = [row for row in sample if any(map(is_date, row))]
     votes: Counter[int] = Counter()
@@ -85,9 +83,15 @@ def _column_kinds(grid: Grid, start: int) -> Layout:
     return Layout(dates, sorted(j for j, vote in votes.items() if vote >= 0))
 
 
-def _all_numbers(rows: list[list[str]], column: int) -> bool:
-    cells = (row[column] for row in rows if column < len(row))
-    return all(is_number(cell) for cell in cells if is_date(cell))
+def _holds_amounts(grid: Grid, sample: list[list[str]], column: int) -> bool:
+    """Whether a column's dates are only numbers of eight digits that look like 20201231."""
+    cells = [row[column] for row in sample if column < len(row)]
+    if not all(is_number(cell) for cell in cells if is_date(cell)):
+        return False
+    top = range(min(len(grid.rows), _SAMPLE_ROWS))
+    if any(is_date_heading(grid.cell(i, column)) for i in top):
+        return False
+    return column > 0 or sum(map(is_date, cells)) < 0.8 * sum(map(is_number, cells))
 
 
 def _tally(grid: Grid, layout: Layout, row: int) -> tuple[int, int]:
@@ -105,13 +109,19 @@ def _is_data(grid: Grid, layout: Layout, row: int) -> bool:
     cells = grid.rows[row]
     if layout.date_columns:
         return _is_dated(grid, layout, row)
-    lead = cells[0]
     if is_summary(cells) or len(cells) == 1 < len(layout.number_columns):
         return False
-    if layout.number_columns[0] == 0 and is_number(lead) and all(map(is_number, cells[1:2])):
+    begins_as_number = is_number(cells[0]) or len(cells) > 1 and re.match(r"-?\d\S*$", cells[0])
+    if layout.number_columns[0] == 0 and begins_as_number and all(map(is_number, cells[1:2])):
         return True
     numbers, words = _tally(grid, layout, row)
     return numbers > words or not words and any(grid.cell(row, j) for j in layout.number_columns)
+
+
+def _ends_data(grid: Grid, layout: Layout, row: int) -> bool:
+    """Whether a row is data, and not a date that stands alone in a footer."""
+    alone = layout.date_columns and not any(grid.rows[row][1:])
+    return _is_data(grid, layout, row) and (not alone or _is_data(grid, layout, row - 1))
 
 
 def _first_row(grid: Grid, layout: Layout, rows: range) -> int:
@@ -125,6 +135,8 @@ def _first_row(grid: Grid, layout: Layout, rows: range) -> int:
         if _tally(grid, layout, 0)[1] or names == [str(j) for j in range(max(len(names), 2))]:
             return 1
     while first > max(rows.start, 1) and _is_data(grid, layout, first - 1):
+        if all(set(cell) <= {"-"} for cell in grid.rows[first - 1]):
+            break  # a rule under the header, or units of quantities that have none
         first -= 1
     return first
 
@@ -142,11 +154,12 @@ def _header(grid: Grid, layout: Layout, first: int) -> int | None:
         block += i < first - 1 and grid.lines[i + 1] - grid.lines[i] > 1
         names = [name for j in layout.number_columns if (name := grid.cell(i, j))]
         corner = grid.cell(i, layout.date_columns[0]) if layout.date_columns else ""
+        named = 2 * len(names) >= len(layout.number_columns) and not any(map(is_date, names))
         ranks[i] = (
-            not (is_date_heading(corner) and 2 * len(names) >= len(layout.number_columns)),
+            not (named and is_date_heading(corner)),
             -sum(bool(grid.cell(i, j)) for j in used),
             block,
-            all(is_number(name) or _UNIT.fullmatch(name) for name in names),
+            all(is_number(name) or is_date(name) or _UNIT.fullmatch(name) for name in names),
             len(set(names)) < len(names),
             bool(corner),
             sum(map(len, names)) if layout.date_columns else 0,
@@ -174,7 +187,7 @@ def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
                     f"{grid.source}: {grid.quote(i)} looks like the header of a second table. "
                     "Keep one table in the file, or delete that line."
                 )
-            if numbers and i > first:
+            if numbers and i >= first - 1:
                 numeric.append(i)
     if skipped:
         named = "" if layout.header is None else f"names from line {grid.lines[layout.header]}; "

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import chain
 from typing import Sequence
 
 import numpy as np
@@ -17,8 +18,10 @@ _MISSING = re.compile(
     r"|n\.?[cv]\.?|k\.a\.|#n/a.*|#[^\W\d][\w/¡. ]*[!?]?|#+",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[-+]?(?:0|[0-9]{4,})\.[0-9]+|[-+]?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
-_CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹₩₽]|USD|EUR|GBP|JPY|CHF|CAD|AUD|kr\.?")
+# Most cells: a point that cannot be a thousands separator.
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+\.\d+(?:e[-+]?\d+)?", re.ASCII)
+_CODES = "(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|kr)"
+_CURRENCY = re.compile(rf"(?:US|[ACR])?[$€£¥₹₩₽]|{_CODES} | {_CODES}")
 _SPELLING = str.maketrans("−–’", "--'")
 
 
@@ -88,7 +91,8 @@ class Numerals:
 
     @classmethod
     def read(cls, cells: Sequence[str], lines: Sequence[int]) -> Numerals:
-        point, comma = np.array([_readings(cell) for cell in cells]).reshape(-1, 2).T
+        pairs = chain.from_iterable(map(_readings, cells))
+        point, comma = np.fromiter(pairs, np.float64).reshape(-1, 2).T
         unread = np.flatnonzero(np.isnan(point) & np.isnan(comma))
         return cls(cells, lines, point, comma, [i for i in unread if not is_missing(cells[i])])
 

@@ -58,9 +58,8 @@ def _read_file(path: str | os.PathLike, table: Table, dialect: Dialect) -> list[
         cells, name, amount = grid.rows[i], grid.cell(i, factor), grid.cell(i, exposure)
         if cells == grid.rows[top]:
             continue
-        if folded(name) not in known and (is_summary(cells) or not name or not is_number(amount)):
-            if name and not is_summary(cells) and amount[:1].isdigit():
-                table.find(name)
+        is_note = not name or is_summary([name]) or not any(map(str.isdigit, amount))
+        if is_note and folded(name) not in known:
             table.warnings.append(f"{grid.source}: {grid.quote(i)} is no position: left out.")
         elif grid.delimiter and any(map(is_number, cells[len(header) :])):
             raise InputError(

@@ -176,6 +176,7 @@ def load_table(
 def _names(grid: Grid, layout: Layout) -> list[str]:
     """A name, perhaps empty, for each column; rows that do not fit the header are reported."""
     width = max(len(grid.rows[i]) for i in layout.body)
+    width = max(width, max(layout.date_columns, default=0) + 1)
     if layout.header is None:
         return [""] * width
     names = [" ".join(name.split()) for name in grid.rows[layout.header]]
@@ -243,6 +244,14 @@ def _take_dates(
 
 def _take_labels(table: Table, columns: dict[int, Numerals], names: list[str]) -> None:
     """Remove row numbers from `columns`, and move dates written as numbers to the index."""
+    parts = {names[j].lower(): j for j in columns if names[j].lower() in ("year", "month", "day")}
+    if {"year", "month"} <= parts.keys() and not isinstance(table.index, pd.DatetimeIndex):
+        lines = columns[parts["year"]].lines
+        spelled = [
+            columns.pop(parts[part]).cells for part in ("year", "month", "day") if part in parts
+        ]
+        stamps = ["-".join(date) for date in zip(*spelled)]
+        table.index = read_dates(stamps, lines, table.source, "ymd").rename("date")
     for j, column in list(columns.items()):
         values, heading = column.point, is_date_heading(names[j])
         undated = not isinstance(table.index, pd.DatetimeIndex)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from difflib import get_close_matches
 from typing import Any, Iterable
@@ -31,8 +32,8 @@ def listed(labels: Iterable[Any], most: int = 30) -> str:
 
 
 def folded(name: Any) -> str:
-    """A name without its case and padding."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    """A name without its case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def find_name(wanted: Any, names: Iterable[str], noun: str, source: str) -> str:
