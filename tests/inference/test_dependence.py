@@ -89,7 +89,7 @@ def exact_t_zeta(nu, rho):
     def integrand(u):
         t = stats.t.ppf(u, nu)
         given = stats.t.cdf(t * np.sqrt((nu + 1) * (1 - rho) / (1 + rho) / (nu + t * t)), nu + 1)
-        return 2 * given * u**POWERS
+        return 2 * given * u ** POWERS[:, None]
 
     return 2 + POWERS - POWERS / (1 - integrate.fixed_quad(integrand, 0, 1, n=400)[0])
 
