@@ -9,6 +9,7 @@ from rvst.data.portfolio import Portfolio
 from rvst.report import tables, wording
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
+from rvst.report.labels import plain
 
 _WIDTH = 100
 
@@ -63,7 +64,7 @@ def _heading(text: str) -> str:
 
 def _lines(*sentences: str) -> str:
     return "\n".join(
-        textwrap.fill(wording.plain(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
+        textwrap.fill(plain(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
         for text in sentences
         if text
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Sequence
+from typing import Sequence
 
 import pandas as pd
 
@@ -12,13 +12,9 @@ from rvst.data.wording import counted, row_name
 from rvst.display import figure
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
+from rvst.report.labels import plain, signed
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
-
-
-def plain(label: Any) -> str:
-    """A name on one line, with no character that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in str(label))
 
 
 def amount(value: float) -> str:
@@ -27,12 +23,7 @@ def amount(value: float) -> str:
 
 def move(value: float, book: Portfolio) -> str:
     """A signed move: a percentage only if it is known to be a relative change."""
-    if math.isnan(value):
-        return "n/a"
-    if book.changes != "relative":
-        return f"{'+' if value > 0 else ''}{amount(value)}"
-    size = abs(100 * value)
-    return "0.00%" if size < 5e-5 else f"{value:+.{2 + (size < 0.1) + (size < 0.01)}%}"
+    return "n/a" if math.isnan(value) else signed(value, book.changes == "relative")
 
 
 def price(value: float) -> str:
@@ -172,7 +163,9 @@ def optima(ranked: Sequence[Finding]) -> str:
     if len(ranked) == 1:
         return "A wider search found no other optimum."
     second = share(ranked[1].answer.relative_likelihood)
-    return f"There are {len(ranked)} distinct optima. The second is {second} as likely as the first."
+    return (
+        f"There are {len(ranked)} distinct optima. The second is {second} as likely as the first."
+    )
 
 
 def sample_line(sample: pd.DataFrame) -> str:

@@ -1,0 +1,24 @@
+"""Figures of a model and its scenarios.
+
+Each function draws on `ax`, or on a new figure, and returns the axes. One that draws a panel for
+each variable takes and returns an array of axes, unless a single variable is named.
+"""
+
+from rvst.plots.answers import ladder, sampling_densities, shocks
+from rvst.plots.clouds import against_loss, cloud, regime_scatter, regime_timeline
+from rvst.plots.diagnostics import contours, normal_scores, qq
+from rvst.plots.trees import vine_tree
+
+__all__ = [
+    "against_loss",
+    "cloud",
+    "contours",
+    "ladder",
+    "normal_scores",
+    "qq",
+    "regime_scatter",
+    "regime_timeline",
+    "sampling_densities",
+    "shocks",
+    "vine_tree",
+]

@@ -1,0 +1,151 @@
+"""Figures of scenarios alone: one, a ladder of them, and many estimates of the same one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+
+from rvst.data.wording import listed
+from rvst.display import figure
+from rvst.errors import InputError
+from rvst.plots.canvas import BLUE, COLOURS, GREY, INK, ORANGE, WIDTH
+from rvst.plots.canvas import as_percent, axes, label_panels, literal, panels
+from rvst.report.labels import signed
+from rvst.scenario.result import Scenario
+
+
+def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False) -> Axes:
+    """A bar for each factor, with its interval if the scenario has one.
+
+    A bar is hatched if it goes beyond every move in the history.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    ax : Axes, optional
+    percent : bool
+        Show the moves as percentages. Use it only if they are relative changes.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
+    table = scenario.summary()
+    moves, rows = table["shock"].to_numpy(), np.arange(len(table))
+    ax = axes(ax, (WIDTH, 1.5 + 0.24 * len(table)))
+    bars = ax.barh(rows, moves, 0.66, color=[BLUE if move > 0 else ORANGE for move in moves])
+    for bar, extrapolated in zip(bars, table["extrapolated"]):
+        if extrapolated:
+            bar.set(hatch="///", edgecolor="white", linewidth=0)
+    low = high = moves
+    if scenario.interval is not None:
+        # A percentile interval need not hold its estimate, so it is drawn from its own middle.
+        lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+        ax.errorbar(
+            (lower + upper) / 2, rows, xerr=(upper - lower) / 2, fmt="none", color=INK, capsize=3
+        )
+        low, high = np.fmin(moves, lower), np.fmax(moves, upper)
+    for row, move, left, right in zip(rows, moves, low, high):
+        end, gap, side = (right, 5, "left") if move >= 0 else (left, -5, "right")
+        place: dict[str, Any] = dict(textcoords="offset points", ha=side, va="center")
+        ax.annotate(signed(move, percent), (end, row), (gap, 0), fontsize=9, color=INK, **place)
+    start, stop = min(low.min(), 0), max(high.max(), 0)
+    room = 0.13 * (stop - start) or 1
+    ax.set_xlim(start - room * (low < 0).any(), stop + room * (high >= 0).any())
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set_yticks(rows, [literal(name, 32) for name in table.index], fontsize=10)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    if percent:
+        as_percent(ax.xaxis)
+    notes = ["with its 95% interval"] * (scenario.interval is not None)
+    notes += ["hatched where beyond the history"] * bool(table["extrapolated"].any())
+    ax.set_xlabel(", ".join(["Move", *notes]))
+    ax.set_title(scenario._headline()[0].split(", expected")[0], loc="left", fontsize=11)
+    return ax
+
+
+def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False) -> Axes:
+    """Each factor's move against the loss, with hollow points where it is extrapolated.
+
+    The eight factors that move most are coloured and named, and any others are grey.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `StressModel.ladder`.
+    ax : Axes, optional
+    percent : bool
+        Show the moves as percentages.
+    """
+    if not isinstance(table, pd.DataFrame) or "extrapolated" not in table.index.names:
+        raise InputError("table must be the result of model.ladder().")
+    ax = axes(ax, (WIDTH, 4.2))
+    levels, losses, beyond = (
+        table.index.get_level_values(name).to_numpy()
+        for name in ("level", "threshold", "extrapolated")
+    )
+    moves, beyond = table.to_numpy(), beyond.astype(bool)
+    order = np.argsort(-np.nan_to_num(np.abs(moves)).max(axis=0), kind="stable")
+    lines = []
+    for rank, j in enumerate(order):
+        named = rank < len(COLOURS)
+        style: dict[str, Any] = dict(color=COLOURS[rank] if named else GREY, zorder=2 + named)
+        style.update(marker="o", markersize=4 if named else 2, linewidth=1.6 if named else 0.7)
+        lines += ax.plot(losses, moves[:, j], **style)
+        ax.plot(losses[beyond], moves[beyond, j], linestyle="", markerfacecolor="white", **style)
+    names = [literal(table.columns[j]) for j in order[: len(COLOURS)]]
+    names += [f"{len(order) - len(names)} others"] * (len(order) > len(names))
+    ax.legend(lines[: len(names)], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.axhline(0, color=INK, linewidth=0.8)
+    ticks: list[int] = []
+    for k in reversed(range(len(losses))):
+        if not ticks or losses[ticks[-1]] - losses[k] > 0.08 * np.ptp(losses):
+            ticks.append(k)
+    ax.set_xticks(losses[ticks], [f"{figure(losses[k])}\n{levels[k]:.6g}" for k in ticks])
+    ax.set(xlabel="Loss, and its level", ylabel="Move")
+    if percent:
+        as_percent(ax.yaxis)
+    return ax
+
+
+def sampling_densities(
+    estimates: pd.DataFrame, truth: pd.Series, factor: Any = None, ax: Any = None
+) -> Any:
+    """The density of each method's estimates over many samples, with the true move dashed.
+
+    Parameters
+    ----------
+    estimates : DataFrame indexed by method and sample
+        A column for each factor. Missing estimates are left out.
+    truth : Series
+        The true scenario.
+    factor : label, optional
+        By default there is a panel for each.
+    ax : Axes or array of Axes, optional
+    """
+    factors = list(estimates.columns) if factor is None else [factor]
+    absent = [name for name in factors if name not in estimates or name not in truth.index]
+    if absent:
+        raise InputError(f"estimates and truth must both have {listed(absent)}.")
+    grid, methods = panels(ax, len(factors)), estimates.index.get_level_values(0)
+    for panel, name in zip(grid, factors):
+        for k, method in enumerate(methods.unique()):
+            values = estimates[name][methods == method].dropna().to_numpy(float)
+            style: dict[str, Any] = dict(color=COLOURS[k % len(COLOURS)], label=literal(method))
+            if len(np.unique(values)) > 1:
+                density = stats.gaussian_kde(values)
+                reach = 3 * density.factor * values.std(ddof=1)
+                points = np.linspace(values.min() - reach, values.max() + reach, 400)
+                panel.plot(points, density(points), **style)
+            else:
+                panel.vlines(values[:1], 0, 1, transform=panel.get_xaxis_transform(), **style)
+        panel.axvline(truth[name], color=INK, linestyle="--", linewidth=1, label="truth")
+        panel.set_title(literal(name), fontsize=10)
+        panel.set_ylim(bottom=0)
+    grid[0].legend(frameon=False, fontsize=8)
+    label_panels(grid, ax is None, "Estimated move", "Density")
+    return grid if factor is None else grid[0]

@@ -1,0 +1,101 @@
+"""Figures that show how well the margins and the pair copulas fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from rvst.errors import InputError, require_count
+from rvst.plots.canvas import BLUE, DOTS, GREY, family_name, fitted_of, label_panels, literal
+from rvst.plots.canvas import pair_name, panels, place
+from rvst.plots.trees import edges_in
+from rvst.stress_model import StressModel
+
+_TAIL_POINTS, _BODY_POINTS = 100, 200
+_CONTOURS = (0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.4)
+
+
+def qq(model: StressModel, variable: Any = None, ax: Any = None) -> Any:
+    """The sorted data against the fitted margin's quantiles. A good fit lies on the line.
+
+    The 100 rows in each tail are all drawn, and 200 evenly spaced ones between them.
+
+    Parameters
+    ----------
+    model : StressModel
+    variable : label, optional
+        A factor, or "loss". By default there is a panel for each.
+    ax : Axes or array of Axes, optional
+    """
+    fitted = fitted_of(model)
+    names, n = fitted.history.names, len(fitted.history.values)
+    chosen = range(len(names)) if variable is None else [place(variable, names)]
+    tail = np.arange(min(n, _TAIL_POINTS))
+    rows = np.unique([*tail, *np.linspace(0, n - 1, _BODY_POINTS).astype(int), *(n - 1 - tail)])
+    grid = panels(ax, len(chosen))
+    for panel, j in zip(grid, chosen):
+        expected = fitted.margins[j].quantile((rows + 1) / (n + 1))
+        seen = np.sort(fitted.history.values[:, j])[rows]
+        panel.plot(expected, seen, color=BLUE, markersize=3, **DOTS)
+        panel.plot(expected[[0, -1]], expected[[0, -1]], color=GREY, linewidth=1, zorder=1)
+        panel.set_title(f"{literal(names[j], 12)}: {fitted.margins[j].family}", fontsize=9)
+    label_panels(grid, ax is None, "Fitted quantile", "Observed")
+    return grid if variable is None else grid[0]
+
+
+def normal_scores(
+    model: StressModel, factor: Any = None, against: Any = None, ax: Any = None
+) -> Any:
+    """Two variables with their ranks made normal. Sharp corners mean tail dependence.
+
+    Parameters
+    ----------
+    model : StressModel
+    factor : label, optional
+        On the horizontal axis. By default there is a panel for every other variable.
+    against : label, optional
+        On the vertical axis; by default the loss.
+    ax : Axes or array of Axes, optional
+    """
+    history = fitted_of(model).history
+    names, scores = history.names, special.ndtri(history.ranks)
+    other = len(names) - 1 if against is None else place(against, names)
+    others = [j for j in range(len(names)) if j != other]
+    chosen = others if factor is None else [place(factor, names)]
+    grid = panels(ax, len(chosen))
+    for panel, j in zip(grid, chosen):
+        panel.plot(scores[:, j], scores[:, other], color=BLUE, markersize=2, alpha=0.4, **DOTS)
+        panel.set_title(literal(names[j], 20), fontsize=9)
+    label_panels(grid, ax is None, "Normal score", f"Normal score of {literal(names[other], 12)}")
+    return grid if factor is None else grid[0]
+
+
+def contours(model: StressModel, tree: int = 1, edge: int | None = None, ax: Any = None) -> Any:
+    """Contours of pair-copula densities, with standard normal margins.
+
+    Parameters
+    ----------
+    model : StressModel
+    tree : int
+        Draw a panel for each edge in this tree of the regression vine.
+    edge : int, optional
+        Or draw only this row of ``model.summary("vine")``, whatever its tree.
+    ax : Axes or array of Axes, optional
+    """
+    fitted = fitted_of(model)
+    edges = fitted.vine.edges
+    if edge is not None and require_count("edge", edge, minimum=0) >= len(edges):
+        raise InputError(f"edge={edge} is not in the vine, whose edges are 0 to {len(edges) - 1}.")
+    chosen = edges_in(fitted.vine, tree) if edge is None else [edges[edge]]
+    z = np.linspace(-3, 3, 81)
+    points = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
+    grid = panels(ax, len(chosen))
+    for panel, pair in zip(grid, chosen):
+        density = pair.density(special.ndtr(points)) * stats.norm.pdf(points).prod(axis=1)
+        panel.contour(z, z, density.reshape(len(z), -1), _CONTOURS, colors=BLUE, linewidths=0.8)
+        name = pair_name(pair, fitted.history.names)
+        panel.set_title(f"{name}\n{family_name(pair)}, τ = {pair.tau:.2f}", fontsize=9)
+    label_panels(grid, ax is None, "Normal score of the first", "Of the second")
+    return grid if edge is None else grid[0]

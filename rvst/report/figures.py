@@ -1,0 +1,37 @@
+"""The report's figures, as images that a page can carry within itself."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+from matplotlib import style
+
+from rvst.plots.canvas import detached
+
+# Text stays text, so that the browser's fonts cover any script. The salt fixes the element ids.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "rvst", "font.size": 10}
+_NO_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+
+
+@dataclass(frozen=True)
+class Image:
+    source: str
+    width: int
+
+
+def image(plot: Callable[..., Any], *arguments: Any, titled: bool = True, **options: Any) -> Image:
+    """What a function of `rvst.plots` draws, as SVG, whatever the user's Matplotlib settings."""
+    with style.context(["default", _STYLE]), detached(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        ax = np.ravel(plot(*arguments, **options))[0]
+        if not titled:
+            ax.set_title("", loc="left")
+        drawn = io.BytesIO()
+        ax.figure.savefig(drawn, format="svg", dpi=150, metadata=_NO_METADATA)
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
+    return Image(source, round(100 * ax.figure.get_figwidth()))

@@ -1,0 +1,95 @@
+"""The tables that say how far to trust an analysis, and how to repeat it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rvst.model.vine import Edge
+from rvst.plots.canvas import family_name
+from rvst.report.analysis import Analysis
+from rvst.report.exports import settings
+from rvst.report.findings import Finding
+from rvst.report.labels import plain
+from rvst.report.tables import Table, from_columns
+from rvst.report.wording import amount
+
+
+def loss_maps(finding: Finding) -> Table:
+    diagnostics = finding.answer.diagnostics
+    return [["Loss map", "Error on the largest 5% of losses", "R²"]] + [
+        [
+            name + " (used)" * (name == diagnostics["loss_map"]),
+            f"{score['relative_error']:.1%}",
+            f"{score['r_squared']:.3f}",
+        ]
+        for name, score in diagnostics["loss_map_scores"].items()
+    ]
+
+
+def bands(finding: Finding) -> Table:
+    return [["Loss at the scenario", "Fitted", "95% band"]] + [
+        [f"by the {name} map", amount(fitted), f"{amount(lower)} to {amount(upper)}"]
+        for name, fitted, lower, upper in finding.answer.loss_bands.itertuples()
+    ]
+
+
+def margins(analysis: Analysis) -> Table:
+    fitted = analysis.model._subject.model
+    return [["Variable", "Family", "Parameters", "Anderson-Darling", "At a bound"]] + [
+        [
+            plain(name),
+            margin.family,
+            ", ".join(f"{key} {value:.3g}" for key, value in margin.parameters.items()),
+            f"{margin.statistics[margin.family]:.2f}",
+            ", ".join(margin.at_bound),
+        ]
+        for name, margin in zip(fitted.history.names, fitted.margins)
+    ]
+
+
+def dependence(analysis: Analysis) -> Table:
+    table = analysis.model.summary("dependence")
+    return from_columns(
+        [
+            ("Factor", map(plain, table.index)),
+            ("Kendall's τ with the loss", map("{:+.3f}".format, table["kendall_tau"])),
+            ("Tail dependence", map("{:.2f}".format, table["tail_dependence"])),
+        ]
+    )
+
+
+def edges(analysis: Analysis) -> Table:
+    fitted = analysis.model._subject.model
+    names = [plain(name) for name in fitted.history.names]
+
+    def row(edge: Edge) -> list[str]:
+        given = ", ".join(names[j] for j in edge.given)
+        return [
+            f"{names[edge.first]}, {names[edge.second]}" + (given and f" | {given}"),
+            str(edge.tree),
+            family_name(edge),
+            ", ".join(map(amount, edge.parameters)),
+            f"{edge.tau:+.3f}",
+            "yes" * edge.at_bound,
+        ]
+
+    return [["Edge", "Tree", "Family", "Parameters", "τ", "At a bound"]] + [
+        row(edge) for edge in fitted.vine.edges
+    ]
+
+
+def chosen_settings(analysis: Analysis) -> dict[str, str]:
+    """Those that are in force, as text."""
+    chosen = settings(analysis)
+    for setting, parent in [("refit", "bootstrap"), ("regime_threshold", "regimes")]:
+        chosen[setting] = chosen[parent] and chosen[setting]
+    seed = {"seed": str(chosen.pop("seed"))}
+    return seed | {name: _spelled(value) for name, value in chosen.items() if value}
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{plain(name)}: {_spelled(item)}" for name, item in value.items())
+    if isinstance(value, (tuple, list)):
+        return ", ".join(map(_spelled, value))
+    return "yes" if value is True else "open" if value is None else str(value)

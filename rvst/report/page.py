@@ -1,0 +1,78 @@
+"""An analysis as one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import jinja2
+
+from rvst import plots
+from rvst.progress import progress
+from rvst.report import model_tables, tables, wording
+from rvst.report.analysis import Analysis
+from rvst.report.figures import Image, image
+from rvst.report.findings import Finding, answered, remarks
+
+METHOD_NOTES = {
+    "auto": "the most likely move that loses at least the threshold, by the loss map named below it.",
+    "cm1": "the most likely move given a loss of exactly the threshold, under one joint vine.",
+    "cm2": "as auto, but with the vine as the loss map unless another was asked for.",
+    "cm3": "the most likely move given a loss beyond the threshold. It overshoots on purpose.",
+    "gkk": "the mean of the historical moves beyond the threshold, scaled towards their mode.",
+}
+
+
+def as_html(analysis: Analysis, command: str) -> str:
+    """`command` is the line that repeats the analysis."""
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    percent = analysis.book.changes == "relative"
+
+    def bars(finding: Finding) -> Image:
+        return image(plots.shocks, finding.scenario, titled=False, percent=percent)
+
+    said = [*analysis.model.warnings]
+    return pages.get_template("report.html").render(
+        analysis=analysis,
+        book=analysis.book,
+        command=command,
+        words=wording,
+        tables=tables,
+        model_tables=model_tables,
+        answered=answered,
+        remarks=lambda findings: remarks(findings, said),
+        method_notes=METHOD_NOTES,
+        bars=bars,
+        figures=_figures(analysis, percent),
+    )
+
+
+def _figures(analysis: Analysis, percent: bool) -> dict[str, Image]:
+    model = analysis.model
+    pooled = [f for f in answered(analysis.of_role("scenario", "comparison")) if f.regime is None]
+    marked = [finding.scenario for finding in pooled if finding.target == pooled[0].target]
+    wanted: dict[str, tuple] = {
+        "against_loss": (plots.against_loss, model, marked),
+        "qq": (plots.qq, model),
+        "normal_scores": (plots.normal_scores, model),
+        "vine_tree": (plots.vine_tree, model),
+        "contours": (plots.contours, model),
+    }
+    if analysis.book.factors.shape[1] > 1:
+        wanted["cloud"] = plots.cloud, model, marked
+    if analysis.regimes is not None and analysis.regimes.n_regimes > 1:
+        wanted["regime_scatter"] = plots.regime_scatter, analysis.regimes
+        wanted["regime_timeline"] = plots.regime_timeline, analysis.regimes
+    figures = {}
+    with progress("Drawing", len(wanted)) as tick:
+        for name, call in wanted.items():
+            figures[name] = image(*call)
+            tick(1)
+    if analysis.ladder is not None:
+        figures["ladder"] = image(plots.ladder, analysis.ladder, percent=percent)
+    return figures
