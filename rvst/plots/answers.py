@@ -12,10 +12,12 @@ from scipy import stats
 from rvst.data.wording import listed
 from rvst.display import figure
 from rvst.errors import InputError
-from rvst.plots.canvas import BLUE, COLOURS, GREY, INK, ORANGE, WIDTH
-from rvst.plots.canvas import as_percent, axes, label_panels, literal, panels
-from rvst.report.labels import signed
+from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
+from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
+from rvst.report.labels import period_name, signed
 from rvst.scenario.result import Scenario
+
+_RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on them.
 
 
 def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False) -> Axes:
@@ -35,7 +37,7 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     table = scenario.summary()
     moves, rows = table["shock"].to_numpy(), np.arange(len(table))
     ax = axes(ax, (WIDTH, 1.5 + 0.24 * len(table)))
-    bars = ax.barh(rows, moves, 0.66, color=[BLUE if move > 0 else ORANGE for move in moves])
+    bars = ax.barh(rows, moves, 0.66, color=[_RISE if move > 0 else _FALL for move in moves])
     for bar, extrapolated in zip(bars, table["extrapolated"]):
         if extrapolated:
             bar.set(hatch="///", edgecolor="white", linewidth=0)
@@ -64,7 +66,10 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     notes = ["with its 95% interval"] * (scenario.interval is not None)
     notes += ["hatched where beyond the history"] * bool(table["extrapolated"].any())
     ax.set_xlabel(", ".join(["Move", *notes]))
-    ax.set_title(scenario._headline()[0].split(", expected")[0], loc="left", fontsize=11)
+    span = period_name(scenario.horizon, scenario.diagnostics["periods_per_year"])
+    level = "" if scenario.level is None else f", level {scenario.level:.12g}"
+    title = f"Moves behind a loss of {figure(scenario.threshold)} in one {span}"
+    ax.set_title(f"{title} ({scenario.method}{level})", loc="left", fontsize=11)
     return ax
 
 
@@ -146,6 +151,6 @@ def sampling_densities(
         panel.axvline(truth[name], color=INK, linestyle="--", linewidth=1, label="truth")
         panel.set_title(literal(name), fontsize=10)
         panel.set_ylim(bottom=0)
-    grid[0].legend(frameon=False, fontsize=8)
+    legend_of_panels(grid, ax is None)
     label_panels(grid, ax is None, "Estimated move", "Density")
     return grid if factor is None else grid[0]

@@ -54,7 +54,7 @@ def axes(ax: Axes | None, size: tuple[float, float], **keywords: Any) -> Any:
     return _tidied(_figure(size).add_subplot(**keywords))
 
 
-def panels(ax: Any, count: int) -> np.ndarray:
+def panels(ax: Any, count: int, same_y: bool = False) -> np.ndarray:
     """`count` axes in a flat array: the caller's, or a new grid."""
     if ax is not None:
         given = np.ravel(ax)
@@ -71,8 +71,12 @@ def panels(ax: Any, count: int) -> np.ndarray:
     grid = [_tidied(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
     for panel in grid:
         panel.tick_params(labelsize=8)
-        panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        for axis, bins in [(panel.xaxis, 3 if side < 3 else 5), (panel.yaxis, 4)]:
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 4, 5, 6, 8, 10]))
+            axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
+        if same_y and panel is not grid[0]:
+            panel.sharey(grid[0])
+            panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())
     return np.array(grid)
 
 
@@ -84,6 +88,17 @@ def label_panels(grid: np.ndarray, own: bool, x: str, y: str) -> None:
     else:
         for panel in grid:
             panel.set(xlabel=x, ylabel=y)
+
+
+def legend_of_panels(grid: np.ndarray, own: bool) -> None:
+    """The first panel's legend: above a figure of our own, else inside that panel."""
+    handles, labels = grid[0].get_legend_handles_labels()
+    if own and len(grid) > 1:
+        grid[0].figure.suptitle(" ", fontsize=16)  # The layout keeps room for a title.
+        style = dict(frameon=False, fontsize=9, columnspacing=1.2, handletextpad=0.4)
+        grid[0].figure.legend(handles, labels, loc="upper center", ncol=len(labels), **style)
+    else:
+        grid[0].legend(handles, labels, fontsize=8)
 
 
 def _tidied(ax: Any) -> Any:

@@ -11,7 +11,15 @@ from matplotlib.axes import Axes
 from rvst.display import figure
 from rvst.errors import InputError, require_choice
 from rvst.plots.canvas import BLUE, COLOURS, DOTS, GREY, INK, ORANGE, WIDTH
-from rvst.plots.canvas import axes, fitted_of, label_panels, literal, panels, place
+from rvst.plots.canvas import (
+    axes,
+    fitted_of,
+    label_panels,
+    legend_of_panels,
+    literal,
+    panels,
+    place,
+)
 from rvst.regimes.result import Regimes
 from rvst.scenario.result import Scenario
 from rvst.stress_model import StressModel
@@ -47,20 +55,20 @@ def against_loss(
     chosen = range(len(names) - 1) if factor is None else [place(factor, names)]
     if len(names) - 1 in chosen:
         raise InputError(f"factor={factor!r} is the loss. Name a factor.")
-    grid = panels(ax, len(chosen))
+    grid = panels(ax, len(chosen), same_y=True)
     for panel, j in zip(grid, chosen):
         panel.plot(history.x[:, j], history.loss, color=GREY, markersize=2, alpha=0.6, **DOTS)
+        for threshold in {scenario.threshold for scenario, _ in marked}:
+            panel.axhline(threshold, color=INK, linestyle=(0, (6, 4)), linewidth=0.6)
         for scenario, style in marked:
             shock, loss, colour = scenario.shocks.iloc[j], scenario.fitted_loss, style["color"]
-            panel.axhline(scenario.threshold, color=INK, linestyle="--", linewidth=0.5)
             panel.vlines(shock, *scenario.loss_bands.loc[band, ["lower", "upper"]], color=colour)
             if scenario.interval is not None:
                 panel.hlines(loss, *scenario.interval.iloc[j], color=colour)
-            panel.plot(shock, loss, markersize=5, **style)
+            panel.plot(shock, loss, markersize=6, **style)
         panel.set_title(literal(names[j], 20), fontsize=9)
     if marked:
-        lower = "lower left" if history.correlation[chosen[0], -1] < 0 else "lower right"
-        grid[0].legend(loc=lower, fontsize=7.5, frameon=False, handletextpad=0, borderpad=0)
+        legend_of_panels(grid, ax is None)
     label_panels(grid, ax is None, "Move", "Loss")
     return grid if factor is None else grid[0]
 
@@ -100,8 +108,9 @@ def cloud(
         space.plot(*point[:, None], markersize=8, **style)
     for axis, j in zip([space.xaxis, space.yaxis, space.zaxis], chosen):
         axis.set_label_text(literal(names[j]))
+        axis.labelpad = 10
     space.locator_params(nbins=4)
-    space.set_box_aspect(None, zoom=0.88)
+    space.set_box_aspect(None, zoom=0.85)
     if marked:
         space.legend(loc="upper left", fontsize=8, frameon=False)
     return space

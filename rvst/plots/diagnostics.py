@@ -64,7 +64,7 @@ def normal_scores(
     other = len(names) - 1 if against is None else place(against, names)
     others = [j for j in range(len(names)) if j != other]
     chosen = others if factor is None else [place(factor, names)]
-    grid = panels(ax, len(chosen))
+    grid = panels(ax, len(chosen), same_y=True)
     for panel, j in zip(grid, chosen):
         panel.plot(scores[:, j], scores[:, other], color=BLUE, markersize=2, alpha=0.4, **DOTS)
         panel.set_title(literal(names[j], 20), fontsize=9)
@@ -91,7 +91,7 @@ def contours(model: StressModel, tree: int = 1, edge: int | None = None, ax: Any
     chosen = edges_in(fitted.vine, tree) if edge is None else [edges[edge]]
     z = np.linspace(-3, 3, 81)
     points = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
-    grid = panels(ax, len(chosen))
+    grid = panels(ax, len(chosen), same_y=True)
     for panel, pair in zip(grid, chosen):
         density = pair.density(special.ndtr(points)) * stats.norm.pdf(points).prod(axis=1)
         panel.contour(z, z, density.reshape(len(z), -1), _CONTOURS, colors=BLUE, linewidths=0.8)

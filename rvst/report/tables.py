@@ -64,13 +64,14 @@ def _aligned(values: np.ndarray) -> list[str]:
 
 
 def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
-    """A column per method, or per alternative."""
+    """A column per method, per alternative or per regime."""
     ranked = findings[0].rank is not None
     facts: dict[str, Callable[[Any], str]] = {
         "Fitted loss": lambda scenario: amount(scenario.fitted_loss),
         "Loss map": lambda scenario: scenario.diagnostics["loss_map"],
         "Log density": lambda scenario: f"{scenario.log_density:.2f}",
     }
+    by_regime = len({finding.regime for finding in findings}) > 1
     if ranked:
         facts["Relative likelihood"] = lambda scenario: share(scenario.relative_likelihood)
     header, names = _factors(book)
@@ -80,7 +81,9 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
         cells = ["-"] * len(names) + ["no answer"] + ["-"] * (len(facts) - 1)
         if scenario is not None:
             cells = _moves(scenario.shocks, book) + [fact(scenario) for fact in facts.values()]
-        columns.append((f"No. {finding.rank}" if ranked else finding.method, cells))
+        regime = "All rows" if finding.regime is None else f"Regime {finding.regime}"
+        name = f"No. {finding.rank}" if ranked else regime if by_regime else finding.method
+        columns.append((name, cells))
     return from_columns(columns)
 
 
@@ -109,10 +112,10 @@ def sample(moves: pd.DataFrame, book: Portfolio) -> Table:
     return from_columns([_factors(book), ("Mean", _moves(moves.mean(), book)), *quantiles])
 
 
-def grouped(findings: Sequence[Finding], by_method: bool = False) -> list[list[Finding]]:
-    """The findings of each regime and threshold, in the order asked."""
+def grouped(findings: Sequence[Finding], *shared: str) -> list[list[Finding]]:
+    """The findings that share a threshold and these other attributes, in the order asked."""
     groups: dict[Any, list[Finding]] = {}
     for finding in findings:
-        key = finding.regime, finding.target, by_method and finding.method
+        key = tuple(getattr(finding, name) for name in ("target", *shared))
         groups.setdefault(key, []).append(finding)
     return list(groups.values())

@@ -24,9 +24,13 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
     yield _lines(wording.data_line(book), *book.notes, wording.constraints(analysis))
     if analysis.regimes is not None:
         yield _lines(analysis.regimes.verdict)
-    for group in tables.grouped(analysis.of_role("scenario")):
+    for group in tables.grouped(analysis.of_role("scenario"), "regime"):
         yield from _threshold(group, book)
-    for group in tables.grouped(analysis.of_role("alternative"), by_method=True):
+    for group in tables.grouped(analysis.of_role("scenario"), "method"):
+        if len(group) > 1:
+            heading = _heading(f"Regimes side by side: {group[0].name}")
+            yield heading + "\n" + _table(tables.side_by_side(group, book))
+    for group in tables.grouped(analysis.of_role("alternative"), "method"):
         heading = _heading(f"Alternatives for {group[0].method} at {group[0].target}")
         yield f"{heading}\n{wording.optima(group)}"
         yield _table(tables.side_by_side(group, book))
@@ -48,7 +52,8 @@ def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
         yield heading
     else:
         first = found[0]
-        yield heading + "\n" + _lines(wording.story(first, book), wording.how_often(first, book))
+        story = f"{wording.story(first, book)} {wording.cause(first)}"
+        yield heading + "\n" + _lines(story, wording.how_often(first, book))
         for finding in [first, *(other for other in found[1:] if other.replicates)]:
             yield _table(tables.detail(finding, book)) + "\n" + _lines(wording.basis(finding))
         days = [f"{day} (loss {loss})" for day, _, loss in tables.nearest(first, book)[1:4]]

@@ -12,7 +12,8 @@ from rvst.data.wording import counted, row_name
 from rvst.display import figure
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
-from rvst.report.labels import plain, signed
+from rvst.report.labels import period_name, plain, signed
+from rvst.scenario.evidence import _periods_per_year
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
 
@@ -27,24 +28,22 @@ def move(value: float, book: Portfolio) -> str:
 
 
 def price(value: float) -> str:
-    return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+    return f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:#.6g}"
 
 
 def period(book: Portfolio) -> str:
-    """What one row spans. It is called a day only if the dates bear that out."""
-    index, rows = book.factors.index, book.horizon or 1
-    if isinstance(index, pd.DatetimeIndex):
-        days = index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)
-        if 0.9 * rows <= days <= 1.5 * rows + (rows > 1):
-            return "day" if rows == 1 else f"{rows}-day period"
-    return "period" if rows == 1 else f"{rows}-row period"
+    return period_name(book.horizon, _periods_per_year(book.factors.index))
 
 
 def data_line(book: Portfolio) -> str:
     index, span = book.factors.index, period(book)
     dated = isinstance(index, pd.DatetimeIndex)
     dates = f" from {row_name(index.min())} to {row_name(index.max())}" if dated else ""
-    kind = f"{book.changes} changes" if book.changes else "in the data's own units"
+    kind = (
+        f"{book.changes} changes in each series as quoted"
+        if book.changes
+        else "in the data's own units"
+    )
     horizon = "one period (a row of the data)" if span == "period" else f"one {span}"
     return (
         f"{counted(len(index), 'row')}{dates}, {counted(book.factors.shape[1], 'factor')}. "
@@ -78,7 +77,7 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     count = scenario.diagnostics["exceedances"]
     seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     return (
-        f"Such a loss has probability {share(scenario.probability)}, or {text}. It {seen} "
+        f"By the model such a loss has probability {share(scenario.probability)}, or {text}. It {seen} "
         f"in the {'history' if finding.regime is None else 'regime'}."
     )
 
@@ -91,28 +90,33 @@ def _rounded(value: float) -> str:
     return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
 
 
-def story(finding: Finding, book: Portfolio) -> str:
-    """The scenario in a sentence or two: the moves that cause the loss, and their share of it."""
-    scenario = finding.answer
-    parts = scenario.contributions
-    known = parts.notna().all() and min(parts.sum(), scenario.fitted_loss) > 0
-    weights = (parts if known else scenario.summary()["std_devs"].abs()).to_numpy()
+def _drivers(finding: Finding) -> list[int]:
+    """Up to three factors that cause most of the loss or, failing that, move most unusually."""
+    summary = finding.answer.summary()
+    parts = summary["contribution"]
+    weights = (parts if parts.max() > 0 else summary["std_devs"].abs()).to_numpy()
     order = (-weights).argsort(kind="stable")
-    main = [j for j in order[:3] if weights[j] >= 0.1 * weights[order[0]]]
-    moves = _joined(
-        [
-            f"{plain(scenario.shocks.index[j])} {'rises' if shock > 0 else 'falls'} by "
-            + move(shock, book).lstrip("+-")
-            for j, shock in zip(main, scenario.shocks.iloc[main])
-        ]
-    )
+    return [j for j in order[:3] if weights[j] >= 0.1 * weights[order[0]]]
+
+
+def story(finding: Finding, book: Portfolio) -> str:
+    """The scenario in a sentence."""
+    moves = [
+        f"{plain(name)} {'rises' if shock > 0 else 'falls'} by {move(shock, book).lstrip('+-')}"
+        for name, shock in finding.answer.shocks.iloc[_drivers(finding)].items()
+    ]
     opening = "In the gkk scenario," if finding.method == "gkk" else "Most likely,"
-    if not known or len(main) == len(parts):
-        return f"{opening} {moves}."
-    return (
-        f"{opening} {moves}. {'That move accounts' if len(main) == 1 else 'Those moves account'} "
-        f"for {weights[main].sum() / scenario.fitted_loss:.0%} of the fitted loss."
-    )
+    return f"{opening} {_joined(moves)}."
+
+
+def cause(finding: Finding) -> str:
+    """How much of the loss the moves in `story` explain, if they leave a factor out."""
+    scenario, drivers = finding.answer, _drivers(finding)
+    part = scenario.contributions.iloc[drivers].sum()
+    if len(drivers) == len(scenario.shocks) or min(part, scenario.fitted_loss) <= 0:
+        return ""
+    subject = "That move accounts" if len(drivers) == 1 else "Those moves account"
+    return f"{subject} for {part / scenario.fitted_loss:.0%} of the fitted loss."
 
 
 def _joined(items: list[str]) -> str:
