@@ -11,7 +11,8 @@ lint_project <- function() {
   folders <- setdiff(list.dirs(recursive = FALSE, full.names = FALSE), c("build", "dist"))
   folders <- folders[!startsWith(folders, ".")]
   files <- list.files(folders, "[.]R$", full.names = TRUE, recursive = TRUE)
-  shared <- unique(unlist(lapply(files, defined_names)))
+  # load.R adds `r_folder` to them.
+  shared <- union("r_folder", unlist(lapply(files, defined_names)))
   attach(sapply(shared, function(name) function(...) NULL), name = "rvst", warn.conflicts = FALSE)
   options(lintr.linter_file = normalizePath(".lintr"))
   found <- Filter(length, lapply(files, lintr::lint))
