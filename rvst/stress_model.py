@@ -28,6 +28,7 @@ from rvst.scenario.evidence import Subject, scenario_from
 from rvst.scenario.question import METHODS, Question, question_for, threshold_for, thresholds_for
 from rvst.scenario.result import Scenario
 from rvst.scenario.sampling import stressed_sample
+from rvst.validation.cross_check import CrossCheck, cross_check
 
 Numbers = Sequence[float] | float | None
 Bounds = Mapping[Any, tuple[float | None, float | None]]
@@ -310,6 +311,17 @@ class StressModel:
         The file holds the whole history of factors and losses: guard it as you would the data.
         """
         write_model(path, self._model, self._subject.book, self.warnings)
+
+    def cross_check(self) -> CrossCheck:
+        """Evaluate and refit the regression vine with VineCopula, a second R library.
+
+        Returns
+        -------
+        CrossCheck
+            It prints how far the libraries agree. `log_density` has each row's copula log density
+            by both, and `summary()` each pair copula's two estimates.
+        """
+        return cross_check(self._model, self._subject.book.factors.index)
 
     def to_r(self) -> Any:
         """The model as an rpy2 list: `factor_vine`, `regression_vine` and `margins`.

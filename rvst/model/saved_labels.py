@@ -12,7 +12,7 @@ import pandas as pd
 from rvst.errors import InputError, warn
 from rvst.model.document import Node
 
-# The spellings of period frequencies that old and new pandas both read.
+# Files spell period frequencies as pandas has since 2.2.
 _FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
@@ -20,11 +20,18 @@ def _moment(text: str, zone: str | None = None) -> pd.Timestamp:
     return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
 
 
+def _period(text: str, frequency: str) -> pd.Period:
+    try:
+        return pd.Period(text, frequency)
+    except ValueError:
+        return pd.Period(text, frequency.replace("Y-", "A-"))  # pandas 1.5
+
+
 _READERS: dict[str, Callable[..., Hashable]] = {
     "float": float,
     "time": _moment,
     "date": dt.date.fromisoformat,
-    "period": pd.Period,
+    "period": _period,
     "duration": lambda nanoseconds: pd.Timedelta(int(nanoseconds)),
 }
 

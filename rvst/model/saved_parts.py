@@ -93,11 +93,11 @@ def vine_from_json(node: Node, size: int, regression: bool) -> Vine:
         for variable in (edge.first, edge.second):
             if (variable, given) not in component:
                 item.refuse(
-                    f"is not part of a regular vine: no edge gives {variable} given {list(edge.given)}"
+                    f"is not in a regular vine: no edge gives {variable} given {list(edge.given)}"
                 )
             ends.append(_root(joined, component[variable, given]))
         if ends[0] == ends[1]:
-            item.refuse(f"is not part of a regular vine: it closes a cycle in tree {edge.tree}")
+            item.refuse(f"is not in a regular vine: it closes a cycle in tree {edge.tree}")
         joined[ends[0]] = ends[1]
         component[edge.first, given | {edge.second}] = k
         component[edge.second, given | {edge.first}] = k
@@ -127,6 +127,8 @@ def _edge(node: Node, size: int) -> Edge:
     elif family == "bb1":
         ranges[0] = (1e-6, ranges[0][1])  # Below that, rvinecopulib's formulas break down.
     parameters = zip(node["parameters"].items(len(ranges)), ranges)
+    if family == "frank" and abs(node["parameters"].numbers(1)[0]) < 1e-10:
+        node["parameters"].refuse("must not be 0 for frank: that is the family indep")
     return Edge(
         first=variables[0],
         second=variables[1],

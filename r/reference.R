@@ -1,0 +1,25 @@
+# Values for the reference kit. Each is a pair: rvinecopulib's, which is the answer, and the
+# kernel's, which shows where that answer is lost to rounding.
+
+pair_reference <- function(pair, u) {
+  bicop <- as_bicop_dist(pair)
+  log_u <- log(clamped(u))
+  link <- rbind(c(1, 2, pair))
+  h <- exp(kernel("h_functions", log_u, link, 1))
+  pass <- kernel("vine_pass", log_u, link, rbind(c(2, 2, pair)), log_u[, 1], TRUE)
+  list(
+    log_density = list(
+      log(rvinecopulib::dbicop(u, bicop)), pmax(pass[, 1], log(.Machine$double.xmin))
+    ),
+    h_first = list(rvinecopulib::hbicop(u, 2, bicop), h[, 1]),
+    h_second = list(rvinecopulib::hbicop(u, 1, bicop), h[, 2]),
+    h_first_inverse = list(rvinecopulib::hbicop(u, 2, bicop, inverse = TRUE), exp(pass[, 3]))
+  )
+}
+
+copula_reference <- function(vine, u) {
+  need("rvinecopulib")
+  links <- kernel_links(vine, ncol(u))
+  pass <- kernel("vine_pass", log(u), links, links[0, , drop = FALSE], rep(-1, nrow(u)), TRUE)
+  list(rvinecopulib::dvinecop(u, library_vine(vine, ncol(u))$vine, log = TRUE), pass[, 1])
+}

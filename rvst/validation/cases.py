@@ -1,0 +1,224 @@
+"""The kit's cases, stage by stage.
+
+Inputs are constants, a model's own numbers, or plain arithmetic on them, so that every machine
+writes the same ones. Answers are rvinecopulib's. The kernel only tells which can be judged.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import product
+from typing import Any, Iterator
+
+import numpy as np
+from scipy import special
+
+from rvst.bridge.session import call
+from rvst.data.portfolio import Portfolio
+from rvst.errors import InputError, NoScenarioError, warn
+from rvst.inference.resampling import block_rows, uniforms
+from rvst.model.fitted import Fitted
+from rvst.model.saved_parts import margin_to_json, vine_to_json
+from rvst.model.vine import Edge, Vine
+from rvst.scenario.estimators import answers
+from rvst.scenario.question import DEFAULT_LEVEL, question_for, threshold_for
+from rvst.validation import tolerances
+from rvst.validation.kit import Case, Quantity
+from rvst.validation.tolerances import MARGIN, PAIR, SEARCH, VINE
+
+_PROBABILITIES = np.array([1e-6, 1e-3, 0.05, 0.2, 0.5, 0.8, 0.95, 0.999, 1 - 1e-6])
+# No symmetry of the square maps the grid to itself.
+_GRID = np.array(
+    list(product([0.005, 0.05, 0.3, 0.6, 0.9, 0.99], [0.01, 0.07, 0.35, 0.55, 0.92, 0.995]))
+)
+_ESTIMATORS = {
+    "cm1": ("cm1", None),
+    "cm2": ("cm2", "vine"),
+    "cm2 linear": ("cm2", "linear"),
+    "cm2 quadratic": ("cm2", "quadratic"),
+    "cm3": ("cm3", None),
+    "gkk": ("gkk", None),
+}
+
+
+def margins(model: Fitted) -> Iterator[Case]:
+    history = model.history
+    for j, margin in enumerate(model.margins):
+        median, spread = history.median[j], history.spread[j]
+        seen = np.sort(history.values[:, j])
+        seen = seen[_spaced(len(seen), 11)]
+        x = np.sort([*seen, *(median + 3 * (seen[[0, -1]] - median))])
+        yield Case(
+            f"{j} {margin.family}",
+            {"margin": margin_to_json(margin), "x": x, "p": _PROBABILITIES},
+            {
+                "pdf": tolerances.density(np.exp(margin.log_pdf(x)), spread),
+                "cdf": tolerances.probability(margin.cdf(x), MARGIN),
+                "quantile": tolerances.move(
+                    margin.quantile(_PROBABILITIES), median, spread, MARGIN
+                ),
+            },
+        )
+
+
+def pair_copulas(vines: dict[str, Vine]) -> Iterator[Case]:
+    """Each distinct pair, named for the first edge that has it."""
+    seen = set()
+    for label, vine in vines.items():
+        for k, edge in enumerate(vine.edges):
+            if (pair := (edge.family, edge.rotation, edge.parameters)) not in seen:
+                seen.add(pair)
+                yield _pair_case(f"{label}[{k}] {edge.family} {edge.rotation}", edge, _GRID)
+
+
+def clamped_pairs() -> Iterator[Case]:
+    """Arguments beyond the clamp, for pairs whose values there show where it lies."""
+    u = np.array([[0, 0.3], [1e-12, 0.3], [1e-9, 0.3], [0.3, 1e-12], [1e-12, 1e-11], [0.3, 1]])
+    for edge in Edge(0, 1, (), "gaussian", 0, (0.1,)), Edge(0, 1, (), "clayton", 0, (0.5,)):
+        yield _pair_case(edge.family, edge, u)
+
+
+def _pair_case(name: str, edge: Edge, u: np.ndarray) -> Case:
+    found = {}
+    for quantity, (values, second) in call("pair_reference", edge.pair_for_r(), u).items():
+        kind = tolerances.logarithm if quantity == "log_density" else tolerances.probability
+        found[quantity] = kind(values, PAIR).confirmed_by(second)
+    pair = {"family": edge.family, "rotation": edge.rotation, "parameters": edge.parameters}
+    return Case(name, {"pair": pair, "u": u}, found)
+
+
+def vine_density(model: Fitted) -> Iterator[Case]:
+    rows = _rows(model)
+    u, x = model.history.ranks[rows], model.history.x[rows]
+    inputs = {"vine": vine_to_json(model.vine), "u": u}
+    yield Case("copula", inputs, {"copula_log_density": _copula(model.vine, u)})
+    yield Case(
+        "factors", {"model": _parameters(model), "x": x}, {"log_density": _density(model, x)}
+    )
+
+
+def conditional(model: Fitted) -> Iterator[Case]:
+    rows = _rows(model)
+    x, loss = model.history.x[rows], model.history.loss[rows]
+    p = np.resize([0.5, 0.025, 0.975, 0.2, 0.9], len(rows))
+    cdf, second = _loss_cdf(model, loss, x)
+    yield Case(
+        "loss",
+        {"model": _parameters(model), "x": x, "loss": loss, "p": p},
+        {
+            "loss_cdf": tolerances.probability(cdf, VINE).confirmed_by(second),
+            "loss_quantile": _loss_quantile(model, p, x),
+        },
+    )
+
+
+def objectives(model: Fitted) -> Iterator[Case]:
+    """At the rows of largest loss, each with its own loss as the threshold: near the ridge."""
+    rows = np.argsort(model.history.loss, kind="stable")[-12:]
+    x, loss = model.history.x[rows], model.history.loss[rows]
+    for method in ("cm1", "cm2", "cm3"):
+        found = {"objective": _objective(model, method, x, loss)}
+        if method == "cm2":
+            found["fitted_loss"] = _loss_quantile(model, np.full(len(x), 0.5), x)
+        inputs = {"method": method, "model": _parameters(model, method), "x": x, "threshold": loss}
+        yield Case(method, inputs, found)
+
+
+def scenarios(model: Fitted, book: Portfolio) -> Iterator[Case]:
+    history = model.history
+    for name, (method, loss_map) in _ESTIMATORS.items():
+        try:
+            threshold = threshold_for(model, DEFAULT_LEVEL, None)
+            question = question_for(
+                model, book, threshold, method=method, loss_map=loss_map, search="fast"
+            )
+            best = answers(model, question, thorough=True)[0]
+            if best.warnings:
+                raise NoScenarioError(" ".join(best.warnings))
+        except (NoScenarioError, InputError) as error:
+            warn(f"The kit has no {name} scenario, as rvst has none that it is sure of. {error}")
+            continue
+        found = {
+            "shocks": tolerances.move(best.shocks, history.median[:-1], history.spread[:-1], SEARCH)
+        }
+        if method != "gkk":
+            found["objective"] = _objective(
+                model, method, best.shocks[None], np.array([threshold.loss])
+            )
+        inputs = {
+            "method": method,
+            "loss_map": loss_map,
+            "threshold": threshold.loss,
+            "model": {
+                **_parameters(model, method),
+                "screened": model.screened,
+                "history": history.values,
+            },
+        }
+        yield Case(name, inputs, found)
+
+
+def bootstrap(model: Fitted) -> Iterator[Case]:
+    n = len(model.history.values)
+    for seed, replicate in (0, 0), (0, 1), (7, 499):
+        draws = uniforms(n, seed, replicate)
+        yield Case(
+            f"seed {seed} replicate {replicate}",
+            {"n": n, "seed": seed, "replicate": replicate, "uniforms": draws},
+            {"rows": Quantity(block_rows(draws), np.zeros(n))},
+        )
+
+
+def _spaced(n: int, count: int) -> np.ndarray:
+    return np.arange(count) * (n - 1) // (count - 1)
+
+
+def _rows(model: Fitted) -> np.ndarray:
+    """Rows of the history from the largest gain to the largest loss."""
+    return np.argsort(model.history.loss, kind="stable")[_spaced(len(model.history.loss), 25)]
+
+
+def _parameters(model: Fitted, method: str | None = None) -> dict[str, Any]:
+    key, vine = ("joint_vine", model.joint_vine) if method == "cm1" else ("vine", model.vine)
+    return {"margins": [margin_to_json(m) for m in model.margins], key: vine_to_json(vine)}
+
+
+def _copula(vine: Vine, u: np.ndarray) -> Quantity:
+    values, second = call("copula_reference", vine.for_r(), u)
+    return tolerances.logarithm(values, VINE).confirmed_by(second)
+
+
+def _density(model: Fitted, x: np.ndarray) -> Quantity:
+    values = model.by_library("log_density", x)
+    return tolerances.logarithm(values, VINE).confirmed_by(model.terms(x).log_density)
+
+
+def _loss_cdf(model: Fitted, loss: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The library's values, and the kernel's: one Newton step on its quantile function."""
+    values = model.by_library("loss_cdf", loss, x)
+    score = np.clip(np.nan_to_num(special.ndtri(values)), -8, 8)
+    terms = model.terms(x, score, density=False)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return values, special.ndtr(score + (loss - terms.loss) / terms.loss_in_score)
+
+
+def _loss_quantile(model: Fitted, p: np.ndarray, x: np.ndarray) -> Quantity:
+    values, history = model.by_library("loss_quantile", p, x), model.history
+    second = model.terms(x, special.ndtri(p), density=False).loss
+    return tolerances.move(values, history.median[-1], history.spread[-1], VINE).confirmed_by(
+        second
+    )
+
+
+def _objective(model: Fitted, method: str, x: np.ndarray, threshold: np.ndarray) -> Quantity:
+    if method == "cm1":
+        columns = list(zip(model.margins, [*x.T, threshold]))
+        u = np.column_stack([margin.cdf(values) for margin, values in columns])
+        copula = _copula(model.joint_vine, u)
+        return replace(copula, values=copula.values + sum(m.log_pdf(v) for m, v in columns))
+    density = _density(model, x)
+    if method == "cm2":
+        return density
+    with np.errstate(divide="ignore"):
+        values, second = density.values + np.log1p(-np.array(_loss_cdf(model, threshold, x)))
+    return replace(density, values=values).confirmed_by(second)

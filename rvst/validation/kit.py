@@ -1,0 +1,70 @@
+"""The reference kit's files: one for each stage, holding cases by name."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rvst.model.document import Format
+
+#: Each builds on those before it, but the last.
+STAGES = (
+    "margins",
+    "pair_copulas",
+    "vine_density",
+    "conditional",
+    "objectives",
+    "scenarios",
+    "bootstrap",
+)
+STAGE_FILE = Format(
+    "rvst-reference",
+    1,
+    "a stage of an rvst reference kit",
+    "A kit, and a port's answers, must be laid out as `rvst reference export` writes them.",
+)
+
+
+def stage_path(folder: str | os.PathLike, stage: str) -> Path:
+    return Path(folder).expanduser() / f"{stage}.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """rvst's values, and how far from each a port's may lie: NaN where it cannot be judged."""
+
+    values: np.ndarray
+    tolerance: np.ndarray
+
+    def confirmed_by(self, second: np.ndarray) -> Quantity:
+        """Judge only the values that a second implementation meets with a tenfold margin."""
+        with np.errstate(invalid="ignore"):
+            agreed = np.isfinite(self.values) & (
+                np.abs(second - self.values) <= self.tolerance / 10
+            )
+        return Quantity(self.values, np.where(agreed, self.tolerance, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    inputs: dict[str, Any]
+    answers: dict[str, Quantity]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "inputs": self.inputs,
+            "answers": {name: _with_nulls(q.values) for name, q in self.answers.items()},
+            "tolerances": {
+                name: _with_nulls(np.array([float(f"{t:.2g}") for t in q.tolerance]))
+                for name, q in self.answers.items()
+            },
+        }
+
+
+def _with_nulls(values: np.ndarray) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]

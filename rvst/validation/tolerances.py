@@ -1,0 +1,28 @@
+"""How closely a port must match each kind of value. docs/reference-kit.md gives the reasons."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rvst.validation.kit import Quantity
+
+MARGIN, PAIR, VINE, SEARCH = 1e-8, 1e-6, 1e-5, 1e-3
+
+
+def density(values: np.ndarray, spread: float) -> Quantity:
+    return Quantity(values, MARGIN * values + 1e-14 / spread)
+
+
+def logarithm(values: np.ndarray, accuracy: float) -> Quantity:
+    return Quantity(values, np.full(len(values), accuracy))
+
+
+def probability(values: np.ndarray, accuracy: float) -> Quantity:
+    """Relative to the nearer tail, plus a floor: rvinecopulib inverts only to 1e-10."""
+    floor = 1e-14 if accuracy == MARGIN else 1e-9
+    return Quantity(values, accuracy * np.minimum(values, 1 - values) + floor)
+
+
+def move(values: np.ndarray, median: np.ndarray, spread: np.ndarray, accuracy: float) -> Quantity:
+    """For values in the data's units, whose origin and scale must not matter."""
+    return Quantity(values, accuracy * (np.abs(values - median) + spread))
