@@ -73,7 +73,7 @@ def panels(ax: Any, count: int, same_y: bool = False) -> np.ndarray:
         panel.tick_params(labelsize=8)
         for axis, bins in [(panel.xaxis, 3 if side < 3 else 5), (panel.yaxis, 4)]:
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 4, 5, 6, 8, 10]))
-            axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
+            axis.set_major_formatter(short_tick)
         if same_y and panel is not grid[0]:
             panel.sharey(grid[0])
             panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())
@@ -106,6 +106,14 @@ def _tidied(ax: Any) -> Any:
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelsize=9)
     return ax
+
+
+def short_tick(value: float, position: int) -> str:
+    """Such as 0.03, 80k or 1.5M: small panels have no room for zeros."""
+    for size, suffix in [(1e9, "bn"), (1e6, "M"), (1e3, "k"), (1, "")]:
+        if abs(value) >= size:
+            break
+    return f"{value / size:.6g}{suffix}".replace("-", "−")
 
 
 def as_percent(axis: Any) -> None:

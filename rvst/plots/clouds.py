@@ -11,15 +11,8 @@ from matplotlib.axes import Axes
 from rvst.display import figure
 from rvst.errors import InputError, require_choice
 from rvst.plots.canvas import BLUE, COLOURS, DOTS, GREY, INK, ORANGE, WIDTH
-from rvst.plots.canvas import (
-    axes,
-    fitted_of,
-    label_panels,
-    legend_of_panels,
-    literal,
-    panels,
-    place,
-)
+from rvst.plots.canvas import axes, fitted_of, label_panels, legend_of_panels, literal
+from rvst.plots.canvas import panels, place, short_tick
 from rvst.regimes.result import Regimes
 from rvst.scenario.result import Scenario
 from rvst.stress_model import StressModel
@@ -108,6 +101,7 @@ def cloud(
         space.plot(*point[:, None], markersize=8, **style)
     for axis, j in zip([space.xaxis, space.yaxis, space.zaxis], chosen):
         axis.set_label_text(literal(names[j]))
+        axis.set_major_formatter(short_tick)
         axis.labelpad = 10
     space.locator_params(nbins=4)
     space.set_box_aspect(None, zoom=0.85)

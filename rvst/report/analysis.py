@@ -79,8 +79,8 @@ class _Log:
             self.say(*(prefix + text for text in heard if text not in self.known))
             self.known += heard
 
-    def about(self, findings: Sequence[Finding], model: StressModel) -> None:
-        self.say(*remarks(findings, model.warnings))
+    def about(self, findings: Sequence[Finding], said: Sequence[str]) -> None:
+        self.say(*remarks(findings, said))
         for finding in findings:
             self.known += finding.scenario.warnings if finding.scenario else [finding.reason]
 
@@ -117,7 +117,7 @@ def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
         reasons = dict.fromkeys(finding.reason for finding in analysis.findings)
         raise NoScenarioError("\n".join(reasons))
     for regime, group in found.items():
-        log.about(group, models.get(regime, model))
+        log.about(group, models.get(regime, model).warnings)
 
     further = _follow_ups(analysis, log)
     if request.compare:
@@ -178,14 +178,16 @@ def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
             story = model.assess(request.assess, loss_map=loss_map, seed=request.seed)
         asked = Finding(role="assessed", method=story.method, level=None, threshold=story.threshold)
         further.append(replace(asked, scenario=story))
-        log.about(further, model)
+        log.about(further, model.warnings)
     for finding in searched if request.alternatives else []:
         with log.step(f"For the alternatives to {finding.name}: "):
             optima = model.alternatives(**keywords(finding, request))
-        further += [
+        ranked = [
             replace(finding, role="alternative", rank=rank, scenario=scenario)
             for rank, scenario in enumerate(optima, 1)
         ]
+        log.about(ranked, optima[0].warnings)
+        further += ranked
     if request.sample:
         with _optional("sample", log):
             analysis.sample = model.sample(

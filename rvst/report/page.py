@@ -14,7 +14,7 @@ from rvst.report.figures import Image, image
 from rvst.report.findings import Finding, answered, remarks
 
 METHOD_NOTES = {
-    "auto": "the most likely move that loses at least the threshold, by the loss map named below it.",
+    "auto": "the most likely move that loses at least the threshold, by the loss map shown.",
     "cm1": "the most likely move given a loss of exactly the threshold, under one joint vine.",
     "cm2": "as auto, but with the vine as the loss map unless another was asked for.",
     "cm3": "the most likely move given a loss beyond the threshold. It overshoots on purpose.",
@@ -36,7 +36,6 @@ def as_html(analysis: Analysis, command: str) -> str:
     def bars(finding: Finding) -> Image:
         return image(plots.shocks, finding.scenario, titled=False, percent=percent)
 
-    said = [*analysis.model.warnings]
     return pages.get_template("report.html").render(
         analysis=analysis,
         book=analysis.book,
@@ -45,7 +44,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         tables=tables,
         model_tables=model_tables,
         answered=answered,
-        remarks=lambda findings: remarks(findings, said),
+        remarks=lambda findings: remarks(findings, analysis.model.warnings),
         method_notes=METHOD_NOTES,
         bars=bars,
         figures=_figures(analysis, percent),

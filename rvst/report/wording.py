@@ -39,11 +39,7 @@ def data_line(book: Portfolio) -> str:
     index, span = book.factors.index, period(book)
     dated = isinstance(index, pd.DatetimeIndex)
     dates = f" from {row_name(index.min())} to {row_name(index.max())}" if dated else ""
-    kind = (
-        f"{book.changes} changes in each series as quoted"
-        if book.changes
-        else "in the data's own units"
-    )
+    kind = f"{book.changes} changes, as quoted" if book.changes else "in the data's own units"
     horizon = "one period (a row of the data)" if span == "period" else f"one {span}"
     return (
         f"{counted(len(index), 'row')}{dates}, {counted(book.factors.shape[1], 'factor')}. "
@@ -68,7 +64,8 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     scenario = finding.answer
     if not math.isfinite(scenario.return_period):
         return "The model gives such a loss no probability."
-    text = f"once in {_rounded(scenario.return_period)} {period(book)}s"
+    unit = "days" if period(book) == "day" else "periods"
+    text = f"once in {_rounded(scenario.return_period)} {unit}"
     per_year = scenario.diagnostics["periods_per_year"]
     if finding.regime is not None:
         text += " of this regime"
@@ -77,8 +74,8 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     count = scenario.diagnostics["exceedances"]
     seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     return (
-        f"By the model such a loss has probability {share(scenario.probability)}, or {text}. It {seen} "
-        f"in the {'history' if finding.regime is None else 'regime'}."
+        f"By the model such a loss has probability {share(scenario.probability)}, or {text}. "
+        f"It {seen} in the {'history' if finding.regime is None else 'regime'}."
     )
 
 
@@ -116,7 +113,9 @@ def cause(finding: Finding) -> str:
     if len(drivers) == len(scenario.shocks) or min(part, scenario.fitted_loss) <= 0:
         return ""
     subject = "That move accounts" if len(drivers) == 1 else "Those moves account"
-    return f"{subject} for {part / scenario.fitted_loss:.0%} of the fitted loss."
+    fraction = part / scenario.fitted_loss
+    offset = ", and the rest offsets it" if fraction > 1.005 else ""
+    return f"{subject} for {fraction:.0%} of the fitted loss{offset}."
 
 
 def _joined(items: list[str]) -> str:
