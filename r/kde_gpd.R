@@ -34,7 +34,7 @@ kernel_series <- function(centres, lower, upper) {
 
 # Log survival of the standard generalized Pareto; -Inf beyond the end of a short tail.
 pareto_log_sf <- function(y, shape) {
-  if (abs(shape) < 1e-12) -y else -log1p(pmax(shape * y, -1)) / shape
+  if (abs(shape) < 1e-12) -y else -log1p(pmax.int(shape * y, -1)) / shape
 }
 
 # The log mass and the scale of the lower and upper tail.
@@ -53,8 +53,8 @@ kde_gpd_functions <- function(parameters, centres) {
   grid <- seq(ends[1], ends[2], length.out = 65)
   grid_log_cdf <- centre(grid)$log_cdf
   at <- function(z) {
-    result <- centre(pmin(pmax(z, ends[1]), ends[2]))
-    for (k in 1:2) {
+    result <- centre(pmin.int(pmax.int(z, ends[1]), ends[2]))
+    for (k in which(c(any(z < ends[1]), any(z > ends[2])))) {
       y <- signs[k] * (z - ends[k]) / tails$scale[k]
       out <- y > 0
       log_sf <- pareto_log_sf(y[out], shapes[k])

@@ -11,8 +11,12 @@ kernel_links <- function(vine, d, source = vine) {
 # and the model's density is that of the others. The library's objects are built on
 # first use: a bootstrap replicate needs none.
 prepare_model <- function(margins, vine, regression) {
-  margins <- lapply(margins, margin_functions)
   d <- length(margins) - regression
+  skewed <- which(vapply(margins[1:d], `[[`, "", "family") == "skew_t")
+  skew_t <- lapply(c(location = "location", scale = "scale", a = "a", b = "b"), function(name) {
+    vapply(margins[skewed], function(margin) margin$parameters[[name]], 0)
+  })
+  margins <- lapply(margins, margin_functions)
   of_loss <- vine[, 1] > d
   edges <- vine[!of_loss, , drop = FALSE]
   loss_edges <- vine[of_loss, , drop = FALSE]
@@ -23,14 +27,21 @@ prepare_model <- function(margins, vine, regression) {
   list(
     margins = margins[seq_len(d)], loss_margin = if (regression) margins[[d + 1]],
     links = kernel_links(edges, d), loss_links = kernel_links(loss_edges, d, edges),
-    factor_rows = which(!of_loss), library = library
+    factor_rows = which(!of_loss), library = library,
+    skew_t = c(skew_t, list(columns = skewed)), other_columns = setdiff(1:d, skewed)
   )
 }
 
-# Matrices log_pdf, slope and log_cdf, shaped like `x`.
+# Matrices log_pdf, slope and log_cdf, shaped like `x`. The skew-t margins go in one call: a search
+# asks for one point at a time, and then R's time goes on calls.
 margins_at <- function(model, x) {
   log_pdf <- slope <- log_cdf <- x
-  for (j in seq_along(model$margins)) {
+  own <- model$skew_t
+  at <- skew_t_at((t(x[, own$columns, drop = FALSE]) - own$location) / own$scale, own$a, own$b)
+  log_pdf[, own$columns] <- t(at$log_pdf - log(own$scale))
+  slope[, own$columns] <- t(at$slope / own$scale)
+  log_cdf[, own$columns] <- t(at$log_cdf)
+  for (j in model$other_columns) {
     at <- model$margins[[j]]$at(x[, j])
     log_pdf[, j] <- at$log_pdf
     slope[, j] <- at$slope

@@ -18,6 +18,7 @@ need <- function(name) {
     }
     loaded[[name]] <- TRUE
   }
+  invisible()
 }
 
 kernel <- function(name, ...) {
@@ -27,7 +28,10 @@ kernel <- function(name, ...) {
       error = function(e) fail("rvst_setup", conditionMessage(e))
     )
   }
-  .Call(getNativeSymbolInfo(name, loaded$kernel), ...)
+  if (is.null(loaded[[name]])) {
+    loaded[[name]] <- getNativeSymbolInfo(name, loaded$kernel)$address
+  }
+  .Call(loaded[[name]], ...)
 }
 
 # Evaluates `code`, from `seed` if one is given, and puts the random stream back as it was.

@@ -2,34 +2,34 @@
 # and the density is proportional to exp((a - b) w) / cosh(w)^(a + b + 1). Nothing in that form
 # cancels in either tail.
 
+# The shapes are recycled along z, so one call can serve several margins.
+skew_t_at <- function(z, a, b) {
+  root <- sqrt(a + b)
+  w <- asinh(z / root)
+  upper <- w > 0
+  lower <- !upper
+  tail <- pbeta(plogis(-2 * abs(w)), a * lower + b * upper, b * lower + a * upper)
+  log_cdf <- log(tail)
+  log_cdf[upper] <- log1p(-tail[upper])
+  constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
+  list(
+    log_pdf = (a - b) * w - (a + b + 1) * log(cosh(w)) - constant,
+    slope = (a - b - (a + b + 1) * tanh(w)) / (root * cosh(w)), log_cdf = log_cdf
+  )
+}
+
 skew_t_functions <- function(parameters, centres) {
   a <- parameters$a
   b <- parameters$b
-  root <- sqrt(a + b)
-  constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
-  at <- function(z) {
-    w <- asinh(z / root)
-    upper <- w > 0
-    small <- plogis(-2 * abs(w))
-    log_cdf <- small
-    log_cdf[!upper] <- pbeta(small[!upper], a, b)
-    log_cdf[upper] <- pbeta(small[upper], b, a)
-    log_cdf <- log(log_cdf)
-    log_cdf[upper] <- complement(log_cdf[upper])
-    list(
-      log_pdf = (a - b) * w - (a + b + 1) * log(cosh(w)) - constant,
-      slope = (a - b - (a + b + 1) * tanh(w)) / (root * cosh(w)), log_cdf = log_cdf
-    )
-  }
   half <- pbeta(0.5, a, b)
   quantile <- function(log_p) {
     upper <- exp(log_p) > half
     logit <- log_p
     logit[!upper] <- qlogis(qbeta(exp(log_p[!upper]), a, b))
     logit[upper] <- -qlogis(qbeta(-expm1(log_p[upper]), b, a))
-    root * sinh(logit / 2)
+    sqrt(a + b) * sinh(logit / 2)
   }
-  list(at = at, quantile = quantile)
+  list(at = function(z) skew_t_at(z, a, b), quantile = quantile)
 }
 
 # The mean log-likelihood in p = (location, log(scale * sqrt(a + b)), log a, log b).

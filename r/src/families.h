@@ -53,19 +53,29 @@ Mixed<U, P> bb1(const U& lu, const U& lv, const P& theta, const P& delta) {
          (1.0 - 2.0 * delta) * w + (delta - 1.0) * (a + b) - (theta + 1.0) * (lu + lv);
 }
 
-// Joe, BB6 and BB7 are 1 - (1 - K(1 - (1 - u)^theta, 1 - (1 - v)^theta))^(1 / theta), where K is
-// the independence, Gumbel and Clayton copula.
+template <bool H, class U, class P>
+Mixed<U, P> joe(const U& lu, const U& lv, const P& theta) {
+  const auto p = theta * complement(lu), q = theta * complement(lv);
+  const auto r = softplus(q + complement(p) - p);
+  const auto power = 1.0 - 1.0 / theta;
+  if (H) return complement(q) - power * r;
+  return power * (q - r) - (p + r) + log(theta - 1.0 + exp(p + r));
+}
+
+// BB6 and BB7 are 1 - (1 - K(1 - (1 - u)^theta, 1 - (1 - v)^theta))^(1 / theta), where K is the
+// Gumbel and the Clayton copula. The floor keeps K's derivatives finite; it acts only within 1e-21
+// of 1.
 template <bool H, class U, class P>
 Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, const P& delta) {
   using T = Mixed<U, P>;
-  const T p = theta * complement(lu), q = theta * complement(lv);
+  const T p = at_least(-300, theta * complement(lu)), q = at_least(-300, theta * complement(lv));
   const T a = complement(p), b = complement(q);
-  T drop = -b, h1 = b, h2 = a, inner{};  // log(first argument / K), K's h-functions and density
+  T drop, h1, h2{}, inner{};  // log(first argument / K), K's h-functions and its density
   if (family == kBB6) {
-    drop = -a * expm1(softplus(delta * log(b / a)) / delta);
+    drop = -a * expm1(softplus(delta * (log(-b) - log(-a))) / delta);
     h1 = gumbel<true>(a, b, delta);
     if (!H) h2 = gumbel<true>(b, a, delta), inner = gumbel<false>(a, b, delta);
-  } else if (family == kBB7) {
+  } else {
     h1 = clayton<true>(a, b, delta);
     drop = -h1 / (1.0 + delta);
     if (!H) h2 = clayton<true>(b, a, delta), inner = clayton<false>(a, b, delta);
@@ -73,7 +83,9 @@ Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, 
   const T r = softplus(a + complement(-drop - 1e-300) - p);
   const auto power = 1.0 - 1.0 / theta;
   if (H) return h1 - power * r;
-  return log(theta) + power * (q - r) + log(exp(inner) + power * exp(h1 + h2 - p - r));
+  const T outer = h1 + h2 - p - r;
+  const double top = std::fmax(value_of(inner), value_of(outer));
+  return log(theta) + power * (q - r) + top + log(exp(inner - top) + power * exp(outer - top));
 }
 
 template <bool H, class U, class P>
@@ -95,6 +107,7 @@ Mixed<U, P> unrotated(int family, const U& lu, const U& lv, const P& par1, const
     case kClayton: return clayton<H>(lu, lv, par1);
     case kGumbel: return gumbel<H>(lu, lv, par1);
     case kFrank: return frank<H>(lu, lv, par1);
+    case kJoe: return joe<H>(lu, lv, par1);
     case kBB1: return bb1<H>(lu, lv, par1, par2);
     case kBB8: return bb8<H>(lu, lv, par1, par2);
     default: return joe_transform<H>(family, lu, lv, par1, par2);

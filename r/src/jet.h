@@ -70,6 +70,14 @@ inline Jet log1p(const Jet& x) {
   return chain(x, log1p(x.value), r, -r * r);
 }
 
+inline double value_of(double x) { return x; }
+inline double value_of(const Jet& x) { return x.value; }
+
+template <class T>
+T at_least(double low, const T& x) {
+  return value_of(x) < low ? T{low} : x;
+}
+
 // log(1 + e^x)
 inline double softplus(double x) { return std::fmax(x, 0) + log1p(exp(-std::fabs(x))); }
 inline Jet softplus(const Jet& x) {

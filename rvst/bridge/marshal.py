@@ -12,14 +12,15 @@ def to_r(ri: Any, value: Any, other: Callable[[Any], Any]) -> Any:
     if value is None:
         return ri.NULL
     if isinstance(value, (bool, np.bool_)):
-        return ri.BoolSexpVector([bool(value)])
+        return ri.BoolSexpVector.from_iterable([bool(value)])
     if isinstance(value, str):
         return ri.StrSexpVector([value])
     if isinstance(value, (int, float, np.number, np.ndarray)):
         flat = np.array(value, dtype=np.float64).ravel(order="F")
         vector = ri.FloatSexpVector.from_memoryview(flat.data)
         if np.ndim(value) > 1:
-            vector.do_slot_assign("dim", ri.IntSexpVector(np.shape(value)))
+            shape = np.array(np.shape(value), dtype=np.intc)
+            vector.do_slot_assign("dim", ri.IntSexpVector.from_memoryview(shape.data))
         return vector
     if isinstance(value, Mapping):
         items = ri.ListSexpVector([to_r(ri, item, other) for item in value.values()])
@@ -42,7 +43,8 @@ def from_r(ri: Any, value: Any) -> Any:
     if kind == ri.RTYPES.REALSXP:
         if len(value) == 0:
             return np.empty(_attribute(value, "dim") or 0)
-        return np.array(value.memoryview())
+        # Not .memoryview(): each call drops a reference to None, which in time aborts Python.
+        return np.array(value)
     if kind == ri.RTYPES.VECSXP:
         items = [from_r(ri, item) for item in value]
         names = _attribute(value, "names")

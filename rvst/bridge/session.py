@@ -7,6 +7,7 @@ import uuid
 import warnings
 from collections import OrderedDict
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Callable
 
 from rvst.bridge.interrupts import DeferredInterrupt, handler_kept
@@ -48,6 +49,9 @@ class _Session:
                 import rpy2.rinterface as ri
                 from rpy2.rinterface_lib import openrlib
 
+                # R ends the whole process if it starts without its base package.
+                if not Path(openrlib.R_HOME, "library", "base").is_dir():
+                    raise FileNotFoundError(f"there is no R in R_HOME, {openrlib.R_HOME}")
                 ri.initr()
         except Exception as error:
             raise SetupError(f"R could not be started ({error}). {_REMEDY}") from error
@@ -83,12 +87,13 @@ class _Session:
 
     def _evaluate(self, function: str, arguments: tuple[Any, ...]) -> Any:
         frame = self.frames[-1]
-        converted = self.ri.ListSexpVector([to_r(self.ri, a, self._special) for a in arguments])
+        converted = [to_r(self.ri, argument, self._special) for argument in arguments]
         if frame.error is not None:
             return None
-        value, error, noted = self.guarded_call(function, converted)
+        outcome = self.guarded_call(function, *converted)
+        value, error, noted = (outcome[0], (), ()) if len(outcome) == 1 else outcome
         frame.warnings += [f"R warned in {function}: {text}" for text in noted]
-        if frame.error is None and error.typeof != self.ri.RTYPES.NILSXP:
+        if frame.error is None and len(error) > 0:
             frame.error = _own_error(function, *error)
         return None if frame.error is not None else value
 
@@ -118,10 +123,12 @@ class _Session:
             return self.ri.ListSexpVector([to_r(self.ri, answer, self._special)])
         except BaseException as error:
             frame.error = error
-            return self.ri.NULL
+            return self.ri.ListSexpVector([])
 
 
-def _own_error(function: str, kind: str, message: str) -> Exception:
+def _own_error(function: str, kind: str, message: str) -> BaseException:
+    if kind == "interrupt":
+        return KeyboardInterrupt()
     if kind == "rvst_setup":
         return SetupError(f"{message} {_REMEDY}")
     if kind == "rvst_input":

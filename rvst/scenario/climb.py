@@ -11,7 +11,7 @@ from scipy import optimize
 from rvst.scenario.problem import Problem, Values
 
 #: A slack this little below zero is rounding, and the answer is moved across afterwards.
-FEASIBLE = -1e-7
+FEASIBLE = -2e-6
 _WORST = 1e8
 
 
@@ -47,14 +47,12 @@ class _Whitened:
         self._y, self._values = b"", Values(*[np.empty(0)] * 5)
 
     def point(self, y: np.ndarray) -> np.ndarray:
-        return np.clip(
-            self.start + self.basis @ np.nan_to_num(y), self.problem.lower, self.problem.upper
-        )
+        return np.fmin(np.fmax(self.start + self.basis @ y, self.problem.lower), self.problem.upper)
 
     def at(self, y: np.ndarray) -> Values:
         if y.tobytes() != self._y:
             values = self.problem.evaluate(self.point(y)[None], gradient=True)
-            if not all(np.isfinite(part).all() for part in values):
+            if not np.isfinite(np.concatenate([part.ravel() for part in values])).all():
                 worst, flat = np.array([-_WORST]), np.zeros((1, len(self.start)))
                 values = Values(worst, flat, worst, flat, np.zeros(1))
             self._y, self._values = y.tobytes(), values
@@ -80,7 +78,7 @@ class _Whitened:
         return found
 
 
-def climb(problem: Problem, start: np.ndarray, tolerance: float = 1e-7) -> Optimum:
+def climb(problem: Problem, start: np.ndarray, tolerance: float = 1e-6) -> Optimum:
     """The local optimum that SLSQP reaches. `tolerance` is on the objective."""
     if not problem.free:
         return Optimum.at(problem, start)
