@@ -1,0 +1,116 @@
+"""The paper's simulation studies: each method's error over many samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvst.errors import RvstError, SetupError, require_count
+from rvst.fitting import fit
+from rvst.inference.checkpoint import Checkpoint
+from rvst.inference.workers import Lost, Workers
+from rvst.scenario.estimators import answers
+from rvst.validation.study_designs import Design
+
+METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto")
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """Which samples a study draws."""
+
+    design: Design
+    samples: int
+    rows: int = 3000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_count("samples", self.samples, minimum=2)
+        require_count("rows", self.rows, minimum=250)
+        require_count("seed", self.seed, minimum=0)
+
+    def run(self, task: Any, workers: Workers, checkpoint: Any, **identity: Any) -> list[Any]:
+        identity.update(study=self.design.name, rows=self.rows, seed=self.seed)
+        kept = None if checkpoint is None else Checkpoint(checkpoint, identity)
+        return workers.run(task, self.samples, "Samples", kept)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimates:
+    """The task: sample k's scenario by each method, or the reason that it has none."""
+
+    sampling: Sampling
+
+    def __call__(self, k: int) -> dict[str, list[float] | str]:
+        design = self.sampling.design
+        model = fit(*design.sample(self.sampling.rows, self.sampling.seed, k))
+        found: dict[str, list[float] | str] = {}
+        for name in METHODS:
+            how = (
+                dict(method="cm2", loss_map=design.loss)
+                if name == "CM*"
+                else {"method": name.lower()}
+            )
+            try:
+                question = model._question(None, design.threshold, **how)
+                found[name] = answers(model._subject.model, question)[0].shocks.tolist()
+            except SetupError:
+                raise
+            except RvstError as error:
+                found[name] = str(error)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`estimates` and `failures` are indexed by method and sample."""
+
+    design: Design
+    estimates: pd.DataFrame
+    failures: pd.Series
+
+    def distances(self) -> pd.Series:
+        """Each estimate's Euclidean distance from the true scenario."""
+        return np.sqrt(((self.estimates - self.design.truth) ** 2).sum(axis=1))
+
+    def table(self) -> pd.DataFrame:
+        """MPE, RMSPE and E_r in %, and ML2 x 100 with its standard error, beside the paper's."""
+        truth, rows = self.design.truth, {}
+        for name, own in self.estimates.groupby(level="method", sort=False):
+            errors, distances = 100 * (own / truth - 1), 100 * self.distances()[name]
+            reached = 100 * np.mean(self.design.loss(own) >= self.design.threshold)
+            spread = np.sqrt((errors**2).mean())
+            rows[name, "rvst"] = [
+                *errors.mean(),
+                *spread,
+                distances.mean(),
+                reached,
+                distances.sem(),
+            ]
+            if name in self.design.paper:
+                rows[name, "paper"] = [*self.design.paper[name], np.nan]
+        columns = [f"{kind} {name}" for kind in ("MPE", "RMSPE") for name in truth.index]
+        index = pd.MultiIndex.from_tuples(rows, names=["method", "source"])
+        table = pd.DataFrame(list(rows.values()), index, [*columns, "ML2", "E_r", "se(ML2)"])
+        return table[[*columns, "ML2", "se(ML2)", "E_r"]]
+
+
+def run_study(sampling: Sampling, workers: Workers, checkpoint: Any = None) -> Study:
+    """Fit each sample with the defaults, and estimate its scenario by every method."""
+    results = sampling.run(_Estimates(sampling), workers, checkpoint, work="study")
+    outcomes = pd.Series(
+        {
+            (name, k): result.reason if isinstance(result, Lost) else result[name]
+            for name in METHODS
+            for k, result in enumerate(results)
+        }
+    ).rename_axis(["method", "sample"])
+    failed = outcomes.map(lambda outcome: isinstance(outcome, str))
+    if failed.all():
+        raise RvstError(f"Every sample of the study failed. The first: {outcomes.iloc[0]}")
+    good = outcomes[~failed]
+    estimates = pd.DataFrame(good.tolist(), good.index, sampling.design.truth.index)
+    return Study(sampling.design, estimates, outcomes[failed])
