@@ -171,4 +171,5 @@ def _by_regime(regimes: Regimes, x: np.ndarray, ax: Axes) -> Axes:
         ax.plot(x[rows], loss[rows], label=f"Regime {regime}: {rows.sum():,} rows", **style, **DOTS)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2, frameon=False, markerscale=2)
     ax.set_ylabel("Loss")
+    ax.yaxis.set_major_formatter(short_tick)
     return ax

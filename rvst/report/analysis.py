@@ -14,13 +14,13 @@ from rvst import __version__
 from rvst.bridge.session import call
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError, NoScenarioError, warn
+from rvst.errors import InputError, NoScenarioError, RvstError, warn
 from rvst.fitting import fit
 from rvst.inference.checkpoint import digest
 from rvst.regimes.detection import find_regimes, regime_hint
 from rvst.regimes.result import Regimes
-from rvst.report.findings import Finding, answered, keywords, overheard, remarks, solve
-from rvst.report.findings import with_intervals
+from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
+from rvst.report.findings import overheard, remarks, solve
 from rvst.report.request import Request
 from rvst.scenario.question import METHODS, thresholds_for
 from rvst.stress_model import StressModel
@@ -105,7 +105,7 @@ def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
         for method in request.methods
     ]
     models: dict[int | None, StressModel] = {None: model}
-    found = {None: solve(model, request, questions)}
+    found: dict[int | None, list[Finding]] = {None: solve(model, request, questions)}
     if request.regimes:
         with log.step():
             analysis.regimes = find_regimes(book, persistent=request.persistent)
@@ -128,12 +128,32 @@ def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
             if method not in request.methods
         ]
         further += solve(model, request, others)
-    if request.bootstrap:
-        for regime, own in models.items():
-            with log.step(_prefix(regime)):
-                found[regime] = with_intervals(own, request, found[regime], **workers)
-    analysis.findings = [finding for group in found.values() for finding in group] + further
+    done = _intervals(analysis, models, log, workers) if request.bootstrap else {}
+    analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
     return analysis
+
+
+def _intervals(
+    analysis: Analysis, models: dict[Any, StressModel], log: _Log, workers: dict[str, Any]
+) -> dict[Finding, Finding]:
+    """Too many failed replicates cost a batch its intervals. If they cost all, that is an error."""
+    request, refusals = analysis.request, []
+    done: dict[Finding, Finding] = {}
+    for regime, model in models.items():
+        for k, batch in enumerate(batches([f for f in analysis.findings if f.regime == regime])):
+            kept = request.checkpoint_of(regime) if k == 0 else None  # Later batches are quick.
+            try:
+                with log.step(_prefix(regime)):
+                    done.update(bootstrapped(model, request, batch, checkpoint=kept, **workers))
+            except RvstError as error:
+                if type(error) is not RvstError:
+                    raise
+                names = ", ".join(finding.name for finding in batch)
+                refusals.append(f"There is no bootstrap interval for {names}. {error}")
+    if not done:
+        raise RvstError("\n".join(refusals))
+    log.say(*refusals)
+    return done
 
 
 def _prefix(regime: int | None) -> str:

@@ -139,10 +139,14 @@ def _strict(value: Any) -> Any:
 
 def scenarios_csv(analysis: Analysis) -> str:
     """A row per scenario and factor. A method with no answer has one row, with the reason."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for finding in analysis.findings:
         scenario = finding.scenario
-        common = {"role": finding.role, **_question(finding), "format_version": VERSION}
+        common: dict[str, Any] = {
+            "role": finding.role,
+            **_question(finding),
+            "format_version": VERSION,
+        }
         common["horizon"] = analysis.book.horizon
         if scenario is None:
             rows.append({**common, "note": finding.reason})

@@ -41,9 +41,15 @@ class Finding:
         return self.scenario
 
     @property
+    def refusal(self) -> str:
+        """That there is no answer, and why."""
+        opening = f"{self.method} has no answer"
+        return self.reason if self.reason.startswith(opening) else f"{opening}. {self.reason}"
+
+    @property
     def target(self) -> str:
         """The threshold as it was asked for."""
-        return f"loss {self.threshold:.6g}" if self.level is None else f"level {self.level:.12g}"
+        return f"loss {self.threshold:,.12g}" if self.level is None else f"level {self.level:.12g}"
 
     @property
     def name(self) -> str:
@@ -110,45 +116,47 @@ def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
     return replace(question, scenario=scenario, threshold=scenario.threshold)
 
 
-def with_intervals(
-    model: StressModel, request: Request, findings: Sequence[Finding], **workers: Any
-) -> list[Finding]:
-    """Bootstrap one model's findings from the same replicates."""
+def batches(findings: Sequence[Finding]) -> list[list[Finding]]:
+    """One model's answers, grouped for the bootstrap. A seed gives every group the same rows.
+
+    The vine methods share their refits. gkk needs none, and fails at a high threshold where they
+    do not, so each of its answers stands alone.
+    """
     found = answered(findings)
-    if not found:
-        return list(findings)
-    methods = list(dict.fromkeys(finding.method for finding in found))
+    vines = [finding for finding in found if finding.method != "gkk"]
+    return [vines] * bool(vines) + [[finding] for finding in found if finding.method == "gkk"]
+
+
+def bootstrapped(
+    model: StressModel, request: Request, batch: Sequence[Finding], **options: Any
+) -> dict[Finding, Finding]:
+    """Each finding of a batch, with its interval. `options` are further keywords of `bootstrap`."""
+    methods, count = list(dict.fromkeys(each.method for each in batch)), request.bootstrap or 0
     result = model.bootstrap(
-        thresholds=[finding.answer.threshold for finding in found],
+        thresholds=[finding.answer.threshold for finding in batch],
         methods=methods,
-        replicates=request.bootstrap or 0,
+        replicates=count,
         refit=request.refit,
-        checkpoint=request.checkpoint_of(found[0].regime),
         **request.search_options(*methods),
-        **workers,
+        **options,
     )
     intervals = {(each.method, each.threshold): each.interval for each in result.scenarios}
     failed = list(result.failures.index.droplevel(-1))
-
-    def completed(finding: Finding) -> Finding:
-        if finding.scenario is None:
-            return finding
-        key = finding.method, finding.scenario.threshold
-        return replace(
-            finding,
-            scenario=replace(finding.scenario, interval=intervals[key]),
-            replicates=request.bootstrap or 0,
-            failures=failed.count(key),
+    done = {}
+    for finding in batch:
+        key = finding.method, finding.answer.threshold
+        scenario = replace(finding.answer, interval=intervals[key])
+        done[finding] = replace(
+            finding, scenario=scenario, replicates=count, failures=failed.count(key)
         )
-
-    return [completed(finding) for finding in findings]
+    return done
 
 
 def remarks(findings: Sequence[Finding], said: Sequence[str]) -> list[str]:
     """The findings' warnings that are not in `said`, each once, naming the findings it is about."""
     places: dict[str, list[str]] = {}
     for finding in findings:
-        texts = finding.scenario.warnings if finding.scenario else [f"No answer. {finding.reason}"]
+        texts = finding.scenario.warnings if finding.scenario else [finding.refusal]
         for text in texts:
             if text not in said:
                 places.setdefault(text, []).append(finding.name)

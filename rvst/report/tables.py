@@ -40,7 +40,7 @@ def detail(finding: Finding, book: Portfolio) -> Table:
         ends = zip(_moves(summary["lower"], book), _moves(summary["upper"], book))
         columns.append(("95% interval", map(" to ".join, ends)))
     columns += [
-        ("Std devs", map("{:+.2f}".format, summary["std_devs"])),
+        ("Std devs", map("{:+.2f}".format, summary["std_devs"].round(2) + 0.0)),
         ("Percentile", map("{:.2f}".format, summary["percentile"])),
         ("Contribution", _aligned(summary["contribution"].to_numpy())),
     ]

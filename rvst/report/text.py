@@ -6,6 +6,7 @@ import textwrap
 from typing import Iterator, Sequence
 
 from rvst.data.portfolio import Portfolio
+from rvst.data.wording import counted
 from rvst.report import tables, wording
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
@@ -42,6 +43,8 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
         yield _table(tables.sample(analysis.sample, book))
     if analysis.ladder is not None:
         yield _heading("Ladder") + "\n" + _table(tables.ladder(analysis.ladder, book))
+    if analysis.warnings:
+        yield f"Read this with the {counted(len(analysis.warnings), 'warning')} on standard error."
 
 
 def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
@@ -60,7 +63,7 @@ def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
         yield _lines(f"Nearest in history: {', '.join(days)}.")
     if found and len(group) > 1:
         yield _table(tables.side_by_side(group, book))
-    yield _lines(*(f"{each.method} has no answer. {each.reason}" for each in group if each.reason))
+    yield _lines(*(each.refusal for each in group if each.reason))
 
 
 def _heading(text: str) -> str:

@@ -129,6 +129,8 @@ def basis(finding: Finding) -> str:
     text += f"{loss_map(finding)}."
     if abs(scenario.baseline_loss) > 0.005 * abs(scenario.fitted_loss):
         text += f" The contributions start from {amount(scenario.baseline_loss)}, at the medians."
+    if screened := [plain(name) for name in scenario.diagnostics["screened"]]:
+        text += f" Screened out of the model: {_joined(screened)}."
     if finding.replicates:
         return (
             f"{text} 95% intervals from {finding.replicates} bootstrap replicates, of which "
