@@ -41,23 +41,6 @@ library_vine <- function(vine, d) {
   list(vine = rvinecopulib::vinecop_dist(pairs, structure), places = places)
 }
 
-# The same, read back: the edges of a `vinecop_dist`.
-library_edges <- function(vinecop) {
-  array <- rvinecopulib::as_rvine_matrix(vinecop$structure)
-  d <- nrow(array)
-  rows <- lapply(seq_along(vinecop$pair_copulas), function(tree) {
-    t(vapply(seq_len(d - tree), function(column) {
-      pair <- vinecop$pair_copulas[[tree]][[column]]
-      c(
-        array[d + 1 - column, column], array[tree, column], family_code(pair$family), pair$rotation,
-        c(pair$parameters, 0, 0)[1:2], c(pair$loglik, NaN)[1], NaN,
-        sort(array[seq_len(tree - 1), column]), numeric(d + 1 - tree)
-      )
-    }, numeric(length(edge_columns) + d)))
-  })
-  do.call(rbind, rows)
-}
-
 pair_density <- function(pair, u) {
   need("rvinecopulib")
   rvinecopulib::dbicop(u, as_bicop_dist(pair))

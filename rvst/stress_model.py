@@ -330,11 +330,7 @@ class StressModel:
         last. Each margin has its `family`, `parameters`, and functions `d`, `p` and `q`. The list's
         function `as_VineCopula` converts either vine to an `RVineMatrix`.
         """
-        model = self._model
-        margins = [margin.for_r() for margin in model.margins]
-        return r_object(
-            "export_model", model.prepared, margins, list(map(str, model.history.names))
-        )
+        return r_object(self._model.exported)
 
     def _headline(self) -> list[str]:
         model = self._model

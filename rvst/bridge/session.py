@@ -157,11 +157,11 @@ def call(function: str, *arguments: Any) -> Any:
     return _started().call(function, arguments, convert=True)
 
 
-def r_object(function: str, *arguments: Any) -> Any:
-    """Like `call`, for a function that returns a list: give it as an rpy2 ``ListVector``."""
+def r_object(prepared: Prepared) -> Any:
+    """Build a value that is an R list, and give it as an rpy2 ``ListVector``."""
     session = _started()
     with session.lock:
-        value = session.call(function, arguments, convert=False)
+        value = session.call(prepared.function, prepared.arguments, convert=False)
         with DeferredInterrupt(), handler_kept():
             from rpy2.robjects import ListVector
 

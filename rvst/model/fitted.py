@@ -117,6 +117,13 @@ class Fitted:
         margins = [margin.for_r() for margin in self.margins]
         return Prepared("prepare_model", (margins, vine.for_r(), regression))
 
+    @property
+    def exported(self) -> Prepared:
+        """The list that R users get."""
+        margins = [margin.for_r() for margin in self.margins]
+        names = [str(name) for name in self.history.names]
+        return Prepared("export_model", (self.prepared, margins, names))
+
     @cached_property
     def limits(self) -> np.ndarray:
         """The least and greatest move of each factor that the model resolves, of shape (2, d)."""

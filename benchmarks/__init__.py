@@ -1,0 +1,1 @@
+"""Speed against the paper's procedure, as ratios measured in one run. See docs/performance.md."""

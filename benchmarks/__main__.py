@@ -1,0 +1,40 @@
+"""``python -m benchmarks [PART]...``: every part, or those named."""
+
+from __future__ import annotations
+
+import os
+import platform
+import warnings
+
+import click
+import threadpoolctl
+
+import rvst
+from benchmarks import against_paper, growth, replicates
+from rvst.bridge.session import call
+from rvst.progress import no_progress
+
+PARTS = {
+    "paper": against_paper.main,
+    "replicates": replicates.main,
+    "growth": growth.main,
+    "sparse": growth.sparse,
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    """Run the benchmarks. Keep the machine otherwise idle."""
+    versions = ", ".join(f"{name} {value[0]}" for name, value in call("versions").items())
+    print(f"{platform.platform()}, {os.cpu_count()} cores; {versions}")
+    warnings.simplefilter("ignore", rvst.RvstWarning)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with threadpoolctl.threadpool_limits(1), no_progress():
+        rvst.fit(rvst.datasets.portfolio("A")).scenario()  # Loading packages is not timed.
+        for part in parts or PARTS:
+            PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()
