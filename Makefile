@@ -19,7 +19,7 @@ demo: setup
 lint: setup
 	$(BIN)/python -m flake8
 	$(BIN)/python -m black --check --quiet --diff .
-	$(BIN)/python -m mypy rvst $(wildcard benchmarks docker)
+	$(BIN)/python -m mypy rvst benchmarks docker examples/port
 	Rscript scripts/lint.R
 
 test: lint pytest

@@ -28,12 +28,15 @@ if ("search" %in% arguments) {
     rvinecopulib::dvinecop(u[k, ], model$factor_vine)
   }) / calls)
 
+  at <- function(part, values) {
+    vapply(seq_along(values), function(j) model$margins[[j]][[part]](values[j]), 0)
+  }
   # cm2, a point at a time. The loss comes last in the Rosenblatt transform, as F(l | x).
   cost <- function(point) {
-    at <- function(part, values) mapply(function(m, v) m[[part]](v), model$margins[seq_along(values)], values)
     p <- pmin(pmax(at("p", c(point, input$threshold)), 1e-10), 1 - 1e-10)
     below <- rvinecopulib::rosenblatt(rbind(p), model$regression_vine)[d + 1]
-    density <- sum(log(at("d", point))) + rvinecopulib::dvinecop(p[1:d], model$factor_vine, log = TRUE)
+    density <- sum(log(at("d", point))) +
+      rvinecopulib::dvinecop(p[1:d], model$factor_vine, log = TRUE)
     if (isTRUE(below <= 0.5) && is.finite(density)) -density else 1e10
   }
   control <- DEoptim::DEoptim.control(NP = 10 * d, itermax = 3, trace = FALSE)

@@ -46,7 +46,8 @@ def main() -> None:
         each = 1e6 * fit / (rows * factors * (factors + 1) / 2)
         line(
             f"{rows:,} rows of {factors} factors",
-            f"fit {fit:.1f} s ({each:.2f} us a row and pair), scenario {search:.1f} s, {peak / 1e6:.0f} MB",
+            f"fit {fit:.1f} s ({each:.2f} us a row and pair), "
+            f"scenario {search:.1f} s, {peak / 1e6:.0f} MB",
         )
 
 
@@ -69,5 +70,6 @@ def sparse() -> None:
         pairs = sum(edge.family != "indep" for edge in vine.edges)
         line(
             str(options or "full"),
-            f"{fit:.1f} s, {vine.trees} trees, {pairs} dependent pairs, AIC {vine.aic:,.0f}, moved {moved(shocks, full)}",
+            f"{fit:.1f} s, {vine.trees} trees, {pairs} dependent pairs, "
+            f"AIC {vine.aic:,.0f}, moved {moved(shocks, full)}",
         )

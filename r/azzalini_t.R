@@ -15,7 +15,8 @@ azzalini_slopes <- function(z, alpha, nu, log_pdf) {
   squeeze <- sqrt((nu + 1) / (nu + z^2))
   log_skew <- log_pdf - log(2) - student_log_pdf(z, nu)
   hazard <- exp(student_log_pdf(alpha * z * squeeze, nu + 1) - log_skew)
-  list(z = (hazard * alpha * squeeze * nu - (nu + 1) * z) / (nu + z^2), alpha = hazard * z * squeeze)
+  pull <- hazard * squeeze
+  list(z = (pull * alpha * nu - (nu + 1) * z) / (nu + z^2), alpha = pull * z)
 }
 
 student_log_pdf <- function(z, nu) dt(0, nu, log = TRUE) - (nu + 1) / 2 * log1p(z^2 / nu)

@@ -1,7 +1,5 @@
-# The way in, for rvst and for R users:
-#   source("r/load.R")
-#   rvst <- load_rvst("r")
-#   rvst$fit_margin(x, "skew_t")
+# The way in, for rvst and for R users. Source this file, and call load_rvst on the folder that
+# holds it. That returns an environment with every function of these scripts.
 
 load_rvst <- function(folder) {
   scripts <- new.env(parent = asNamespace("stats"))

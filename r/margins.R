@@ -1,7 +1,6 @@
 # Fitting and choosing margins. A margin is plain data: `family`, named `parameters` in the units
-# of the data, and for kde_gpd its kernel `centres`. margin_functions() makes it computable:
-#   at(x)           list(log_pdf, slope, log_cdf), the slope being that of log_pdf
-#   quantile(log_p)
+# of the data, and for kde_gpd its kernel `centres`. margin_functions() makes it computable, as
+# two functions: `at` gives log_pdf, its slope and log_cdf, and `quantile` takes a log probability.
 
 margin_families <- function() {
   list(

@@ -30,7 +30,10 @@ library_pairs <- function(values, links, tau, families, controls) {
   t(apply(links, 1, function(link) {
     u <- exp(values[, link[1:2]])
     fit <- if (link[3] < 0) {
-      rvinecopulib::bicop(u, family_set = families, selcrit = controls$selcrit, cores = controls$cores)
+      rvinecopulib::bicop(
+        u,
+        family_set = families, selcrit = controls$selcrit, cores = controls$cores
+      )
     } else {
       library_refit(u, link[3:6])
     }

@@ -64,9 +64,11 @@ select_links <- function(values, slots, candidates, apart, cores) {
 
 # The links of one tree, with the family -1 where one is to be selected and 0 for independence.
 new_links <- function(values, slots, response, controls) {
-  apart <- mapply(function(v, given) any(c(v, given) %in% controls$apart), slots$variable, slots$given)
-  factors <- which(!mapply(function(v, given) response %in% c(v, given), slots$variable, slots$given))
-  pairs <- select_links(values, slots, factors, apart, controls$cores)
+  involve <- function(variables) {
+    mapply(function(own, given) any(c(own, given) %in% variables), slots$variable, slots$given)
+  }
+  apart <- involve(controls$apart)
+  pairs <- select_links(values, slots, which(!involve(response)), apart, controls$cores)
   if (response > 0) {
     pairs <- rbind(pairs, response_link(values, slots, response, apart))
   }
@@ -84,37 +86,28 @@ mbicv_change <- function(vine, n) {
   ifelse(vine[, "family"] == 0, 0, cost - 2 * vine[, "loglik"])
 }
 
-# Fits a vine to the copula data `u`. With `regression`, its last column is a leaf of every tree.
-# With a `template` vine, only the parameters are estimated, starting from the template's.
-#
-# controls: fitter ("fast" or "library"), family_set, selcrit, cores; trunc_lvl and tau_threshold
-# (NaN to choose by mBICV); apart (variables held independent of all others).
-fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no_tick) {
-  if (is.null(template) && is.na(controls$tau_threshold)) {
-    return(fit_sparse_vine(u, controls, regression, tick))
-  }
+# The links of a template's edges, each to start from its own parameters.
+kept_links <- function(values, slots, edges, controls) {
+  links <- cbind(read_slots(edges, slots), edges[, 3:6, drop = FALSE])
+  list(links = links, tau = kernel("kendall_taus", values, links, controls$cores))
+}
+
+# Fits up to `depth` trees. `plan` gives each tree's links; `worthwhile` may refuse its edges, which
+# ends the vine there.
+grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
   d <- ncol(u)
   values <- log(clamped(u))
   slots <- margin_slots(d)
-  template_trees <- if (!is.null(template)) lengths(given_of(template)) + 1
-  depth <- if (is.null(template)) min(d - 1, controls$trunc_lvl, na.rm = TRUE) else max(template_trees)
   trees <- list()
   for (tree in seq_len(depth)) {
-    plan <- if (is.null(template)) {
-      new_links(values, slots, if (regression) d else 0, controls)
-    } else {
-      kept <- template[template_trees == tree, , drop = FALSE]
-      links <- cbind(read_slots(kept, slots), kept[, 3:6, drop = FALSE])
-      list(links = links, tau = kernel("kendall_taus", values, links, controls$cores))
-    }
-    fitted <- fit_links(values, plan$links, plan$tau, controls, tick)
-    ends <- matrix(slots$variable[plan$links[, 1:2]], ncol = 2)
-    given <- slots$given[plan$links[, 1]]
+    planned <- plan(values, slots, tree)
+    fitted <- fit_links(values, planned$links, planned$tau, controls, tick)
+    ends <- matrix(slots$variable[planned$links[, 1:2]], ncol = 2)
+    given <- slots$given[planned$links[, 1]]
     padded <- t(vapply(given, function(set) c(sort.int(set), numeric(d - length(set))), numeric(d)))
-    edges <- cbind(ends, fitted$fits, plan$tau, padded)
+    edges <- cbind(ends, fitted$fits, planned$tau, padded)
     colnames(edges) <- c(edge_columns, rep("given", d))
-    choosing <- is.null(template) && is.na(controls$trunc_lvl) && tree > 1
-    if (choosing && sum(mbicv_change(edges, nrow(u))) >= 0) {
+    if (tree > 1 && !worthwhile(edges)) {
       break
     }
     trees[[tree]] <- edges
@@ -122,6 +115,27 @@ fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no
     slots <- produced_slots(ends[, 1], ends[, 2], given)
   }
   do.call(rbind, trees)
+}
+
+# Fits a vine to the copula data `u`. With `regression`, its last column is a leaf of every tree.
+# With a `template` vine, only the parameters are estimated, starting from the template's.
+#
+# controls: fitter ("fast" or "library"), family_set, selcrit, cores; trunc_lvl and tau_threshold
+# (NaN to choose by mBICV); apart (variables held independent of all others).
+fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no_tick) {
+  if (!is.null(template)) {
+    trees <- lengths(given_of(template)) + 1
+    kept <- function(values, slots, tree) {
+      kept_links(values, slots, template[trees == tree, , drop = FALSE], controls)
+    }
+    return(grow_vine(u, max(trees), kept, function(edges) TRUE, controls, tick))
+  }
+  if (is.na(controls$tau_threshold)) {
+    return(fit_sparse_vine(u, controls, regression, tick))
+  }
+  new <- function(values, slots, tree) new_links(values, slots, regression * ncol(u), controls)
+  worthwhile <- function(edges) !is.na(controls$trunc_lvl) || sum(mbicv_change(edges, nrow(u))) < 0
+  grow_vine(u, min(ncol(u) - 1, controls$trunc_lvl, na.rm = TRUE), new, worthwhile, controls, tick)
 }
 
 # Fits once in full, finds the threshold on |tau| whose weak edges mBICV most wants rid of, and fits

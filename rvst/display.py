@@ -1,9 +1,9 @@
-"""How results print, in a terminal and in a notebook: a few lines, a table, then any warnings."""
+"""How numbers, names and results are spelled, in a terminal, a notebook and a figure."""
 
 from __future__ import annotations
 
 from html import escape
-from typing import Sequence
+from typing import Any, Sequence
 
 import pandas as pd
 
@@ -13,13 +13,34 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def plain(label: Any) -> str:
+    """A name on one line, with no character that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in str(label))
+
+
+def signed(value: float, percent: bool) -> str:
+    """A move with its sign. A percentage has two decimals, and up to four if it is small."""
+    if not percent:
+        return f"{'+' if value > 0 else ''}{figure(value + 0.0)}"
+    size = abs(100 * value)
+    return "0.00%" if size < 5e-5 else f"{value:+.{2 + int(size < 0.1) + int(size < 0.01)}%}"
+
+
+def period_name(horizon: int | None, periods_per_year: float | None) -> str:
+    """What one row spans. It is counted in days only if the dates bear that out."""
+    rows = horizon or 1
+    if periods_per_year and 220 <= rows * periods_per_year <= 370:
+        return "day" if rows == 1 else f"{rows}-day period"
+    return "period" if rows == 1 else f"{rows}-row period"
+
+
 def as_text(lines: Sequence[str], table: pd.DataFrame | None, warnings: Sequence[str] = ()) -> str:
     body = [] if table is None else [table.to_string(float_format=figure)]
     return "\n".join([*lines, *body, *(f"Warning: {text}" for text in warnings)])
 
 
 def as_html(lines: Sequence[str], table: pd.DataFrame | None, warnings: Sequence[str] = ()) -> str:
-    head = "<br>".join([f"<b>{escape(lines[0])}</b>", *map(escape, lines[1:])])
+    head = "<br>".join([f"<b>{escape(lines[0])}</b>", *(escape(line) for line in lines[1:])])
     body = "" if table is None else table.to_html(float_format=figure)
     notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings)
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{body}{notes}</div>'

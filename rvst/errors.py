@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import sys
 import warnings
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Iterable
+from typing import Any, Iterable, Iterator
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 class RvstError(Exception):
@@ -30,12 +33,28 @@ class NoScenarioError(RvstError):
     """The question is well formed, but this method has no answer to it."""
 
 
+class TooManyFailures(RvstError):
+    """So many bootstrap replicates failed that an interval would mislead."""
+
+
 class RvstWarning(UserWarning):
     """Base class of every warning that rvst gives."""
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Silence `warn` in this thread alone, which the warnings module's filters cannot do."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def warn(*messages: str) -> None:
     """Give each message as an `RvstWarning` that points at the caller's own line."""
+    if _muted.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

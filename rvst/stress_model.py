@@ -144,7 +144,7 @@ class StressModel:
         method: str = "auto",
         **options: Any,
     ) -> pd.DataFrame:
-        """Scenarios at rising losses, by default from level 0.9 to 0.999; keywords as for `scenario`.
+        """Scenarios at rising losses, by default levels 0.9 to 0.999; keywords as for `scenario`.
 
         Returns
         -------

@@ -72,7 +72,7 @@ def test_rows_are_matched_by_name_and_checked(model_a, book_a):
 
 @st.composite
 def frames(draw):
-    """Random columns bent out of shape: ties, spikes, wild scales, near copies, arbitrary floats."""
+    """Random columns bent out of shape: ties, spikes, wild scales, near copies, any floats."""
     rows, d = draw(st.sampled_from([30, 45, 120, 400])), draw(st.integers(1, 4))
     rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
     shapes = [

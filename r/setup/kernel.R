@@ -27,7 +27,7 @@ compile_kernel <- function(sources, target) {
   file.rename(partial, target)
 }
 
-# The compiled kernel, built if need be: in rvst's library, or for this session if that is read-only.
+# The compiled kernel, built if need be: in rvst's library or, if that is read-only, in tempdir.
 kernel_path <- function(r_folder) {
   sources <- sort(list.files(file.path(r_folder, "src"), "[.](h|cpp)$", full.names = TRUE))
   digests <- tempfile()

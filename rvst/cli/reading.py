@@ -13,7 +13,7 @@ from rvst.data.history import CHANGES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_PATH = {"metavar": "FILE", "type": click.Path(readable=False)}
+_PATH: dict[str, Any] = {"metavar": "FILE", "type": click.Path(readable=False)}
 _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "loss": ({"metavar": "COLUMN"}, "Column of losses: positive when money is lost."),
     "pnl": ({"metavar": "COLUMN"}, "Column of profit and loss: positive for a gain."),

@@ -113,7 +113,8 @@ class History:
             self.factors = _accumulate(self.factors, span, kind, index)
 
         steps = np.diff(np.asarray(index).astype(np.int64), prepend=0)
-        distant = steps > LONGEST_GAP * np.median(steps[1:] if len(steps) > 1 else steps)
+        usual = np.median(steps[1:] if len(steps) > 1 else steps)
+        distant: np.ndarray = steps > LONGEST_GAP * usual
         first = np.arange(len(index)) == 0
         self._drop(first, "at the start, with no earlier level to change from", quiet=True)
         distant, doubtful = distant[1:], doubtful[1:]

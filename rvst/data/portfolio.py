@@ -73,3 +73,13 @@ class Portfolio:
         title, *lines = [escape(line) for line in self._description()]
         items = "".join(f"<li>{line}</li>" for line in lines)
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
+
+
+def periods_per_year(index: pd.Index) -> float | None:
+    """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        return None
+    days = np.sort((index - index.min()) / pd.Timedelta(days=1))
+    spans = days[20:] - days[:-20]
+    typical = spans[spans <= 1.5 * np.median(spans)].mean()
+    return float(20 * 365.25 / typical) if typical > 0 else None

@@ -9,7 +9,8 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.errors import InputError, RvstError, SetupError, require_choice, require_count, warn
+from rvst.errors import InputError, RvstError, SetupError, TooManyFailures
+from rvst.errors import require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest
 from rvst.inference.intervals import Bootstrap, collected
 from rvst.inference.resampling import block_rows, uniforms
@@ -27,7 +28,7 @@ MOST_FAILURES = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The task: replicate k gives, for each question, a list of shocks or the reason it has none."""
+    """The task: replicate k gives, for each question, its shocks or the reason that it has none."""
 
     model: Fitted
     questions: Sequence[Question]
@@ -102,7 +103,7 @@ def bootstrap(
             if isinstance(outcome, str):
                 so_far.append(outcome)
             if len(so_far) > MOST_FAILURES * count:
-                raise RvstError(
+                raise TooManyFailures(
                     f"Too many replicates failed, over {MOST_FAILURES:.0%}, for an interval to "
                     f"be trusted. {_failure_report(question, so_far, count)}"
                 )
@@ -127,9 +128,10 @@ def _tables(question: Question, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, 
 
 
 def _failure_report(question: Question, reasons: Sequence[str], count: int) -> str:
+    commonest = Counter(sorted(reasons)).most_common(1)[0][0]
     return (
         f"{len(reasons)} of {count} replicates failed for {question.method} at a loss of "
-        f"{question.threshold.loss:.4g}. Most often: {Counter(sorted(reasons)).most_common(1)[0][0]}"
+        f"{question.threshold.loss:.4g}. Most often: {commonest}"
     )
 
 

@@ -57,7 +57,8 @@ class Bootstrap:
     def _headline(self) -> list[str]:
         count = (len(self.replicates) + len(self.failures)) // len(self.scenarios)
         return [
-            f"Stationary bootstrap: {count} replicates, refit={self.refit!r}, {len(self.failures)} failures",
+            f"Stationary bootstrap: {count} replicates, refit={self.refit!r}, "
+            f"{len(self.failures)} failures",
             "95% percentile intervals",
         ]
 

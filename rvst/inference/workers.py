@@ -15,7 +15,7 @@ import joblib
 import threadpoolctl
 from joblib.externals import loky
 
-from rvst.errors import InputError, require_count
+from rvst.errors import InputError, muted, require_count
 from rvst.inference.checkpoint import Checkpoint
 from rvst.progress import no_progress, progress
 
@@ -60,9 +60,8 @@ class Workers:
         for result in results.values():
             watch(result)
         waiting = [k for k in range(count) if k not in results]
-        with progress(label, count, len(results)) as tick, closing(
-            self._start(task, waiting)
-        ) as ends:
+        ends = self._start(task, waiting)
+        with progress(label, count, len(results)) as tick, closing(ends):
             for k, result in ends:
                 results[k] = result
                 if checkpoint and not isinstance(result, Lost):
@@ -74,9 +73,8 @@ class Workers:
     def _start(self, task: Task, waiting: Sequence[int]) -> Finished:
         if self.client is not None:
             return _on_dask(self.client, _packed(task), waiting)
-        processes = min(
-            joblib.cpu_count() if self.n_jobs in (None, -1) else self.n_jobs, len(waiting)
-        )
+        wanted = joblib.cpu_count() if self.n_jobs is None or self.n_jobs == -1 else self.n_jobs
+        processes = min(wanted, len(waiting))
         if processes <= 1:
             return ((k, _quietly(task, k)) for k in waiting)
         return _in_processes(processes, _packed(task), waiting)
@@ -104,8 +102,7 @@ def _thread_pools() -> Any:
 
 def _quietly(task: Task, k: int) -> Any:
     """One BLAS thread everywhere, since sums split among threads round differently."""
-    with _thread_pools().limit(limits=1), no_progress(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _thread_pools().limit(limits=1), no_progress(), muted():
         return task(k)
 
 

@@ -135,7 +135,7 @@ def _laid_out(value: Any, margin: str = "") -> str:
     inner = margin + " "
     if isinstance(value, dict):
         parts = [f"{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
-        start, end = "{}"
+        start, end = "{", "}"
     elif isinstance(value, (list, tuple)) and any(
         isinstance(item, (dict, list, tuple, np.ndarray)) for item in value
     ):

@@ -49,7 +49,10 @@ def polynomial(model: Fitted, name: str) -> Polynomial:
 
 
 def chosen_name(model: Fitted) -> str:
-    """The simplest map whose error is within a standard error, or 0.1% of the losses, of the best."""
+    """The simplest map within a standard error, or 0.1% of the losses, of the best.
+
+    One that fits badly does not win over one that does not.
+    """
     if model.template is not None:
         return chosen_name(model.template)
     if "chosen_map" not in model.memo:
@@ -57,7 +60,9 @@ def chosen_name(model: Fitted) -> str:
         best = min(scores.values(), key=lambda s: s.tail_error)
         negligible = 0.001 * np.abs(model.history.loss[_tail_days(model)]).mean()
         limit = best.tail_error + max(best.standard_error, negligible)
-        model.memo["chosen_map"] = next(n for n, s in scores.items() if s.tail_error <= limit)
+        model.memo["chosen_map"] = next(
+            name for name, s in scores.items() if s.tail_error <= limit and s.is_bad <= best.is_bad
+        )
     return model.memo["chosen_map"]
 
 
@@ -113,10 +118,11 @@ def misfit_warning(loss_map: LossMap) -> list[str]:
         "positions": "Check the exposures against the history.",
     }.get(
         loss_map.name,
-        "Do not rely on this scenario: compare method='auto', give the true map as loss_map, or "
-        "look for regimes and missing factors.",
+        "Do not rely on this scenario. Try the other loss maps (the method 'auto' does), give the "
+        "true one, or look for regimes and missing factors.",
     )
     return [
         f"The {loss_map.name} loss map fits badly: it misses the largest 5% of losses by "
-        f"{found.relative_error:.0%} on average, and its R squared is {found.r_squared:.2f}. {remedy}"
+        f"{found.relative_error:.0%} on average, and its R squared is {found.r_squared:.2f}. "
+        + remedy
     ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Hashable, Sequence
+from typing import Any, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from rvst.model.vine import Vine
 
 def margin_table(model: Fitted) -> pd.DataFrame:
     """A row per variable: family, parameters, each tried family's statistic, and `at_bound`."""
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "family": margin.family,
             **margin.parameters,

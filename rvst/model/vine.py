@@ -69,7 +69,8 @@ class Vine:
     @classmethod
     def from_r(cls, rows: np.ndarray) -> Vine:
         edges = []
-        for first, second, code, rotation, par1, par2, loglik, tau, *given in rows.tolist():
+        for row in rows:
+            first, second, code, rotation, par1, par2, loglik, tau, *given = map(float, row)
             family = _NAMES[int(code)]
             edges.append(
                 Edge(

@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from rvst.data.wording import listed
-from rvst.display import figure
+from rvst.display import figure, period_name, signed
 from rvst.errors import InputError
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
 from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
-from rvst.report.labels import period_name, signed
 from rvst.scenario.result import Scenario
 
 _RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on them.
@@ -52,7 +51,9 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     for row, move, left, right in zip(rows, moves, low, high):
         end, gap, side = (right, 5, "left") if move >= 0 else (left, -5, "right")
         place: dict[str, Any] = dict(textcoords="offset points", ha=side, va="center")
-        ax.annotate(signed(move, percent), (end, row), (gap, 0), fontsize=9, color=INK, **place)
+        ax.annotate(
+            signed(move, percent), (end, int(row)), (gap, 0), fontsize=9, color=INK, **place
+        )
     start, stop = min(low.min(), 0), max(high.max(), 0)
     room = 0.13 * (stop - start) or 1
     ax.set_xlim(start - room * (low < 0).any(), stop + room * (high >= 0).any())
@@ -95,7 +96,7 @@ def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False
     )
     moves, beyond = table.to_numpy(), beyond.astype(bool)
     order = np.argsort(-np.nan_to_num(np.abs(moves)).max(axis=0), kind="stable")
-    lines = []
+    lines: list[Any] = []
     for rank, j in enumerate(order):
         named = rank < len(COLOURS)
         style: dict[str, Any] = dict(color=COLOURS[rank] if named else GREY, zorder=2 + named)

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rvst.data.wording import listed
+from rvst.display import plain
 from rvst.errors import InputError
 from rvst.model.fitted import Fitted
 from rvst.model.vine import Edge
-from rvst.report.labels import plain
 from rvst.stress_model import StressModel
 
 BLUE, ORANGE, GREY, INK = "#1f5f99", "#d1651a", "#9aa5b1", "#1f2933"
@@ -45,7 +45,7 @@ def _figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def axes(ax: Axes | None, size: tuple[float, float], **keywords: Any) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float], **keywords: Any) -> Axes:
     """The caller's axes, or new ones on a figure of this size."""
     if ax is not None:
         if not isinstance(ax, Axes):

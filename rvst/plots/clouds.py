@@ -163,7 +163,7 @@ def regime_timeline(regimes: Regimes, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _by_regime(regimes: Regimes, x: np.ndarray, ax: Axes) -> Axes:
+def _by_regime(regimes: Regimes, x: np.ndarray, ax: Any) -> Axes:
     labels, loss = regimes.labels.to_numpy(), regimes.portfolio.loss.to_numpy()
     for regime in range(regimes.n_regimes):
         rows = labels == regime

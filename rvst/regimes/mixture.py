@@ -95,7 +95,7 @@ def _chain_expectation(
 
 def _predictions(density: np.ndarray, transition: np.ndarray) -> np.ndarray:
     """The weight of each state at each row, given the rows before it."""
-    (p00, p01), (p10, p11) = transition.tolist()
+    p00, p01, p10, p11 = map(float, transition.flat)
     a = b = 0.5
     weights = []
     for first, second in zip(*density.tolist()):

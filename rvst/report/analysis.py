@@ -14,7 +14,7 @@ from rvst import __version__
 from rvst.bridge.session import call
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError, NoScenarioError, RvstError, warn
+from rvst.errors import InputError, NoScenarioError, TooManyFailures, warn
 from rvst.fitting import fit
 from rvst.inference.checkpoint import digest
 from rvst.regimes.detection import find_regimes, regime_hint
@@ -145,13 +145,11 @@ def _intervals(
             try:
                 with log.step(_prefix(regime)):
                     done.update(bootstrapped(model, request, batch, checkpoint=kept, **workers))
-            except RvstError as error:
-                if type(error) is not RvstError:
-                    raise
+            except TooManyFailures as error:
                 names = ", ".join(finding.name for finding in batch)
                 refusals.append(f"There is no bootstrap interval for {names}. {error}")
     if not done:
-        raise RvstError("\n".join(refusals))
+        raise TooManyFailures("\n".join(refusals))
     log.say(*refusals)
     return done
 

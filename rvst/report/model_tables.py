@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+from rvst.display import plain
 from rvst.model.vine import Edge
 from rvst.plots.canvas import family_name
 from rvst.report.analysis import Analysis
 from rvst.report.exports import settings
 from rvst.report.findings import Finding
-from rvst.report.labels import plain
 from rvst.report.tables import Table, from_columns
 from rvst.report.wording import amount
 

@@ -9,7 +9,7 @@ from typing import Any
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError
 from rvst.inference.bootstrap import DEFAULT_REFIT
-from rvst.scenario.question import DEFAULT_LEVEL, _bounds
+from rvst.scenario.question import DEFAULT_LEVEL, checked_bounds
 
 MAPPED_METHODS = ("auto", "cm2")
 
@@ -58,7 +58,7 @@ class Request:
 
     def check(self, book: Portfolio) -> None:
         """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
-        _bounds(book.factors.columns, self.fix, self.bounds)
+        checked_bounds(book.factors.columns, self.fix, self.bounds)
         median = book.loss.median()
         for threshold in self.thresholds:
             if threshold <= median:

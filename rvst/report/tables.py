@@ -9,8 +9,8 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import row_name
+from rvst.display import plain
 from rvst.report.findings import Finding
-from rvst.report.labels import plain
 from rvst.report.wording import amount, move, period, price, share
 
 #: Rows of cells, the header first. Each row's first cell names it.

@@ -7,10 +7,10 @@ from typing import Iterator, Sequence
 
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import counted
+from rvst.display import plain
 from rvst.report import tables, wording
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
-from rvst.report.labels import plain
 
 _WIDTH = 100
 

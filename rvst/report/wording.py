@@ -7,13 +7,11 @@ from typing import Sequence
 
 import pandas as pd
 
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.data.wording import counted, row_name
-from rvst.display import figure
+from rvst.display import figure, period_name, plain, signed
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
-from rvst.report.labels import period_name, plain, signed
-from rvst.scenario.evidence import _periods_per_year
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
 
@@ -32,7 +30,7 @@ def price(value: float) -> str:
 
 
 def period(book: Portfolio) -> str:
-    return period_name(book.horizon, _periods_per_year(book.factors.index))
+    return period_name(book.horizon, periods_per_year(book.factors.index))
 
 
 def data_line(book: Portfolio) -> str:

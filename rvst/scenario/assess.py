@@ -52,7 +52,7 @@ def assess(subject: Subject, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     if completed[0].smallest_tail <= CLAMP:
         warnings.append(
             "These shocks together lie beyond what the model can resolve: they need a probability "
-            f"within {CLAMP:.0e} of 0 or 1. Read their likelihood as 'next to none', not as a figure."
+            f"within {CLAMP:.0e} of 0 or 1. Read their likelihood as next to none."
         )
     answer = Answer(
         move,

@@ -40,7 +40,7 @@ def contributions(
         size = np.abs(parts)
         return parts + missing * size / (size.sum() or 1), baseline, []
     message = (
-        f"The contributions are left out: the {loss_map.name} loss map jumps between the medians and "
-        f"the scenario, and its gradient leaves {missing:.4g} of the loss unexplained."
+        f"The contributions are left out: the {loss_map.name} loss map jumps between the medians "
+        f"and the scenario, and its gradient leaves {missing:.4g} of the loss unexplained."
     )
     return np.full(len(move), np.nan), baseline, [message]

@@ -51,8 +51,8 @@ def answers(model: Fitted, question: Question, thorough: bool = False) -> list[A
         found = warm_search(problem, _require_reach(problem, question)[None], question.seed)
     if not found:
         raise NoScenarioError(
-            f"The search for {question.method} found no scenario with a finite likelihood at a loss "
-            f"of {question.threshold.loss:.4g}. Try a lower threshold, or another method."
+            f"The search for {question.method} found no scenario with a finite likelihood at a "
+            f"loss of {question.threshold.loss:.4g}. Try a lower threshold, or another method."
         )
     distinct: list[Optimum] = []
     for optimum in found:
@@ -94,7 +94,7 @@ def problem_for(model: Fitted, question: Question) -> Problem:
 
 
 def _require_reach(problem: Problem, question: Question) -> np.ndarray:
-    """A move within the bounds whose fitted loss reaches the threshold; an error if there is none."""
+    """A move in the bounds whose fitted loss reaches the threshold; an error if there is none."""
     loss_map, threshold = problem.loss_map, problem.threshold
     found = fast_search(
         LargestLoss(loss_map, threshold, *question.box_for(problem.model)), question.seed
@@ -140,10 +140,11 @@ def _doubts(
     edge = np.abs(optimum.point[: model.d] - model.limits) < 1e-6 * model.history.spread[:-1]
     if edge.any() or optimum.smallest_tail <= CLAMP:
         names = ", ".join(map(repr, question.columns[edge.any(axis=0)]))
+        where = f" in {names}" if names else ""
         doubts.append(
-            f"The scenario lies at the edge of what the model can resolve{names and f' in {names}'}: "
-            f"it needs a probability within {CLAMP:.0e} of 0 or 1. Do not rely on it. Lower the "
-            "threshold, or loosen any constraints."
+            f"The scenario lies at the edge of what the model can resolve{where}: it needs a "
+            f"probability within {CLAMP:.0e} of 0 or 1. Do not rely on it. Lower the threshold, or "
+            "loosen any constraints."
         )
     if best is not None and problem.free and (best.starts < 2 or not best.converged):
         doubts.append(

@@ -8,7 +8,7 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.model.fitted import Fitted
 from rvst.model.loss_maps import LossMap
 from rvst.model.map_choice import SIMPLEST_FIRST, misfit_warning, named_map, polynomial, score
@@ -71,7 +71,7 @@ def scenario_from(
             **_map_diagnostics(loss_map, question),
             **answer.diagnostics,
             "exceedances": int(np.sum(model.history.loss >= threshold.loss)),
-            "periods_per_year": _periods_per_year(book.factors.index),
+            "periods_per_year": periods_per_year(book.factors.index),
             "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
             "screened": [book.factors.columns[j] for j in model.screened],
             "warnings": warnings,
@@ -118,16 +118,6 @@ def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:
     values = np.column_stack([distance[rows], book.loss.to_numpy()[rows], x[rows]])
     columns = pd.Index(["distance", "loss", *book.factors.columns], tupleize_cols=False)
     return pd.DataFrame(values, book.factors.index[rows], columns)
-
-
-def _periods_per_year(index: pd.Index) -> float | None:
-    """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
-    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
-        return None
-    days = np.sort((index - index.min()) / pd.Timedelta(days=1))
-    spans = days[20:] - days[:-20]
-    typical = spans[spans <= 1.5 * np.median(spans)].mean()
-    return float(20 * 365.25 / typical) if typical > 0 else None
 
 
 def _shortfall(model: Fitted, question: Question, fitted_loss: float) -> list[str]:

@@ -148,17 +148,20 @@ class ExceedanceMode(Problem):
         object.__setattr__(self, "lower", np.append(self.lower, -self.SCORE_LIMIT))
         object.__setattr__(self, "upper", np.append(self.upper, self.SCORE_LIMIT))
 
+    @cached_property
+    def _factors(self) -> Mode:
+        return Mode(self.loss_map, self.threshold, self.lower[:-1], self.upper[:-1])
+
     def points(self, moves: np.ndarray) -> np.ndarray:
         return super().points(np.column_stack([moves, np.full(len(moves), -1.0)]))
 
     @cached_property
     def free(self) -> list[int]:
-        return Problem.free.func(self) + [self.model.d]
+        return self._factors.free + [self.model.d]
 
     @cached_property
     def basis(self) -> np.ndarray:
-        factors = Mode(self.loss_map, self.threshold, self.lower[:-1], self.upper[:-1]).basis
-        basis = np.pad(factors, (0, 1))
+        basis = np.pad(self._factors.basis, (0, 1))
         basis[-1, -1] = 1
         return basis
 

@@ -66,8 +66,8 @@ class Question:
         for j in np.flatnonzero(outside):
             low, high = model.limits[:, j]
             raise InputError(
-                f"The move asked of {self.columns[j]!r} is beyond what the model can resolve, which "
-                f"is {low:.4g} to {high:.4g}. Give moves in the data's own units (0.02 for 2%)."
+                f"The move asked of {self.columns[j]!r} is beyond what the model can resolve: "
+                f"{low:.4g} to {high:.4g}. Give moves in the data's own units (0.02 for 2%)."
             )
         lower, upper = np.clip(self.bounds, *model.limits)
         for j in model.screened:
@@ -106,7 +106,7 @@ def question_for(
         method,
         loss_map,
         book.factors.columns,
-        _bounds(book.factors.columns, fix, bounds),
+        checked_bounds(book.factors.columns, fix, bounds),
         require_choice(
             "search", model.settings.search if search is None else search, ["fast", "paper"]
         ),
@@ -152,7 +152,8 @@ def by_factor(argument: str, given: Any, columns: pd.Index) -> dict[int, Any]:
     return found
 
 
-def _bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
+def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
+    """`fix` and `bounds` as `Question.bounds`."""
     box = np.repeat([[-np.inf], [np.inf]], len(columns), axis=1)
     for j, ends in by_factor("bounds", bounds, columns).items():
         argument = f"bounds[{columns[j]!r}]"
@@ -204,8 +205,8 @@ def threshold_for(model: Fitted, level: Any, threshold: Any) -> Threshold:
         level = number("level", DEFAULT_LEVEL if level is None else level)
         if not 0.5 < level < 1:
             raise InputError(
-                f"level={level:g} is not a large loss's. It must lie above 0.5 (the median loss) and "
-                "below 1: 0.99 is the loss exceeded one time in a hundred."
+                f"level={level:g} is not a large loss's. It must lie above 0.5 (the median loss) "
+                "and below 1: 0.99 is the loss exceeded one time in a hundred."
             )
         loss = float(np.quantile(losses, level))
         if level > 1 - 1 / len(losses):

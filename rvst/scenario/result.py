@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rvst.display import as_html, as_text
+from rvst.display import as_html, as_text, period_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ class Scenario:
     probability : float
         Of a loss of `threshold` or more in one period, by the loss's fitted margin.
     horizon : int or None
-        Days in a period, if the data said so. A period is one row of the history.
+        Rows of the source in a period, if the data said so. A period is one row of the history.
     contributions : Series of shape (d,)
         Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
     baseline_loss : float
@@ -90,20 +90,14 @@ class Scenario:
         table.insert(table.columns.get_loc("extrapolated") + 1, "contribution", self.contributions)
         return table
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a bar for each factor, with its interval if there is one."""
+    def plot(self, ax: Axes | None = None, *, percent: bool = False) -> Axes:
+        """Draw a bar for each factor, with any interval. `percent` suits relative changes."""
         from rvst.plots import shocks
 
-        return shocks(self, ax=ax)
+        return shocks(self, ax=ax, percent=percent)
 
     def _headline(self) -> list[str]:
-        period = (
-            "period"
-            if self.horizon is None
-            else "day"
-            if self.horizon == 1
-            else f"{self.horizon}-day period"
-        )
+        period = period_name(self.horizon, self.diagnostics["periods_per_year"])
         level = "" if self.level is None else f" (level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
         return [

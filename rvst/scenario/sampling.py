@@ -140,7 +140,7 @@ def _jostled(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Autoregressive steps keep the normal law, so each one that stays in the region is taken."""
-    size = 1 / max(np.linalg.norm(z.mean(axis=0)), 2)
+    size = 1 / max(float(np.linalg.norm(z.mean(axis=0))), 2)
     for _ in range(_MARKOV_STEPS):
         proposed = np.sqrt(1 - size**2) * z + size * rng.standard_normal(z.shape)
         moved, inside = beyond(proposed)

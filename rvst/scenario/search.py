@@ -53,11 +53,11 @@ def paper_search(
         return fast_search(problem, seed)
     rng, free = np.random.default_rng(seed), problem.free
     box = _box(problem, problem.centre[None])
-    found = []
+    found: list[Optimum] = []
     with progress("Searching as the paper does", populations * (generations + 1)) as tick:
         while len(found) < populations:
             members = np.tile(problem.centre, (10 * len(free), 1))
-            members[:, free] = rng.uniform(*box[:, free], size=(len(members), len(free)))
+            members[:, free] = rng.uniform(box[0, free], box[1, free], (len(members), len(free)))
             best = _evolve(problem, members, box, generations, rng, tick)[0]
             wider = _widened(problem, box, best)
             if np.array_equal(wider, box):
@@ -67,7 +67,7 @@ def paper_search(
 
 
 def ranked(problem: Problem, found: Iterable[Optimum]) -> list[Optimum]:
-    """The feasible optima, best first, each standing for those that are the same but for rounding."""
+    """The feasible optima, best first, each standing for those that ended beside it."""
     distinct: list[Optimum] = []
     for optimum in sorted((o for o in found if o.feasible), key=lambda o: -o.objective):
         for k, kept in enumerate(distinct):
@@ -163,6 +163,5 @@ def _evolve(
             return _PENALTY * np.maximum(-values.slack, 0) - values.objective
 
     start, ones = (members[:, free] - low) / width, np.ones(len(free))
-    return points(
-        call("evolve", cost, start, 0 * ones, ones, generations, rng.integers(2**31 - 1))
-    )
+    seed = rng.integers(2**31)
+    return points(call("evolve", cost, start, 0 * ones, ones, generations, seed))

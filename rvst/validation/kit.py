@@ -67,4 +67,4 @@ class Case:
 
 
 def _with_nulls(values: np.ndarray) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+    return [value.item() if np.isfinite(value) else None for value in values]

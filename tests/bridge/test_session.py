@@ -113,8 +113,9 @@ def test_a_broken_r_is_named_with_its_remedy(tmp_path):
 
 def test_an_r_user_can_source_the_scripts():
     script = (
-        "folder <- commandArgs(TRUE); source(file.path(folder, 'load.R')); rvst <- load_rvst(folder);"
-        "cat(round(rvst$fit_margin(qt(ppoints(4000), 4))$parameters$a, 1))"
+        "folder <- commandArgs(TRUE); source(file.path(folder, 'load.R')); "
+        "rvst <- load_rvst(folder); margin <- rvst$fit_margin(qt(ppoints(4000), 4)); "
+        "cat(round(margin$parameters$a, 1))"
     )
     done = subprocess.run(
         ["Rscript", "-e", script, str(r_folder())], capture_output=True, text=True

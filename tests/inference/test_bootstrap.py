@@ -61,7 +61,8 @@ def test_dask_gives_the_same_replicates(model, alone, dask_cluster):
 def test_a_killed_run_resumes_to_the_same_replicates(model, alone, tmp_path):
     (tmp_path / "model").write_bytes(pickle.dumps(model))
     path, ask = tmp_path / "run.jsonl", {**ASK, "replicates": 5000}
-    code = f"import pickle; pickle.load(open('model', 'rb')).bootstrap(**{ask}, n_jobs=1, checkpoint='run.jsonl')"
+    ask.update(n_jobs=1, checkpoint="run.jsonl")
+    code = f"import pickle; pickle.load(open('model', 'rb')).bootstrap(**{ask})"
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path) as child:
         while child.poll() is None and not (
             path.exists() and path.read_text().count('"task"') >= 5
