@@ -28,7 +28,7 @@ pytest: test-tools
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile
 
 validate: test-tools
-	$(ONE_THREAD) $(BIN)/python -m pytest -m validate --verbose --capture=no
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 -m validate --verbose -rP --show-capture=stdout
 
 bench: setup
 	$(BIN)/python -m benchmarks

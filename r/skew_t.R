@@ -13,7 +13,7 @@ skew_t_at <- function(z, a, b) {
   log_cdf[upper] <- log1p(-tail[upper])
   constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
   list(
-    log_pdf = (a - b) * w - (a + b + 1) * log(cosh(w)) - constant,
+    log_pdf = (a - b) * w - (a + b + 1) / 2 * log1p((z / root)^2) - constant,
     slope = (a - b - (a + b + 1) * tanh(w)) / (root * cosh(w)), log_cdf = log_cdf
   )
 }

@@ -40,13 +40,17 @@ def model_c():
 def r_package():
     """An R package through rpy2, as a user would reach it."""
 
-    def load(name):
-        call("need", name)
-        from rpy2.robjects.packages import importr
+    class Package:
+        def __init__(self, name):
+            call("need", name)
+            self.name = name
 
-        return importr(name, on_conflict="warn")
+        def __getattr__(self, function):
+            from rpy2 import robjects
 
-    return load
+            return robjects.r["getExportedValue"](self.name, function)
+
+    return Package
 
 
 @pytest.fixture(scope="session")

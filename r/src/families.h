@@ -7,7 +7,9 @@
 namespace rvst {
 
 // In the order of `pair_families` in pairs.R.
-enum Family { kIndep, kGaussian, kStudent, kClayton, kGumbel, kFrank, kJoe, kBB1, kBB6, kBB7, kBB8 };
+enum Family {
+  kIndep, kGaussian, kStudent, kClayton, kGumbel, kFrank, kJoe, kBB1, kBB6, kBB7, kBB8
+};
 
 template <class U, class P>
 using Mixed = decltype(U() * P());

@@ -31,7 +31,9 @@ void for_each(int count, SEXP cores, F task) {
     for (int k; (k = next++) < count;) task(k);
   };
   std::vector<std::thread> others;
-  for (int t = 1; t < std::min(Rf_asInteger(cores), count); ++t) others.emplace_back(work);
+  for (int t = 1; t < std::min({Rf_asInteger(cores), count, 64}); ++t) {
+    others.emplace_back(work);
+  }
   work();
   for (std::thread& other : others) other.join();
 }
@@ -62,7 +64,9 @@ SEXP kendall_taus(SEXP values_, SEXP links_, SEXP cores) {
   SEXP result = PROTECT(Rf_allocVector(REALSXP, Rf_nrows(links_)));
   const Matrix values(values_), links(links_), out(result);
   std::vector<char> used(Rf_ncols(values_));
-  for (int k = 0; k < links.rows; ++k) used[links.whole(k, 0) - 1] = used[links.whole(k, 1) - 1] = 1;
+  for (int k = 0; k < links.rows; ++k) {
+    used[links.whole(k, 0) - 1] = used[links.whole(k, 1) - 1] = 1;
+  }
   std::vector<Ranked> ranked(used.size());
   for_each(used.size(), cores, [&](int j) {
     if (used[j]) ranked[j] = Ranked(values.column(j), values.rows);
@@ -98,7 +102,8 @@ SEXP h_functions(SEXP values_, SEXP links_, SEXP cores) {
   SEXP result = PROTECT(Rf_allocMatrix(REALSXP, Rf_nrows(values_), 2 * Rf_nrows(links_)));
   const Matrix values(values_), links(links_), out(result);
   for_each(links.rows, cores, [&](int k) {
-    data_of(values, links, k).h_functions(pair_in(links, k), out.column(2 * k), out.column(2 * k + 1));
+    PairData data = data_of(values, links, k);
+    data.h_functions(pair_in(links, k), out.column(2 * k), out.column(2 * k + 1));
   });
   UNPROTECT(1);
   return result;

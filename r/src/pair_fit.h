@@ -190,7 +190,8 @@ class PairData {
       const double h = 1e-3;
       const Maximum middle = profile(1 / p[0], s);
       s = middle.at[0];
-      const double left = profile(1 / (p[0] - h), s).value, right = profile(1 / (p[0] + h), s).value;
+      const double left = profile(1 / (p[0] - h), s).value;
+      const double right = profile(1 / (p[0] + h), s).value;
       return Jet{middle.value, (right - left) / (2 * h), 0,
                  (right - 2 * middle.value + left) / (h * h)};
     };

@@ -64,7 +64,9 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[str, ...]]
     book = replace(
         book,
         factors=pd.DataFrame(np.column_stack(values[:-1]), index=index, columns=x.columns.copy()),
-        loss=pd.Series(values[-1], index, name=y.columns[0] if _has_labels(book.loss) else "loss"),
+        loss=pd.Series(
+            values[-1].copy(), index, name=y.columns[0] if _has_labels(book.loss) else "loss"
+        ),
         prices=None if book.prices is None else book.prices.copy(),
         exposures=None if book.exposures is None else book.exposures.copy(),
     )

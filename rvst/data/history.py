@@ -96,7 +96,7 @@ class History:
         self._count(lacking, f"with no level of {_incomplete(levels)} (the next change spans them)")
         span = np.searchsorted(marks, np.arange(len(lacking)))
         index = self.factors.index[marks]
-        doubtful = np.zeros(len(marks), dtype=bool)
+        doubtful: np.ndarray = np.zeros(len(marks), dtype=bool)
 
         if self.loss is not None and valued:
             self.loss = self.loss.iloc[marks].diff()
@@ -114,7 +114,7 @@ class History:
 
         steps = np.diff(np.asarray(index).astype(np.int64), prepend=0)
         usual = np.median(steps[1:] if len(steps) > 1 else steps)
-        distant: np.ndarray = steps > LONGEST_GAP * usual
+        distant = steps > LONGEST_GAP * usual
         first = np.arange(len(index)) == 0
         self._drop(first, "at the start, with no earlier level to change from", quiet=True)
         distant, doubtful = distant[1:], doubtful[1:]

@@ -11,7 +11,9 @@ from scipy import special, stats
 
 from rvst.bridge.session import Prepared, call
 from rvst.errors import InputError
+from rvst.model.loss_tail import LossTail
 from rvst.model.margin import Margin, fit_margin
+from rvst.model.screening import screened_out
 from rvst.model.settings import Settings
 from rvst.model.vine import Vine, fit_vine
 from rvst.progress import Tick, progress
@@ -130,16 +132,27 @@ class Fitted:
         log_p = np.repeat([[np.log(CLAMP)], [np.log1p(-CLAMP)]], self.d, axis=1)
         return call("margin_quantiles", self.prepared, log_p)
 
+    @cached_property
+    def loss_tail(self) -> LossTail:
+        return LossTail(self.margins[-1], np.sort(self.history.loss)[::-1])
+
     def margin_warnings(self) -> list[str]:
         """About margins far from their data. The statistic grows with n, so the limit does too."""
         limit = max(5, len(self.history.values) / 200)
-        return [
+        found = [
             f"The {margin.family} margin fits {name!r} badly: its Anderson-Darling statistic is "
             f"{margin.statistics[margin.family]:.1f}, where a good fit's is under 1. Look at "
             "rvst.plots.qq(model), and for ties or errors in the column."
             for name, margin in zip(self.history.names, self.margins)
             if not margin.statistics[margin.family] <= limit
         ]
+        if self.loss_tail.misfit:
+            found.append(
+                f"The loss's {self.margins[-1].family} margin misses its upper tail: "
+                f"{self.loss_tail.misfit}. Probabilities are taken from the largest losses "
+                "themselves. cm1, cm2 and cm3 rest on that margin, so prefer the method 'auto'."
+            )
+        return found
 
     def copula_data(self) -> np.ndarray:
         """What the vines are fitted to, of shape (n, d + 1)."""
@@ -194,7 +207,9 @@ def fit_history(history: History, settings: Settings, template: Fitted | None = 
             except InputError as error:
                 raise InputError(f"The margin of {name!r} cannot be fitted: {error}") from None
             tick(1)
-        screened = template.screened if template else _screen(history) if settings.screen else ()
+        screened = template.screened if template else ()
+        if settings.screen and not template:
+            screened = screened_out(history.x, history.loss)
         draft = Fitted(history, settings, tuple(margins), Vine(d + 1, ()), screened)
         vine = _fit_vine(draft, tick, regression=True, kept=template.vine if template else None)
     return Fitted(history, settings, draft.margins, vine, screened, template)
@@ -211,19 +226,3 @@ def _fit_vine(model: Fitted, tick: Tick, regression: bool, kept: Vine | None) ->
 def _edge_count(d: int, settings: Settings) -> int:
     trees = min(d, settings.trunc_lvl) if isinstance(settings.trunc_lvl, int) else d
     return sum(range(d + 1 - trees, d + 1))
-
-
-def _screen(history: History) -> tuple[int, ...]:
-    """The factors of which neither the move nor its size has a significant tau with the loss."""
-    sizes = np.abs(history.x - history.median[:-1])
-    screened = tuple(
-        j
-        for j, pair in enumerate(zip(history.x.T, sizes.T))
-        if not any(stats.kendalltau(values, history.loss).pvalue < 0.05 for values in pair)
-    )
-    if len(screened) == sizes.shape[1]:
-        raise InputError(
-            "screen=True left out every factor: none has a significant Kendall's tau with the "
-            "loss. Check that the loss lines up with the factors, or fit with screen=False."
-        )
-    return screened

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Callable
 
 import numpy as np
@@ -112,6 +113,8 @@ class UserFunction(LossMap):
     def predict(self, x: np.ndarray) -> np.ndarray:
         try:
             answer = self.function(pd.DataFrame(x.copy(), columns=self.columns))
+            if isinstance(answer, pd.Series) and set(answer.index) == set(range(len(x))):
+                answer = answer.sort_index()
             losses = np.array(answer, dtype=float)
         except Exception as error:
             raise InputError(
@@ -125,8 +128,24 @@ class UserFunction(LossMap):
             )
         return losses.ravel()
 
+    @cached_property
+    def _step(self) -> float:
+        """The shortest step at which differences settle: a function may round its losses."""
+        x = self.model.history.x[np.argsort(self.model.history.loss)[-20:]]
+        for step in 1e-5, 1e-3, 1e-2, 1e-1:
+            short, long = (
+                self._slopes(x, k * step) * self.model.history.spread[:-1] for k in (1, 3)
+            )
+            size = np.abs(long).max(axis=1)
+            if (np.abs(short - long).max(axis=1) < max(1e-3, step / 2) * size).sum() >= 5:
+                return step
+        return 0.3
+
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        step = 1e-5 * self.model.history.spread[:-1]
+        return self._slopes(x, self._step)
+
+    def _slopes(self, x: np.ndarray, relative_step: float) -> np.ndarray:
+        step = relative_step * self.model.history.spread[:-1]
         d = len(step)
         moved = x[:, None, :] + np.concatenate([np.diag(step), -np.diag(step)])
         losses = self.predict(moved.reshape(-1, d)).reshape(len(x), 2, d)

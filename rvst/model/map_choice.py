@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,15 @@ class Score:
         return self.relative_error > 0.25 or self.r_squared < 0.5
 
 
+class _Trial(NamedTuple):
+    """Predicted and actual losses: the `tail` largest, then one in `stride` of the others."""
+
+    predicted: np.ndarray
+    actual: np.ndarray
+    tail: int
+    stride: int
+
+
 def named_map(model: Fitted, name: str) -> LossMap:
     """One of the maps in `NAMES`."""
     if name in ("vine", "vine_mean"):
@@ -58,22 +68,11 @@ def chosen_name(model: Fitted) -> str:
     if "chosen_map" not in model.memo:
         scores = {name: score(named_map(model, name)) for name in SIMPLEST_FIRST}
         best = min(scores.values(), key=lambda s: s.tail_error)
-        negligible = 0.001 * np.abs(model.history.loss[_tail_days(model)]).mean()
-        limit = best.tail_error + max(best.standard_error, negligible)
+        limit = best.tail_error + max(best.standard_error, 0.001 * _tail_height(model))
         model.memo["chosen_map"] = next(
             name for name, s in scores.items() if s.tail_error <= limit and s.is_bad <= best.is_bad
         )
     return model.memo["chosen_map"]
-
-
-def score(loss_map: LossMap) -> Score:
-    """Regressions are scored on held-out folds, and the other maps as they stand."""
-    if loss_map.name not in NAMES:
-        return _score(loss_map)
-    memo, key = loss_map.model.memo, ("score", loss_map.name)
-    if key not in memo:
-        memo[key] = _score(loss_map)
-    return memo[key]
 
 
 def _tail_days(model: Fitted) -> np.ndarray:
@@ -81,10 +80,20 @@ def _tail_days(model: Fitted) -> np.ndarray:
     return np.argsort(loss, kind="stable")[-max(5, round(0.05 * len(loss))) :]
 
 
-def _score(loss_map: LossMap) -> Score:
+def _tail_height(model: Fitted) -> float:
+    history = model.history
+    height = history.loss[_tail_days(model)].mean() - history.median[-1]
+    return max(height, 1e-9 * history.spread[-1])
+
+
+def _trial(loss_map: LossMap) -> _Trial:
+    """Regressions are tried on held-out folds, and the other maps as they stand."""
+    memo, key = loss_map.model.memo, ("trial", loss_map.name)
+    if key in memo:
+        return memo[key]
     history, tail = loss_map.model.history, _tail_days(loss_map.model)
     quiet = np.setdiff1d(np.arange(len(history.loss)), tail)
-    # A vine is slow to evaluate, so evenly spaced quiet days stand for the others in its R squared.
+    # A vine is slow to evaluate, so evenly spaced quiet days stand for the others.
     stride = 1 + len(quiet) // _QUIET_DAYS if isinstance(loss_map, (VineMedian, VineMean)) else 1
     days = np.concatenate([tail, quiet[::stride]])
     if isinstance(loss_map, Regression):
@@ -96,10 +105,18 @@ def _score(loss_map: LossMap) -> Score:
             f"loss_map is not finite on {np.sum(~np.isfinite(predicted))} of the historical rows. "
             "It must give a finite loss for every move that has been seen."
         )
-    loss, k = history.loss[days], len(tail)
+    trial = _Trial(predicted, history.loss[days], len(tail), stride)
+    if loss_map.name in NAMES:
+        memo[key] = trial
+    return trial
+
+
+def score(loss_map: LossMap) -> Score:
+    """How well the map predicts the history."""
+    predicted, loss, k, stride = _trial(loss_map)
+    history, height = loss_map.model.history, _tail_height(loss_map.model)
     errors = np.abs(predicted - loss)
-    weights = np.where(np.arange(len(days)) < k, 1, stride)
-    height = max(loss[:k].mean() - history.median[-1], 1e-9 * history.spread[-1])
+    weights = np.where(np.arange(len(loss)) < k, 1, stride)
     return Score(
         tail_error=float(errors[:k].mean()),
         standard_error=float(errors[:k].std(ddof=1) / np.sqrt(k)),
@@ -125,4 +142,24 @@ def misfit_warning(loss_map: LossMap) -> list[str]:
         f"The {loss_map.name} loss map fits badly: it misses the largest 5% of losses by "
         f"{found.relative_error:.0%} on average, and its R squared is {found.r_squared:.2f}. "
         + remedy
+    ]
+
+
+def bias_warning(loss_map: LossMap, fitted_loss: float) -> list[str]:
+    """The warning, if any, that a map which is sound on average is off at losses of this size."""
+    trial, median = _trial(loss_map), loss_map.model.history.median[-1]
+    rows = np.argsort(np.abs(trial.predicted - fitted_loss), kind="stable")[:8]
+    heights = trial.predicted[rows] - median
+    if heights.min() < loss_map.model.history.spread[-1]:
+        return []
+    ratios = (trial.actual[rows] - median) / heights - 1
+    bias = np.median(ratios)
+    # A sound map errs to one side on all eight rows less than one time in a hundred.
+    if abs(bias) < 0.1 or (ratios * bias <= 0).any():
+        return []
+    return [
+        f"The {loss_map.name} loss map is off at losses of this size: the eight rows for which it "
+        f"predicts most nearly {fitted_loss:.4g} all lost {'more' if bias > 0 else 'less'} than it "
+        f"says, typically by {abs(bias):.0%}. So may this scenario. Try the other loss maps, or "
+        "give the true one."
     ]

@@ -88,7 +88,7 @@ def cloud(
     chosen = [*closest, -1] if variables is None else [place(name, names) for name in variables]
     if len(chosen) != 3:
         raise InputError(f"A cloud needs three variables, not {len(chosen)}. See against_loss.")
-    space = axes(ax, (6.5, 5.5), projection="3d")
+    space: Any = axes(ax, (6.5, 5.5), projection="3d")
     if space.name != "3d":
         raise InputError("ax must be three-dimensional: make it with projection='3d'.")
     values = history.values[:, chosen]

@@ -106,11 +106,10 @@ def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
         try:
             scenario = model.scenario(**keywords(question, request))
         except (NoScenarioError, InputError) as error:
-            # A question that suits the whole history may be out of a regime's range, and gkk
-            # refuses constraints. Any other InputError is the user's to mend.
+            # A question that suits the whole history may be out of a regime's range. Any other
+            # InputError is the user's to mend.
             if isinstance(error, InputError) and question.regime is None:
-                if question.method != "gkk":
-                    raise
+                raise
             context = [text for text in heard if text not in str(error)]
             return replace(question, reason=" ".join([str(error), *context]))
     return replace(question, scenario=scenario, threshold=scenario.threshold)

@@ -60,5 +60,5 @@ def assess(subject: Subject, shocks: Any, loss_map: Any, seed: int) -> Scenario:
         {"given": list(fix), "log_relative_likelihood": float(completed[0].objective - best)},
         tuple(warnings),
     )
-    threshold = Threshold(loss, None, float(-np.expm1(model.margins[-1].log_cdf(loss)[0])))
+    threshold = Threshold(loss, None, model.loss_tail.survival(loss))
     return scenario_from(subject, replace(story, threshold=threshold, method="assessed"), answer)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,23 +28,69 @@ class Optimum:
     starts: int = 1
 
     @classmethod
-    def at(cls, problem: Problem, point: np.ndarray, converged: bool = True) -> Optimum:
-        values = problem.evaluate(point[None], gradient=False)
-        return cls(point, values.objective[0], values.slack[0], values.smallest_tail[0], converged)
+    def at(cls, problem: Problem, point: np.ndarray) -> Optimum:
+        return cls.of(point, problem.evaluate(point[None], gradient=False), converged=True)
+
+    @classmethod
+    def of(cls, point: np.ndarray, values: Values, converged: bool) -> Optimum:
+        objective = values.objective[0] if values.objective[0] > -_WORST else -np.inf
+        return cls(point, objective, values.slack[0], values.smallest_tail[0], converged)
 
     @property
     def feasible(self) -> bool:
         return bool(np.isfinite(self.objective) and self.slack >= FEASIBLE)
 
 
+class _Spent(Exception):
+    """A climb has used up its evaluations."""
+
+
+@dataclass
+class _Record:
+    """The evaluations that a climb has left, and the best feasible point among those made."""
+
+    left: int
+    best: Optimum | None = None
+
+    def add(self, seen: Optimum) -> None:
+        if seen.feasible and (self.best is None or seen.objective > self.best.objective):
+            self.best = seen
+        self.left -= 1
+        if self.left < 0:
+            raise _Spent
+
+
+def _stretched_basis(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """Heavy tails flatten out: far from the centre, a natural step is longer."""
+    radius = problem.distance(point, problem.centre)
+    return problem.basis * np.sqrt((4 + radius**2) / (4 + len(problem.free)))
+
+
+def ridges_at(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """A change of basis that shortens the directions in which the objective curves sharply.
+
+    A vine has ridges that correlations do not show. They run much the same way everywhere, so one
+    batch of gradients serves every start of a search.
+    """
+    basis, step = _stretched_basis(problem, point), 0.05
+    points = np.clip(np.vstack([point, point + step * basis.T]), problem.lower, problem.upper)
+    with np.errstate(all="ignore"):
+        slopes = problem.evaluate(points, gradient=True).objective_gradient @ basis
+        hessian = (slopes[1:] - slopes[0]) / step
+    if not np.isfinite(hessian).all():
+        return np.eye(len(hessian))
+    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    return directions / np.sqrt(np.clip(np.abs(curvatures), 1, 1e3)) @ directions.T
+
+
 class _Whitened:
     """The problem at ``start + basis @ y``, evaluated once for each y."""
 
-    def __init__(self, problem: Problem, start: np.ndarray) -> None:
-        self.problem, self.start = problem, start
-        # Heavy tails flatten out: far from the centre, a natural step is longer.
-        radius = problem.distance(start, problem.centre)
-        self.basis = problem.basis * np.sqrt((4 + radius**2) / (4 + len(problem.free)))
+    def __init__(
+        self, problem: Problem, start: np.ndarray, ridges: np.ndarray, record: _Record
+    ) -> None:
+        self.problem, self.start, self.record = problem, start, record
+        self.basis = _stretched_basis(problem, start) @ ridges
         self._y, self._values = b"", Values(*[np.empty(0)] * 5)
 
     def point(self, y: np.ndarray) -> np.ndarray:
@@ -56,6 +103,7 @@ class _Whitened:
                 worst, flat = np.array([-_WORST]), np.zeros((1, len(self.start)))
                 values = Values(worst, flat, worst, flat, np.zeros(1))
             self._y, self._values = y.tobytes(), values
+            self.record.add(Optimum.of(self.point(y), values, converged=False))
         return self._values
 
     def constraints(self) -> list[dict[str, Any]]:
@@ -78,25 +126,35 @@ class _Whitened:
         return found
 
 
-def climb(problem: Problem, start: np.ndarray, tolerance: float = 1e-6) -> Optimum:
-    """The local optimum that SLSQP reaches. `tolerance` is on the objective."""
+def climb(
+    problem: Problem, start: np.ndarray, ridges: np.ndarray | None = None, tolerance: float = 1e-6
+) -> Optimum:
+    """The local optimum that SLSQP reaches. `tolerance` is on the objective.
+
+    Where it reaches none, as on a loss map that jumps, the best feasible point that it saw.
+    """
     if not problem.free:
         return Optimum.at(problem, start)
-    for _ in range(3):  # A fresh start mends a Hessian estimate that has gone astray.
-        local = _Whitened(problem, start)
-        origin = np.zeros(len(problem.free))
-        offset = local.at(origin).objective[0]
-        with np.errstate(all="ignore"):
-            found = optimize.minimize(
-                lambda y: offset - local.at(y).objective[0],
-                origin,
-                jac=lambda y: -local.at(y).objective_gradient[0] @ local.basis,
-                method="SLSQP",
-                constraints=local.constraints(),
-                options={"ftol": tolerance, "maxiter": 100 + 5 * len(origin)},
-            )
-        start, values = local.point(found.x), local.at(found.x)
-        if found.success or values.objective[0] == -_WORST:
-            break
-    objective = values.objective[0] if values.objective[0] > -_WORST else -np.inf
-    return Optimum(start, objective, values.slack[0], values.smallest_tail[0], found.success)
+    ridges = ridges_at(problem, start) if ridges is None else ridges
+    record = _Record(left=120 + 30 * len(problem.free))
+    with suppress(_Spent), np.errstate(all="ignore"):
+        for _ in range(3):  # A fresh start mends a Hessian estimate that has gone astray.
+            end = _slsqp(_Whitened(problem, start, ridges, record), tolerance)
+            if end.converged and end.feasible:
+                return end
+            start = end.point
+    return record.best or Optimum(start, -np.inf, -np.inf, 0, converged=False)
+
+
+def _slsqp(local: _Whitened, tolerance: float) -> Optimum:
+    origin = np.zeros(len(local.problem.free))
+    offset = local.at(origin).objective[0]
+    found = optimize.minimize(
+        lambda y: offset - local.at(y).objective[0],
+        origin,
+        jac=lambda y: -local.at(y).objective_gradient[0] @ local.basis,
+        method="SLSQP",
+        constraints=local.constraints(),
+        options={"ftol": tolerance, "maxiter": 100 + 5 * len(origin)},
+    )
+    return Optimum.of(local.point(found.x), local.at(found.x), bool(found.success))

@@ -38,6 +38,10 @@ class Answer:
 def answers(model: Fitted, question: Question, thorough: bool = False) -> list[Answer]:
     """The distinct optima, best first, each checked."""
     if question.method == "gkk":
+        if question.is_constrained:
+            raise NoScenarioError(
+                "gkk makes no search, so it takes no fix or bounds. Use another method."
+            )
         shocks, facts = gkk_shocks(model.history.x, model.history.loss, question.threshold.loss)
         return [Answer(shocks, diagnostics=facts)]
     problem = problem_for(model, question)

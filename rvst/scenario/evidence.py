@@ -11,7 +11,8 @@ import pandas as pd
 from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.model.fitted import Fitted
 from rvst.model.loss_maps import LossMap
-from rvst.model.map_choice import SIMPLEST_FIRST, misfit_warning, named_map, polynomial, score
+from rvst.model.map_choice import SIMPLEST_FIRST, named_map, polynomial, score
+from rvst.scenario import cautions
 from rvst.scenario.contributions import contributions
 from rvst.scenario.estimators import Answer
 from rvst.scenario.gkk import gkk_interval
@@ -41,11 +42,13 @@ def scenario_from(
     warnings = [
         *subject.warnings,
         *threshold.warnings,
-        *misfit_warning(loss_map),
+        *cautions.of_the_map(loss_map, question, fitted_loss),
         *answer.warnings,
-        *_shortfall(model, question, fitted_loss),
-        *_rivals(model, answer, others),
-        *_beyond_history(against, bool(threshold.warnings)),
+        *cautions.screened_but_named(model, question),
+        *cautions.thin_spread(model, question, parts),
+        *cautions.shortfall(model, question, fitted_loss),
+        *cautions.rivals(model, answer, others),
+        *cautions.beyond_history(against, bool(threshold.warnings)),
         *unexplained,
     ]
     interval = None
@@ -118,34 +121,3 @@ def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:
     values = np.column_stack([distance[rows], book.loss.to_numpy()[rows], x[rows]])
     columns = pd.Index(["distance", "loss", *book.factors.columns], tupleize_cols=False)
     return pd.DataFrame(values, book.factors.index[rows], columns)
-
-
-def _shortfall(model: Fitted, question: Question, fitted_loss: float) -> list[str]:
-    threshold, median = question.threshold.loss, model.history.median[-1]
-    if question.method == "assessed" or fitted_loss - median >= 0.75 * (threshold - median):
-        return []
-    return [
-        f"The {question.method} scenario's fitted loss is {fitted_loss:.4g}, well short of the "
-        f"threshold {threshold:.4g}: the rest would have to come from outside these factors. "
-        "method='auto' finds a move that reaches it."
-    ]
-
-
-def _rivals(model: Fitted, answer: Answer, others: Sequence[Answer]) -> list[str]:
-    spread, median = model.history.spread[:-1], model.history.median[:-1]
-    reach = np.linalg.norm((answer.shocks - median) / spread)
-    for other in others:
-        gap = np.linalg.norm((other.shocks - answer.shocks) / spread)
-        if other.relative_likelihood > 0.1 and gap > 0.5 * reach:
-            return [
-                f"A very different scenario is {other.relative_likelihood:.0%} as likely as this "
-                "one. See model.alternatives(), or --alternatives on the command line."
-            ]
-    return []
-
-
-def _beyond_history(against: pd.DataFrame, already_said: bool) -> list[str]:
-    names = ", ".join(map(repr, against.index[against["extrapolated"].to_numpy()]))
-    if already_said or not names:
-        return []
-    return [f"The scenario is extrapolated: it moves {names} further than any row of the history."]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Iterable, Mapping
@@ -92,7 +91,7 @@ def question_for(
     if unknown:
         raise InputError(
             f"{', '.join(unknown)} is not a keyword here. Besides those in the signature there are "
-            "loss_map, search, fix, bounds and seed."
+            "loss_map, search, fix, bounds and seed. compare takes levels, thresholds and methods."
         )
     require_choice("method", method, METHODS)
     if loss_map is not None and method not in ("auto", "cm2"):
@@ -101,7 +100,7 @@ def question_for(
         loss_map = "auto" if book.exposures is None else _exposures(book)
     elif not callable(loss_map):
         loss_map = require_choice("loss_map", "vine" if loss_map is None else loss_map, NAMES)
-    question = Question(
+    return Question(
         threshold,
         method,
         loss_map,
@@ -112,9 +111,6 @@ def question_for(
         ),
         require_count("seed", seed, minimum=0),
     )
-    if method == "gkk" and question.is_constrained:
-        raise InputError("gkk makes no search, so it takes no fix or bounds. Use another method.")
-    return question
 
 
 def _exposures(book: Portfolio) -> np.ndarray:
@@ -126,7 +122,8 @@ def _exposures(book: Portfolio) -> np.ndarray:
 
 def number(argument: str, value: Any) -> float:
     """`value` as a float, if it is a finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    real: Any = value if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if not abs(real) < (1e308 if isinstance(real, int) else np.inf):
         raise InputError(f"{argument} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -157,10 +154,11 @@ def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
     box = np.repeat([[-np.inf], [np.inf]], len(columns), axis=1)
     for j, ends in by_factor("bounds", bounds, columns).items():
         argument = f"bounds[{columns[j]!r}]"
-        if not isinstance(ends, (tuple, list, np.ndarray)) or np.shape(ends) != (2,):
+        ends = listed(ends)
+        if len(ends) != 2:
             raise InputError(f"{argument} must be (lower, upper), with None for an open end.")
         for side, end in enumerate(ends):
-            if end is not None and end != box[side, j]:
+            if end is not None and not (isinstance(end, float) and end == box[side, j]):
                 box[side, j] = number(argument, end)
         if box[0, j] > box[1, j]:
             raise InputError(f"{argument} has its lower end above its upper end. Swap them.")
@@ -189,6 +187,8 @@ def listed(values: Any) -> list[Any]:
     """None as no values, and a single value as a list of one."""
     if values is None:
         return []
+    if isinstance(values, np.ndarray):
+        return list(np.atleast_1d(values).tolist())
     return (
         list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     )
@@ -196,7 +196,7 @@ def listed(values: Any) -> list[Any]:
 
 def threshold_for(model: Fitted, level: Any, threshold: Any) -> Threshold:
     """The loss that `level` or `threshold` names; level 0.99 if neither is given."""
-    losses, margin = model.history.loss, model.margins[-1]
+    losses, tail = model.history.loss, model.loss_tail
     if level is not None and threshold is not None:
         raise InputError("Give either level or threshold, not both.")
     if threshold is not None:
@@ -210,7 +210,7 @@ def threshold_for(model: Fitted, level: Any, threshold: Any) -> Threshold:
             )
         loss = float(np.quantile(losses, level))
         if level > 1 - 1 / len(losses):
-            loss = float(max(margin.quantile(level)[0], losses.max()))
+            loss = tail.far_quantile(level)
         named = f"level={level:.12g} (a loss of {loss:.6g})"
     if loss <= model.history.median[-1]:
         raise InputError(
@@ -218,13 +218,13 @@ def threshold_for(model: Fitted, level: Any, threshold: Any) -> Threshold:
             f"{model.history.median[-1]:.4g}. Losses count as positive; the largest seen is "
             f"{losses.max():.4g}. Ask for a higher one."
         )
-    probability = float(-np.expm1(margin.log_cdf(loss)[0]))
+    probability = tail.survival(loss)
     if probability < SMALLEST_PROBABILITY * (1 - 1e-6):
         raise InputError(
             f"{named} is beyond what the model can resolve: its fitted probability is "
             f"{probability:.1e}, under {SMALLEST_PROBABILITY:.0e}. The largest loss seen is "
             f"{losses.max():.4g}. Check the units, or ask for a loss under "
-            f"{margin.quantile(1 - SMALLEST_PROBABILITY)[0]:.4g}."
+            f"{tail.far_quantile(1 - SMALLEST_PROBABILITY):.4g}."
         )
     extrapolated = loss > losses.max() or (level is not None and level > 1 - 1 / len(losses))
     message = (

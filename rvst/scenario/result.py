@@ -34,7 +34,7 @@ class Scenario:
     relative_likelihood : float
         Relative to the most likely scenario for the same threshold.
     probability : float
-        Of a loss of `threshold` or more in one period, by the loss's fitted margin.
+        Of a loss of `threshold` or more in one period.
     horizon : int or None
         Rows of the source in a period, if the data said so. A period is one row of the history.
     contributions : Series of shape (d,)
@@ -100,12 +100,14 @@ class Scenario:
         period = period_name(self.horizon, self.diagnostics["periods_per_year"])
         level = "" if self.level is None else f" (level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
+        screened = ", ".join(map(str, self.diagnostics["screened"]))
         return [
             f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "
             f"expected once in {self.return_period:,.0f} {period}s",
             f"{self.method}, {self.diagnostics['loss_map']} loss map: fitted loss "
             f"{self.fitted_loss:.4g}, log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
+            *([f"Screened out, and held at the mode: {screened}"] if screened else []),
         ]
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rvst.bridge.session import call
 from rvst.progress import Tick, progress
-from rvst.scenario.climb import Optimum, climb
+from rvst.scenario.climb import Optimum, climb, ridges_at
 from rvst.scenario.problem import Problem
 
 #: Starts agree when their objectives are this close.
@@ -27,11 +27,12 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
     found: list[Optimum] = []
     with progress("Searching", least + 1) as tick:
         evolved = _evolve(problem, days, _box(problem, days), 8, rng, lambda steps: tick(0))
+        ridges = ridges_at(problem, evolved[0])
         tick(1)
         # The days themselves keep the basins that the population has already left.
         pairs = zip(_spread_out(problem, evolved), _spread_out(problem, days))
         for start in (start for pair in pairs for start in pair):
-            found.append(climb(problem, start))
+            found.append(climb(problem, start, ridges))
             tick(1)
             best = ranked(problem, found)[:1]
             if len(found) >= 3 * least or (len(found) >= least and best and best[0].starts >= 3):
@@ -74,7 +75,11 @@ def ranked(problem: Problem, found: Iterable[Optimum]) -> list[Optimum]:
             if kept.objective - optimum.objective < AGREEMENT and not far_apart(
                 problem, kept, optimum
             ):
-                distinct[k] = replace(kept, starts=kept.starts + optimum.starts)
+                starts, converged = (
+                    kept.starts + optimum.starts,
+                    kept.converged or optimum.converged,
+                )
+                distinct[k] = replace(kept, starts=starts, converged=converged)
                 break
         else:
             distinct.append(optimum)

@@ -109,7 +109,10 @@ def test_text_dialects(write, table, data):
     except InputError as error:
         assert "ambiguous" in str(error)
     else:
-        assert_equal(unaided, table)
+        # With no decimal comma anywhere, 1.000 for a thousand is a clean file's one, byte for byte.
+        unmarked = marks == ",." and not any("," in cell for row in body for cell in row[1:])
+        if not (unmarked and unaided.equals(read_table(path, decimal="."))):
+            assert_equal(unaided, table)
 
 
 @seed(0)

@@ -11,6 +11,7 @@ def factors(elliptical):
     return elliptical.book(1500, nu=5)[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*misses its upper tail")
 @pytest.mark.parametrize(
     "book, expected",
     [

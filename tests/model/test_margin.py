@@ -104,7 +104,7 @@ def test_azzalini_agrees_with_sn(r_package):
     sn, rng = r_package("sn"), np.random.default_rng(2)
     x = stats.skewnorm.rvs(3, size=1500, random_state=rng) / np.sqrt(rng.chisquare(4, 1500) / 4)
     margin = fit_margin(x, "azzalini_t", 200)
-    theirs = sn.st_mple(y=FloatVector(x))
+    theirs = getattr(sn, "st.mple")(y=FloatVector(x))
     assert margin.log_pdf(x).sum() >= theirs.rx2("logL")[0] - 1e-6
     np.testing.assert_allclose(list(margin.parameters.values()), theirs.rx2("dp"), atol=2e-3)
     for point in -1.0, 0.5, 6.0:

@@ -14,7 +14,8 @@ import rvst
 @pytest.fixture(scope="module")
 def straddle():
     x = pd.DataFrame(np.random.default_rng(0).standard_t(6, (2000, 3)), columns=["x1", "x2", "x3"])
-    return rvst.fit(x, x["x1"] ** 2 + 0.05 * x["x2"] - 0.03 * x["x3"])
+    with pytest.warns(rvst.RvstWarning, match="misses its upper tail"):
+        return rvst.fit(x, x["x1"] ** 2 + 0.05 * x["x2"] - 0.03 * x["x3"])
 
 
 def test_probability_and_place_in_history(elliptical):

@@ -1,6 +1,7 @@
 """Thresholds, options and constraints."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rvst
@@ -27,6 +28,9 @@ EXACT = dict(atol=2e-5)  # The search's error; the law is exact.
         (dict(fix={"JPY": 0}), "fix names 'JPY', which is not a factor.*'CAD'"),
         (dict(fix={"HKD": None}), r"fix\['HKD'\] must be a finite number"),
         (dict(fix={"CAD": -2000}), "move asked of 'CAD' is beyond"),
+        (dict(threshold=10**400), "threshold must be a finite number"),
+        (dict(bounds={"HKD": (pd.NA, 1)}), r"bounds\['HKD'\] must be a finite number"),
+        (dict(bounds={"HKD": ([0, 1], 1)}), r"bounds\['HKD'\] must be a finite number"),
         (dict(fix=[0.1]), "fix must map factor names"),
         (dict(bounds={"HKD": (1, -1)}), "lower end above"),
         (dict(bounds={"HKD": 0.1}), r"must be \(lower, upper\)"),

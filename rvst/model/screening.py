@@ -1,0 +1,39 @@
+"""The paper's Remark 2: leave out factors that have nothing to do with the loss."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from rvst.errors import InputError
+
+
+def screened_out(x: np.ndarray, loss: np.ndarray) -> tuple[int, ...]:
+    """The factors whose move and whose size both lack a significant tau with the loss.
+
+    A hedge has no tau with the loss either, so one that a linear regression needs is kept.
+    """
+    sizes = np.abs(x - np.median(x, axis=0))
+    unrelated = [
+        j
+        for j, pair in enumerate(zip(x.T, sizes.T))
+        if not any(stats.kendalltau(values, loss).pvalue < 0.05 for values in pair)
+    ]
+    screened = tuple(j for j in unrelated if not _is_needed(j, stats.zscore(x), stats.zscore(loss)))
+    if len(screened) == x.shape[1]:
+        raise InputError(
+            "screen=True left out every factor: none has a significant Kendall's tau with the "
+            "loss. Check that the loss lines up with the factors, or fit with screen=False."
+        )
+    return screened
+
+
+def _is_needed(j: int, x: np.ndarray, loss: np.ndarray) -> bool:
+    """Whether factor j explains 1% of the loss's variance beyond the others, and not by chance."""
+
+    def unexplained(design: np.ndarray) -> float:
+        return np.mean((loss - design @ np.linalg.lstsq(design, loss, rcond=None)[0]) ** 2)
+
+    left = unexplained(x)
+    without = unexplained(np.where(np.arange(x.shape[1]) == j, 0, x))
+    return without - left > max(0.01, 11 * left / len(loss))  # 11 is chi-squared's 0.1% point.
