@@ -25,6 +25,11 @@ class LossMap(ABC):
     model: Fitted
     name: str
 
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what is derived from this map alone."""
+        return {}
+
     @abstractmethod
     def predict(self, x: np.ndarray) -> np.ndarray:
         """The losses."""

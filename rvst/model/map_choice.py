@@ -88,7 +88,9 @@ def _tail_height(model: Fitted) -> float:
 
 def _trial(loss_map: LossMap) -> _Trial:
     """Regressions are tried on held-out folds, and the other maps as they stand."""
-    memo, key = loss_map.model.memo, ("trial", loss_map.name)
+    # A named map is the same whenever it is made, so its trial is kept with the model.
+    memo = loss_map.model.memo if loss_map.name in NAMES else loss_map.memo
+    key = ("trial", loss_map.name)
     if key in memo:
         return memo[key]
     history, tail = loss_map.model.history, _tail_days(loss_map.model)
@@ -105,10 +107,8 @@ def _trial(loss_map: LossMap) -> _Trial:
             f"loss_map is not finite on {np.sum(~np.isfinite(predicted))} of the historical rows. "
             "It must give a finite loss for every move that has been seen."
         )
-    trial = _Trial(predicted, history.loss[days], len(tail), stride)
-    if loss_map.name in NAMES:
-        memo[key] = trial
-    return trial
+    memo[key] = _Trial(predicted, history.loss[days], len(tail), stride)
+    return memo[key]
 
 
 def score(loss_map: LossMap) -> Score:

@@ -68,6 +68,8 @@ class Polynomial:
     def held_out(self) -> np.ndarray:
         """Each day's loss as predicted from the contiguous folds that it is not in."""
         grams, targets = self._moments()
+        # The moments are the costly part and too large to keep, so solve the whole fit now too.
+        self.__dict__["_coefficients"] = _solve(grams.sum(axis=0), targets.sum(axis=0))
         predictions = [
             design
             @ _solve(np.delete(grams, k, 0).sum(axis=0), np.delete(targets, k, 0).sum(axis=0))

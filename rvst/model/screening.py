@@ -19,7 +19,7 @@ def screened_out(x: np.ndarray, loss: np.ndarray) -> tuple[int, ...]:
         for j, pair in enumerate(zip(x.T, sizes.T))
         if not any(stats.kendalltau(values, loss).pvalue < 0.05 for values in pair)
     ]
-    screened = tuple(j for j in unrelated if not _is_needed(j, stats.zscore(x), stats.zscore(loss)))
+    screened = _unneeded(unrelated, stats.zscore(x), stats.zscore(loss))
     if len(screened) == x.shape[1]:
         raise InputError(
             "screen=True left out every factor: none has a significant Kendall's tau with the "
@@ -28,12 +28,13 @@ def screened_out(x: np.ndarray, loss: np.ndarray) -> tuple[int, ...]:
     return screened
 
 
-def _is_needed(j: int, x: np.ndarray, loss: np.ndarray) -> bool:
-    """Whether factor j explains 1% of the loss's variance beyond the others, and not by chance."""
+def _unneeded(factors: list[int], x: np.ndarray, loss: np.ndarray) -> tuple[int, ...]:
+    """Those that explain no more of the loss's variance, beyond the others, than 1% or chance."""
 
     def unexplained(design: np.ndarray) -> float:
         return np.mean((loss - design @ np.linalg.lstsq(design, loss, rcond=None)[0]) ** 2)
 
     left = unexplained(x)
-    without = unexplained(np.where(np.arange(x.shape[1]) == j, 0, x))
-    return without - left > max(0.01, 11 * left / len(loss))  # 11 is chi-squared's 0.1% point.
+    limit = max(0.01, 11 * left / len(loss))  # 11 is chi-squared's 0.1% point.
+    columns = np.arange(x.shape[1])
+    return tuple(j for j in factors if unexplained(np.where(columns == j, 0, x)) - left <= limit)
