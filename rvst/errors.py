@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Iterable, Iterator
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
-_muted: ContextVar[bool] = ContextVar("muted", default=False)
+_collector: ContextVar[list[Caution] | None] = ContextVar("collector", default=None)
 
 
 class RvstError(Exception):
@@ -37,29 +37,53 @@ class TooManyFailures(RvstError):
     """So many bootstrap replicates failed that an interval would mislead."""
 
 
+class Caution(str):
+    """A reason to doubt a result: its text, with a `code` that stays when that is reworded."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Caution:
+        caution = super().__new__(cls, text)
+        caution.code = code
+        return caution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Caution, (self.code, str(self))
+
+    def prefixed(self, prefix: str) -> Caution:
+        return Caution(self.code, prefix + self)
+
+
 class RvstWarning(UserWarning):
     """Base class of every warning that rvst gives."""
 
+    @property
+    def code(self) -> str | None:
+        """What kind of warning this is, such as "extrapolated"."""
+        return getattr(self.args[0], "code", None)
+
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Silence `warn` in this thread alone, which the warnings module's filters cannot do."""
-    token = _muted.set(True)
+def collected() -> Iterator[list[Caution]]:
+    """List the cautions given inside, and do not emit them. It affects this thread alone."""
+    cautions: list[Caution] = []
+    token = _collector.set(cautions)
     try:
-        yield
+        yield cautions
     finally:
-        _muted.reset(token)
+        _collector.reset(token)
 
 
-def warn(*messages: str) -> None:
-    """Give each message as an `RvstWarning` that points at the caller's own line."""
-    if _muted.get():
+def warn(*cautions: Caution) -> None:
+    """Emit each as an `RvstWarning` that points at the caller's own line, unless `collected`."""
+    if (collector := _collector.get()) is not None:
+        collector.extend(cautions)
         return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, RvstWarning, stacklevel=level)
+    for caution in cautions:
+        warnings.warn(RvstWarning(caution), stacklevel=level)
 
 
 def require_choice(argument: str, value: Any, allowed: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ import joblib
 import threadpoolctl
 from joblib.externals import loky
 
-from rvst.errors import InputError, muted, require_count
+from rvst.errors import InputError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
 from rvst.progress import no_progress, progress
 
@@ -102,7 +102,7 @@ def _thread_pools() -> Any:
 
 def _quietly(task: Task, k: int) -> Any:
     """One BLAS thread everywhere, since sums split among threads round differently."""
-    with _thread_pools().limit(limits=1), no_progress(), muted():
+    with _thread_pools().limit(limits=1), no_progress(), collected():
         return task(k)
 
 
