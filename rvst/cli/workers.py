@@ -9,7 +9,7 @@ from typing import Any, Callable, Iterator, TypeVar
 
 import click
 
-from rvst.errors import InputError, SetupError, warn
+from rvst.errors import Caution, InputError, SetupError, warn
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -83,5 +83,6 @@ def dask_client(scheduler: str | None) -> Iterator[Any]:
         ) from error
     with client:
         if not client.nthreads():
-            warn(f"The scheduler at {scheduler} has no workers yet. The run will wait for one.")
+            text = f"The scheduler at {scheduler} has no workers yet. The run will wait for one."
+            warn(Caution("no-workers", text))
         yield client

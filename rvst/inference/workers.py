@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import asyncio
 import functools
 import pickle
+import time
 import warnings
+from abc import ABC, abstractmethod
 from collections import Counter, deque
 from concurrent import futures
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Any, Callable, Generator, Sequence
+from typing import Any, Callable, Collection, Generator, Sequence
 
 import joblib
 import threadpoolctl
 from joblib.externals import loky
 
-from rvst.errors import InputError, collected, require_count
+from rvst.errors import InputError, RvstError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
 from rvst.progress import no_progress, progress
 
 Task = Callable[[int], Any]
 Finished = Generator[tuple[int, Any], None, None]
-_ATTEMPTS = 3
+_POLL_SECONDS = 0.005
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -61,23 +65,34 @@ class Workers:
             watch(result)
         waiting = [k for k in range(count) if k not in results]
         ends = self._start(task, waiting)
-        with progress(label, count, len(results)) as tick, closing(ends):
-            for k, result in ends:
-                results[k] = result
-                if checkpoint and not isinstance(result, Lost):
-                    checkpoint.add(k, result)
-                watch(result)
-                tick(1)
+        try:
+            with progress(label, count, len(results)) as tick, closing(ends):
+                for k, result in ends:
+                    results[k] = result
+                    if checkpoint and not isinstance(result, Lost):
+                        checkpoint.add(k, result)
+                    watch(result)
+                    tick(1)
+        except _Disconnected as error:
+            remedy = (
+                f"Those are kept in {checkpoint.path}: run this again to resume."
+                if checkpoint
+                else "Run this again, with a checkpoint to keep what is done."
+            )
+            raise RvstError(
+                "The Dask cluster was closed, could not be reached or cancelled the work, with "
+                f"{len(results)} of {count} tasks done. {remedy}"
+            ) from error
         return [results[k] for k in range(count)]
 
     def _start(self, task: Task, waiting: Sequence[int]) -> Finished:
         if self.client is not None:
-            return _on_dask(self.client, _packed(task), waiting)
+            return _in_pool(_Cluster(self.client), _packed(task), waiting)
         wanted = joblib.cpu_count() if self.n_jobs is None or self.n_jobs == -1 else self.n_jobs
         processes = min(wanted, len(waiting))
         if processes <= 1:
             return ((k, _quietly(task, k)) for k in waiting)
-        return _in_processes(processes, _packed(task), waiting)
+        return _in_pool(_Processes(processes), _packed(task), waiting)
 
 
 def _packed(task: Task) -> bytes:
@@ -110,50 +125,126 @@ def _run_packed(packed: bytes, k: int) -> Any:
     return _quietly(_unpacked(packed), k)
 
 
-def _in_processes(processes: int, packed: bytes, tasks: Sequence[int]) -> Finished:
-    """A death takes the whole pool down, so the tasks in hand are tried again, alone if need be."""
+class _Disconnected(Exception):
+    """The cluster takes no more work."""
+
+
+class _Pool(ABC):
+    """Workers that may die. A task is lost once `attempts` deaths are reported for it."""
+
+    attempts: int
+
+    @abstractmethod
+    def size(self) -> int:
+        """How many workers there are."""
+
+    @abstractmethod
+    def submit(self, packed: bytes, k: int) -> Any:
+        """The future of task `k`."""
+
+    @abstractmethod
+    def result(self, future: Any) -> Any:
+        """What a finished future holds, or `Lost` if a worker died with it in hand."""
+
+    @abstractmethod
+    def close(self, running: Collection[Any]) -> None:
+        """Stop these futures, and give back what the pool took."""
+
+
+class _Processes(_Pool):
+    """An executor of its own: loky's shared one belongs to joblib, and so to scikit-learn."""
+
+    attempts = 3
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD)
+
+    def size(self) -> int:
+        return self.count
+
+    def submit(self, packed: bytes, k: int) -> Any:
+        try:
+            return self.executor.submit(_run_packed, packed, k)
+        except loky.BrokenProcessPool:  # One death ends every process, and fails all their tasks.
+            self.executor.shutdown(wait=True)
+            self.executor = loky.ProcessPoolExecutor(self.count, env=_ONE_THREAD)
+            return self.executor.submit(_run_packed, packed, k)
+
+    def result(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except loky.process_executor.TerminatedWorkerError:
+            return Lost()
+
+    def close(self, running: Collection[Any]) -> None:
+        self.executor.shutdown(wait=True, kill_workers=bool(running))
+
+
+class _Cluster(_Pool):
+    """Each task carries its own copy of the work: a shared one can be lost with its worker."""
+
+    attempts = 2  # The scheduler has itself tried several times before it reports a death.
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        if self.client.status != "running":
+            raise _Disconnected
+        try:
+            return request()
+        except Exception as error:
+            if isinstance(error, OSError) or self.client.status != "running":
+                raise _Disconnected from error
+            raise
+
+    def size(self) -> int:
+        return max(1, len(self._ask(self.client.nthreads)))
+
+    def submit(self, packed: bytes, k: int) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(Large object|Sending large graph)")
+            return self._ask(lambda: self.client.submit(_run_packed, packed, k, pure=False))
+
+    def result(self, future: Any) -> Any:
+        import distributed
+
+        try:
+            # A task's own OSError is not the cluster's, so `_ask` must not see it.
+            return future.result() if future.status == "error" else self._ask(future.result)
+        except distributed.KilledWorker:
+            return Lost()
+        except (futures.CancelledError, asyncio.CancelledError) as error:
+            raise _Disconnected from error
+
+    def close(self, running: Collection[Any]) -> None:
+        if running:
+            with suppress(_Disconnected):
+                self._ask(lambda: self.client.cancel(list(running)))
+
+
+def _in_pool(pool: _Pool, packed: bytes, tasks: Sequence[int]) -> Finished:
+    """A death is blamed on every task in hand, so each makes its last attempt alone."""
     waiting, deaths = deque(tasks), Counter[int]()
-    running: dict[futures.Future[Any], int] = {}
-    single = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
-    pool = None
+    running: dict[Any, int] = {}
     try:
         while waiting or running:
-            pool = pool or loky.get_reusable_executor(processes, timeout=30, env=single)
-            try:
-                while waiting and len(running) < 2 * processes:
-                    if running and any(deaths[k] > 1 for k in (waiting[0], *running.values())):
-                        break
-                    running[pool.submit(_run_packed, packed, waiting[0])] = waiting[0]
-                    waiting.popleft()
-                for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                    result = future.result()
-                    yield running.pop(future), result
-            except loky.process_executor.TerminatedWorkerError:
-                in_hand, running, pool = sorted(running.values()), {}, None
-                deaths.update(in_hand)
-                yield from ((k, Lost()) for k in in_hand if deaths[k] >= _ATTEMPTS)
-                waiting.extendleft(k for k in reversed(in_hand) if deaths[k] < _ATTEMPTS)
+            room = 2 * pool.size()
+            while waiting and len(running) < room:
+                most = max(deaths[k] for k in (waiting[0], *running.values()))
+                if running and most == pool.attempts - 1:
+                    break
+                k = waiting.popleft()
+                running[pool.submit(packed, k)] = k
+            while not (done := [future for future in running if future.done()]):
+                time.sleep(_POLL_SECONDS)
+            for future in done:
+                k, result = running.pop(future), pool.result(future)
+                deaths[k] += isinstance(result, Lost)
+                if isinstance(result, Lost) and deaths[k] < pool.attempts:
+                    waiting.appendleft(k)
+                else:
+                    yield k, result
     finally:
-        if running and pool is not None:
-            pool.shutdown(wait=True, kill_workers=True)
-
-
-def _on_dask(client: Any, packed: bytes, tasks: Sequence[int]) -> Finished:
-    """The scheduler itself retries a task whose worker dies."""
-    import distributed
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(Large object|Sending large graph)")
-        shared = client.submit(
-            bytes, packed, pure=False
-        )  # Unlike scattered data, it survives a death.
-    running = {client.submit(_run_packed, shared, k, pure=False): k for k in tasks}
-    try:
-        for future in distributed.as_completed(list(running), loop=client.loop):
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = Lost()
-            yield running.pop(future), result
-    finally:
-        client.cancel(list(running))
+        pool.close(running)
