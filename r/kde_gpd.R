@@ -2,6 +2,8 @@
 # `scale` is the bandwidth, and `lower` and `upper` are the thresholds in bandwidths from
 # `location`. Each tail has the kernel cdf's mass and the scale that makes the density continuous.
 
+pareto_shapes <- c("lower_shape", "upper_shape")
+
 # The kernel cdf on [lower, upper] as Taylor series about knots half a bandwidth apart. With 14
 # terms that is exact to rounding, and costs the same for any number of centres.
 kernel_series <- function(centres, lower, upper) {
@@ -104,6 +106,6 @@ fit_kde_gpd <- function(x, shape_cap, start) {
       location = 0, scale = bandwidth, lower = ends[1], upper = ends[2],
       lower_shape = shapes[1], upper_shape = shapes[2]
     ),
-    at_bound = c("lower_shape", "upper_shape")[shapes < -0.899 | shapes > 2.999]
+    at_bound = pareto_shapes[shapes < -0.899 | shapes > 2.999]
   )
 }

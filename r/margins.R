@@ -62,16 +62,41 @@ fit_family <- function(x, family, shape_cap, start) {
     family = family, parameters = fit$parameters, at_bound = as.character(fit$at_bound),
     centres = if (family == "kde_gpd") sort(x) else numeric()
   )
+  scored(margin, x)
+}
+
+scored <- function(margin, x) {
   at <- margin_functions(margin)$at(x)
-  margin$statistics <- setNames(list(anderson_darling(at$log_cdf)), family)
+  margin$statistics <- setNames(list(anderson_darling(at$log_cdf)), margin$family)
   margin
 }
 
-# "auto" keeps skew_t unless its Anderson-Darling statistic exceeds 1; then the smallest wins.
-fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL) {
-  if (family != "auto") {
-    return(fit_family(x, family, shape_cap, start))
+# A stress test must not call a larger move impossible. So a generalized Pareto tail that would end
+# becomes exponential, the lightest of that family that does not.
+unbounded <- function(margin, x) {
+  shapes <- unlist(margin$parameters[intersect(pareto_shapes, names(margin$parameters))])
+  short <- names(shapes)[shapes < 0]
+  if (length(short) == 0) {
+    return(margin)
   }
+  margin$parameters[short] <- 0
+  margin$at_bound <- intersect(pareto_shapes, c(margin$at_bound, short))
+  scored(margin, x)
+}
+
+# `start` is parameters of `start_family` to refit, or NULL. Under "auto" no tail ends, whether the
+# family is chosen here or kept from the start.
+fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL, start_family = family) {
+  if (!is.null(start) && start_family != "auto") {
+    margin <- fit_family(x, start_family, shape_cap, start)
+    return(if (family == "auto") unbounded(margin, x) else margin)
+  }
+  if (family == "auto") choose_margin(x, shape_cap) else fit_family(x, family, shape_cap, NULL)
+}
+
+# Keeps skew_t unless its Anderson-Darling statistic exceeds 1; then the smallest wins. A winner
+# with a tail that ends must win again without it.
+choose_margin <- function(x, shape_cap) {
   fits <- list(fit_family(x, "skew_t", shape_cap, NULL))
   if (fits[[1]]$statistics$skew_t > 1) {
     others <- lapply(c("kde_gpd", "azzalini_t"), function(other) {
@@ -79,9 +104,11 @@ fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL) {
     })
     fits <- c(fits, Filter(Negate(is.null), others))
   }
-  statistics <- do.call(c, lapply(fits, `[[`, "statistics"))
-  best <- fits[[which.min(unlist(statistics))]]
-  best$statistics <- statistics
+  statistics <- function() do.call(c, lapply(fits, `[[`, "statistics"))
+  winner <- which.min(statistics())
+  fits[[winner]] <- unbounded(fits[[winner]], x)
+  best <- fits[[which.min(statistics())]]
+  best$statistics <- statistics()
   best
 }
 

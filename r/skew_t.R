@@ -2,6 +2,12 @@
 # and the density is proportional to exp((a - b) w) / cosh(w)^(a + b + 1). Nothing in that form
 # cancels in either tail.
 
+# log(sqrt(1 + y^2)), for any finite y.
+log_hypotenuse <- function(y) {
+  long <- pmax.int(abs(y), 1)
+  log(long) + log1p(pmin.int(abs(y), 1 / long)^2) / 2
+}
+
 # The shapes are recycled along z, so one call can serve several margins.
 skew_t_at <- function(z, a, b) {
   root <- sqrt(a + b)
@@ -13,7 +19,7 @@ skew_t_at <- function(z, a, b) {
   log_cdf[upper] <- log1p(-tail[upper])
   constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
   list(
-    log_pdf = (a - b) * w - (a + b + 1) / 2 * log1p((z / root)^2) - constant,
+    log_pdf = (a - b) * w - (a + b + 1) * log_hypotenuse(z / root) - constant,
     slope = (a - b - (a + b + 1) * tanh(w)) / (root * cosh(w)), log_cdf = log_cdf
   )
 }
