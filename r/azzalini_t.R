@@ -1,5 +1,5 @@
-# Azzalini's skew-t, on the density in sn. sn's own cdf and quantile are slow and lose their
-# accuracy in the tails, and st.mple has no bounds to keep it from a spike, so those are done here.
+# Azzalini's skew-t, in the parameters of the package sn. That package's cdf and quantile are slow
+# and lose their accuracy in the tails, and its st.mple has no bounds to keep it from a spike.
 
 # Nodes and weights of the 8-point Gauss-Legendre rule on [0, 1], by Golub and Welsch's method.
 legendre_rule <- local({
@@ -19,15 +19,19 @@ azzalini_slopes <- function(z, alpha, nu, log_pdf) {
   list(z = (pull * alpha * nu - (nu + 1) * z) / (nu + z^2), alpha = pull * z)
 }
 
-student_log_pdf <- function(z, nu) dt(0, nu, log = TRUE) - (nu + 1) / 2 * log1p(z^2 / nu)
+student_log_pdf <- function(z, nu) dt(0, nu, log = TRUE) - (nu + 1) * log_hypotenuse(z / sqrt(nu))
+
+azzalini_log_pdf <- function(z, alpha, nu) {
+  skew <- pt(alpha * z * sqrt((nu + 1) / (nu + z^2)), nu + 1, log.p = TRUE)
+  log(2) + student_log_pdf(z, nu) + skew
+}
 
 # The cdf is integrated in w = asinh(stretch * z), in which the tails fall exponentially.
 azzalini_t_functions <- function(parameters, centres) {
-  need("sn")
   alpha <- parameters$alpha
   nu <- parameters$nu
   stretch <- max(1, abs(alpha))
-  log_pdf <- function(z) sn::dst(z, alpha = alpha, nu = nu, log = TRUE)
+  log_pdf <- function(z) azzalini_log_pdf(z, alpha, nu)
   in_w <- function(w) exp(log_pdf(sinh(w) / stretch)) * cosh(w) / stretch
   mass <- function(from, to) {
     w <- from + outer(to - from, legendre_rule$nodes)
@@ -61,7 +65,7 @@ azzalini_t_functions <- function(parameters, centres) {
 # The mean log-likelihood in p = (location, log scale, asinh(alpha), 1 / nu).
 azzalini_t_likelihood <- function(p, x) {
   z <- (x - p[1]) / exp(p[2])
-  log_pdf <- function(inverse_nu) sn::dst(z, alpha = sinh(p[3]), nu = 1 / inverse_nu, log = TRUE)
+  log_pdf <- function(inverse_nu) azzalini_log_pdf(z, sinh(p[3]), 1 / inverse_nu)
   here <- log_pdf(p[4])
   slopes <- azzalini_slopes(z, sinh(p[3]), 1 / p[4], here)
   in_nu <- mean(log_pdf(p[4] + 1e-7) - here) / 1e-7
@@ -74,7 +78,6 @@ azzalini_t_likelihood <- function(p, x) {
 }
 
 fit_azzalini_t <- function(x, shape_cap, start) {
-  need("sn")
   if (is.null(start)) {
     lean <- if (sum(quantile(x, c(0.05, 0.95))) < 0) -1 else 1
     start <- list(location = -0.25 * lean, scale = 0.7, alpha = 0.4 * lean, nu = 4)

@@ -6,18 +6,25 @@ fail <- function(class, ...) {
   stop(structure(class = c(class, "error", "condition"), list(message = paste0(...), call = NULL)))
 }
 
+# Loads a package. It is checked at each use, since a user's library() may swap it for an older one.
 need <- function(name) {
-  if (is.null(loaded[[name]])) {
-    problem <- package_problem(name)
-    if (nzchar(problem)) {
-      fail("rvst_setup", "The R package ", name, " cannot be used (", problem, ").")
-    }
-    running <- getNamespaceVersion(name)
-    if (package_version(running) < required_packages[[name]]) {
-      fail("rvst_setup", name, " ", running, " was loaded before rvst and is too old. Restart.")
-    }
-    loaded[[name]] <- TRUE
+  if (!is.null(loaded[[name]]) && identical(loaded[[name]], .getNamespace(name))) {
+    return(invisible())
   }
+  problem <- package_problem(name)
+  if (nzchar(problem)) {
+    fail("rvst_setup", "The R package ", name, " cannot be used (", problem, ").")
+  }
+  running <- getNamespaceVersion(name)
+  if (too_old(name, running)) {
+    fail(
+      "rvst_session", "This R session has loaded ", name, " ", running, " from ",
+      dirname(getNamespaceInfo(name, "path")), ", and rvst needs ", required_packages[[name]],
+      " or newer. Update or remove that copy, then restart Python. To keep it, restart and attach ",
+      "rvst's in its place: library(", name, ", lib.loc = ", deparse(package_library()), ")."
+    )
+  }
+  loaded[[name]] <- .getNamespace(name)
   invisible()
 }
 
@@ -48,9 +55,10 @@ with_seed <- function(seed, code) {
   code
 }
 
+# The JSON output has a key for sn.
 versions <- function() {
-  packages <- names(required_packages)
-  c(list(R = format(getRversion())), setNames(lapply(packages, installed_version), packages))
+  found <- sapply(names(required_packages), installed_version, simplify = FALSE)
+  c(list(R = format(getRversion())), found, sn = "not used")
 }
 
 # log(1 - exp(x)) for x <= 0: takes log u to log(1 - u).

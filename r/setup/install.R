@@ -14,8 +14,9 @@ repositories <- function() {
   getOption("repos")
 }
 
+# Two, as each may take 3 GB, unless R's option Ncpus says otherwise.
 build_jobs <- function() {
-  min(2, parallel::detectCores(), na.rm = TRUE)
+  getOption("Ncpus", min(2, parallel::detectCores(), na.rm = TRUE))
 }
 
 # -g0 keeps the compiler under 3 GB, and -w spares the user thousands of warnings about Eigen.

@@ -2,8 +2,7 @@
 
 # Oldest usable version of each package that rvst calls.
 required_packages <- c(
-  rvinecopulib = "1.0.0", VineCopula = "2.4.0", DEoptim = "2.2.0", sn = "2.0.0",
-  Rcpp = "1.0.0"
+  rvinecopulib = "1.0.0", VineCopula = "2.4.0", DEoptim = "2.2.0", Rcpp = "1.0.0"
 )
 
 # One folder per R minor version and platform, shared by every checkout.
@@ -22,13 +21,17 @@ installed_version <- function(name) {
   tryCatch(format(utils::packageVersion(name, paths)), error = function(e) NA_character_)
 }
 
+too_old <- function(name, version) {
+  name %in% names(required_packages) && package_version(version) < required_packages[[name]]
+}
+
 # "" if the package loads and is new enough, else what is wrong with it.
 package_problem <- function(name) {
   found <- installed_version(name)
   if (is.na(found)) {
     return("not installed")
   }
-  if (package_version(found) < required_packages[[name]]) {
+  if (too_old(name, found)) {
     return(sprintf("version %s is older than %s", found, required_packages[[name]]))
   }
   before <- .libPaths()

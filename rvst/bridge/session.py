@@ -13,7 +13,7 @@ from typing import Any, Callable
 from rvst.bridge.interrupts import DeferredInterrupt, handler_kept
 from rvst.bridge.locate import r_folder
 from rvst.bridge.marshal import from_r, to_r
-from rvst.errors import InputError, RError, SetupError, warn
+from rvst.errors import Caution, InputError, RError, SetupError, warn
 
 _REMEDY = "Run `rvst doctor`: it lists what is missing and the command that mends it."
 _CACHE_SIZE = 16
@@ -37,7 +37,7 @@ class _Frame:
 
     interrupt: DeferredInterrupt
     functions: list[Callable[[Any], Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     error: BaseException | None = None
 
 
@@ -92,7 +92,7 @@ class _Session:
             return None
         outcome = self.guarded_call(function, *converted)
         value, error, noted = (outcome[0], (), ()) if len(outcome) == 1 else outcome
-        frame.warnings += [f"R warned in {function}: {text}" for text in noted]
+        frame.warnings += [Caution("r-warning", f"R warned in {function}: {t}") for t in noted]
         if frame.error is None and len(error) > 0:
             frame.error = _own_error(function, *error)
         return None if frame.error is not None else value
@@ -131,6 +131,8 @@ def _own_error(function: str, kind: str, message: str) -> BaseException:
         return KeyboardInterrupt()
     if kind == "rvst_setup":
         return SetupError(f"{message} {_REMEDY}")
+    if kind == "rvst_session":
+        return SetupError(message)
     if kind == "rvst_input":
         return InputError(message)
     return RError(f"R failed in {function}: {message}")

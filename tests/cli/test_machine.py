@@ -10,7 +10,7 @@ import pytest
 
 from rvst.bridge.doctor import INSTALL_COMPILER, examine
 
-R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "sn", "Rcpp"}
+R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp"}
 
 
 def rvst(command, **changes):
