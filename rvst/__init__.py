@@ -13,10 +13,10 @@ from rvst.errors import RvstError, RvstWarning
 
 if TYPE_CHECKING:
     from rvst import datasets, plots
-    from rvst.data import read_portfolio, read_table
     from rvst.data.portfolio import Portfolio
     from rvst.fitting import fit, load
     from rvst.inference.intervals import Bootstrap
+    from rvst.reading import read_portfolio, read_table
     from rvst.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
     from rvst.stress_model import StressModel
@@ -49,8 +49,8 @@ _HOMES = {
     "find_regimes": "regimes",
     "fit": "fitting",
     "load": "fitting",
-    "read_portfolio": "data",
-    "read_table": "data",
+    "read_portfolio": "reading",
+    "read_table": "reading",
 }
 
 

@@ -7,9 +7,9 @@ from typing import Any, Callable, TypeVar
 
 import click
 
-from rvst.data import Portfolio, read_portfolio
-from rvst.data.dates import DATE_ORDERS
-from rvst.data.history import CHANGES
+from rvst.data.portfolio import CHANGES, Portfolio
+from rvst.reading import read_portfolio
+from rvst.reading.dates import DATE_ORDERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -1,7 +1,5 @@
-"""Files and frames in, a checked Portfolio out."""
+"""The checked Portfolio: a history of factor moves and losses, and the positions behind them."""
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.reading import read_portfolio
-from rvst.data.table import read_table
 
-__all__ = ["Portfolio", "read_portfolio", "read_table"]
+__all__ = ["Portfolio"]

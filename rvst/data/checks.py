@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.limits import MAX_FACTORS, MAX_ROWS
 from rvst.data.mistakes import likely_mistakes
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import counted, listed, row_name
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
 
+MAX_FACTORS = 500
+MAX_ROWS = 1_000_000
 MIN_ROWS = 30
 ROWS_PER_VARIABLE = 3
 # Sums of squares and products of such values stay well inside the range of a float.
 LARGEST, SMALLEST = 1e100, 1e-100
 
 
-def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[str, ...]]:
+def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, ...]]:
     """Return a private float64 copy of the data, and the warnings that the caller should give.
 
     Parameters

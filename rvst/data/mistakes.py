@@ -12,7 +12,7 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import counted, listed, row_name
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
 
 FEW_ROWS = 250
 EXACT = 1e-10  # a correlation this near to 1 leaves room for rounding only
@@ -24,7 +24,7 @@ JUMP_FOLD = 5  # one level over the one before it, or the reverse
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
 
 
-def likely_mistakes(book: Portfolio) -> tuple[str, ...]:
+def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     """Return a warning for each likely mistake; raise InputError if a column is a copy."""
     values = np.vstack([book.factors.to_numpy().T, book.loss.to_numpy()])
     labels, index = list(book.factors.columns), book.factors.index
@@ -32,14 +32,20 @@ def likely_mistakes(book: Portfolio) -> tuple[str, ...]:
     messages = []
     if len(index) < FEW_ROWS:
         messages.append(
-            f"There are only {len(index)} rows. With under {FEW_ROWS}, the tails and the "
-            "dependence are poorly estimated: use a longer history if there is one."
+            Caution(
+                "few-rows",
+                f"There are only {len(index)} rows. With under {FEW_ROWS}, the tails and the "
+                "dependence are poorly estimated: use a longer history if there is one.",
+            )
         )
     if isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)) and index.has_duplicates:
         repeats = index[index.duplicated()]
         messages.append(
-            f"The index has {counted(len(repeats), 'duplicate date')}, the first "
-            f"{row_name(repeats[0])}. Each row counts as a separate observation: drop any repeats."
+            Caution(
+                "duplicate-dates",
+                f"The index has {counted(len(repeats), 'duplicate date')}, the first "
+                f"{row_name(repeats[0])}. Each row counts as a separate observation: drop any repeats.",
+            )
         )
 
     ranks = np.empty_like(values)
@@ -54,15 +60,21 @@ def likely_mistakes(book: Portfolio) -> tuple[str, ...]:
     persistent = np.einsum("ij,ij->i", ranks[:, 1:], ranks[:, :-1]) > LEVEL_AUTOCORRELATION
     if persistent[:-1].any():
         messages.append(
-            "These factors look like levels, not changes, since each row is close to the one "
-            f"before: {listed(book.factors.columns[persistent[:-1]])}. Turn prices into changes "
-            "(--prices, or prices= in read_portfolio), over periods that do not overlap."
+            Caution(
+                "levels",
+                "These factors look like levels, not changes, since each row is close to the one "
+                f"before: {listed(book.factors.columns[persistent[:-1]])}. Turn prices into changes "
+                "(--prices, or prices= in read_portfolio), over periods that do not overlap.",
+            )
         )
     if persistent[-1]:
         messages.append(
-            f"The loss ({listed([book.loss.name])}) looks like a level, not a change, since each "
-            "row is close to the one before. If it is the portfolio's value or its cumulative "
-            "P&L, read it with --value (value= in read_portfolio)."
+            Caution(
+                "loss-is-level",
+                f"The loss ({listed([book.loss.name])}) looks like a level, not a change, since each "
+                "row is close to the one before. If it is the portfolio's value or its cumulative "
+                "P&L, read it with --value (value= in read_portfolio).",
+            )
         )
     if not persistent.any():
         messages.extend(_shift(book, ranks))
@@ -75,22 +87,24 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
     return centred / np.linalg.norm(centred, axis=1, keepdims=True)
 
 
-def _ties(name: str, distinct: np.ndarray, counts: np.ndarray) -> Iterator[str]:
+def _ties(name: str, distinct: np.ndarray, counts: np.ndarray) -> Iterator[Caution]:
     share, commonest = counts.max() / counts.sum(), distinct[counts.argmax()] + 0.0  # never -0
     if len(distinct) == 2:
-        yield (
+        yield Caution(
+            "binary-column",
             f"{name} is binary: it is always {distinct[0]:g} or {distinct[1]:g}. The model is for "
-            "continuous variables: leave the column out, or analyse the two groups apart."
+            "continuous variables: leave the column out, or analyse the two groups apart.",
         )
     elif len(distinct) <= FEW_VALUES or (share >= TIED_SHARE and counts.max() > 5):
-        yield (
+        yield Caution(
+            "ties",
             f"{name} has many ties: {share:.0%} of its rows are {commonest:g}, and "
             f"it takes {len(distinct):,} distinct values. It may be stale, pegged or coarsely "
-            "rounded, which a continuous model fits badly: check it, or use a longer horizon."
+            "rounded, which a continuous model fits badly: check it, or use a longer horizon.",
         )
 
 
-def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[str]:
+def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[Caution]:
     labels = book.factors.columns
     unit = _unit_rows(values)
     linear, ordinal = unit @ unit.T, ranks @ ranks.T
@@ -108,20 +122,22 @@ def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[
                 f"Factor {listed([labels[i]])} is a copy of the loss. "
                 "Leave the loss out of the factors."
             )
-        yield (
+        yield Caution(
+            "loss-among-factors",
             f"The loss is a multiple of factor {listed([labels[i]])}. If that column is the loss "
-            "or the P&L, leave it out of the factors."
+            "or the P&L, leave it out of the factors.",
         )
     eigenvalues, vectors = np.linalg.eigh(linear[:-1, :-1])
     if eigenvalues[0] < EXACT and not (np.abs(unit[:-1]).max(axis=1) > 0.999).any():
-        yield (
+        yield Caution(
+            "collinear",
             f"Factors {listed(labels[np.abs(vectors[:, 0]) > 1e-4])} are collinear: one is a "
             "weighted sum of the others, as a spread or a total is. A scenario need not respect "
-            "that relation: leave one out."
+            "that relation: leave one out.",
         )
 
 
-def _jumps(book: Portfolio, names: list[str], values: np.ndarray) -> Iterator[str]:
+def _jumps(book: Portfolio, names: list[str], values: np.ndarray) -> Iterator[Caution]:
     distance = np.abs(values - np.median(values, axis=1, keepdims=True))
     fourth = np.partition(distance, -4, axis=1)[:, -4]
     rows = distance.argmax(axis=1)
@@ -134,9 +150,10 @@ def _jumps(book: Portfolio, names: list[str], values: np.ndarray) -> Iterator[st
         if not found and distance[j, row] > JUMP_RATIO * fourth[j] > 0:
             found = f"{values[j, row]:.4g} at {row_name(index[row])}, far beyond its usual moves"
         if found:
-            yield (
+            yield Caution(
+                "jump",
                 f"{name} has a huge jump: {found}. If that is a redenomination, a split or a "
-                "typing error, correct it or select dates that avoid it."
+                "typing error, correct it or select dates that avoid it.",
             )
 
 
@@ -153,16 +170,17 @@ def _folds(moves: np.ndarray, changes: str | None, index: pd.Index) -> str:
     return "; ".join(found) + (f"; and {len(rows) - 5:,} more" if len(rows) > 5 else "")
 
 
-def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[str]:
+def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
     x, y = ranks[:-1], ranks[-1]
     same = np.abs(x @ y).max()
     for side, shifted in (("before", x[:, :-1] @ y[1:]), ("after", x[:, 1:] @ y[:-1])):
         j = int(np.abs(shifted).argmax())
         strength = abs(shifted[j])
         if strength > max(1.5 * same, np.tanh(SHIFT_SCORE / np.sqrt(len(y) - 4))):
-            yield (
+            yield Caution(
+                "shifted-loss",
                 f"The loss ({listed([book.loss.name])}) seems shifted by one row: its rank "
                 f"correlation with factor {listed([book.factors.columns[j]])} in the row {side} is "
                 f"{shifted[j]:.2f}, and with no factor in its own row above {same:.2f}. Check that "
-                "losses and factor moves are dated alike."
+                "losses and factor moves are dated alike.",
             )

@@ -10,6 +10,8 @@ import pandas as pd
 
 from rvst.data.wording import counted, listed, row_name
 
+CHANGES = ("relative", "log", "absolute")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:

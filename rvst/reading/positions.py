@@ -9,12 +9,12 @@ from typing import Any, Mapping
 
 import pandas as pd
 
-from rvst.data.files import read_grid
-from rvst.data.layout import is_summary
-from rvst.data.numerals import Numerals, is_missing, is_number
-from rvst.data.table import Dialect, Table
 from rvst.data.wording import folded
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
+from rvst.reading.files import read_grid
+from rvst.reading.layout import is_summary
+from rvst.reading.numerals import Numerals, is_missing, is_number
+from rvst.reading.table import Dialect, Table
 
 
 def read_exposures(positions: Any, table: Table, dialect: Dialect) -> pd.Series:
@@ -34,7 +34,12 @@ def read_exposures(positions: Any, table: Table, dialect: Dialect) -> pd.Series:
         except InputError as error:
             raise InputError(f"The positions name the factor {factor!r}. {error}") from None
         if name in exposures:
-            table.warnings.append(f"The positions name {name!r} more than once; they were added.")
+            table.warnings.append(
+                Caution(
+                    "repeated-position",
+                    f"The positions name {name!r} more than once; they were added.",
+                )
+            )
         exposures[name] = exposures.get(name, 0.0) + float(exposure)
     if not any(exposures.values()):
         raise InputError("The positions hold no exposure other than zero, so there is no loss.")
@@ -60,7 +65,11 @@ def _read_file(path: str | os.PathLike, table: Table, dialect: Dialect) -> list[
             continue
         is_note = not name or is_summary([name]) or not any(map(str.isdigit, amount))
         if is_note and folded(name) not in known:
-            table.warnings.append(f"{grid.source}: {grid.quote(i)} is no position: left out.")
+            table.warnings.append(
+                Caution(
+                    "lines-left-out", f"{grid.source}: {grid.quote(i)} is no position: left out."
+                )
+            )
         elif grid.delimiter and any(map(is_number, cells[len(header) :])):
             raise InputError(
                 f"{grid.source}: {grid.quote(i)} has more cells than the header. Put quotes round "

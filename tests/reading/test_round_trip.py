@@ -11,8 +11,8 @@ import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
-from rvst.data import read_portfolio, read_table
 from rvst.errors import InputError
+from rvst.reading import read_portfolio, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.errors.RvstWarning")
 DATE_FORMATS = {

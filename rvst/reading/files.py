@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 
-from rvst.data import limits
-from rvst.data.delimited import read_delimited
-from rvst.data.grid import Grid
-from rvst.data.workbook import read_workbook
 from rvst.errors import InputError
+from rvst.reading import limits
+from rvst.reading.delimited import read_delimited
+from rvst.reading.grid import Grid
+from rvst.reading.workbook import read_workbook
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",

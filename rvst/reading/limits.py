@@ -1,4 +1,4 @@
-"""The largest inputs that rvst accepts."""
+"""The largest files that rvst accepts."""
 
 from rvst.errors import InputError
 
@@ -8,7 +8,6 @@ MAX_PART_BYTES = 20_000_000  # the rest of a workbook, unpacked
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 5_000_000
-MAX_FACTORS = 500
 
 
 def require_within(source: str, count: int, limit: int, unit: str) -> None:

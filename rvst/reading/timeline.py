@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.wording import counted, listed, row_name
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
 
-CHANGES = ("relative", "log", "absolute")
 LONGEST_GAP = 10  # in usual steps between rows
 NOTABLE_SHARE = 0.1  # of the rows; losing more of them to one cause draws a warning
 
 
 @dataclass
-class History:
+class Timeline:
     """Factors and, unless positions will give it, a loss column, on one calendar.
 
     Each method takes one step towards a Portfolio, and counts the rows that it drops.
@@ -27,7 +26,7 @@ class History:
     factors: pd.DataFrame
     loss: pd.Series | None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     prices: pd.Series | None = None
     unlisted: pd.Index | None = None  # dates that the loss file does not have
 
@@ -181,8 +180,11 @@ class History:
             )
         if repeats.any():
             self.warnings.append(
-                f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date and the same "
-                f"values, the first on {row_name(data.index[repeats][0])}."
+                Caution(
+                    "duplicate-dates",
+                    f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date and the same "
+                    f"values, the first on {row_name(data.index[repeats][0])}.",
+                )
             )
         return repeats
 
@@ -191,7 +193,9 @@ class History:
         if rows.all():
             raise InputError(" ".join(["No rows are left.", *self.warnings, *self.notes, message]))
         if rows.mean() > NOTABLE_SHARE and not quiet:
-            self.warnings.append(f"{message} That is {rows.mean():.0%} of the rows.")
+            self.warnings.append(
+                Caution("rows-dropped", f"{message} That is {rows.mean():.0%} of the rows.")
+            )
         elif rows.any():
             self.notes.append(message)
 

@@ -9,8 +9,10 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data import limits
-from rvst.data.dates import (
+from rvst.data.wording import counted, find_name, listed, row_name
+from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.reading import limits
+from rvst.reading.dates import (
     DATE_ORDERS,
     dates_from_numbers,
     is_date_heading,
@@ -18,12 +20,10 @@ from rvst.data.dates import (
     is_time,
     read_dates,
 )
-from rvst.data.files import read_grid
-from rvst.data.grid import Grid
-from rvst.data.layout import Layout, find_layout
-from rvst.data.numerals import Numerals, is_number
-from rvst.data.wording import counted, find_name, listed, row_name
-from rvst.errors import InputError, require_choice, require_count, warn
+from rvst.reading.files import read_grid
+from rvst.reading.grid import Grid
+from rvst.reading.layout import Layout, find_layout
+from rvst.reading.numerals import Numerals, is_number
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Table:
     source: str
     index: pd.Index
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Caution]
     columns: dict[str, np.ndarray | InputError] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)  # a name, and why
-    remarks: dict[str, str] = field(default_factory=dict)  # a name, and its warning
+    remarks: dict[str, Caution] = field(default_factory=dict)  # a name, and its warning
 
     def find(self, wanted: Any) -> str:
         """The name of the column of numbers that `wanted` means."""
@@ -73,8 +73,11 @@ class Table:
         if whole and self.left_out:
             reasons = [f"{name!r} {why}" for name, why in self.left_out.items()]
             self.warnings.append(
-                f"{self.source}: {counted(len(reasons), 'column')} left out: "
-                f"{'; '.join(reasons[:10])}{' and more' if len(reasons) > 10 else ''}."
+                Caution(
+                    "columns-left-out",
+                    f"{self.source}: {counted(len(reasons), 'column')} left out: "
+                    f"{'; '.join(reasons[:10])}{' and more' if len(reasons) > 10 else ''}.",
+                )
             )
         frame = pd.DataFrame(dict(zip(names, values)), index=self.index)
         if not self.index.is_monotonic_increasing and self.index.is_monotonic_decreasing:
@@ -126,8 +129,11 @@ def read_table(
     repeats = frame.index[frame.index.duplicated()]
     if len(repeats):
         table.warnings.append(
-            f"{table.source} has {counted(len(repeats), 'duplicate date')}, the first "
-            f"{row_name(repeats[0])}. All rows were kept."
+            Caution(
+                "duplicate-dates",
+                f"{table.source} has {counted(len(repeats), 'duplicate date')}, the first "
+                f"{row_name(repeats[0])}. All rows were kept.",
+            )
         )
     warn(*table.warnings)
     return frame
@@ -157,7 +163,12 @@ def load_table(
     columns = {j: Numerals.read(column, lines) for j, column in cells.items()}
     _take_labels(table, columns, names)
     if not is_ordered(table.index):
-        table.warnings.append(f"{grid.source}: the rows were not in date order, and were sorted.")
+        table.warnings.append(
+            Caution(
+                "unsorted-dates",
+                f"{grid.source}: the rows were not in date order, and were sorted.",
+            )
+        )
 
     marks = {mark for column in columns.values() if column.is_numeric for mark in column.marks}
     decimal = dialect.decimal or (marks.pop() if len(marks) == 1 else None)
@@ -166,7 +177,11 @@ def load_table(
             _add_column(table, names[j] or f"X{count}", column, decimal, grid.delimiter)
             if not names[j] and column.is_numeric:
                 table.remarks.setdefault(
-                    f"X{count}", f"{grid.source}: a column has no name, and is called 'X{count}'."
+                    f"X{count}",
+                    Caution(
+                        "unnamed-column",
+                        f"{grid.source}: a column has no name, and is called 'X{count}'.",
+                    ),
                 )
     if not table.columns:
         raise InputError(f"{grid.source} has no column of numbers beside its row labels.")
@@ -195,8 +210,11 @@ def _names(grid: Grid, layout: Layout) -> list[str]:
         short = [i for i in layout.body if len(grid.rows[i]) <= layout.number_columns[-1]]
         if short:
             layout.warnings.append(
-                f"{grid.source} has {counted(len(short), 'row')} with too few cells, the first "
-                f"{grid.quote(short[0])}. The last columns count as missing there."
+                Caution(
+                    "short-rows",
+                    f"{grid.source} has {counted(len(short), 'row')} with too few cells, the first "
+                    f"{grid.quote(short[0])}. The last columns count as missing there.",
+                )
             )
     return names + [""] * (width - len(names))
 
@@ -291,7 +309,8 @@ def _add_column(
         except InputError as fault:
             table.columns[name] = fault
         if column.strays:
-            table.remarks[name] = (
+            table.remarks[name] = Caution(
+                "text-in-numbers",
                 f"{where} has text in {counted(len(column.strays), 'cell')}, read as missing. "
-                f"The first is {column.quote(column.strays[0])}."
+                f"The first is {column.quote(column.strays[0])}.",
             )

@@ -10,12 +10,12 @@ from typing import Any, Iterable, Mapping
 import pandas as pd
 
 from rvst.data.checks import checked
-from rvst.data.history import CHANGES, History
-from rvst.data.portfolio import Portfolio
-from rvst.data.positions import read_exposures
-from rvst.data.table import Dialect, Table, load_table
+from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.wording import counted, folded, listed
 from rvst.errors import InputError, require_choice, require_count, warn
+from rvst.reading.positions import read_exposures
+from rvst.reading.table import Dialect, Table, load_table
+from rvst.reading.timeline import Timeline
 
 
 def read_portfolio(
@@ -91,37 +91,37 @@ def read_portfolio(
     exposures = read_exposures(positions, table, dialect) if origin == "positions" else None
     column = None if origin == "positions" else other.find(column)
     names = _factor_names(table, factors, exposures, None if separate else column)
-    history = History(table.frame(names, whole=factors is None and exposures is None), None)
+    timeline = Timeline(table.frame(names, whole=factors is None and exposures is None), None)
     if separate:
-        history.join(other.frame([column])[column])
+        timeline.join(other.frame([column])[column])
     elif column is not None:
-        history.loss = table.frame([column])[column]
-    history.select(start, end)
-    history.drop_repeats(strict=bool(prices) or origin == "value")
-    history.trim(prices, origin == "value")
+        timeline.loss = table.frame([column])[column]
+    timeline.select(start, end)
+    timeline.drop_repeats(strict=bool(prices) or origin == "value")
+    timeline.trim(prices, origin == "value")
     if prices or origin == "value":
-        history.difference(prices, origin == "value", changes)
-    history.drop_incomplete()
+        timeline.difference(prices, origin == "value", changes)
+    timeline.drop_incomplete()
     if horizon > 1:
-        history.compound(horizon, changes)
+        timeline.compound(horizon, changes)
 
     if exposures is not None:
         exposures = exposures.reindex(names, fill_value=0.0)
-        losses = (0 - history.factors @ exposures).rename("loss")
+        losses = (0 - timeline.factors @ exposures).rename("loss")
         account = "The loss is -sum(exposure x change), with each rate as it is quoted."
     elif origin == "loss":
-        losses, account = history.loss, f"The loss is column {column!r} of {other.source}."
+        losses, account = timeline.loss, f"The loss is column {column!r} of {other.source}."
     else:
-        losses = pd.Series(history.loss).rsub(0).rename("loss")
+        losses = pd.Series(timeline.loss).rsub(0).rename("loss")
         change = "the change in " if origin == "value" else ""
         account = f"The loss is minus {change}column {column!r} of {other.source}."
 
     tables = [table, other] if separate else [table]
-    warnings = dict.fromkeys([*table.warnings, *other.warnings, *history.warnings])
+    warnings = dict.fromkeys([*table.warnings, *other.warnings, *timeline.warnings])
     notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
-    notes += [account, *(text for t in tables for text in t.notes), *history.notes, *warnings]
+    notes += [account, *(text for t in tables for text in t.notes), *timeline.notes, *warnings]
     book = Portfolio(
-        history.factors, losses, horizon, history.prices, changes, exposures, tuple(notes)
+        timeline.factors, losses, horizon, timeline.prices, changes, exposures, tuple(notes)
     )
     warn(*warnings)
     if check:

@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from pytest import approx
 
 from rvst.cli.reading import portfolio_from_options, reading_options
-from rvst.data import read_portfolio
 from rvst.errors import InputError, RvstWarning
+from rvst.reading import read_portfolio
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.errors.RvstWarning")
 BOOK = """date,CAD,JPY,PnL,Value

@@ -7,11 +7,11 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rvst.data.dates import is_date, is_date_heading
-from rvst.data.grid import Grid
-from rvst.data.numerals import is_missing, is_number
 from rvst.data.wording import counted, find_name, listed
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
+from rvst.reading.dates import is_date, is_date_heading
+from rvst.reading.grid import Grid
+from rvst.reading.numerals import is_missing, is_number
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median"
@@ -30,7 +30,7 @@ class Layout:
     header: int | None = None
     body: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
 
 
 def is_summary(cells: list[str]) -> bool:
@@ -197,8 +197,11 @@ def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
         )
     if numeric:
         layout.warnings.append(
-            f"{grid.source}: left out {counted(len(numeric), 'line')} with numbers, taken for "
-            f"totals or notes. The first is {grid.quote(numeric[0])}."
+            Caution(
+                "lines-left-out",
+                f"{grid.source}: left out {counted(len(numeric), 'line')} with numbers, taken for "
+                f"totals or notes. The first is {grid.quote(numeric[0])}.",
+            )
         )
 
 

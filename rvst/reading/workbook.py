@@ -8,11 +8,11 @@ import zipfile
 from datetime import date, time
 from typing import Any
 
-from rvst.data import limits
-from rvst.data.grid import Grid, visible
-from rvst.data.numerals import Typed, is_number
 from rvst.data.wording import find_name, listed
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
+from rvst.reading import limits
+from rvst.reading.grid import Grid, visible
+from rvst.reading.numerals import Typed, is_number
 
 
 def read_workbook(content: bytes, source: str, sheet: str | None) -> Grid:
@@ -68,8 +68,11 @@ def _chosen(sheets: list[Any], source: str, name: str | None) -> Grid:
         if any(is_number(cell) for row in grid.rows for cell in row):
             if len(shown) > 1:
                 grid.warnings.append(
-                    f"{source} has the sheets {listed(s.title for s in shown)}; {sheet.title!r} "
-                    "was read. Choose with --sheet or --loss-sheet (sheet=, loss_sheet= in Python)."
+                    Caution(
+                        "several-sheets",
+                        f"{source} has the sheets {listed(s.title for s in shown)}; {sheet.title!r} "
+                        "was read. Choose with --sheet or --loss-sheet (sheet=, loss_sheet= in Python).",
+                    )
                 )
             return grid
     raise InputError(

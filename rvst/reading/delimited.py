@@ -10,11 +10,11 @@ from collections import Counter
 from itertools import islice
 from typing import Any, Iterable
 
-from rvst.data import limits
-from rvst.data.dates import is_date
-from rvst.data.grid import Grid, visible
-from rvst.data.numerals import is_missing, is_number
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
+from rvst.reading import limits
+from rvst.reading.dates import is_date
+from rvst.reading.grid import Grid, visible
+from rvst.reading.numerals import is_missing, is_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,8 +71,11 @@ def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
             ) from error
         if not encoding and not marked:
             grid.warnings.append(
-                f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look wrong, "
-                "give its code page with --encoding (encoding= in Python)."
+                Caution(
+                    "encoding",
+                    f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look wrong, "
+                    "give its code page with --encoding (encoding= in Python).",
+                )
             )
     text = text.rstrip("\0")
     if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", text[:1000])) > 30:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from rvst.errors import Caution
+
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
 
 
@@ -16,7 +18,7 @@ class Grid:
     delimiter: str | None = None  # None for a workbook
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
 
     def add(self, line: int, cells: list[str]) -> None:
         if any(cells):
