@@ -7,7 +7,7 @@ from typing import Any, Iterable, Mapping
 
 import numpy as np
 
-from rvst.data.checks import checked
+from rvst.data.checks import checked, require_rows_per_variable
 from rvst.data.portfolio import Portfolio
 from rvst.errors import warn
 from rvst.model.fitted import History, fit_history
@@ -69,6 +69,7 @@ def fit(
     StressModel
     """
     book, warnings = checked(factors, loss)
+    require_rows_per_variable(book)
     history = history_of(book)
     settings = settings_for(
         history.names,

@@ -141,3 +141,15 @@ def asymmetric_book():
         return pd.DataFrame(x, columns=[f"f{j}" for j in range(d)]), pd.Series(loss, name="loss")
 
     return draw
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file, and return its path."""
+
+    def write(content, name="book.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

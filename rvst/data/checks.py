@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvst.data.fields import with_checked_fields
 from rvst.data.mistakes import likely_mistakes
-from rvst.data.portfolio import Portfolio
-from rvst.data.wording import counted, listed, row_name
+from rvst.data.portfolio import Portfolio, effective_rows
+from rvst.data.wording import column_name, counted, listed, row_name
 from rvst.errors import Caution, InputError
 
-MAX_FACTORS = 500
+MAX_FACTORS = 5_000
 MAX_ROWS = 1_000_000
 MIN_ROWS = 30
 ROWS_PER_VARIABLE = 3
@@ -59,19 +60,38 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
             "Give each column its own name."
         )
 
-    names = [f"Factor {listed([label])}" for label in x.columns] + ["The loss"]
-    columns = [x.iloc[:, j] for j in range(x.shape[1])] + [y.iloc[:, 0]]
-    values = [_floats(column, name, index) for column, name in zip(columns, names)]
+    values = np.empty((len(x), x.shape[1] + 1), order="F")
+    for frame, start in ((x, 0), (y, x.shape[1])):
+        _fill(values, frame, start, x.columns, index)
+    _check_values(values, x.columns, index)
+    name = y.columns[0] if _has_labels(book.loss) else "loss"
     book = replace(
         book,
-        factors=pd.DataFrame(np.column_stack(values[:-1]), index=index, columns=x.columns.copy()),
-        loss=pd.Series(
-            values[-1].copy(), index, name=y.columns[0] if _has_labels(book.loss) else "loss"
-        ),
-        prices=None if book.prices is None else book.prices.copy(),
-        exposures=None if book.exposures is None else book.exposures.copy(),
+        factors=pd.DataFrame(values[:, :-1], index, x.columns.copy(), copy=False),
+        loss=pd.Series(values[:, -1].copy(), index, name=name),
     )
+    book = with_checked_fields(book)
+    _require_rows(book, MIN_ROWS, f"a model needs at least {MIN_ROWS}. Use a longer history.")
     return book, likely_mistakes(book)
+
+
+def require_rows_per_variable(book: Portfolio) -> None:
+    """Refuse a history too short for a model with a parameter for each pair of variables."""
+    d = book.factors.shape[1]
+    needed = ROWS_PER_VARIABLE * (d + 1)
+    _require_rows(
+        book,
+        needed,
+        f"{counted(d, 'factor')} and the loss need at least {needed:,} ({ROWS_PER_VARIABLE} for "
+        "each variable). Use a longer history or fewer factors.",
+    )
+
+
+def _require_rows(book: Portfolio, needed: int, reason: str) -> None:
+    rows = effective_rows(book)
+    if rows < needed:
+        found = f"{rows:,} periods that do not overlap" if book.overlap else f"{rows:,}"
+        raise InputError(f"Too few rows: {found}, where {reason}")
 
 
 def _has_labels(data: Any) -> bool:
@@ -109,20 +129,17 @@ def _check_shapes(x: pd.DataFrame, y: pd.DataFrame) -> None:
     if d > MAX_FACTORS or n > MAX_ROWS:
         raise InputError(
             f"factors has {counted(n, 'row')} and {counted(d, 'column')}; the limits are "
-            f"{MAX_ROWS:,} rows and {MAX_FACTORS} factors. Select fewer."
+            f"{MAX_ROWS:,} rows and {MAX_FACTORS:,} factors. Select fewer."
         )
-    needed = max(MIN_ROWS, ROWS_PER_VARIABLE * (d + 1))
-    if n < needed:
+    if n < MIN_ROWS:
         raise InputError(
-            f"Too few rows: {n}, where {counted(d, 'factor')} and the loss need at least {needed} "
-            f"({MIN_ROWS}, and {ROWS_PER_VARIABLE} for each variable). Use a longer history"
-            + (" or fewer factors." if needed > MIN_ROWS else ".")
+            f"Too few rows: {n}, where a model needs at least {MIN_ROWS}. Use a longer history."
         )
 
 
 def _shared_index(factors: Any, loss: Any, n: int) -> pd.Index:
     indexes = [a.index for a in (factors, loss) if isinstance(a, (pd.Series, pd.DataFrame))]
-    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+    if len(indexes) == 2 and not _same(*indexes):
         pairs = (f" ({a} against {b})" for a, b in zip(*indexes) if str(a) != str(b))
         raise InputError(
             f"The indexes of factors and loss do not line up{next(pairs, '')}. Align them, as with "
@@ -132,34 +149,65 @@ def _shared_index(factors: Any, loss: Any, n: int) -> pd.Index:
     return indexes[0].copy() if indexes else pd.RangeIndex(n)
 
 
+def _same(first: pd.Index, second: pd.Index) -> bool:
+    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
+        # pandas 2 holds dates in several units, and `equals` can tell those apart.
+        if (first.tz is None) == (second.tz is None):
+            return np.array_equal(first.values, second.values, equal_nan=True)
+    return first.equals(second)
+
+
+def _fill(
+    values: np.ndarray, frame: pd.DataFrame, start: int, labels: pd.Index, index: pd.Index
+) -> None:
+    """Copy a frame into the columns of `values` from `start` on, with NaN where one is missing."""
+    plain = np.array([isinstance(t, np.dtype) and t.kind in "fiub" for t in frame.dtypes])
+    if plain.all():
+        values[:, start : start + len(plain)] = frame.to_numpy(np.float64)
+        return
+    values[:, start + np.flatnonzero(plain)] = frame.loc[:, plain].to_numpy(np.float64)
+    for j in np.flatnonzero(~plain):
+        values[:, start + j] = _floats(frame.iloc[:, j], column_name(labels, start + j), index)
+
+
 def _floats(column: pd.Series, name: str, index: pd.Index) -> np.ndarray:
-    """One column as new, finite floats that vary."""
-    missing = column.isna().to_numpy()
+    """A column of objects, or of one of pandas' own types."""
+    present = column.notna().to_numpy()
     if column.dtype.kind not in "fiub":
-        for label, value in zip(index[~missing], column[~missing]):
-            if not isinstance(value, (numbers.Real, Decimal, np.bool_)):
+        for row, value in zip(np.flatnonzero(present), column[present]):
+            if not isinstance(value, (float, numbers.Real, Decimal, np.bool_)):
                 found = f"text ({value[:40]!r}" if isinstance(value, str) else f"({value!r}"
                 raise InputError(
-                    f"{name} holds {found} at {row_name(label)}), not real numbers. Convert the "
-                    "column or leave it out; dates belong in the index."
+                    f"{name} holds {found} at {row_name(index[row])}), not real numbers. Convert "
+                    "the column or leave it out; dates belong in the index."
                 )
-    _refuse_rows(missing, name, "missing value", index)
+    values = np.full(len(column), np.nan)
     try:
-        values = np.array(column, dtype=np.float64)
+        values[present] = np.array(column[present], dtype=np.float64)
     except OverflowError as error:
         raise InputError(f"{name} holds a number too large for a float. Rescale it.") from error
-    _refuse_rows(~np.isfinite(values), name, "infinite value", index)
-
-    size = np.abs(values).max()
-    if size > LARGEST or 0 < size < SMALLEST:
-        raise InputError(
-            f"{name} is too {'large' if size > 1 else 'small'} to compute with: its largest value "
-            f"is {size:.3g}. Change its units to bring that between {SMALLEST:g} and {LARGEST:g}."
-        )
-    if np.ptp(values) <= 1e-13 * size:
-        remedy = "Check the loss column." if name == "The loss" else "Leave it out."
-        raise InputError(f"{name} is constant (always {values[0]:g}). {remedy}")
     return values
+
+
+def _check_values(values: np.ndarray, labels: pd.Index, index: pd.Index) -> None:
+    """Refuse the first column that is not finite, of a workable size, and varying."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    sizes = np.maximum(-low, high)
+    constant = (high <= low + 1e-13 * np.minimum(sizes, LARGEST)) & (sizes <= LARGEST)
+    for j in np.flatnonzero(constant | ~((SMALLEST <= sizes) & (sizes <= LARGEST)))[:1]:
+        name, size = column_name(labels, j), sizes[j]
+        _refuse_rows(np.isnan(values[:, j]), name, "missing value", index)
+        _refuse_rows(np.isinf(values[:, j]), name, "infinite value", index)
+        if size > LARGEST or 0 < size < SMALLEST:
+            raise InputError(
+                f"{name} is too {'large' if size > 1 else 'small'} to compute with: its largest "
+                f"value is {size:.3g}. Change its units to bring that between {SMALLEST:g} and "
+                f"{LARGEST:g}."
+            )
+        remedy = "Check the loss column." if j == len(labels) else "Leave it out."
+        others = labels[constant[:-1]][1:]
+        also = f" So are {listed(others, most=8)}." if len(others) else ""
+        raise InputError(f"{name} is constant (always {low[j]:g}). {remedy}{also}")
 
 
 def _refuse_rows(bad: np.ndarray, name: str, noun: str, index: pd.Index) -> None:

@@ -1,17 +1,20 @@
 """Signs that finite, well-shaped data are not what their owner takes them for.
 
-Every rule rests on ranks, ratios or correlations, so none depends on a column's units.
+Every rule rests on ranks, ratios or correlations, so none depends on a column's units. Arrays have
+a row for each factor, and a last one for the loss.
 """
 
 from __future__ import annotations
 
-from typing import Iterator
+from dataclasses import replace
+from typing import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import counted, listed, row_name
+from rvst.data.wording import column_name, counted, listed, row_name
 from rvst.errors import Caution, InputError
 
 FEW_ROWS = 250
@@ -21,102 +24,135 @@ FEW_VALUES = 10
 LEVEL_AUTOCORRELATION = 0.8
 JUMP_RATIO = 20  # the largest move over the fourth largest
 JUMP_FOLD = 5  # one level over the one before it, or the reverse
+SPLITS = (1.5, 2, 3, 4, 5)  # smaller folds count only near these
+SPLIT_TOLERANCE = 0.06  # leaves room for the day's own move
+SPLIT_RATIO = 8  # a split over the move that one row in ten passes
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
+COLLINEAR_FACTORS = 500  # beyond this, the search for a weighted sum costs too much
+NAMED = 5  # factors that each get a warning of one kind; one more warning counts the rest
+_SKETCH = 6  # directions on which columns are compared, to find the few that may be copies
 
 
 def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     """Return a warning for each likely mistake; raise InputError if a column is a copy."""
-    values = np.vstack([book.factors.to_numpy().T, book.loss.to_numpy()])
-    labels, index = list(book.factors.columns), book.factors.index
-    names = [f"Factor {listed([label])}" for label in labels] + ["The loss"]
-    messages = []
-    if len(index) < FEW_ROWS:
-        messages.append(
-            Caution(
-                "few-rows",
-                f"There are only {len(index)} rows. With under {FEW_ROWS}, the tails and the "
-                "dependence are poorly estimated: use a longer history if there is one.",
-            )
+    cautions = list(_calendar(book))
+    if book.overlap:  # neighbours are alike by design, so judge periods that share no row
+        apart = slice((len(book.loss) - 1) % (book.horizon or 1), None, book.horizon)
+        book = replace(book, factors=book.factors.iloc[apart], loss=book.loss.iloc[apart])
+    if len(book.loss) < FEW_ROWS:
+        rows = "periods that do not overlap" if book.overlap else "rows"
+        text = (
+            f"There are only {len(book.loss)} {rows}. With under {FEW_ROWS}, the tails and the "
+            "dependence are poorly estimated: use a longer history if there is one."
         )
+        cautions.insert(0, Caution("few-rows", text))
+
+    values = np.empty((book.factors.shape[1] + 1, len(book.loss)))
+    values[:-1], values[-1] = book.factors.to_numpy().T, book.loss.to_numpy()
+    ordered, ranks = _ranked(values)
+    cautions += _ties(book, ordered)
+    cautions += _copies(book, values, ranks)
+    cautions += _below_nothing(book, values)
+    cautions += _jumps(book, values, ordered)
+    return (*cautions, *(list(_levels(book, ranks)) or _shift(book, ranks)))
+
+
+def _each(
+    book: Portfolio, code: str, found: np.ndarray, describe: Callable[[int], str], likewise: str
+) -> Iterator[Caution]:
+    """A warning each for the loss and the first few factors `found`, and one for the rest."""
+    factors = np.flatnonzero(found[:-1])
+    rest = factors[NAMED:] if len(factors) > NAMED + 1 else factors[:0]
+    for j in np.setdiff1d(np.flatnonzero(found), rest):
+        yield Caution(code, f"{column_name(book.factors.columns, j)} {describe(j)}")
+    if len(rest):
+        names = listed(book.factors.columns[rest], most=NAMED)
+        yield Caution(code, f"{len(rest):,} more factors {likewise}: {names}.")
+
+
+def _calendar(book: Portfolio) -> Iterator[Caution]:
+    index = book.factors.index
     if isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)) and index.has_duplicates:
         repeats = index[index.duplicated()]
-        messages.append(
-            Caution(
-                "duplicate-dates",
-                f"The index has {counted(len(repeats), 'duplicate date')}, the first "
-                f"{row_name(repeats[0])}. Each row counts as a separate observation: drop any repeats.",
-            )
+        yield Caution(
+            "duplicate-dates",
+            f"The index has {counted(len(repeats), 'duplicate date')}, the first "
+            f"{row_name(repeats[0])}. Each row counts as a separate observation: drop any repeats.",
         )
 
-    ranks = np.empty_like(values)
-    for j, (name, column) in enumerate(zip(names, values)):
-        distinct, position, counts = np.unique(column, return_inverse=True, return_counts=True)
-        ranks[j] = (np.cumsum(counts) - counts / 2)[position]
-        messages.extend(_ties(name, distinct, counts))
-    ranks = _unit_rows(ranks)
-    messages.extend(_copies(book, values, ranks))
-    messages.extend(_jumps(book, names, values))
 
-    persistent = np.einsum("ij,ij->i", ranks[:, 1:], ranks[:, :-1]) > LEVEL_AUTOCORRELATION
-    if persistent[:-1].any():
-        messages.append(
-            Caution(
-                "levels",
-                "These factors look like levels, not changes, since each row is close to the one "
-                f"before: {listed(book.factors.columns[persistent[:-1]])}. Turn prices into changes "
-                "(--prices, or prices= in read_portfolio), over periods that do not overlap.",
-            )
-        )
-    if persistent[-1]:
-        messages.append(
-            Caution(
-                "loss-is-level",
-                f"The loss ({listed([book.loss.name])}) looks like a level, not a change, since each "
-                "row is close to the one before. If it is the portfolio's value or its cumulative "
-                "P&L, read it with --value (value= in read_portfolio).",
-            )
-        )
-    if not persistent.any():
-        messages.extend(_shift(book, ranks))
-    return tuple(messages)
+def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row sorted, and its mid-ranks as `_unit_rows`."""
+    n = values.shape[1]
+    order = np.argsort(values, axis=1)
+    order += n * np.arange(len(values))[:, None]
+    ordered = values.take(order)
+    ranks = np.empty(values.shape)
+    ranks.ravel()[order] = np.arange(n)
+    for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        starts, counts = _runs(ordered[j])
+        ranks.ravel()[order[j]] = np.repeat(starts + (counts - 1) / 2, counts)
+    return ordered, _unit_rows(ranks)
+
+
+def _runs(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of equal values starts, and its length."""
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    return edges[:-1], edges[1:] - edges[:-1]
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:
     """Rows centred and scaled so that their inner products are correlations."""
     centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    lengths = np.sqrt(np.einsum("ij,ij->i", centred, centred))
+    centred /= np.where(lengths > 0, lengths, 1)[:, None]
+    return centred
 
 
-def _ties(name: str, distinct: np.ndarray, counts: np.ndarray) -> Iterator[Caution]:
-    share, commonest = counts.max() / counts.sum(), distinct[counts.argmax()] + 0.0  # never -0
-    if len(distinct) == 2:
-        yield Caution(
-            "binary-column",
-            f"{name} is binary: it is always {distinct[0]:g} or {distinct[1]:g}. The model is for "
-            "continuous variables: leave the column out, or analyse the two groups apart.",
+def _ties(book: Portfolio, ordered: np.ndarray) -> Iterator[Caution]:
+    n = ordered.shape[1]
+    distinct = 1 + np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1)
+    run = max(6, int(np.ceil(n / (1 / TIED_SHARE))))
+    crowded = (ordered[:, run - 1 :] == ordered[:, : n - run + 1]).any(axis=1)
+
+    def binary(j: int) -> str:
+        return (
+            f"is binary: it is always {ordered[j, 0]:g} or {ordered[j, -1]:g}. The model is for "
+            "continuous variables: leave the column out, or analyse the two groups apart."
         )
-    elif len(distinct) <= FEW_VALUES or (share >= TIED_SHARE and counts.max() > 5):
-        yield Caution(
-            "ties",
-            f"{name} has many ties: {share:.0%} of its rows are {commonest:g}, and "
-            f"it takes {len(distinct):,} distinct values. It may be stale, pegged or coarsely "
-            "rounded, which a continuous model fits badly: check it, or use a longer horizon.",
+
+    def tied(j: int) -> str:
+        starts, counts = _runs(ordered[j])
+        commonest = ordered[j, starts[counts.argmax()]] + 0.0  # never -0
+        return (
+            f"has many ties: {counts.max() / n:.0%} of its rows are {commonest:g}, and "
+            f"it takes {distinct[j]:,} distinct values. It may be stale, pegged or coarsely "
+            "rounded, which a continuous model fits badly: check it, or use a longer horizon."
         )
+
+    yield from _each(book, "binary-column", distinct == 2, binary, "are binary")
+    many = (distinct != 2) & (crowded | (distinct <= FEW_VALUES))
+    yield from _each(book, "ties", many, tied, "have many ties")
 
 
 def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[Caution]:
     labels = book.factors.columns
     unit = _unit_rows(values)
-    linear, ordinal = unit @ unit.T, ranks @ ranks.T
-    # One shared outlier can make a correlation exact, so the ranks must agree as well.
-    copied = np.triu((np.abs(linear) > 1 - EXACT) & (np.abs(ordinal) > 0.99), k=1)
-    for i, j in np.argwhere(copied[:-1, :-1]):
-        kind = "a copy" if np.array_equal(values[i], values[j]) else "a rescaled or negated copy"
-        raise InputError(
-            f"Factor {listed([labels[j]])} is {kind} of factor {listed([labels[i]])}. "
-            "Leave out one of the duplicates."
-        )
-    for i in np.flatnonzero(copied[:, -1] & (book.exposures is None)):
+
+    def copied(i: int, j: int) -> bool:
+        # One shared outlier can make a correlation exact, so the ranks must agree as well.
+        return abs(unit[i] @ unit[j]) > 1 - EXACT and abs(ranks[i] @ ranks[j]) > 0.99
+
+    for i, j in _lookalikes(unit[:-1]):
+        if copied(i, j):
+            same = np.array_equal(values[i], values[j])
+            raise InputError(
+                f"Factor {listed([labels[j]])} is a {'' if same else 'rescaled or negated '}copy "
+                f"of factor {listed([labels[i]])}. Leave out one of the duplicates."
+            )
+    for i in np.flatnonzero(np.abs(unit[:-1] @ unit[-1]) > 1 - EXACT):
+        if book.exposures is not None or not copied(i, -1):
+            continue
         if np.allclose(values[i], values[-1], rtol=1e-12, atol=0):
             raise InputError(
                 f"Factor {listed([labels[i]])} is a copy of the loss. "
@@ -127,56 +163,126 @@ def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[
             f"The loss is a multiple of factor {listed([labels[i]])}. If that column is the loss "
             "or the P&L, leave it out of the factors.",
         )
-    eigenvalues, vectors = np.linalg.eigh(linear[:-1, :-1])
-    if eigenvalues[0] < EXACT and not (np.abs(unit[:-1]).max(axis=1) > 0.999).any():
-        yield Caution(
-            "collinear",
-            f"Factors {listed(labels[np.abs(vectors[:, 0]) > 1e-4])} are collinear: one is a "
-            "weighted sum of the others, as a spread or a total is. A scenario need not respect "
-            "that relation: leave one out.",
-        )
-
-
-def _jumps(book: Portfolio, names: list[str], values: np.ndarray) -> Iterator[Caution]:
-    distance = np.abs(values - np.median(values, axis=1, keepdims=True))
-    fourth = np.partition(distance, -4, axis=1)[:, -4]
-    rows = distance.argmax(axis=1)
-    for j, (name, row) in enumerate(zip(names, rows)):
-        is_loss = j == len(names) - 1
-        if is_loss and row in rows[:-1]:
-            continue  # a factor's largest move explains it
-        index = book.factors.index
-        found = "" if is_loss else _folds(values[j], book.changes, index)
-        if not found and distance[j, row] > JUMP_RATIO * fourth[j] > 0:
-            found = f"{values[j, row]:.4g} at {row_name(index[row])}, far beyond its usual moves"
-        if found:
+    # With about as many factors as rows, some weighted sum always vanishes.
+    if len(labels) <= min(COLLINEAR_FACTORS, values.shape[1] / 2):
+        eigenvalues, vectors = np.linalg.eigh(unit[:-1] @ unit[:-1].T)
+        if eigenvalues[0] < EXACT and not (np.abs(unit[:-1]).max(axis=1) > 0.999).any():
             yield Caution(
-                "jump",
-                f"{name} has a huge jump: {found}. If that is a redenomination, a split or a "
-                "typing error, correct it or select dates that avoid it.",
+                "collinear",
+                f"Factors {listed(labels[np.abs(vectors[:, 0]) > 1e-4])} are collinear: one is a "
+                "weighted sum of the others, as a spread or a total is. A scenario need not "
+                "respect that relation: leave one out.",
             )
 
 
-def _folds(moves: np.ndarray, changes: str | None, index: pd.Index) -> str:
-    """The rows at which a price was multiplied or divided by a suspicious amount."""
-    if changes not in ("relative", "log") or (changes == "relative" and moves.min() <= -1):
-        return ""
-    growth = np.minimum(np.abs(moves if changes == "log" else np.log1p(moves)), 700)
-    rows = np.flatnonzero(growth >= np.log(JUMP_FOLD))
+def _lookalikes(unit: np.ndarray) -> list[tuple[int, int]]:
+    """Each row with its nearest, if up to sign they all but coincide along a few directions."""
+    directions = np.random.default_rng(0).normal(size=(unit.shape[1], _SKETCH))
+    sketch = np.abs(unit @ (directions / np.linalg.norm(directions, axis=0)))
+    reach = np.sqrt(2 * EXACT * _SKETCH)
+    nearest = KDTree(sketch).query(sketch, k=2, distance_upper_bound=reach)[1].tolist()
+    return sorted({(min(pair), max(pair)) for pair in nearest if max(pair) < len(unit)})
+
+
+def _in_ratios(book: Portfolio) -> np.ndarray:
+    """Whether each column's changes are of the kind `book.changes`, and not differences."""
+    absolute = set(book.absolute)
+    return np.append([label not in absolute for label in book.factors], False)
+
+
+def _below_nothing(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
+    if book.changes != "relative":
+        return
+    found = np.flatnonzero(_in_ratios(book) & (values.min(axis=1) < -1))
+    if len(found):
+        j, row = found[0], values[found[0]].argmin()
+        yield Caution(
+            "percent-as-fraction",
+            "A relative change under -1 is a fall of over 100%, yet "
+            f"{listed(book.factors.columns[found], most=NAMED)} went lower: {values[j, row]:g} at "
+            f"{row_name(book.factors.index[row])}. If these are percentages, divide them by 100. "
+            "If they are differences, say so with --absolute (absolute= in Python).",
+        )
+
+
+def _jumps(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> Iterator[Caution]:
+    n, index = values.shape[1], book.factors.index
+    median = (ordered[:, [n // 2]] + ordered[:, [(n - 1) // 2]]) / 2
+    ends = np.sort(np.abs(ordered[:, np.r_[:4, -4:0]] - median), axis=1)
+    upward = ordered[:, -1] - median[:, 0] >= median[:, 0] - ordered[:, 0]
+    rows = np.where(upward, values.argmax(axis=1), values.argmin(axis=1))
+    found = (ends[:, -1] > JUMP_RATIO * ends[:, -4]) & (ends[:, -4] > 0)
+    found[-1] &= rows[-1] not in rows[:-1]  # else a factor's largest move explains it
+    folds = _folds(book, values, ordered)
+    found[list(folds)] = True
+
+    def jump(j: int) -> str:
+        far = f"{values[j, rows[j]]:.4g} at {row_name(index[rows[j]])}, far beyond its usual moves"
+        return (
+            f"has a huge jump: {_spelled(folds[j], index) if j in folds else far}. If that is a "
+            "redenomination, a split or a typing error, correct it or select dates that avoid it."
+        )
+
+    yield from _each(book, "jump", found, jump, "have a huge jump")
+
+
+def _folds(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> dict[int, np.ndarray]:
+    """For each price that was multiplied or divided by a suspicious amount, the log of that amount
+    at those rows, and zero at the others."""
+    if book.changes not in ("relative", "log"):
+        return {}
+    in_logs = book.changes == "log"
+    least = np.log(SPLITS[0]) - SPLIT_TOLERANCE
+    low, high = (-least, least) if in_logs else np.expm1([-least, least])
+    large = (ordered[:, 0] <= low) | (ordered[:, -1] >= high)
+    folds = {}
+    for j in np.flatnonzero(_in_ratios(book) & large & (in_logs | (ordered[:, 0] > -1))):
+        growth = np.clip(values[j] if in_logs else np.log1p(values[j]), -700, 700)
+        size = np.abs(growth)
+        usual = np.partition(size, -(len(size) // 10))[-(len(size) // 10)]
+        odd = size >= np.log(JUMP_FOLD)
+        rare = np.flatnonzero(~odd & (size > SPLIT_RATIO * usual))
+        odd[rare] = (np.abs(size[rare, None] - np.log(SPLITS)) < SPLIT_TOLERANCE).any(axis=1)
+        if odd.any():
+            folds[j] = growth * odd
+    return folds
+
+
+def _spelled(growth: np.ndarray, index: pd.Index) -> str:
+    rows = np.flatnonzero(growth)
     found = [
-        f"{np.exp(growth[i]):,.0f}-fold {'up' if moves[i] > 0 else 'down'} at {row_name(index[i])}"
-        for i in rows[:5]
+        f"{np.exp(abs(growth[i])):,.{int(abs(growth[i]) < 1)}f}".removesuffix(".0")
+        + f"-fold {'up' if growth[i] > 0 else 'down'} at {row_name(index[i])}"
+        for i in rows[:NAMED]
     ]
-    return "; ".join(found) + (f"; and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+    return "; ".join(found) + (f"; and {len(rows) - NAMED:,} more" if len(rows) > NAMED else "")
+
+
+def _levels(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
+    persistent = np.einsum("ij,ij->i", ranks[:, 1:], ranks[:, :-1]) > LEVEL_AUTOCORRELATION
+    if persistent[:-1].any():
+        yield Caution(
+            "levels",
+            "These factors look like levels, not changes, since each row is close to the one "
+            f"before: {listed(book.factors.columns[persistent[:-1]])}. Turn prices into changes "
+            "(--prices, or prices= in read_portfolio), and leave longer periods to --horizon.",
+        )
+    if persistent[-1]:
+        yield Caution(
+            "loss-is-level",
+            f"The loss ({listed([book.loss.name])}) looks like a level, not a change, since each "
+            "row is close to the one before. If it is the portfolio's value or its cumulative "
+            "P&L, read it with --value (value= in read_portfolio).",
+        )
 
 
 def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
     x, y = ranks[:-1], ranks[-1]
     same = np.abs(x @ y).max()
-    for side, shifted in (("before", x[:, :-1] @ y[1:]), ("after", x[:, 1:] @ y[:-1])):
+    for side, moved in (("before", np.append(y[1:], 0)), ("after", np.append(0, y[:-1]))):
+        shifted = x @ moved
         j = int(np.abs(shifted).argmax())
-        strength = abs(shifted[j])
-        if strength > max(1.5 * same, np.tanh(SHIFT_SCORE / np.sqrt(len(y) - 4))):
+        if abs(shifted[j]) > max(1.5 * same, np.tanh(SHIFT_SCORE / np.sqrt(len(y) - 4))):
             yield Caution(
                 "shifted-loss",
                 f"The loss ({listed([book.loss.name])}) seems shifted by one row: its rank "

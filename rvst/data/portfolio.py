@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,22 +18,54 @@ CHANGES = ("relative", "log", "absolute")
 class Portfolio:
     """Factor moves and the losses that came with them, row by row.
 
-    Attributes
+    `read_portfolio` makes one from files or frames. To make one directly, only `factors` and
+    `loss` are needed. `fit` checks every field, and works on a copy.
+
+    Parameters
     ----------
     factors : DataFrame of shape (n, d)
         Changes in the risk factors.
     loss : Series of shape (n,)
         Losses, positive when money is lost.
-    horizon : int or None
+    horizon : int, optional
         Rows of the source that one row spans, where that is known.
-    prices : Series or None
+    prices : Series, optional
         The last level of each factor, where the factors were given as levels.
-    changes : {"relative", "log", "absolute"} or None
+    changes : {"relative", "log", "absolute"}, optional
         How levels became changes.
-    exposures : Series or None
-        The positions, where the loss is -sum(exposure x change).
+    exposures : Series, optional
+        The gain per unit of change in each factor, where the positions are known. A factor that
+        it leaves out is not held.
     notes : tuple of str
-        Where the data came from, and what was dropped on the way.
+        Where the data came from, and what was decided or dropped on the way.
+    absolute : tuple
+        The factors whose changes are differences, whatever `changes` says of the others.
+    overlap : bool
+        Whether a period begins at every row of the source, so that neighbours share
+        ``horizon - 1`` of its rows.
+    steps : DataFrame, optional
+        The changes over single rows of the source, in time order, from which the periods were
+        compounded. A period has the label of its last step.
+    gammas : DataFrame, optional
+        A symmetric matrix G, over the factors that have a gamma. A move x gains x'Gx / 2 more.
+    grids : dict of Series, optional
+        For a factor, its P&L indexed by move, which adds to the gain. It is interpolated
+        smoothly, and continued in a straight line.
+    groups : Series, optional
+        Each factor's sector, desk or currency, by which results on wide books are summed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rvst import Portfolio
+    >>> moves = pd.DataFrame({"stock": [0.01, -0.02], "yield": [-0.05, 0.10]})
+    >>> exposures = pd.Series({"stock": 1000.0, "yield": -80.0})
+    >>> book = Portfolio(
+    ...     moves, -moves @ exposures, changes="relative", absolute=("yield",),
+    ...     exposures=exposures, prices=pd.Series({"stock": 50.0, "yield": 4.0}),
+    ... )
+    >>> book.stressed_prices(pd.Series({"stock": -0.5, "yield": 0.25})).to_dict()
+    {'stock': 25.0, 'yield': 4.25}
     """
 
     factors: pd.DataFrame
@@ -42,14 +75,50 @@ class Portfolio:
     changes: str | None = None
     exposures: pd.Series | None = None
     notes: tuple[str, ...] = ()
+    absolute: tuple[Any, ...] = ()
+    overlap: bool = False
+    steps: pd.DataFrame | None = None
+    gammas: pd.DataFrame | None = None
+    grids: dict[Any, pd.Series] | None = None
+    groups: pd.Series | None = None
+
+    def changes_of(self, factor: Any) -> str | None:
+        """The kind of one factor's changes.
+
+        Parameters
+        ----------
+        factor : label
+            A column of `factors`.
+
+        Returns
+        -------
+        {"relative", "log", "absolute"} or None
+            None if the kind was never stated.
+        """
+        return "absolute" if factor in self.absolute else self.changes
 
     def stressed_prices(self, shocks: pd.Series) -> pd.Series | None:
-        """The last levels after `shocks`, or None if the factors were not given as levels."""
+        """The last levels after a move.
+
+        Parameters
+        ----------
+        shocks : Series
+            A change in each factor.
+
+        Returns
+        -------
+        Series or None
+            None if the factors were not given as levels.
+        """
         if self.prices is None:
             return None
+        added = self.prices + shocks
         if self.changes == "absolute":
-            return self.prices + shocks
-        return self.prices * (np.exp(shocks) if self.changes == "log" else 1 + shocks)
+            return added
+        with np.errstate(over="ignore"):  # a difference may be large, and its exp is not used
+            scaled = self.prices * (np.exp(shocks) if self.changes == "log" else 1 + shocks)
+        absolute = set(self.absolute)
+        return scaled.mask(np.array([label in absolute for label in scaled.index]), added)
 
     def _description(self) -> list[str]:
         index = self.factors.index
@@ -57,8 +126,10 @@ class Portfolio:
         if isinstance(index, pd.DatetimeIndex) and len(index):
             size += f", {row_name(index.min())} to {row_name(index.max())}"
         if self.horizon is not None:
-            size += f", horizon {self.horizon}"
-        kind = f" ({self.changes} changes)" if self.changes else ""
+            size += f", horizon {self.horizon}" + (", overlapping" if self.overlap else "")
+        kinds = [f"{self.changes} changes"] if self.changes else []
+        kinds += [f"differences in {listed(self.absolute, most=5)}"] if len(self.absolute) else []
+        kind = f" ({'; '.join(kinds)})" if kinds else ""
         factors = f"{counted(self.factors.shape[1], 'factor')}{kind}"
         median, high, largest = self.loss.quantile([0.5, 0.99, 1])
         return [
@@ -75,6 +146,11 @@ class Portfolio:
         title, *lines = [escape(line) for line in self._description()]
         items = "".join(f"<li>{line}</li>" for line in lines)
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
+
+
+def effective_rows(book: Portfolio) -> int:
+    """How many of the periods share no row of the source."""
+    return -(-len(book.factors) // (book.horizon or 1)) if book.overlap else len(book.factors)
 
 
 def periods_per_year(index: pd.Index) -> float | None:

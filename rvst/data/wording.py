@@ -19,6 +19,11 @@ def row_name(label: Any) -> str:
     return f"row {label}"
 
 
+def column_name(labels: pd.Index, j: int) -> str:
+    """Factor `j`, or the loss after the last of them, as a sentence begins with it."""
+    return f"Factor {listed([labels[j]])}" if j < len(labels) else "The loss"
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "2,541 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -26,9 +31,9 @@ def counted(count: int, noun: str) -> str:
 
 def listed(labels: Iterable[Any], most: int = 30) -> str:
     """Quoted labels, with a long list cut short."""
-    names = [repr(label.item() if hasattr(label, "item") else label)[:80] for label in labels]
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    labels = list(labels)
+    names = [repr(x.item() if hasattr(x, "item") else x)[:80] for x in labels[:most]]
+    return ", ".join(names) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
 
 
 def folded(name: Any) -> str:

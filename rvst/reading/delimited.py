@@ -73,8 +73,8 @@ def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
             grid.warnings.append(
                 Caution(
                     "encoding",
-                    f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look wrong, "
-                    "give its code page with --encoding (encoding= in Python).",
+                    f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look "
+                    "wrong, give its code page with --encoding (encoding= in Python).",
                 )
             )
     text = text.rstrip("\0")

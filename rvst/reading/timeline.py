@@ -182,8 +182,8 @@ class Timeline:
             self.warnings.append(
                 Caution(
                     "duplicate-dates",
-                    f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date and the same "
-                    f"values, the first on {row_name(data.index[repeats][0])}.",
+                    f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date and the "
+                    f"same values, the first on {row_name(data.index[repeats][0])}.",
                 )
             )
         return repeats

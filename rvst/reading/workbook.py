@@ -70,8 +70,9 @@ def _chosen(sheets: list[Any], source: str, name: str | None) -> Grid:
                 grid.warnings.append(
                     Caution(
                         "several-sheets",
-                        f"{source} has the sheets {listed(s.title for s in shown)}; {sheet.title!r} "
-                        "was read. Choose with --sheet or --loss-sheet (sheet=, loss_sheet= in Python).",
+                        f"{source} has the sheets {listed(s.title for s in shown)}; "
+                        f"{sheet.title!r} was read. Choose with --sheet or --loss-sheet "
+                        "(sheet=, loss_sheet= in Python).",
                     )
                 )
             return grid

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rvst.data import Portfolio
-from rvst.data.checks import checked
+from rvst.data.checks import checked, require_rows_per_variable
 from rvst.errors import InputError
 
 DATES = pd.bdate_range("2020-01-01", periods=400)
@@ -42,8 +42,7 @@ def spoiled(value, dtype=float):
         (X, L * 1e-170, "The loss is too small"),
         (X[:29], L[:29], "Too few rows: 29, .* at least 30"),
         (X[:0], L[:0], "Too few rows: 0"),
-        (np.eye(62)[:, :20], np.arange(62), "Too few rows: 62, .* at least 63"),
-        (np.zeros((2000, 501)), np.zeros(2000), "500 factors"),
+        (np.zeros((40, 5001)), np.zeros(40), "5,000 factors"),
         (X, L[1:], "400 rows but loss has 399"),
         (X, L[::-1], "do not line up"),
         (X, X, "loss must be one column"),
@@ -119,3 +118,100 @@ def test_one_position_may_equal_the_loss():
     book = Portfolio(X, X.a, horizon=5, notes=("kept",))
     result, messages = checked(replace(book, exposures=pd.Series([-1.0, 0, 0], X.columns)))
     assert (result.horizon, result.notes, messages) == (5, ("kept",), ())
+
+
+def test_rows_per_variable_count_periods_that_do_not_overlap():
+    x = np.random.default_rng(0).normal(size=(310, 20))
+    require_rows_per_variable(checked(x[:63], x[:63].sum(axis=1))[0])
+    with pytest.raises(InputError, match="Too few rows: 62, .* at least 63"):
+        require_rows_per_variable(checked(x[:62], x[:62].sum(axis=1))[0])
+    book = Portfolio(x, x.sum(axis=1), horizon=5, overlap=True)
+    with pytest.raises(InputError, match="62 periods that do not overlap, .* at least 63"):
+        require_rows_per_variable(checked(book)[0])
+    with pytest.raises(InputError, match="29 periods that do not overlap, .* at least 30"):
+        checked(replace(book, horizon=11))
+
+
+def test_overlapping_rows_are_judged_as_periods():
+    steps = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 2)))
+    moves = steps.rolling(10).sum().dropna()
+    book = Portfolio(moves, moves.sum(axis=1), horizon=10, overlap=True)
+    assert checked(book)[1] == ()
+    assert [c.code for c in checked(replace(book, overlap=False))[1]] == ["levels", "loss-is-level"]
+    assert [c.code for c in checked(replace(book, factors=moves.cumsum()))[1]] == ["levels"]
+    assert "only 150 periods" in checked(replace(book, horizon=20))[1][0]
+
+
+def test_a_wide_book_gets_few_warnings_and_its_copy_is_found():
+    x = np.random.default_rng(0).normal(size=(250, 2000))
+    loss = x.sum(axis=1)
+    x[:50, :1000] = 0
+    cautions = checked(x, loss)[1]
+    assert [c.code for c in cautions] == ["ties"] * 6 and "995 more factors" in cautions[-1]
+    x[:, 1900] = 1 - 3 * x[:, 1200]
+    with pytest.raises(InputError, match="'X1901' is a rescaled or negated copy of factor 'X1201'"):
+        checked(x, loss)
+
+
+@pytest.mark.parametrize(
+    "move, found", [(-0.752, "4-fold down"), (-0.49, "2-fold down"), (-0.33, "1.5-fold down")]
+)
+def test_a_split_is_a_jump_unless_the_factor_moves_by_differences(move, found):
+    book = Portfolio(spoiled(move / 3) * 3, L, changes="relative")
+    assert (
+        found in checked(replace(book, factors=book.factors.where(lambda x: x < -0.3, 2 * X)))[1][0]
+    )
+    assert checked(replace(book, absolute=("b",)))[1] == ()
+
+
+def test_a_relative_change_under_minus_one_is_named():
+    book = Portfolio(100 * X, L, changes="relative", absolute=("a",))
+    (caution,) = checked(book)[1]
+    assert caution.code == "percent-as-fraction" and "yet 'b', 'c' went lower" in caution
+
+
+@pytest.mark.parametrize(
+    "fields, message",
+    [
+        ({"changes": "Log"}, "changes='Log' is not known"),
+        ({"horizon": 2.5}, "horizon must be a whole number"),
+        ({"overlap": "yes"}, "True or False"),
+        ({"overlap": True}, "needs a horizon"),
+        ({"notes": (1,)}, "tuple of texts"),
+        ({"absolute": ("z",)}, "absolute names the factor 'z'"),
+        ({"exposures": {"a": 1, "z": 2}}, "exposures names the factor 'z'"),
+        ({"exposures": pd.Series([1, 2], ["a", "a"])}, "'a' more than once"),
+        ({"exposures": {"a": np.nan}}, "finite number"),
+        ({"exposures": {"a": "1"}}, "real numbers"),
+        ({"exposures": {"a": 0}}, "no exposure other than zero"),
+        ({"exposures": [1, 2]}, "each of the 3 factors"),
+        ({"prices": {"a": np.inf}}, "finite number"),
+        ({"prices": pd.Series([1, 2, 3])}, "none of the factors"),
+        ({"gammas": pd.DataFrame([[1, 2], [0, 1]], list("ab"), list("ab"))}, "symmetric"),
+        ({"gammas": pd.DataFrame([[1]], ["a"], ["b"])}, "same factors"),
+        ({"grids": {"a": pd.Series([1, 2], [0.1, 0.1])}}, "same move"),
+        ({"grids": {"a": pd.Series([1.0])}}, "two moves or more"),
+        ({"groups": {"z": "x"}}, "groups names the factor 'z'"),
+        ({"steps": X[["a"]]}, "same columns"),
+        ({"steps": X[1:]}, "steps lacks 2020-01-01"),
+        ({"steps": spoiled(np.nan)}, "finite number"),
+    ],
+)
+def test_every_field_is_checked(fields, message):
+    with pytest.raises(InputError, match=message):
+        checked(Portfolio(X, L, **fields))
+
+
+def test_fields_follow_the_order_of_the_factors():
+    gammas = pd.DataFrame([[2, 1], [3, 2]], ["c", "a"], ["a", "c"])
+    given = Portfolio(X, L, gammas=gammas, groups={"c": 7}, absolute="b", prices={"c": 2, "z": 1})
+    book = checked(given)[0]
+    assert book.gammas.to_numpy().tolist() == [[3, 2], [2, 1]] and list(book.gammas) == ["a", "c"]
+    assert list(book.exposures) == [0, 0, 0] and list(book.groups) == ["other", "other", "7"]
+    assert [book.changes_of(name) for name in "ab"] == [None, "absolute"]
+    assert book.prices.dropna().to_dict() == {"c": 2}
+
+
+def test_equal_dates_line_up_in_any_unit():
+    seconds = pd.DatetimeIndex(DATES.to_numpy().astype("datetime64[s]"))
+    assert checked(X, L.set_axis(seconds))[0].loss.index.equals(DATES)
