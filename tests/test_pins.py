@@ -16,11 +16,11 @@ from rvst.bridge.locate import setup_command
 VERIFY = [sys.executable, Path(__file__).resolve().parents[1] / "docker" / "verify.py"]
 
 
-def publish(folder, version):
+def publish(folder, version, more=""):
     """Put an empty source package called `pinned` in `folder`."""
     source = folder / "pinned"
-    source.mkdir(parents=True)
-    (source / "DESCRIPTION").write_text(f"Package: pinned\nVersion: {version}\n")
+    source.mkdir(parents=True, exist_ok=True)
+    (source / "DESCRIPTION").write_text(f"Package: pinned\nVersion: {version}\n{more}")
     (source / "NAMESPACE").touch()
     with tarfile.open(folder / f"pinned_{version}.tar.gz", "w:gz") as archive:
         archive.add(source, "pinned")
@@ -60,6 +60,18 @@ def test_a_pin_is_installed_whether_current_or_archived(run):
 def test_a_pin_that_is_not_to_be_had_fails(run):
     done = run(setup_command("packages"), "R package,pinned,1.5")
     assert done.returncode == 1 and "could not install pinned" in done.stderr
+
+
+def test_a_dependency_that_needs_a_newer_r_is_named_as_the_cause(run, tmp_path):
+    served = tmp_path / "src" / "contrib"
+    publish(served, "3.0", "Imports: future.only\n")
+    (served / "PACKAGES").write_text(
+        "Package: pinned\nVersion: 3.0\nImports: future.only\n\n"
+        "Package: future.only\nVersion: 1.0\nDepends: R (>= 99.0), methods\n"
+    )
+    done = run(setup_command("packages"), "R package,pinned,3.0")
+    assert done.returncode == 1 and "future.only needs R (>= 99.0). Use a newer R" in done.stderr
+    assert "mirror" not in done.stderr
 
 
 def test_verify_names_every_version_that_differs(run):

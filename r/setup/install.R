@@ -53,9 +53,13 @@ absent_or <- function(test, versions) {
 
 # What the repositories serve. A pinned version that they have replaced comes from their archive.
 served_packages <- function(pins, filters = NULL) {
-  served <- utils::available.packages(type = "source", filters = filters)
-  if (nrow(served) == 0) {
-    stop("no R package repository answered: ", toString(getOption("repos")), call. = FALSE)
+  served <- try(utils::available.packages(type = "source", filters = filters))
+  if (inherits(served, "try-error") || nrow(served) == 0) {
+    stop(
+      "no R package repository answered: ", toString(getOption("repos")),
+      ". Set R's option `repos` to a reachable CRAN mirror.",
+      call. = FALSE
+    )
   }
   for (name in intersect(names(pins), rownames(served))) {
     if (package_version(served[name, "Version"]) != pins[[name]]) {
@@ -94,6 +98,23 @@ install_packages <- function(wanted, pins, lib) {
   }
 }
 
+# Why installing failed, and what to do, from the `warnings` that install.packages() gave.
+failure_cause <- function(warnings) {
+  listed <- utils::available.packages(type = "source", filters = "duplicates")
+  usable <- utils::available.packages(type = "source")
+  named <- unlist(strsplit(warnings, "[^[:alnum:].]+"))
+  too_new <- intersect(setdiff(rownames(listed), rownames(usable)), named)
+  if (length(too_new) == 0) {
+    return(paste0("R's first complaint, with its details above, was: ", warnings[1]))
+  }
+  needs <- sub(".*\\b(R *\\([^)]*\\)).*", "\\1", listed[too_new, "Depends"])
+  paste0(
+    "This is R ", getRversion(), ", and the repositories' ",
+    toString(paste(too_new, "needs", needs)), ". Use a newer R, or install your system's build of ",
+    "what failed (on Debian, r-cran- and the name in lower case)."
+  )
+}
+
 install_missing <- function(pins_file = NULL) {
   pins <- if (!is.null(pins_file)) read_pins(pins_file)
   lib <- package_library()
@@ -114,10 +135,14 @@ install_missing <- function(pins_file = NULL) {
   # An interrupted install leaves its lock behind.
   unlink(Sys.glob(file.path(lib, "00LOCK*")), recursive = TRUE)
   use_build_flags()
-  install_packages(wanted, pins, lib)
   # install.packages() only warns when it fails.
+  warnings <- character()
+  withCallingHandlers(
+    install_packages(wanted, pins, lib),
+    warning = function(w) warnings <<- c(warnings, conditionMessage(w))
+  )
   failed <- union(absent_or(`<`, required_packages), absent_or(`!=`, pins))
   if (length(failed) > 0) {
-    stop("could not install ", toString(failed), ".", call. = FALSE)
+    stop("could not install ", toString(failed), ". ", failure_cause(warnings), call. = FALSE)
   }
 }

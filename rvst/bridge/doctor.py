@@ -13,14 +13,17 @@ from importlib import metadata
 from pathlib import Path
 from typing import Iterable, Sequence
 
-from rvst.bridge.locate import r_folder, rscript, setup_command
+from rvst.bridge.locate import r_folder, rscript, setup_command, unsupported_system
 
 OLDEST_R = (4, 2)
 SETUP = "rvst setup"
 
 _START_R = "import rpy2.rinterface as ri; ri.initr()"
 _PATIENCE = 300  # seconds; the longest probe compiles the kernel
-_PIP = f"{shlex.quote(sys.executable)} -m pip install"
+_PIP = f"{shlex.quote(sys.executable)} -m pip"
+# Since 3.6 rpy2 is three distributions, and any one left behind shadows what is installed next.
+_REMOVE_RPY2 = f"{_PIP} uninstall --yes rpy2 rpy2-rinterface rpy2-robjects"
+_R_FOR_NEWEST_RPY2 = (4, 5)
 
 if sys.platform == "darwin":
     _INSTALL_R, INSTALL_COMPILER = "brew install r", "xcode-select --install"
@@ -43,12 +46,14 @@ class Finding:
 
 def examine() -> list[Finding]:
     """Check the Python libraries, R, rpy2, the R packages and the kernel, which it may build."""
+    if unsupported := unsupported_system():
+        return [Finding("system", *unsupported)]
     r, report = _examine_r()
     return [
         Finding("Python", f"{platform.python_version()} at {sys.executable}"),
         *_python_libraries(),
         r,
-        _rpy2(r),
+        _rpy2(r, report.get("R", [""])[0]),
         *_r_library(report, r),
     ]
 
@@ -95,12 +100,18 @@ def _version(distribution: str) -> str:
         return ""
 
 
+def _older(version: str, than: tuple[int, int]) -> bool:
+    return tuple(map(int, version.split(".")[:2])) < than
+
+
 def _python_libraries() -> list[Finding]:
     declared = (metadata.requires("rvst") if _version("rvst") else None) or []
     names = [re.split(r"[^\w.-]", line)[0] for line in declared if "extra ==" not in line]
     versions = {name: _version(name) for name in names if name != "rpy2"}
     return [
-        Finding(name, version) if version else Finding(name, "not installed", f"{_PIP} {name}")
+        Finding(name, version)
+        if version
+        else Finding(name, "not installed", f"{_PIP} install {name}")
         for name, version in versions.items()
     ]
 
@@ -118,7 +129,7 @@ def _examine_r() -> tuple[Finding, dict[str, list[str]]]:
     if "kernel" not in report:
         return Finding("R", f"{program} fails: {failure or 'it quits'}", _mend_r(program)), report
     version = report["R"][0]
-    if tuple(map(int, version.split(".")[:2])) < OLDEST_R:
+    if _older(version, OLDEST_R):
         oldest = ".".join(map(str, OLDEST_R))
         return Finding("R", f"{version} is too old", f"install R {oldest} or newer"), report
     return Finding("R", f"{version} at {program.parent}"), report
@@ -130,19 +141,21 @@ def _mend_r(program: Path) -> str:
     return _INSTALL_R if failure else "mend or remove .Rprofile or .Renviron: R runs without them"
 
 
-def _rpy2(r: Finding) -> Finding:
+def _rpy2(r: Finding, r_version: str) -> Finding:
     version = _version("rpy2")
+    old_r = bool(r_version) and _older(r_version, _R_FOR_NEWEST_RPY2)
+    wanted = "'rpy2<3.6'" if old_r else "rpy2"
+    afresh = f"{_REMOVE_RPY2} && {_PIP} install --no-cache-dir {wanted}"
     if not version:
-        return Finding("rpy2", "not installed", f"{_PIP} rpy2")
+        return Finding("rpy2", "not installed", afresh)
     if r.remedy:
         return Finding("rpy2", f"{version} has no working R to start", r.remedy)
     _, failure = _probe([sys.executable, "-c", _START_R])
     if not failure:
         return Finding("rpy2", f"{version} starts R")
-    if "R_getVar" in failure:
-        return Finding("rpy2", f"{version} needs R 4.5 or newer", f"{_PIP} 'rpy2<3.6'")
-    rebuild = f"{_PIP} --force-reinstall --no-cache-dir rpy2"
-    return Finding("rpy2", f"{version} cannot start R: {failure}", rebuild)
+    if "R_getVar" in failure and old_r:
+        return Finding("rpy2", f"{version} has parts that need R 4.5 or newer", afresh)
+    return Finding("rpy2", f"{version} cannot start R: {failure}", afresh)
 
 
 def _r_packages() -> list[str]:

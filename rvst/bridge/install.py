@@ -5,7 +5,7 @@ from __future__ import annotations
 import subprocess
 from dataclasses import replace
 
-from rvst.bridge.doctor import INSTALL_COMPILER, SETUP, Finding, describe, examine, remedies
+from rvst.bridge.doctor import SETUP, Finding, describe, examine, remedies
 from rvst.bridge.locate import setup_command
 from rvst.errors import SetupError
 
@@ -27,9 +27,8 @@ def install() -> None:
         command = setup_command("packages")
         if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=_STANDARD_ERROR):
             raise SetupError(
-                "The R packages could not be installed: R's reason is above. Installing needs a "
-                f"reachable CRAN mirror and compilers ({INSTALL_COMPILER}). Then run `{SETUP}` "
-                "again: it keeps what it has built."
+                "The R packages could not be installed, for the reason that R gives just above. "
+                f"Mend that, and run `{SETUP}` again: it keeps what it has built."
             )
         # What installing has not mended lies deeper, in a package that one of ours loads.
         findings = [_start_afresh(finding) for finding in examine()]

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 from rvst.errors import SetupError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def unsupported_system() -> tuple[str, str] | None:
+    """Return why rvst cannot run on this system and what to do, or None if it can."""
+    if sys.platform in ("win32", "cygwin"):
+        return "Windows is not supported", "use rvst's Docker image: see docs/docker.md"
+    return None
 
 
 def r_folder() -> Path:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from rvst.bridge.interrupts import DeferredInterrupt, handler_kept
-from rvst.bridge.locate import r_folder
+from rvst.bridge.locate import r_folder, unsupported_system
 from rvst.bridge.marshal import from_r, to_r
 from rvst.errors import Caution, InputError, RError, SetupError, warn
 
@@ -43,6 +43,8 @@ class _Frame:
 
 class _Session:
     def __init__(self) -> None:
+        if unsupported := unsupported_system():
+            raise SetupError("; ".join(unsupported))
         try:
             with handler_kept(), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # rpy2 on its environment and on threads

@@ -5,10 +5,13 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from click.testing import CliRunner
 
 from rvst.bridge.doctor import INSTALL_COMPILER, examine
+from rvst.cli.main import cli
 
 R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp"}
 
@@ -118,18 +121,25 @@ def test_setup_replaces_a_damaged_kernel(tmp_path, library):
     assert sum(path.read_bytes() != b"damaged" for path in tmp_path.glob("*.so")) == 1
 
 
-@pytest.mark.parametrize(
-    "fault, found, remedy",
-    [
-        ("undefined symbol: R_getVar", "needs R 4.5", "pip install 'rpy2<3.6'"),
-        ("libR.so: cannot open", "cannot start R: ImportError: libR.so", "--force-reinstall"),
-    ],
-)
-def test_an_rpy2_that_fails_at_import(tmp_path, fault, found, remedy):
+@pytest.mark.parametrize("fault", ["undefined symbol: R_getVar", "libR.so: cannot open"])
+def test_an_rpy2_that_fails_at_import_is_removed_whole_and_pinned(tmp_path, fault):
     (tmp_path / "rpy2.py").write_text(f"raise ImportError({fault!r})\n")
     done = rvst("doctor", PYTHONPATH=tmp_path)
+    old_r = re.search(r"^ok +R +4\.[234]\.", done.stdout, flags=re.MULTILINE)
+    found = "need R 4.5" if old_r and "R_getVar" in fault else f"ImportError: {fault}"
     assert done.returncode == 1 and found in problems(done.stdout)["rpy2"]
-    assert remedy in steps(done.stdout)[0]
+    remove, install = steps(done.stdout)[0].split(" && ")
+    assert remove.endswith("uninstall --yes rpy2 rpy2-rinterface rpy2-robjects")
+    assert install.endswith("'rpy2<3.6'" if old_r else " rpy2")
+
+
+@pytest.mark.parametrize("command", ["doctor", "setup"])
+def test_windows_is_sent_to_the_image(monkeypatch, command):
+    with monkeypatch.context() as patch:
+        patch.setattr("rvst.bridge.locate.sys", SimpleNamespace(platform="win32"))
+        done = CliRunner().invoke(cli, [command])
+    assert done.exit_code > 0 and problems(done.output) == {"system": "Windows is not supported"}
+    assert "Docker image" in steps(done.output)[0]
 
 
 def test_setup_with_no_repository_to_reach(tmp_path, library, empty):
