@@ -33,7 +33,7 @@ def _compare(title: str, factors: pd.DataFrame, loss: pd.Series) -> None:
         f"{plain['VineCopula']:.1f} s; {ratio(plain['VineCopula'], fit)}",
     )
     line("rvst.fit, cores=2", ratio(fit, timed(lambda: rvst.fit(factors, loss, cores=2))[1]))
-    aic = model._model.vine.without_last().aic
+    aic = model._model.vine.copula.without_last().aic
     worse = (aic - plain["vinecop_aic"]) / abs(plain["vinecop_aic"])
     line(
         "factor vine's AIC, less vinecop()'s",

@@ -65,7 +65,7 @@ def sparse() -> None:
     full = None
     for options in choices:
         model, fit = timed(lambda: rvst.fit(book, **options))
-        shocks, vine = model.scenario().shocks, model._model.vine.without_last()
+        shocks, vine = model.scenario().shocks, model._model.vine.copula.without_last()
         full = shocks if full is None else full
         pairs = sum(edge.family != "indep" for edge in vine.edges)
         line(

@@ -46,7 +46,7 @@ def baseline(model: rvst.StressModel, *parts: str) -> dict[str, float]:
         "x": fitted.history.x,
         "threshold": np.quantile(fitted.history.loss, 0.99),
         "families": fitted.settings.family_set,
-        "model": fitted.exported,
+        "model": fitted.vine.exported(fitted.history.names),
     }
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "input.rds"))

@@ -8,8 +8,7 @@ from dataclasses import replace
 import rvst
 from benchmarks.measure import baseline, line, moved, ratio, timed
 from rvst.inference.bootstrap import Replicates, starts_from
-from rvst.model.fitted import fit_history
-from rvst.scenario.estimators import answers
+from rvst.scenario.estimators import ESTIMATORS
 
 REPLICATES = 150
 
@@ -18,6 +17,7 @@ def main() -> None:
     print("Bootstrap of portfolio C: cm2 at 0.99")
     model = rvst.fit(rvst.datasets.portfolio("C"))
     fitted, question = model._model, model._question(0.99, None, method="cm2")
+    answers = ESTIMATORS["cm2"].answers
     vinecop = baseline(model, "vinecop")["vinecop"]
     task = Replicates(fitted, [question], [starts_from(answers(fitted, question))], "parameters", 0)
     for refit, target in ("parameters", 25), ("all", None):
@@ -28,7 +28,7 @@ def main() -> None:
             f"{took:.2f} s; {ratio(vinecop, took, target)}",
         )
 
-    by_library = fit_history(task.history(0), replace(fitted.settings, fitter="library"), fitted)
+    by_library = replace(task.refitted(0), settings=replace(fitted.settings, fitter="library"))
     line(
         "its scenario, from the library's refit (target 1%)",
         moved(task(0)[0], answers(by_library, question)[0].shocks),

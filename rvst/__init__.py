@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rvst.fitting import fit, load
     from rvst.inference.intervals import Bootstrap
     from rvst.reading import read_portfolio, read_table
-    from rvst.regimes import Regimes, find_regimes
+    from rvst.regime_models import Regimes, find_regimes
     from rvst.scenario.result import Scenario
     from rvst.stress_model import StressModel
 
@@ -43,10 +43,10 @@ __all__ = [
 _HOMES = {
     "Bootstrap": "inference.intervals",
     "Portfolio": "data.portfolio",
-    "Regimes": "regimes",
+    "Regimes": "regime_models",
     "Scenario": "scenario.result",
     "StressModel": "stress_model",
-    "find_regimes": "regimes",
+    "find_regimes": "regime_models",
     "fit": "fitting",
     "load": "fitting",
     "read_portfolio": "reading",

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Iterable, Mapping
-
-import numpy as np
+from dataclasses import replace
+from typing import Any, Hashable, Iterable, Mapping, Sequence
 
 from rvst.data.checks import checked, require_rows_per_variable
-from rvst.data.portfolio import Portfolio
+from rvst.data.history import History
 from rvst.errors import warn
-from rvst.model.fitted import History, fit_history
-from rvst.model.saving import read_model
-from rvst.model.settings import settings_for
-from rvst.scenario.evidence import Subject
+from rvst.laws.settings import Settings, settings_for
+from rvst.model import Model
+from rvst.storage.model_file import read_model
 from rvst.stress_model import StressModel
 
 
@@ -59,7 +57,7 @@ def fit(
     cores : int
         Threads for the pair copulas of each tree. The model is the same for any number.
     fitter : {"fast", "library"}
-        Fit pair copulas with rvst's kernel (the default) or with rvinecopulib.
+        Fit pair copulas with rvst's own C++ engine (the default) or with rvinecopulib.
     preset : "paper", optional
         Zhou and Nolde's defaults: the library's fitter, the families "joe", "bb6" and "bb8" too,
         skew-t shapes up to 10, and their search. Other keywords override it.
@@ -68,27 +66,20 @@ def fit(
     -------
     StressModel
     """
+    options = {name: value for name, value in locals().items() if name not in ("factors", "loss")}
     book, warnings = checked(factors, loss)
     require_rows_per_variable(book)
-    history = history_of(book)
-    settings = settings_for(
-        history.names,
-        margins=margins,
-        family_set=family_set,
-        selcrit=selcrit,
-        trunc_lvl=trunc_lvl,
-        tau_threshold=tau_threshold,
-        copula_data=copula_data,
-        screen=screen,
-        cores=cores,
-        fitter=fitter,
-        preset=preset,
-    )
+    history = History.of(book)
+    model = Model(book, history, settings_of(history.names, **options))
     warn(*warnings)
-    model = fit_history(history, settings)
-    misfits = model.margin_warnings()
+    misfits = model.fit_cautions()
     warn(*misfits)
-    return StressModel(Subject(model, book, (*warnings, *misfits)))
+    return StressModel(replace(model, warnings=(*warnings, *misfits), known=model.parts))
+
+
+def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:
+    """Some of `fit`'s keywords, with the defaults of its signature for the rest."""
+    return settings_for(names, **{**(fit.__kwdefaults__ or {}), **options})
 
 
 def load(path: str | os.PathLike) -> StressModel:
@@ -99,11 +90,4 @@ def load(path: str | os.PathLike) -> StressModel:
     InputError
         If the file is truncated, of another kind, from a newer rvst, or inconsistent.
     """
-    return StressModel(Subject(*read_model(path)))
-
-
-def history_of(book: Portfolio) -> History:
-    """A checked portfolio's numbers and names."""
-    values = np.column_stack([book.factors.to_numpy(), book.loss.to_numpy()])
-    values.flags.writeable = False
-    return History(values, (*book.factors.columns, book.loss.name))
+    return StressModel(read_model(path))

@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import asdict, dataclass
 from typing import Any, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from rvst.bridge.session import r_object
+from rvst.data.moves import moves_of, paired
+from rvst.data.portfolio import Portfolio
 from rvst.display import as_html, as_text
-from rvst.errors import InputError, require_choice, require_count, warn
+from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.inference.bootstrap import DEFAULT_REFIT, bootstrap
-from rvst.inference.dependence import dependence_table
 from rvst.inference.intervals import Bootstrap
 from rvst.inference.workers import Workers
-from rvst.model.arguments import moves_of, paired
-from rvst.model.fitted import Fitted
-from rvst.model.loss_maps import LossFunction
-from rvst.model.saving import write_model
-from rvst.model.tables import margin_table, vine_table
-from rvst.scenario import several
+from rvst.laws.cross_check import CrossCheck, cross_check
+from rvst.laws.vine_law import copula_data
+from rvst.maps.exact import LossFunction
+from rvst.model import Model
+from rvst.scenario import answering
+from rvst.scenario.arguments import question_for, questions_for, threshold_for, thresholds_for
 from rvst.scenario.assess import assess
-from rvst.scenario.evidence import Subject, scenario_from
-from rvst.scenario.question import METHODS, Question, question_for, threshold_for, thresholds_for
+from rvst.scenario.estimators import METHODS
+from rvst.scenario.evidence import scenario_from
+from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
 from rvst.scenario.sampling import stressed_sample
-from rvst.validation.cross_check import CrossCheck, cross_check
+from rvst.storage.model_file import write_model
+from rvst.summaries import SUMMARIES
 
 Numbers = Sequence[float] | float | None
 Bounds = Mapping[Any, tuple[float | None, float | None]]
@@ -41,30 +44,39 @@ class StressModel:
     It is immutable and picklable, and holds no R object.
     """
 
-    _subject: Subject
-
-    @property
-    def _model(self) -> Fitted:
-        return self._subject.model
+    _model: Model
 
     @property
     def _columns(self) -> pd.Index:
-        return self._subject.book.factors.columns
+        return self._model.book.factors.columns
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def portfolio(self) -> Portfolio:
+        """A copy of the data, as it happened."""
+        return deepcopy(self._model.book)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `fit`, with their defaults filled in."""
+        return asdict(self._model.settings)
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
         """What `fit` warned of."""
-        return self._subject.warnings
+        return self._model.warnings
+
+    def threshold(self, level: float = 0.99) -> float:
+        """The loss that `level` names: the value at risk."""
+        return threshold_for(self._model, level, None).loss
 
     def _question(self, level: Any, threshold: Any, **options: Any) -> Question:
-        asked = threshold_for(self._model, level, threshold)
-        return question_for(self._model, self._subject.book, asked, **options)
+        return question_for(self._model, threshold_for(self._model, level, threshold), **options)
 
     def _questions(
         self, levels: Any, thresholds: Any, methods: Any, **options: Any
     ) -> list[Question]:
         asked = thresholds_for(self._model, levels, thresholds)
-        return several.questions_for(self._subject, asked, methods, **options)
+        return questions_for(self._model, asked, methods, **options)
 
     def scenario(
         self,
@@ -100,8 +112,8 @@ class StressModel:
         """
         options = dict(loss_map=loss_map, search=search, fix=fix, bounds=bounds, seed=seed)
         question = self._question(level, threshold, method=method, **options)
-        best = several.solved(self._subject, question)[0]
-        several.announce(self._subject, [best])
+        best = answering.solved(self._model, question)[0]
+        answering.announce(self._model, [best])
         return best
 
     def alternatives(
@@ -112,9 +124,9 @@ class StressModel:
         Takes the keywords of `scenario`, and searches from more starts than it does.
         """
         question = self._question(level, threshold, **options)
-        best, found = several.solved(self._subject, question, thorough=True)
-        several.announce(self._subject, [best])
-        return [best, *(scenario_from(self._subject, question, answer) for answer in found[1:])]
+        best, found = answering.solved(self._model, question, thorough=True)
+        answering.announce(self._model, [best])
+        return [best, *(scenario_from(self._model, question, answer) for answer in found[1:])]
 
     def compare(
         self,
@@ -132,8 +144,8 @@ class StressModel:
             `shock`, `level`, `fitted_loss`, `log_density` and `note`. Where a method has no answer
             the numbers are NaN, and a warning and the note say why.
         """
-        return several.comparison(
-            self._subject, self._questions(levels, thresholds, methods, **options)
+        return answering.comparison(
+            self._model, self._questions(levels, thresholds, methods, **options)
         )
 
     def ladder(
@@ -153,8 +165,8 @@ class StressModel:
         """
         if levels is None and thresholds is None:
             levels = (0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
-        return several.ladder(
-            self._subject, self._questions(levels, thresholds, [method], **options)
+        return answering.ladder(
+            self._model, self._questions(levels, thresholds, [method], **options)
         )
 
     def assess(
@@ -173,8 +185,8 @@ class StressModel:
             Its `threshold` is its fitted loss, and its `relative_likelihood` is against the most
             likely scenario of that loss.
         """
-        story = assess(self._subject, shocks, loss_map, seed)
-        several.announce(self._subject, [story])
+        story = assess(self._model, shocks, loss_map, seed)
+        answering.announce(self._model, [story])
         return story
 
     def sample(
@@ -196,15 +208,18 @@ class StressModel:
         """
         n = require_count("n", n)
         question = self._question(level, threshold, loss_map=loss_map, seed=seed)
-        best, found = several.solved(self._subject, question, thorough=True)
-        several.announce(self._subject, [best])
+        best, found = answering.solved(self._model, question, thorough=True)
+        answering.announce(self._model, [best])
         modes = np.array([answer.shocks for answer in found[:6]])
-        sample = stressed_sample(question.map_for(self._model), best.threshold, modes, n, seed)
+        sample = stressed_sample(
+            self._model.law, question.map_for(self._model), best.threshold, modes, n, seed
+        )
         if sample.effective_size < n / 2:
-            warn(
+            text = (
                 f"The sample's effective size is only {sample.effective_size:.0f} of {n}: its rows "
                 "are far from independent. Try another seed, or fewer factors."
             )
+            warn(Caution("sample-ineffective", text))
         moves = pd.DataFrame(sample.moves, columns=self._columns)
         moves.attrs.update(
             threshold=best.threshold,
@@ -260,8 +275,8 @@ class StressModel:
                 "Give one level or threshold, or lists as levels and thresholds; not both."
             )
         return bootstrap(
-            self._subject,
-            several.questions_for(self._subject, asked, names, **options),
+            self._model,
+            questions_for(self._model, asked, names, **options),
             several=any(plural is not None for plural in (levels, thresholds, methods)),
             replicates=replicates,
             refit=refit,
@@ -272,19 +287,19 @@ class StressModel:
     def log_density(self, x: Any) -> pd.Series:
         """The factors' log density at each row of `x`: a DataFrame, an array, or one move."""
         moves, index = moves_of(x, self._columns)
-        return pd.Series(self._model.by_library("log_density", moves), index, name="log_density")
+        return pd.Series(self._model.law.log_density(moves), index, name="log_density")
 
     def loss_cdf(self, loss: Any, x: Any) -> pd.Series:
         """P(L <= `loss` | X = `x`) for each row of `x`, under the regression vine."""
         values, moves, index = paired("loss", loss, x, self._columns)
-        return pd.Series(self._model.by_library("loss_cdf", values, moves), index, name="loss_cdf")
+        return pd.Series(self._model.vine.loss_cdf(values, moves), index, name="loss_cdf")
 
     def loss_quantile(self, p: Any, x: Any) -> pd.Series:
         """The loss's `p`-quantile given each row of `x`, under the regression vine."""
         values, moves, index = paired("p", p, x, self._columns)
         if not ((values > 0) & (values < 1)).all():
             raise InputError("p must lie strictly between 0 and 1, such as 0.5 for the median.")
-        quantiles = self._model.by_library("loss_quantile", values, moves)
+        quantiles = self._model.vine.loss_quantile(values, moves)
         return pd.Series(quantiles, index, name="loss_quantile")
 
     def summary(self, table: str = "margins") -> pd.DataFrame:
@@ -292,25 +307,20 @@ class StressModel:
 
         Parameters
         ----------
-        table : {"margins", "dependence", "vine", "joint_vine"}
+        table : {"margins", "dependence", "vine", "joint_vine", "quantiles"}
             The marginal fits; each factor's Kendall's tau and tail dependence with the loss; or
             the edges of the regression vine (the factor vine's, and the loss's) or the joint vine.
-            `at_bound` marks parameters that sit at a bound.
+            `at_bound` marks parameters that sit at a bound. "quantiles" sets each variable's sorted
+            rows beside its fitted quantiles, as `rvst.plots.qq` draws them.
         """
-        require_choice("table", table, ["margins", "dependence", "vine", "joint_vine"])
-        model, book = self._model, self._subject.book
-        if table == "margins":
-            return margin_table(model)
-        if table == "dependence":
-            return dependence_table(book.factors, book.loss)
-        return vine_table(model.vine if table == "vine" else model.joint_vine, model.history.names)
+        return SUMMARIES[require_choice("table", table, SUMMARIES)](self._model)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the model to one JSON file, which `rvst.load` opens.
 
         The file holds the whole history of factors and losses: guard it as you would the data.
         """
-        write_model(path, self._model, self._subject.book, self.warnings)
+        write_model(path, self._model)
 
     def cross_check(self) -> CrossCheck:
         """Evaluate and refit the regression vine with VineCopula, a second R library.
@@ -321,7 +331,9 @@ class StressModel:
             It prints how far the libraries agree. `log_density` has each row's copula log density
             by both, and `summary()` each pair copula's two estimates.
         """
-        return cross_check(self._model, self._subject.book.factors.index)
+        model, names = self._model, pd.Index(self._model.history.names, tupleize_cols=False)
+        u = copula_data(model.history, model.settings, model.vine.margins)
+        return cross_check(model.vine.copula, pd.DataFrame(u, model.book.factors.index, names))
 
     def to_r(self) -> Any:
         """The model as an rpy2 list: `factor_vine`, `regression_vine` and `margins`.
@@ -330,19 +342,14 @@ class StressModel:
         last. Each margin has its `family`, `parameters`, and functions `d`, `p` and `q`. The list's
         function `as_VineCopula` converts either vine to an `RVineMatrix`.
         """
-        return r_object(self._model.exported)
+        return r_object(self._model.vine.exported(self._model.history.names))
 
     def _headline(self) -> list[str]:
         model = self._model
-        margins = Counter(margin.family for margin in model.margins)
-        pairs = Counter(edge.family for edge in model.vine.edges)
-        tally = [
-            ", ".join(f"{n} {name}" for name, n in kind.most_common()) for kind in (margins, pairs)
-        ]
         return [
             f"StressModel of {len(model.history.values):,} rows: the loss and "
             + ", ".join(map(str, self._columns)),
-            f"Margins: {tally[0]}. Pair copulas in {model.vine.trees} trees: {tally[1]}.",
+            model.law.description(),
         ]
 
     def __repr__(self) -> str:

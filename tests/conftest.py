@@ -10,12 +10,12 @@ from scipy import special
 import rvst
 from rvst.bridge.session import Prepared, call
 from rvst.data.checks import checked
-from rvst.fitting import history_of
-from rvst.model.fitted import Fitted
-from rvst.model.margin import Margin
-from rvst.model.settings import settings_for
-from rvst.model.vine import Edge, Vine
-from rvst.scenario.evidence import Subject
+from rvst.data.history import History
+from rvst.laws.margin import Margin
+from rvst.fitting import settings_of
+from rvst.laws.vine import Edge, Vine
+from rvst.laws.vine_law import VineLaw
+from rvst.model import Model, Parts
 
 SCALE = np.array([[1.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 1.0]])
 WEIGHTS = np.array([0.7, 0.3, -0.4])
@@ -97,10 +97,9 @@ def elliptical():
                 ("gaussian", (rho,)) if np.isinf(nu) else ("t", (rho, nu + len(given)))
             )
             edges.append(Edge(first, second, tuple(given), family, 0, parameters))
-        history = history_of(book)
-        fitted = Fitted(history, settings_for(history.names), margins, Vine(4, tuple(edges)))
-        fitted.memo["joint_vine"] = fitted.vine
-        return rvst.StressModel(Subject(fitted, book))
+        history, vine = History.of(book), Vine(4, tuple(edges))
+        known = Parts(vine=VineLaw(margins, vine), joint_vine=VineLaw(margins, vine, False))
+        return rvst.StressModel(Model(book, history, settings_of(history.names), known=known))
 
     return SimpleNamespace(
         book=_elliptical_book,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import rvst
-from rvst.model.settings import settings_for
+from rvst.fitting import settings_of
 
 
 @pytest.mark.parametrize(
@@ -34,10 +34,10 @@ def test_bad_options_are_refused_by_name(book_a, options, message):
 
 
 def test_the_preset_only_changes_defaults():
-    paper = settings_for("xL", preset="paper")
+    paper = settings_of("xL", preset="paper")
     assert (paper.fitter, paper.shape_cap, paper.search) == ("library", 10, "paper")
-    assert set(paper.family_set) - set(settings_for("xL").family_set) == {"joe", "bb6", "bb8"}
-    mixed = settings_for("xL", preset="paper", fitter="fast", family_set="elliptical")
+    assert set(paper.family_set) - set(settings_of("xL").family_set) == {"joe", "bb6", "bb8"}
+    mixed = settings_of("xL", preset="paper", fitter="fast", family_set="elliptical")
     assert (mixed.fitter, mixed.family_set, mixed.shape_cap) == ("fast", ("gaussian", "t"), 10)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import rvst
 from rvst.bridge.session import call
-from rvst.scenario.estimators import problem_for
+from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.search import paper_search
 
 pytestmark = pytest.mark.filterwarnings("ignore:A very different")
@@ -24,7 +24,7 @@ def years_of_c(years):
 
 def assert_no_worse_than_the_library(factors, loss):
     tuned, library = (rvst.fit(factors, loss, fitter=fitter) for fitter in ("fast", "library"))
-    aic, plain = (model._model.vine.without_last().aic for model in (tuned, library))
+    aic, plain = (model._model.vine.copula.without_last().aic for model in (tuned, library))
     shocks, plainly = (model.scenario().shocks for model in (tuned, library))
     moved = np.linalg.norm(shocks - plainly) / np.linalg.norm(plainly)
     print(
@@ -49,7 +49,7 @@ def test_aic_on_asymmetric_vines(asymmetric_book, seed):
 @pytest.mark.parametrize("years, level", [(20, 0.99), (20, 0.999), (5, 0.99)])
 def test_a_long_deoptim_run_finds_nothing_likelier(years, level):
     model = rvst.fit(*years_of_c(years))
-    problem = problem_for(model._model, model._question(level, None, method="cm2"))
+    problem = ESTIMATORS["cm2"].problem(model._model, model._question(level, None, method="cm2"))
     long_run = paper_search(problem, seed=0, populations=1)[0].objective
     default = model.scenario(level, method="cm2").log_density
     print(f"log density {default:.4f} by default, {long_run:.4f} after 4,000 generations")

@@ -11,11 +11,12 @@ from rvst.cli.workers import Command, OutputPath, worker_options
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import find_name
 from rvst.errors import InputError
-from rvst.inference.bootstrap import DEFAULT_REFIT
-from rvst.model.map_choice import NAMES
-from rvst.model.settings import MARGINS
+from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
+from rvst.laws.settings import CHOICES, MARGINS
+from rvst.model import MAP_NAMES
 from rvst.report.request import Request
-from rvst.scenario.question import DEFAULT_LEVEL, METHODS
+from rvst.scenario.arguments import DEFAULT_LEVEL
+from rvst.scenario.estimators import METHODS
 
 Flags = dict[str, tuple[dict[str, Any], str]]
 
@@ -37,8 +38,8 @@ _QUESTION: Flags = {
     "level": (_many("P"), "Ask about this quantile of the losses. Repeatable.  [default: 0.99]"),
     "threshold": (_many("L"), "Ask about this loss. Repeatable."),
     "method": ({**_one_of(*METHODS, "all"), "multiple": True}, "Repeatable.  [default: auto]"),
-    "loss_map": (_one_of(*NAMES), "How auto and cm2 predict the loss of a move."),
-    "search": (_one_of("fast", "paper"), "The paper's search can take hours."),
+    "loss_map": (_one_of(*MAP_NAMES), "How auto and cm2 predict the loss of a move."),
+    "search": (_one_of(*CHOICES["search"]), "The paper's search can take hours."),
     "fix": (_many("NAME=V"), "Hold a factor at this move. Repeatable."),
     "bounds": (_many("NAME=LO,HI"), "Keep a move in this range; an end may be empty. Repeatable."),
     "seed": ({**_count(0, "S"), "default": 0}, "Of the search, the bootstrap and the sample."),
@@ -55,20 +56,23 @@ _QUESTION: Flags = {
     ),
     "bootstrap": (_count(2), "Add 95% intervals from N replicates; 500 is usual."),
     "refit": (
-        _one_of("parameters", "all"),
+        _one_of(*REFITS),
         f"What each replicate estimates again.  [default: {DEFAULT_REFIT}]",
     ),
 }
 _FIT: Flags = {
     "margins": (_many("[NAME=]FAMILY"), f"{', '.join(MARGINS)}: for all, or by name. Repeatable."),
     "family_set": (_many("A,B,..."), "Pair-copula families, named as in rvinecopulib."),
-    "selcrit": (_one_of("aic", "bic"), "How families are chosen.  [default: aic]"),
+    "selcrit": (_one_of(*CHOICES["selcrit"]), "How families are chosen.  [default: aic]"),
     "trunc_lvl": ({"metavar": "N|auto"}, "Trees of the vine to keep.  [default: all]"),
     "tau_threshold": ({"metavar": "T|auto"}, "Pairs with a smaller |tau| are independent."),
-    "copula_data": (_one_of("ranks", "margins"), "What the vines are fitted to.  [default: ranks]"),
+    "copula_data": (
+        _one_of(*CHOICES["copula_data"]),
+        "What the vines are fitted to.  [default: ranks]",
+    ),
     "screen": (_SWITCH, "Leave out factors that show no dependence with the loss."),
     "cores": (_count(1), "Threads for fitting the vine."),
-    "fitter": (_one_of("fast", "library"), "rvst's kernel, or rvinecopulib's.  [default: fast]"),
+    "fitter": (_one_of(*CHOICES["fitter"]), "rvst's engine, or rvinecopulib's.  [default: fast]"),
     "preset": (_one_of("paper"), "Zhou and Nolde's fitter, families and search."),
 }
 _OUTPUT: Flags = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -13,13 +14,15 @@ from rvst import datasets
 from rvst.cli.analysis_options import analysis_options, request_from_options
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.workers import dask_client
+from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
+from rvst.fitting import fit
 from rvst.report.analysis import analyse
 from rvst.report.exports import as_json
 from rvst.report.folder import check_outputs, make_folder, write_folder
 from rvst.report.request import Request
 from rvst.report.text import as_text
-from rvst.scenario.question import METHODS
+from rvst.scenario.estimators import METHODS
 
 
 class _Recorded(click.Command):
@@ -73,7 +76,9 @@ def _carry_out(
     with dask_client(options["scheduler"]) as client:
         if folder is not None:
             make_folder(folder)
-        analysis = analyse(book, request, n_jobs=options["jobs"], client=client)
+        request.check(checked(book)[0])
+        fitter = partial(fit, **request.fit)
+        analysis = analyse(fitter(book), request, fitter, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))
     finally:  # A reader that has gone, such as head, must not cost the files.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Iterable
 import click
 
 from rvst.cli.workers import OutputPath, dask_client, worker_options
-from rvst.errors import InputError, warn
+from rvst.errors import Caution, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +82,8 @@ def _print(
     name: str, sampling: Sampling, table: pd.DataFrame, failures: Iterable[str], as_json: bool
 ) -> None:
     design, reasons = sampling.design, Counter(failures)
-    warn(*(f"{count} left out of the table: {reason}" for reason, count in reasons.items()))
+    for reason, count in reasons.items():
+        warn(Caution("failed-samples", f"{count} left out of the table: {reason}"))
     if as_json:
         facts = {
             "format_version": 1,

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.errors import InputError, RvstError, SetupError, TooManyFailures
+from rvst.errors import Caution, RvstError, SetupError, TooManyFailures
 from rvst.errors import require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest
-from rvst.inference.intervals import Bootstrap, collected
+from rvst.inference.intervals import Bootstrap, bootstrap_result
 from rvst.inference.resampling import block_rows, uniforms
 from rvst.inference.workers import Lost, Workers
-from rvst.model.fitted import Fitted, History, fit_history
-from rvst.scenario.estimators import Answer, repeated_answer
-from rvst.scenario.evidence import Subject
-from rvst.scenario.gkk import gkk_shocks
-from rvst.scenario.question import Question
-from rvst.scenario.several import solved_each
+from rvst.model import Model
+from rvst.scenario.answering import solved_each
+from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.question import Answer, Question
 
-DEFAULT_REFIT = "parameters"
+DEFAULT_REFIT, _ = REFITS = ("parameters", "all")
 MOST_FAILURES = 0.1
 
 
@@ -30,40 +28,28 @@ MOST_FAILURES = 0.1
 class Replicates:
     """The task: replicate k gives, for each question, its shocks or the reason that it has none."""
 
-    model: Fitted
+    model: Model
     questions: Sequence[Question]
     starts: Sequence[np.ndarray]
     refit: str
     seed: int
 
-    def history(self, k: int) -> History:
-        whole = self.model.history
-        rows = block_rows(uniforms(len(whole.values), self.seed, k))
-        return History(whole.values[rows], whole.names)
+    def refitted(self, k: int) -> Model:
+        rows = block_rows(uniforms(len(self.model.history.values), self.seed, k))
+        return self.model.resampled(rows, keep_choices=self.refit == "parameters")
 
     def __call__(self, k: int) -> list[list[float] | str]:
-        history, model = self.history(k), None
+        model = self.refitted(k)
         results: list[list[float] | str] = []
         for question, starts in zip(self.questions, self.starts):
             try:
-                if question.method == "gkk":
-                    shocks = gkk_shocks(history.x, history.loss, question.threshold.loss)[0]
-                else:
-                    model = model or self._refitted(history)
-                    shocks = repeated_answer(model, question, starts)
+                shocks = ESTIMATORS[question.method].repeated(model, question, starts)
                 results.append(shocks.tolist())
             except SetupError:
                 raise
             except (RvstError, np.linalg.LinAlgError) as error:
                 results.append(str(error))
         return results
-
-    def _refitted(self, history: History) -> Fitted:
-        for name, spread in zip(history.names, history.spread):
-            if spread == 0:
-                raise InputError(f"{name!r} is constant in the resampled rows.")
-        template = self.model if self.refit == "parameters" else None
-        return fit_history(history, replace(self.model.settings, cores=1), template)
 
 
 def starts_from(found: Sequence[Answer]) -> np.ndarray:
@@ -72,7 +58,7 @@ def starts_from(found: Sequence[Answer]) -> np.ndarray:
 
 
 def bootstrap(
-    subject: Subject,
+    model: Model,
     questions: Sequence[Question],
     *,
     several: bool,
@@ -83,16 +69,14 @@ def bootstrap(
 ) -> Bootstrap:
     """See `StressModel.bootstrap`."""
     count = require_count("replicates", replicates, minimum=2)
-    require_choice("refit", refit, ["parameters", "all"])
+    require_choice("refit", refit, REFITS)
     seed = questions[0].seed
     kept = (
-        None
-        if checkpoint is None
-        else Checkpoint(checkpoint, _identity(subject.model, questions, refit))
+        None if checkpoint is None else Checkpoint(checkpoint, _identity(model, questions, refit))
     )
-    outcomes = zip(questions, solved_each(subject, questions))
+    outcomes = zip(questions, solved_each(model, questions))
     asked, scenarios, optima = zip(*((q, *o) for q, o in outcomes if isinstance(o, tuple)))
-    task = Replicates(subject.model, asked, [starts_from(found) for found in optima], refit, seed)
+    task = Replicates(model, asked, [starts_from(found) for found in optima], refit, seed)
     reasons: list[list[str]] = [[] for _ in asked]
 
     def by_question(result: Any) -> list[Any]:
@@ -109,20 +93,22 @@ def bootstrap(
                 )
 
     results = [by_question(r) for r in workers.run(task, count, "Bootstrap", kept, watch)]
-    notes = [_failure_report(q, so_far, count) for q, so_far in zip(asked, reasons) if so_far]
+    reports = [_failure_report(q, so_far, count) for q, so_far in zip(asked, reasons) if so_far]
+    notes = [Caution("failed-replicates", text) for text in reports]
     if count < 40:
-        notes.append(f"{count} replicates are too few for a 95% interval. Use at least 100.")
+        text = f"{count} replicates are too few for a 95% interval. Use at least 100."
+        notes.append(Caution("few-replicates", text))
     warn(*notes)
-    tables = [_tables(question, column) for question, column in zip(asked, zip(*results))]
-    return collected(asked, scenarios, tables, several=several, refit=refit, warnings=notes)
+    tables = [_tables(model.book.factors.columns, column) for column in zip(*results)]
+    return bootstrap_result(asked, scenarios, tables, several=several, refit=refit, warnings=notes)
 
 
-def _tables(question: Question, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(columns: pd.Index, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     failed = [k for k, outcome in enumerate(outcomes) if isinstance(outcome, str)]
     good = [k for k, outcome in enumerate(outcomes) if not isinstance(outcome, str)]
     rows = [pd.Index(numbers, dtype="int64", name="replicate") for numbers in (good, failed)]
     return (
-        pd.DataFrame([outcomes[k] for k in good], rows[0], question.columns),
+        pd.DataFrame([outcomes[k] for k in good], rows[0], columns),
         pd.DataFrame({"reason": [outcomes[k] for k in failed]}, rows[1], dtype=object),
     )
 
@@ -135,7 +121,7 @@ def _failure_report(question: Question, reasons: Sequence[str], count: int) -> s
     )
 
 
-def _identity(model: Fitted, questions: Sequence[Question], refit: str) -> dict[str, Any]:
+def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[str, Any]:
     settings = asdict(model.settings)
     del settings["cores"]
     return {
@@ -152,9 +138,9 @@ def _identity(model: Fitted, questions: Sequence[Question], refit: str) -> dict[
     }
 
 
-def _map_identity(model: Fitted, question: Question) -> str:
+def _map_identity(model: Model, question: Question) -> str:
     """A function is known by what it predicts, to single precision, in and beyond the history."""
-    if isinstance(question.loss_map, str):
+    if isinstance(question.loss_map, str) and question.loss_map != "positions":
         return question.loss_map
     x = model.history.x
     with np.errstate(all="ignore"):

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from rvst.display import as_html, as_text
-from rvst.errors import InputError
-from rvst.scenario.question import Question, number
+from rvst.errors import Caution, InputError
+from rvst.scenario.answering import factor_index, stacked
+from rvst.scenario.arguments import number
+from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
-from rvst.scenario.several import factor_index, stacked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,7 +39,7 @@ class Bootstrap:
     replicates: pd.DataFrame
     failures: pd.DataFrame
     refit: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     _draws: tuple[pd.DataFrame, ...]
     _rows: pd.Index
 
@@ -76,14 +77,14 @@ def _percentiles(draws: pd.DataFrame, confidence: float) -> pd.DataFrame:
     return pd.DataFrame(limits.T, draws.columns, ["lower", "upper"])
 
 
-def collected(
+def bootstrap_result(
     questions: Sequence[Question],
     scenarios: Sequence[Scenario],
     tables: Sequence[tuple[pd.DataFrame, pd.DataFrame]],
     *,
     several: bool,
     refit: str,
-    warnings: Sequence[str],
+    warnings: Sequence[Caution],
 ) -> Bootstrap:
     """`tables` has each question's replicates and failures."""
     draws, failures = zip(*tables)
@@ -91,7 +92,7 @@ def collected(
     def joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         return stacked(parts, questions) if several else parts[0]
 
-    factors = [pd.DataFrame(index=factor_index(question.columns)) for question in questions]
+    factors = [pd.DataFrame(index=factor_index(own.columns)) for own in draws]
     return Bootstrap(
         scenarios=tuple(
             replace(scenario, interval=_percentiles(own, 0.95))

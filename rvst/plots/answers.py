@@ -14,7 +14,7 @@ from rvst.display import figure, period_name, signed
 from rvst.errors import InputError
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
 from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
-from rvst.scenario.result import Scenario
+from rvst.plots.inputs import Scenario, is_scenario
 
 _RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on them.
 
@@ -31,7 +31,7 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     percent : bool
         Show the moves as percentages. Use it only if they are relative changes.
     """
-    if not isinstance(scenario, Scenario):
+    if not is_scenario(scenario):
         raise InputError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
     table = scenario.summary()
     moves, rows = table["shock"].to_numpy(), np.arange(len(table))

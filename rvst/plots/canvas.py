@@ -12,12 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from rvst.data.wording import listed
 from rvst.display import plain
 from rvst.errors import InputError
-from rvst.model.fitted import Fitted
-from rvst.model.vine import Edge
-from rvst.stress_model import StressModel
+from rvst.laws.vine import Edge
 
 BLUE, ORANGE, GREY, INK = "#1f5f99", "#d1651a", "#9aa5b1", "#1f2933"
 COLOURS = (BLUE, ORANGE, "#1b8a6b", "#b0478f", "#6b5bb5", "#b08a00", "#3aa0c9", "#7a4b2a")
@@ -127,20 +124,6 @@ def literal(label: Any, longest: int = 24) -> str:
         text = f"{text[: longest // 2]}…{text[-(longest // 2 - 1):]}"
     # A legend leaves out labels that start with an underscore.
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
-def fitted_of(model: StressModel) -> Fitted:
-    if not isinstance(model, StressModel):
-        raise InputError(f"model must come from rvst.fit, but it is a {type(model).__name__}.")
-    return model._subject.model
-
-
-def place(name: Any, names: Sequence[Any]) -> int:
-    """The number of a variable. A factor's name wins over the loss's, which answers to "loss"."""
-    known = [*names, "loss"]
-    if name not in known:
-        raise InputError(f"{name!r} is not one of the variables: {listed(names)}.")
-    return min(known.index(name), len(names) - 1)
 
 
 def family_name(edge: Edge) -> str:

@@ -11,18 +11,13 @@ from matplotlib.axes import Axes
 from rvst.display import figure
 from rvst.errors import InputError, require_choice
 from rvst.plots.canvas import BLUE, COLOURS, DOTS, GREY, INK, ORANGE, WIDTH
-from rvst.plots.canvas import axes, fitted_of, label_panels, legend_of_panels, literal
-from rvst.plots.canvas import panels, place, short_tick
-from rvst.regimes.result import Regimes
-from rvst.scenario.result import Scenario
-from rvst.stress_model import StressModel
-
-Scenarios = Scenario | Sequence[Scenario]
+from rvst.plots.canvas import axes, label_panels, legend_of_panels, literal, panels, short_tick
+from rvst.plots.inputs import Regimes, Scenario, StressModel, history_of, is_scenario, place
 
 
 def against_loss(
     model: StressModel,
-    scenarios: Scenarios = (),
+    scenarios: Scenario | Sequence[Scenario] = (),
     factor: Any = None,
     ax: Any = None,
     *,
@@ -42,7 +37,7 @@ def against_loss(
     band : {"vine", "linear"}
         The loss map that gives the band.
     """
-    history = fitted_of(model).history
+    history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
     require_choice("band", band, ["vine", "linear"])
     chosen = range(len(names) - 1) if factor is None else [place(factor, names)]
@@ -68,7 +63,7 @@ def against_loss(
 
 def cloud(
     model: StressModel,
-    scenarios: Scenarios = (),
+    scenarios: Scenario | Sequence[Scenario] = (),
     variables: Sequence[Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -82,7 +77,7 @@ def cloud(
         By default, the two factors that move most closely with the loss, and the loss.
     ax : Axes with ``projection="3d"``, optional
     """
-    history = fitted_of(model).history
+    history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
     closest = np.argsort(-np.abs(history.correlation[-1, :-1]), kind="stable")[:2]
     chosen = [*closest, -1] if variables is None else [place(name, names) for name in variables]
@@ -110,10 +105,12 @@ def cloud(
     return space
 
 
-def _marked(scenarios: Scenarios, factors: Sequence[Any]) -> list[tuple[Scenario, dict[str, Any]]]:
+def _marked(
+    scenarios: Scenario | Sequence[Scenario], factors: Sequence[Any]
+) -> list[tuple[Scenario, dict[str, Any]]]:
     """Each scenario with its marker. The label has the threshold only if they differ in it."""
-    each = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
-    if not all(isinstance(s, Scenario) and list(s.shocks.index) == list(factors) for s in each):
+    each: list[Any] = [scenarios] if is_scenario(scenarios) else list(scenarios)
+    if not all(is_scenario(s) and list(s.shocks.index) == list(factors) for s in each):
         raise InputError("scenarios must be Scenario objects with the model's factors, in order.")
     several = len({scenario.threshold for scenario in each}) > 1
     styles = [

@@ -8,12 +8,11 @@ import numpy as np
 from scipy import special, stats
 
 from rvst.errors import InputError, require_count
-from rvst.plots.canvas import BLUE, DOTS, GREY, family_name, fitted_of, label_panels, literal
-from rvst.plots.canvas import pair_name, panels, place
+from rvst.plots.canvas import BLUE, DOTS, GREY, family_name, label_panels, literal
+from rvst.plots.canvas import pair_name, panels
+from rvst.plots.inputs import StressModel, history_of, place, vine_of
 from rvst.plots.trees import edges_in
-from rvst.stress_model import StressModel
 
-_TAIL_POINTS, _BODY_POINTS = 100, 200
 _CONTOURS = (0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.4)
 
 
@@ -29,18 +28,15 @@ def qq(model: StressModel, variable: Any = None, ax: Any = None) -> Any:
         A factor, or "loss". By default there is a panel for each.
     ax : Axes or array of Axes, optional
     """
-    fitted = fitted_of(model)
-    names, n = fitted.history.names, len(fitted.history.values)
+    names = history_of(model).names
+    table, families = model.summary("quantiles"), model.summary()["family"]
     chosen = range(len(names)) if variable is None else [place(variable, names)]
-    tail = np.arange(min(n, _TAIL_POINTS))
-    rows = np.unique([*tail, *np.linspace(0, n - 1, _BODY_POINTS).astype(int), *(n - 1 - tail)])
     grid = panels(ax, len(chosen))
     for panel, j in zip(grid, chosen):
-        expected = fitted.margins[j].quantile((rows + 1) / (n + 1))
-        seen = np.sort(fitted.history.values[:, j])[rows]
+        expected, seen = (table.loc[side].to_numpy()[:, j] for side in ("fitted", "observed"))
         panel.plot(expected, seen, color=BLUE, markersize=3, **DOTS)
         panel.plot(expected[[0, -1]], expected[[0, -1]], color=GREY, linewidth=1, zorder=1)
-        panel.set_title(f"{literal(names[j], 12)}: {fitted.margins[j].family}", fontsize=9)
+        panel.set_title(f"{literal(names[j], 12)}: {families.iloc[j]}", fontsize=9)
     label_panels(grid, ax is None, "Fitted quantile", "Observed")
     return grid if variable is None else grid[0]
 
@@ -59,7 +55,7 @@ def normal_scores(
         On the vertical axis; by default the loss.
     ax : Axes or array of Axes, optional
     """
-    history = fitted_of(model).history
+    history = history_of(model)
     names, scores = history.names, special.ndtri(history.ranks)
     other = len(names) - 1 if against is None else place(against, names)
     others = [j for j in range(len(names)) if j != other]
@@ -84,18 +80,18 @@ def contours(model: StressModel, tree: int = 1, edge: int | None = None, ax: Any
         Or draw only this row of ``model.summary("vine")``, whatever its tree.
     ax : Axes or array of Axes, optional
     """
-    fitted = fitted_of(model)
-    edges = fitted.vine.edges
+    vine, names = vine_of(model)
+    edges = vine.edges
     if edge is not None and require_count("edge", edge, minimum=0) >= len(edges):
         raise InputError(f"edge={edge} is not in the vine, whose edges are 0 to {len(edges) - 1}.")
-    chosen = edges_in(fitted.vine, tree) if edge is None else [edges[edge]]
+    chosen = edges_in(vine, tree) if edge is None else [edges[edge]]
     z = np.linspace(-3, 3, 81)
     points = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
     grid = panels(ax, len(chosen), same_y=True)
     for panel, pair in zip(grid, chosen):
         density = pair.density(special.ndtr(points)) * stats.norm.pdf(points).prod(axis=1)
         panel.contour(z, z, density.reshape(len(z), -1), _CONTOURS, colors=BLUE, linewidths=0.8)
-        name = pair_name(pair, fitted.history.names)
+        name = pair_name(pair, names)
         panel.set_title(f"{name}\n{family_name(pair)}, τ = {pair.tau:.2f}", fontsize=9)
     label_panels(grid, ax is None, "Normal score of the first", "Of the second")
     return grid if edge is None else grid[0]

@@ -8,10 +8,10 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from rvst.errors import InputError, require_count
-from rvst.model.vine import Edge, Vine
+from rvst.laws.vine import Edge, Vine
 from rvst.plots.canvas import BLUE, GREY, INK, ORANGE, WIDTH
-from rvst.plots.canvas import axes, family_name, fitted_of, literal, pair_name
-from rvst.stress_model import StressModel
+from rvst.plots.canvas import axes, family_name, literal, pair_name
+from rvst.plots.inputs import StressModel, vine_of
 
 #: A node of a tree is known by all of its variables.
 Node = frozenset[int]
@@ -32,8 +32,7 @@ def vine_tree(
     joint : bool
         Draw cm1's joint vine, and not the regression vine.
     """
-    fitted = fitted_of(model)
-    vine, names = fitted.joint_vine if joint else fitted.vine, fitted.history.names
+    vine, names = vine_of(model, joint)
     edges = edges_in(vine, tree)
     labels = {frozenset([j]): literal(name, 14) for j, name in enumerate(names)}
     labels.update({frozenset.union(*_ends(e)): pair_name(e, names) for e in vine.edges})
@@ -50,7 +49,7 @@ def vine_tree(
             where: dict[str, Any] = dict(textcoords="offset points", ha="center", va=side)
             ax.annotate(text, (right - 0.5, row), (0, lift), fontsize=8.5, color=INK, **where)
     for node, (column, row) in places.items():
-        fill, line = ("#fdebdc", ORANGE) if fitted.d in node else ("#e6eff8", BLUE)
+        fill, line = ("#fdebdc", ORANGE) if vine.size - 1 in node else ("#e6eff8", BLUE)
         box = dict(boxstyle="round,pad=0.3", facecolor=fill, edgecolor=line)
         ax.text(column, row, labels[node], ha="center", va="center", fontsize=9, bbox=box)
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.4, -0.6))

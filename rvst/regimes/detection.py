@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import counted
-from rvst.errors import InputError, warn
-from rvst.regimes.kernel import first_component
+from rvst.regimes.kernel_pca import first_component
 from rvst.regimes.mixture import fit_mixture, fit_single
-from rvst.regimes.result import Regimes
+from rvst.regimes.split import Split
 from rvst.regimes.t_copula import Sample
 
 MIN_RHO_GAP = 0.5
@@ -23,33 +19,6 @@ TOLERANCE = 1e-8
 # Enough to settle BIC to a unit or two, though not the parameters.
 _HINT_TOLERANCE = 1e-6
 _HINT_ROWS = 10_000
-
-
-def find_regimes(factors: Any, loss: Any = None, *, persistent: bool = False) -> Regimes:
-    """Look for two regimes in how the loss moves with the factors.
-
-    A mixture of two t copulas is fitted to the ranks of the loss and of the factors' first kernel
-    principal component. Two regimes are reported when BIC prefers them to one, their correlations
-    differ by more than 0.5, each has 30 rows, and no single loss map explains the losses as well.
-
-    Parameters
-    ----------
-    factors : Portfolio, or DataFrame or array-like of shape (n, d)
-    loss : Series or array-like of shape (n,)
-        Left out when `factors` is a Portfolio.
-    persistent : bool
-        Let the regime follow a Markov chain, so that a quiet day takes its neighbours' regime.
-        Rows are taken in date order, or as they stand if the index has no dates.
-
-    Returns
-    -------
-    Regimes
-    """
-    if not isinstance(persistent, (bool, np.bool_)):
-        raise InputError(f"persistent must be True or False, not {persistent!r}.")
-    book, messages = checked(factors, loss)
-    warn(*messages)
-    return _detect(book, bool(persistent), TOLERANCE)
 
 
 def regime_hint(book: Portfolio) -> str | None:
@@ -64,7 +33,7 @@ def regime_hint(book: Portfolio) -> str | None:
         if not varies.any():
             return None
         book = Portfolio(factors.loc[:, varies], book.loss.iloc[rows])
-    found = _detect(book, persistent=False, tolerance=_HINT_TOLERANCE)
+    found = detect(book, persistent=False, tolerance=_HINT_TOLERANCE)
     if found.n_regimes == 1:
         return None
     rho, share = found.evidence["rho"], found.labels.mean()
@@ -74,7 +43,7 @@ def regime_hint(book: Portfolio) -> str | None:
     )
 
 
-def _detect(book: Portfolio, persistent: bool, tolerance: float) -> Regimes:
+def detect(book: Portfolio, persistent: bool, tolerance: float = TOLERANCE) -> Split:
     index, x, loss = book.loss.index, book.factors.to_numpy(), book.loss.to_numpy()
     dated = isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex))
     order = np.argsort(index.asi8, kind="stable") if dated else np.arange(len(index))
@@ -118,7 +87,7 @@ def _detect(book: Portfolio, persistent: bool, tolerance: float) -> Regimes:
     count, verdict = _verdict(evidence, bic, x[rows], loss[rows], labels)
     if count == 1:
         probabilities = np.ones((len(index), 1))
-    return Regimes(
+    return Split(
         portfolio=book,
         probabilities=pd.DataFrame(probabilities, index, evidence.index[:count]),
         component=pd.Series(sign * component, index, name="component"),

@@ -6,24 +6,24 @@ import platform
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import metadata
-from typing import Any, Iterator, Sequence
+from typing import Any, Callable, Iterator, Sequence
 
 import pandas as pd
 
 from rvst import __version__
 from rvst.bridge.session import call
-from rvst.data.checks import checked
+from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError, NoScenarioError, TooManyFailures, warn
-from rvst.fitting import fit
+from rvst.errors import Caution, InputError, NoScenarioError, TooManyFailures, collected, warn
 from rvst.inference.checkpoint import digest
-from rvst.regimes.detection import find_regimes, regime_hint
-from rvst.regimes.result import Regimes
-from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
-from rvst.report.findings import overheard, remarks, solve
+from rvst.regimes.detection import detect, regime_hint
+from rvst.regimes.split import Split
+from rvst.report.findings import Finding, StressModel, answered, batches, bootstrapped, keywords
+from rvst.report.findings import remarks, solve
 from rvst.report.request import Request
-from rvst.scenario.question import METHODS, thresholds_for
-from rvst.stress_model import StressModel
+from rvst.scenario.estimators import ESTIMATORS
+
+Fit = Callable[[Portfolio], StressModel]
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
 
@@ -34,20 +34,17 @@ class Analysis:
 
     request: Request
     model: StressModel
+    book: Portfolio
     findings: list[Finding] = field(default_factory=list)
-    regimes: Regimes | None = None
+    regimes: Split | None = None
     sample: pd.DataFrame | None = None
     ladder: pd.DataFrame | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
 
     @property
-    def book(self) -> Portfolio:
-        return self.model._subject.book
-
-    @property
     def data_hash(self) -> str:
-        return digest(self.model._subject.model.history.values)
+        return digest(History.of(self.book).values)
 
     def of_role(self, *roles: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.role in roles]
@@ -61,11 +58,11 @@ class Analysis:
 class _Log:
     """Gives each warning once, as its step ends, and keeps it for the outputs."""
 
-    def __init__(self) -> None:
-        self.given: list[str] = []
-        self.known: list[str] = []
+    def __init__(self, given: Sequence[Caution]) -> None:
+        self.given: list[Caution] = list(given)
+        self.known: list[str] = list(given)
 
-    def say(self, *messages: str) -> None:
+    def say(self, *messages: Caution) -> None:
         fresh = [text for text in dict.fromkeys(messages) if text not in self.given]
         self.given += fresh
         warn(*fresh)
@@ -73,10 +70,10 @@ class _Log:
     @contextmanager
     def step(self, prefix: str = "") -> Iterator[None]:
         try:
-            with overheard() as heard:
+            with collected() as heard:
                 yield
         finally:
-            self.say(*(prefix + text for text in heard if text not in self.known))
+            self.say(*(text.prefixed(prefix) for text in heard if text not in self.known))
             self.known += heard
 
     def about(self, findings: Sequence[Finding], said: Sequence[str]) -> None:
@@ -85,33 +82,38 @@ class _Log:
             self.known += finding.scenario.warnings if finding.scenario else [finding.reason]
 
 
-def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
-    """Fit a model to `book` and answer `request`. `workers` are `n_jobs` and `client`.
+def analyse(model: StressModel, request: Request, fit: Fit, **workers: Any) -> Analysis:
+    """Answer `request`. `fit` gives a regime its model, and `workers` are `n_jobs` and `client`.
 
     Raises
     ------
     NoScenarioError
         If no scenario that was asked for has an answer.
     """
-    request.check(checked(book)[0])
-    log = _Log()
-    with log.step():
-        model = fit(book, **request.fit)
-    analysis = Analysis(request=request, model=model, warnings=log.given, versions=_versions())
-    targets = thresholds_for(model._subject.model, request.levels, request.thresholds)
-    questions = [
-        Finding(method=method, level=target.level, threshold=target.loss)
-        for target in targets
-        for method in request.methods
-    ]
+    log, book = _Log(model.warnings), model.portfolio
+    analysis = Analysis(
+        request=request, model=model, book=book, warnings=log.given, versions=_versions()
+    )
+    targets: dict[float, float | None] = {}
+    for level in request.levels:
+        targets.setdefault(model.threshold(level), level)
+    targets.update({loss: None for loss in request.thresholds if loss not in targets})
+
+    def questions_by(methods: Sequence[str], role: str) -> list[Finding]:
+        return [
+            Finding(role=role, method=method, level=level, threshold=loss)
+            for loss, level in targets.items()
+            for method in methods
+        ]
+
+    questions = questions_by(request.methods, "scenario")
     models: dict[int | None, StressModel] = {None: model}
     found: dict[int | None, list[Finding]] = {None: solve(model, request, questions)}
     if request.regimes:
-        with log.step():
-            analysis.regimes = find_regimes(book, persistent=request.persistent)
-        found.update(_by_regime(analysis, questions, models, log))
+        analysis.regimes = detect(book, request.persistent)
+        found.update(_by_regime(analysis, questions, models, fit, log))
     elif hint := regime_hint(analysis.book):
-        log.say(f"{hint} Add --regimes for a scenario in each.")
+        log.say(Caution("two-regimes", f"{hint} Add --regimes for a scenario in each."))
     analysis.findings = [finding for group in found.values() for finding in group]
     if not answered(analysis.findings):
         reasons = dict.fromkeys(finding.reason for finding in analysis.findings)
@@ -121,13 +123,8 @@ def analyse(book: Portfolio, request: Request, **workers: Any) -> Analysis:
 
     further = _follow_ups(analysis, log)
     if request.compare:
-        others = [
-            Finding(role="comparison", method=method, level=target.level, threshold=target.loss)
-            for target in targets
-            for method in METHODS
-            if method not in request.methods
-        ]
-        further += solve(model, request, others)
+        others = [method for method in ESTIMATORS if method not in request.methods]
+        further += solve(model, request, questions_by(others, "comparison"))
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
     return analysis
@@ -150,7 +147,7 @@ def _intervals(
                 refusals.append(f"There is no bootstrap interval for {names}. {error}")
     if not done:
         raise TooManyFailures("\n".join(refusals))
-    log.say(*refusals)
+    log.say(*(Caution("no-interval", text) for text in refusals))
     return done
 
 
@@ -159,7 +156,11 @@ def _prefix(regime: int | None) -> str:
 
 
 def _by_regime(
-    analysis: Analysis, questions: Sequence[Finding], models: dict[Any, StressModel], log: _Log
+    analysis: Analysis,
+    questions: Sequence[Finding],
+    models: dict[Any, StressModel],
+    fit: Fit,
+    log: _Log,
 ) -> dict[Any, list[Finding]]:
     """The same questions in each regime, whose models are added to `models`."""
     request, regimes = analysis.request, analysis.regimes
@@ -172,7 +173,7 @@ def _by_regime(
             own = [q if q.level is None else replace(q, threshold=None) for q in own]
         try:
             with log.step(_prefix(regime)):
-                models[regime] = fit(regimes._part(regime), **request.fit)
+                models[regime] = fit(regimes.part(regime))
         except InputError as error:
             reason = f"This regime cannot be fitted. {error}"
             found[regime] = [replace(question, reason=reason) for question in own]
@@ -185,14 +186,14 @@ def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
     """What if, what else, the sample and the ladder: all on the model of the whole history."""
     request, model = analysis.request, analysis.model
     pooled = [finding for finding in analysis.findings if finding.regime is None]
-    searched = [finding for finding in answered(pooled) if finding.method != "gkk"]
+    searched = [finding for finding in answered(pooled) if finding.searches]
     first = (searched or pooled)[0]
     loss_map = request.search_options(first.method)["loss_map"]
-    if loss_map is None and first.method not in ("auto", "gkk"):
+    if loss_map is None and first.searches and first.method != "auto":
         loss_map = "vine"
     further = []
     if request.assess:
-        with overheard():
+        with collected():
             story = model.assess(request.assess, loss_map=loss_map, seed=request.seed)
         asked = Finding(role="assessed", method=story.method, level=None, threshold=story.threshold)
         further.append(replace(asked, scenario=story))
@@ -212,7 +213,7 @@ def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
                 request.sample, threshold=first.threshold, loss_map=loss_map, seed=request.seed
             )
             if request.fix or request.bounds:
-                warn("--fix and --bounds do not apply to it.")
+                warn(Caution("option-unused", "--fix and --bounds do not apply to it."))
     if request.ladder:
         with _optional("ladder", log):
             options = request.search_options(first.method)
@@ -227,7 +228,7 @@ def _optional(part: str, log: _Log) -> Iterator[None]:
         with log.step(f"For the {part}: "):
             yield
     except (NoScenarioError, InputError) as error:
-        log.say(f"There is no {part}. {error}")
+        log.say(Caution("no-answer", f"There is no {part}. {error}"))
 
 
 def _versions() -> dict[str, str]:

@@ -54,7 +54,7 @@ def as_json(analysis: Analysis) -> str:
 
 def settings(analysis: Analysis) -> dict[str, Any]:
     """The request, with `fit`'s defaults filled in."""
-    asked, fitted = asdict(analysis.request), asdict(analysis.model._subject.model.settings)
+    asked, fitted = asdict(analysis.request), analysis.model.settings
     given = asked.pop("fit")
     del asked["checkpoint"], asked["compare"], fitted["cores"]
     fitted.update(margins=given.get("margins", "auto"), preset=given.get("preset"))

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Iterator, Sequence
+from typing import Any, Sequence
 
-from rvst.errors import InputError, NoScenarioError, RvstWarning
+from rvst.errors import Caution, InputError, NoScenarioError, collected
 from rvst.progress import progress
 from rvst.report.request import Request
+from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.result import Scenario
-from rvst.stress_model import StressModel
+
+#: The model imports this package to write its report, so here it is known by its public names.
+StressModel = Any
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,10 +42,16 @@ class Finding:
         return self.scenario
 
     @property
-    def refusal(self) -> str:
+    def searches(self) -> bool:
+        """Whether its method finds a mode of the law."""
+        return self.method not in ESTIMATORS or ESTIMATORS[self.method].searches
+
+    @property
+    def refusal(self) -> Caution:
         """That there is no answer, and why."""
         opening = f"{self.method} has no answer"
-        return self.reason if self.reason.startswith(opening) else f"{opening}. {self.reason}"
+        said = self.reason.startswith(opening)
+        return Caution("no-answer", self.reason if said else f"{opening}. {self.reason}")
 
     @property
     def target(self) -> str:
@@ -62,24 +69,6 @@ class Finding:
 
 def answered(findings: Sequence[Finding]) -> list[Finding]:
     return [finding for finding in findings if finding.scenario is not None]
-
-
-@contextmanager
-def overheard() -> Iterator[list[str]]:
-    """Hold back rvst's warnings, and list them. Other warnings pass."""
-    heard: list[str] = []
-    usual = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, RvstWarning):
-            heard.append(str(message))
-        else:
-            usual(message, category, *place, **more)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", RvstWarning)
-        warnings.showwarning = show
-        yield heard
 
 
 def solve(model: StressModel, request: Request, questions: Sequence[Finding]) -> list[Finding]:
@@ -102,7 +91,7 @@ def keywords(question: Finding, request: Request) -> dict[str, Any]:
 
 
 def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
-    with overheard() as heard:
+    with collected() as heard:
         try:
             scenario = model.scenario(**keywords(question, request))
         except (NoScenarioError, InputError) as error:
@@ -118,12 +107,12 @@ def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
 def batches(findings: Sequence[Finding]) -> list[list[Finding]]:
     """One model's answers, grouped for the bootstrap. A seed gives every group the same rows.
 
-    The vine methods share their refits. gkk needs none, and fails at a high threshold where they
-    do not, so each of its answers stands alone.
+    The searches share their refits. gkk needs none, and fails at a high threshold where they do
+    not, so each of its answers stands alone.
     """
     found = answered(findings)
-    vines = [finding for finding in found if finding.method != "gkk"]
-    return [vines] * bool(vines) + [[finding] for finding in found if finding.method == "gkk"]
+    searches = [finding for finding in found if finding.searches]
+    return [searches] * bool(searches) + [[finding] for finding in found if not finding.searches]
 
 
 def bootstrapped(
@@ -151,12 +140,12 @@ def bootstrapped(
     return done
 
 
-def remarks(findings: Sequence[Finding], said: Sequence[str]) -> list[str]:
+def remarks(findings: Sequence[Finding], said: Sequence[str]) -> list[Caution]:
     """The findings' warnings that are not in `said`, each once, naming the findings it is about."""
-    places: dict[str, list[str]] = {}
+    places: dict[Caution, list[str]] = {}
     for finding in findings:
         texts = finding.scenario.warnings if finding.scenario else [finding.refusal]
         for text in texts:
             if text not in said:
                 places.setdefault(text, []).append(finding.name)
-    return [f"For {', '.join(names)}: {text}" for text, names in places.items()]
+    return [text.prefixed(f"For {', '.join(names)}: ") for text, names in places.items()]

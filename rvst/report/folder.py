@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Sequence
 
 from rvst.data.output import refuse_overwrite, write_atomically
-from rvst.errors import InputError, warn
+from rvst.errors import Caution, InputError, warn
 from rvst.report.analysis import Analysis
 from rvst.report.exports import as_json, sample_csv, scenarios_csv
 
@@ -63,7 +63,8 @@ def write_folder(analysis: Analysis, folder: Path, inputs: Sequence[Path], comma
     if analysis.sample is not None:
         contents[SAMPLE] = sample_csv(analysis.sample)
     elif (folder / SAMPLE).exists() and _real(folder / SAMPLE) not in map(_real, inputs):
-        warn(f"{folder / SAMPLE} is not from this run. It was left as it is.")
+        text = f"{folder / SAMPLE} is not from this run. It was left as it is."
+        warn(Caution("stale-output", text))
     contents[REPORT] = as_html(analysis, command)
     for name, content in contents.items():
         write_atomically(folder / name, content, inputs)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from rvst.display import plain
-from rvst.model.vine import Edge
+from rvst.laws.margin import PARAMETERS
+from rvst.laws.vine import Edge
 from rvst.plots.canvas import family_name
+from rvst.plots.inputs import vine_of
 from rvst.report.analysis import Analysis
 from rvst.report.exports import settings
 from rvst.report.findings import Finding
@@ -34,16 +36,15 @@ def bands(finding: Finding) -> Table:
 
 
 def margins(analysis: Analysis) -> Table:
-    fitted = analysis.model._subject.model
     return [["Variable", "Family", "Parameters", "Anderson-Darling", "At a bound"]] + [
         [
             plain(name),
-            margin.family,
-            ", ".join(f"{key} {value:.3g}" for key, value in margin.parameters.items()),
-            f"{margin.statistics[margin.family]:.2f}",
-            ", ".join(margin.at_bound),
+            row["family"],
+            ", ".join(f"{key} {row[key]:.3g}" for key in PARAMETERS[row["family"]]),
+            f"{row['anderson_darling_' + row['family']]:.2f}",
+            row["at_bound"],
         ]
-        for name, margin in zip(fitted.history.names, fitted.margins)
+        for name, row in analysis.model.summary().iterrows()
     ]
 
 
@@ -59,8 +60,8 @@ def dependence(analysis: Analysis) -> Table:
 
 
 def edges(analysis: Analysis) -> Table:
-    fitted = analysis.model._subject.model
-    names = [plain(name) for name in fitted.history.names]
+    vine, variables = vine_of(analysis.model)
+    names = [plain(name) for name in variables]
 
     def row(edge: Edge) -> list[str]:
         given = ", ".join(names[j] for j in edge.given)
@@ -74,7 +75,7 @@ def edges(analysis: Analysis) -> Table:
         ]
 
     return [["Edge", "Tree", "Family", "Parameters", "τ", "At a bound"]] + [
-        row(edge) for edge in fitted.vine.edges
+        row(edge) for edge in vine.edges
     ]
 
 

@@ -12,14 +12,7 @@ from rvst.report import model_tables, tables, wording
 from rvst.report.analysis import Analysis
 from rvst.report.figures import Image, image
 from rvst.report.findings import Finding, answered, remarks
-
-METHOD_NOTES = {
-    "auto": "the most likely move that loses at least the threshold, by the loss map shown.",
-    "cm1": "the most likely move given a loss of exactly the threshold, under one joint vine.",
-    "cm2": "as auto, but with the vine as the loss map unless another was asked for.",
-    "cm3": "the most likely move given a loss beyond the threshold. It overshoots on purpose.",
-    "gkk": "the mean of the historical moves beyond the threshold, scaled towards their mode.",
-}
+from rvst.scenario.estimators import ESTIMATORS
 
 
 def as_html(analysis: Analysis, command: str) -> str:
@@ -45,7 +38,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         model_tables=model_tables,
         answered=answered,
         remarks=lambda findings: remarks(findings, analysis.model.warnings),
-        method_notes=METHOD_NOTES,
+        estimators=ESTIMATORS,
         bars=bars,
         figures=_figures(analysis, percent),
     )

@@ -9,9 +9,8 @@ from typing import Any
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError
 from rvst.inference.bootstrap import DEFAULT_REFIT
-from rvst.scenario.question import DEFAULT_LEVEL, checked_bounds
-
-MAPPED_METHODS = ("auto", "cm2")
+from rvst.scenario.arguments import DEFAULT_LEVEL, checked_bounds
+from rvst.scenario.estimators import ESTIMATORS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +44,7 @@ class Request:
 
     def search_options(self, *methods: str) -> dict[str, Any]:
         """`scenario`'s keywords for these methods, less the threshold."""
-        loss_map = self.loss_map if set(methods) & set(MAPPED_METHODS) else None
+        loss_map = self.loss_map if any(ESTIMATORS[m].takes_loss_map for m in methods) else None
         return dict(
             loss_map=loss_map, search=self.search, fix=self.fix, bounds=self.bounds, seed=self.seed
         )
@@ -67,9 +66,10 @@ class Request:
                     f"loss, {median:.4g}. Losses count as positive, and the largest seen is "
                     f"{book.loss.max():.4g}."
                 )
-        if self.loss_map and not set(self.methods) & set(MAPPED_METHODS):
+        if self.loss_map and not self.search_options(*self.methods)["loss_map"]:
             raise InputError("--loss-map is for the methods auto and cm2. Add one, or drop it.")
-        if self.methods == ("gkk",) and (self.fix or self.bounds or self.alternatives):
+        searches = any(ESTIMATORS[method].searches for method in self.methods)
+        if not searches and (self.fix or self.bounds or self.alternatives):
             raise InputError(
                 "gkk makes no search, so it takes no --fix, --bounds or --alternatives. Use "
                 "another method."

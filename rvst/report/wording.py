@@ -100,7 +100,7 @@ def story(finding: Finding, book: Portfolio) -> str:
         f"{plain(name)} {'rises' if shock > 0 else 'falls'} by {move(shock, book).lstrip('+-')}"
         for name, shock in finding.answer.shocks.iloc[_drivers(finding)].items()
     ]
-    opening = "In the gkk scenario," if finding.method == "gkk" else "Most likely,"
+    opening = "Most likely," if finding.searches else f"In the {finding.method} scenario,"
     return f"{opening} {_joined(moves)}."
 
 

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from rvst.errors import InputError, NoScenarioError
-from rvst.model.fitted import CLAMP
+from rvst.errors import Caution, InputError, NoScenarioError
+from rvst.laws.base import CLAMP
+from rvst.model import Model
+from rvst.scenario.arguments import by_factor, number, question_for
 from rvst.scenario.climb import climb
-from rvst.scenario.estimators import Answer
-from rvst.scenario.evidence import Subject, scenario_from
+from rvst.scenario.evidence import scenario_from
 from rvst.scenario.problem import Mode, ModeBeyond, ModeShortOf
-from rvst.scenario.question import Threshold, by_factor, number, question_for
+from rvst.scenario.question import Answer, Threshold
 from rvst.scenario.result import Scenario
 from rvst.scenario.search import fast_search, ranked
 
 
-def assess(subject: Subject, shocks: Any, loss_map: Any, seed: int) -> Scenario:
+def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     """See `StressModel.assess`."""
-    model, columns = subject.model, subject.book.factors.columns
-    if isinstance(shocks, (list, tuple, np.ndarray)) and np.shape(shocks) == (model.d,):
+    columns = model.book.factors.columns
+    if isinstance(shocks, (list, tuple, np.ndarray)) and np.shape(shocks) == (len(columns),):
         shocks = dict(zip(columns, shocks))
     given = by_factor("shocks", shocks, columns)
     if not given:
@@ -30,9 +31,10 @@ def assess(subject: Subject, shocks: Any, loss_map: Any, seed: int) -> Scenario:
         )
     fix = {columns[j]: number(f"shocks[{columns[j]!r}]", value) for j, value in given.items()}
     typical = Threshold(float(np.quantile(model.history.loss, 0.75)), None, 0.25)
-    story = question_for(model, subject.book, typical, loss_map=loss_map, fix=fix, seed=seed)
+    story = question_for(model, typical, loss_map=loss_map, fix=fix, seed=seed)
     the_map = story.map_for(model)
-    completed = fast_search(Mode(the_map, typical.loss, *story.box_for(model)), seed)
+    parts = model.history, model.law, the_map
+    completed = fast_search(Mode(*parts, typical.loss, *story.box_for(model)), seed)
     if not completed:
         raise NoScenarioError("These shocks have no likelihood under the model. Try smaller ones.")
     move = completed[0].point
@@ -40,25 +42,24 @@ def assess(subject: Subject, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     number("The fitted loss of these shocks", loss)
 
     # Rivals may move the factors that were given, even ones that screening holds at their mode.
-    lower, upper = replace(story, bounds=model.limits).box_for(model)
+    lower, upper = replace(story, bounds=model.law.limits).box_for(model)
     box = np.minimum(lower, move), np.maximum(upper, move)
-    mode = climb(Mode(the_map, loss, *box), np.clip(model.history.median[:-1], *box)).point
+    mode = climb(Mode(*parts, loss, *box), np.clip(model.history.median[:-1], *box)).point
     kind = ModeBeyond if loss >= the_map.predict(mode[None])[0] else ModeShortOf
-    problem = kind(the_map, loss, *box)
+    problem = kind(*parts, loss, *box)
     rivals = ranked(problem, [*fast_search(problem, seed), climb(problem, move)])
     best = max([completed[0].objective, *(rival.objective for rival in rivals)])
 
-    warnings = []
-    if completed[0].smallest_tail <= CLAMP:
-        warnings.append(
-            "These shocks together lie beyond what the model can resolve: they need a probability "
-            f"within {CLAMP:.0e} of 0 or 1. Read their likelihood as next to none."
-        )
+    text = (
+        "These shocks together lie beyond what the model can resolve: they need a probability "
+        f"within {CLAMP:.0e} of 0 or 1. Read their likelihood as next to none."
+    )
     answer = Answer(
         move,
         float(np.exp(completed[0].objective - best)),
         {"given": list(fix), "log_relative_likelihood": float(completed[0].objective - best)},
-        tuple(warnings),
+        (Caution("at-the-edge", text),) if completed[0].smallest_tail <= CLAMP else (),
     )
     threshold = Threshold(loss, None, model.loss_tail.survival(loss))
-    return scenario_from(subject, replace(story, threshold=threshold, method="assessed"), answer)
+    scenario = scenario_from(model, replace(story, threshold=threshold), answer)
+    return replace(scenario, method="assessed")

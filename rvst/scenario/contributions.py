@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from rvst.model.loss_maps import LossMap
+from rvst.data.history import History
+from rvst.errors import Caution
+from rvst.maps.base import LossMap
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def contributions(
-    loss_map: LossMap, move: np.ndarray, loss: float
-) -> tuple[np.ndarray, float, list[str]]:
+    loss_map: LossMap, history: History, move: np.ndarray, loss: float
+) -> tuple[np.ndarray, float, list[Caution]]:
     """Each factor's part of `loss`, the loss at the medians that completes the sum, and warnings.
 
     A panel of the line is halved until its parts add up to the change in the loss across it.
     """
-    history = loss_map.model.history
     origin = history.median[:-1]
     line = move - origin
     baseline = float(loss_map.reported(origin[None])[0])
@@ -43,4 +44,4 @@ def contributions(
         f"The contributions are left out: the {loss_map.name} loss map jumps between the medians "
         f"and the scenario, and its gradient leaves {missing:.4g} of the loss unexplained."
     )
-    return np.full(len(move), np.nan), baseline, [message]
+    return np.full(len(move), np.nan), baseline, [Caution("no-contributions", message)]

@@ -1,163 +1,165 @@
-"""Answer a question with its method, and check the answer."""
+"""The estimators of a scenario. Each says what it needs, and how it solves."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from rvst.errors import NoScenarioError
-from rvst.model.fitted import CLAMP, Fitted
-from rvst.model.loss_maps import LossMap
-from rvst.model.map_choice import misfit_warning
-from rvst.scenario.climb import FEASIBLE, Optimum
-from rvst.scenario.gkk import gkk_shocks
-from rvst.scenario.problem import ExceedanceMode, JointMode, LargestLoss, ModeBeyond, Problem
-from rvst.scenario.question import Question
-from rvst.scenario.search import far_apart, fast_search, paper_search, warm_search
+from rvst.laws.base import Law
+from rvst.maps.vine import VineMedian
+from rvst.model import Model
+from rvst.scenario.gkk import gkk_interval, gkk_shocks
+from rvst.scenario.optima import optima, optimum_near
+from rvst.scenario.problem import Mode, ModeBeyond, Problem, Values, unconstrained
+from rvst.scenario.question import Answer, Question
 
-_PROBLEMS: dict[str, type[Problem]] = {
-    "auto": ModeBeyond,
-    "cm2": ModeBeyond,
-    "cm1": JointMode,
-    "cm3": ExceedanceMode,
-}
+
+class Estimator:
+    """The maximum of a `kind` of problem. One that does not search takes no fix or bounds."""
+
+    note: str
+    kind: type[Problem] = ModeBeyond
+    searches = True
+    takes_loss_map = False
+
+    def default_map(self, model: Model) -> str:
+        return "vine"
+
+    def law(self, model: Model) -> Law:
+        return model.law
+
+    def problem(self, model: Model, question: Question) -> Problem:
+        parts = model.history, self.law(model), question.map_for(model), question.threshold.loss
+        return self.kind(*parts, *question.box_for(model))
+
+    def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
+        """The distinct optima, best first."""
+        return optima(self.problem(model, question), question, thorough)
+
+    def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
+        """The best move alone, given those that a similar model found."""
+        return optimum_near(self.problem(model, question), starts, question.seed)
+
+    def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray | None:
+        """95% limits of shape (d, 2), if it has its own."""
+        return None
+
+
+class CM2(Estimator):
+    """argmax f(x) where g(x) >= l, with g the vine's conditional median unless another is given."""
+
+    note = "as auto, but with the vine as the loss map unless another was asked for."
+    takes_loss_map = True
+
+
+class Auto(CM2):
+    """The same, with g the positions if they are known, else the map that predicts best."""
+
+    note = "the most likely move that loses at least the threshold, by the loss map shown."
+
+    def default_map(self, model: Model) -> str:
+        return "auto" if model.book.exposures is None else "positions"
+
+
+class _JointMode(Problem):
+    constrained = False
+
+    def held(self) -> list[int]:
+        return super().held() + [self.history.d]
+
+    def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
+        density = self.law.density(np.column_stack([points, np.full(len(points), self.threshold)]))
+        return unconstrained(*density._replace(gradient=density.gradient[:, :-1]))
+
+
+class CM1(Estimator):
+    """argmax f(x, l), under the joint vine."""
+
+    note = "the most likely move given a loss of exactly the threshold, under one joint vine."
+    kind = _JointMode
+
+    def law(self, model: Model) -> Law:
+        return model.joint_vine
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """One optimum: its move, and its likelihood relative to the best, by the method's objective."""
+class _ExceedanceMode(Problem):
+    loss_map: VineMedian
 
-    shocks: np.ndarray
-    relative_likelihood: float = 1.0
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    SCORE_LIMIT = 6.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lower", np.append(self.lower, -self.SCORE_LIMIT))
+        object.__setattr__(self, "upper", np.append(self.upper, self.SCORE_LIMIT))
+
+    @cached_property
+    def _factors(self) -> Mode:
+        box = self.lower[:-1], self.upper[:-1]
+        return Mode(self.history, self.law, self.loss_map, self.threshold, *box)
+
+    def points(self, moves: np.ndarray) -> np.ndarray:
+        return super().points(np.column_stack([moves, np.full(len(moves), -1.0)]))
+
+    @cached_property
+    def free(self) -> list[int]:
+        return self._factors.free + [self.history.d]
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        basis = np.pad(self._factors.basis, (0, 1))
+        basis[-1, -1] = 1
+        return basis
+
+    def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
+        score = points[:, -1]
+        density, quantiles = self.loss_map.at_score(self.law, points[:, :-1], score)
+        log_survival = special.log_ndtr(-score)
+        hazard = np.exp(-(score**2) / 2 - log_survival) / np.sqrt(2 * np.pi)
+        return Values(
+            density.log + log_survival,
+            np.column_stack([density.gradient, -hazard]),
+            (quantiles.loss - self.threshold) / self.loss_unit,
+            np.column_stack([quantiles.gradient, quantiles.in_score]) / self.loss_unit,
+            density.smallest_tail,
+        )
 
 
-def answers(model: Fitted, question: Question, thorough: bool = False) -> list[Answer]:
-    """The distinct optima, best first, each checked."""
-    if question.method == "gkk":
+class CM3(Estimator):
+    """argmax f(x) (1 - F(l | x)), with F's normal score s as one more coordinate.
+
+    The problem is to maximize f(x) (1 - Phi(s)) where the loss's conditional quantile at Phi(s)
+    reaches l. F itself is flat, at 0 or 1, a hair away from the answer when the loss is nearly a
+    function of the factors; the quantile has a slope everywhere.
+    """
+
+    note = "the most likely move given a loss beyond the threshold. It overshoots on purpose."
+    kind = _ExceedanceMode
+
+
+class GKK(Estimator):
+    """xbar + kappa (mean(X[L >= l]) - xbar), of Glasserman, Kang and Kang."""
+
+    note = "the mean of the historical moves beyond the threshold, scaled towards their mode."
+    searches = False
+
+    def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
         if question.is_constrained:
             raise NoScenarioError(
                 "gkk makes no search, so it takes no fix or bounds. Use another method."
             )
         shocks, facts = gkk_shocks(model.history.x, model.history.loss, question.threshold.loss)
         return [Answer(shocks, diagnostics=facts)]
-    problem = problem_for(model, question)
-    if question.is_constrained and not isinstance(problem, ModeBeyond):
-        _require_reach(problem, question)
-    if question.search == "paper":
-        found = paper_search(problem, question.seed)
-    else:
-        found = fast_search(problem, question.seed, thorough)
-    if not found:
-        found = warm_search(problem, _require_reach(problem, question)[None], question.seed)
-    if not found:
-        raise NoScenarioError(
-            f"The search for {question.method} found no scenario with a finite likelihood at a "
-            f"loss of {question.threshold.loss:.4g}. Try a lower threshold, or another method."
-        )
-    distinct: list[Optimum] = []
-    for optimum in found:
-        sound = optimum.converged and optimum.smallest_tail > CLAMP
-        if not distinct or (sound and all(far_apart(problem, kept, optimum) for kept in distinct)):
-            distinct.append(optimum)
-    return [
-        Answer(
-            _on_feasible_side(problem, optimum.point)[: model.d],
-            float(np.exp(optimum.objective - found[0].objective)),
-            {
-                "search": question.search,
-                "seed": question.seed,
-                "objective": float(optimum.objective),
-                "starts": sum(o.starts for o in found),
-                "starts_agreeing": optimum.starts,
-                "converged": bool(optimum.converged),
-            },
-            tuple(_doubts(problem, question, optimum, found[0] if optimum is found[0] else None)),
-        )
-        for optimum in distinct
-    ]
+
+    def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
+        return self.answers(model, question)[0].shocks
+
+    def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray:
+        return gkk_interval(model.history.x, model.history.loss, question.threshold.loss, move)
 
 
-def repeated_answer(model: Fitted, question: Question, starts: np.ndarray) -> np.ndarray:
-    """A vine method's move alone, searching from the answers that a similar model gave."""
-    problem = problem_for(model, question)
-    found = warm_search(problem, starts, question.seed)
-    if not found:
-        raise NoScenarioError("No scenario reaches the threshold under the refitted model.")
-    if found[0].smallest_tail <= CLAMP:
-        raise NoScenarioError("The scenario lies beyond what the refitted model can resolve.")
-    return found[0].point[: model.d]
-
-
-def problem_for(model: Fitted, question: Question) -> Problem:
-    kind = _PROBLEMS[question.method]
-    return kind(question.map_for(model), question.threshold.loss, *question.box_for(model))
-
-
-def _require_reach(problem: Problem, question: Question) -> np.ndarray:
-    """A move in the bounds whose fitted loss reaches the threshold; an error if there is none."""
-    loss_map, threshold = problem.loss_map, problem.threshold
-    found = fast_search(
-        LargestLoss(loss_map, threshold, *question.box_for(problem.model)), question.seed
-    )
-    largest = loss_map.predict(found[0].point[None])[0] if found else -np.inf
-    if (largest - threshold) / problem.loss_unit >= FEASIBLE:
-        return found[0].point
-    within, remedy = "that the model can resolve", "Lower the threshold, or use another loss_map."
-    if question.is_constrained:
-        within, remedy = "within fix and bounds", "Loosen them, or lower the threshold."
-    message = (
-        f"No scenario {within} reaches the threshold {threshold:.6g}: the largest loss that they "
-        f"allow, by the {loss_map.name} loss map, is {largest:.6g}. {remedy}"
-    )
-    raise NoScenarioError(" ".join([message, *misfit_warning(loss_map)]))
-
-
-def _on_feasible_side(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """A search ends a hair to either side of the threshold. Step across, if it is short."""
-    if not isinstance(problem, ModeBeyond):
-        return point
-    loss_map: LossMap = problem.loss_map
-    target = problem.threshold + 1e-12 * problem.loss_unit  # Beyond another sum's rounding.
-    shortfall = target - loss_map.reported(point[None])[0]
-    if shortfall <= 0:
-        return point
-    gradient = loss_map.gradient(point[None])[0]
-    movable = np.where(gradient > 0, point < problem.upper, point > problem.lower)
-    direction = np.where(movable, gradient * problem.model.history.spread[:-1] ** 2, 0)
-    if direction @ gradient > 0:
-        steps = shortfall / (direction @ gradient) * 1.01 * 2.0 ** np.arange(12)
-        moved = np.clip(point + steps[:, None] * direction, problem.lower, problem.upper)
-        reached = np.flatnonzero(loss_map.reported(moved) >= target)
-        if len(reached):
-            return moved[reached[0]]
-    return point
-
-
-def _doubts(
-    problem: Problem, question: Question, optimum: Optimum, best: Optimum | None
-) -> list[str]:
-    doubts, model = [], problem.model
-    edge = np.abs(optimum.point[: model.d] - model.limits) < 1e-6 * model.history.spread[:-1]
-    if edge.any() or optimum.smallest_tail <= CLAMP:
-        names = ", ".join(map(repr, question.columns[edge.any(axis=0)]))
-        where = f" in {names}" if names else ""
-        doubts.append(
-            f"The scenario lies at the edge of what the model can resolve{where}: it needs a "
-            f"probability within {CLAMP:.0e} of 0 or 1. Do not rely on it. Lower the threshold, or "
-            "loosen any constraints."
-        )
-    if best is not None and problem.free and (best.starts < 2 or not best.converged):
-        doubts.append(
-            "The search's starts disagree: "
-            + ("only one reached this scenario" if best.converged else "the best did not converge")
-            + ", so a likelier one may exist. Try another seed, and see model.alternatives()."
-        )
-    if isinstance(problem, ModeBeyond) and optimum.slack > 0.01:
-        doubts.append(
-            "The threshold does not bind: the most likely move allowed already loses more than it."
-        )
-    return doubts
+ESTIMATORS = {"auto": Auto(), "cm1": CM1(), "cm2": CM2(), "cm3": CM3(), "gkk": GKK()}
+METHODS = tuple(ESTIMATORS)

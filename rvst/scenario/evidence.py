@@ -2,45 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio, periods_per_year
-from rvst.model.fitted import Fitted
-from rvst.model.loss_maps import LossMap
-from rvst.model.map_choice import SIMPLEST_FIRST, named_map, polynomial, score
+from rvst.maps.base import LossMap
+from rvst.maps.scoring import score
+from rvst.model import Model
 from rvst.scenario import cautions
 from rvst.scenario.contributions import contributions
-from rvst.scenario.estimators import Answer
-from rvst.scenario.gkk import gkk_interval
-from rvst.scenario.question import Question
+from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.question import Answer, Question
 from rvst.scenario.result import Scenario
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A fitted model with the labelled data behind it, and what was warned of in fitting it."""
-
-    model: Fitted
-    book: Portfolio
-    warnings: tuple[str, ...] = ()
-
-
 def scenario_from(
-    subject: Subject, question: Question, answer: Answer, others: Sequence[Answer] = ()
+    model: Model, question: Question, answer: Answer, others: Sequence[Answer] = ()
 ) -> Scenario:
     """`others` are the less likely optima, for a warning if one of them is a real rival."""
-    model, book, move, threshold = subject.model, subject.book, answer.shocks, question.threshold
+    book, move, threshold = model.book, answer.shocks, question.threshold
     loss_map = question.map_for(model)
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
-    parts, baseline, unexplained = contributions(loss_map, move, fitted_loss)
+    parts, baseline, unexplained = contributions(loss_map, model.history, move, fitted_loss)
     against = _against_history(book, shocks)
     warnings = [
-        *subject.warnings,
+        *model.warnings,
         *threshold.warnings,
         *cautions.of_the_map(loss_map, question, fitted_loss),
         *answer.warnings,
@@ -51,17 +41,15 @@ def scenario_from(
         *cautions.beyond_history(against, bool(threshold.warnings)),
         *unexplained,
     ]
-    interval = None
-    if question.method == "gkk":
-        limits = gkk_interval(model.history.x, model.history.loss, threshold.loss, move)
-        interval = pd.DataFrame(limits, shocks.index, ["lower", "upper"])
+    limits = ESTIMATORS[question.method].interval(model, question, move)
+    interval = None if limits is None else pd.DataFrame(limits, shocks.index, ["lower", "upper"])
     return Scenario(
         shocks=shocks,
         method=question.method,
         threshold=threshold.loss,
         level=threshold.level,
         fitted_loss=fitted_loss,
-        log_density=float(model.by_library("log_density", move[None])[0]),
+        log_density=float(model.law.log_density(move[None])[0]),
         relative_likelihood=answer.relative_likelihood,
         probability=threshold.probability,
         horizon=book.horizon,
@@ -71,7 +59,7 @@ def scenario_from(
         loss_bands=_loss_bands(model, move),
         nearest_days=_nearest_days(book, move),
         diagnostics={
-            **_map_diagnostics(loss_map, question),
+            **_map_diagnostics(model, loss_map, question),
             **answer.diagnostics,
             "exceedances": int(np.sum(model.history.loss >= threshold.loss)),
             "periods_per_year": periods_per_year(book.factors.index),
@@ -83,9 +71,8 @@ def scenario_from(
     )
 
 
-def _map_diagnostics(loss_map: LossMap, question: Question) -> dict[str, Any]:
-    chosen = isinstance(question.loss_map, str) and question.loss_map == "auto"
-    maps = [named_map(loss_map.model, name) for name in SIMPLEST_FIRST] if chosen else [loss_map]
+def _map_diagnostics(model: Model, loss_map: LossMap, question: Question) -> dict[str, Any]:
+    maps = model.candidate_maps() if question.loss_map == "auto" else [loss_map]
     scores = {each.name: asdict(score(each)) for each in maps}
     return {
         "loss_map": loss_map.name,
@@ -107,10 +94,9 @@ def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns, shocks.index)
 
 
-def _loss_bands(model: Fitted, move: np.ndarray) -> pd.DataFrame:
-    vine = model.by_library("loss_quantile", np.array([0.5, 0.025, 0.975]), np.tile(move, (3, 1)))
-    linear = polynomial(model, "linear").band(move)
-    return pd.DataFrame([vine, linear], ["vine", "linear"], ["fitted", "lower", "upper"])
+def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
+    bands = {name: model.loss_map(name).band(move) for name in ("vine", "linear")}
+    return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 
 
 def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rvst.display import as_html, as_text, period_name
+from rvst.errors import Caution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +75,7 @@ class Scenario:
         return 1 / self.probability if self.probability > 0 else float("inf")
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Caution, ...]:
         """What was warned of, about this scenario and about the data."""
         return tuple(self.diagnostics["warnings"])
 

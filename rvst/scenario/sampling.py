@@ -1,6 +1,6 @@
 """Draws from the factors given that the loss map reaches a threshold.
 
-The Rosenblatt transform makes the factors independent standard normal scores. There the region
+A law turns the factors into independent standard normal scores. There the region
 beyond the threshold is sampled by importance, from normal laws that start at the most likely
 scenarios and are adapted to the weighted draws; so the cost does not depend on how rare the loss
 is. Resampling then gives equal weights, and Markov steps that keep the target part the duplicates.
@@ -14,9 +14,9 @@ from typing import Callable
 import numpy as np
 from scipy import linalg, special
 
-from rvst.bridge.session import call
 from rvst.errors import NoScenarioError
-from rvst.model.loss_maps import LossMap
+from rvst.laws.base import Law
+from rvst.maps.base import LossMap
 from rvst.progress import progress
 
 _ADAPTATIONS = 4
@@ -89,18 +89,18 @@ def _effective_size(weights: np.ndarray) -> float:
 
 
 def stressed_sample(
-    loss_map: LossMap, threshold: float, modes: np.ndarray, n: int, seed: int
+    law: Law, loss_map: LossMap, threshold: float, modes: np.ndarray, n: int, seed: int
 ) -> Sample:
     """Draw `n` moves whose fitted loss reaches `threshold`; `modes` are the most likely such."""
-    model, rng = loss_map.model, np.random.default_rng(seed)
-    batch = 500 + 50 * model.d
+    rng = np.random.default_rng(seed)
+    batch = 500 + 50 * modes.shape[1]
     with progress("Sampling", _ADAPTATIONS * batch + (4 + _MARKOV_STEPS) * n) as tick:
 
         def beyond(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            moves = call("from_scores", model.prepared, z, tick)
+            moves = law.from_scores(z, tick)
             return moves, loss_map.predict(moves) >= threshold
 
-        mixture = _first_mixture(call("to_scores", model.prepared, modes))
+        mixture = _first_mixture(law.to_scores(modes))
         for _ in range(_ADAPTATIONS):
             z = mixture.draw(batch, rng)
             weights = mixture.weights(z) * beyond(z)[1]
@@ -119,7 +119,7 @@ def stressed_sample(
         marks = (rng.random() + np.arange(n)) / n * weights.sum()
         kept = rng.permutation(np.searchsorted(np.cumsum(weights), marks))
         z, moves = (np.concatenate(part)[kept] for part in zip(*parts))
-        moves = _jostled(z, moves, beyond, rng)
+        moves = _after_markov_steps(z, moves, beyond, rng)
     return Sample(moves, min(_effective_size(weights), n), len(weights), float(weights.mean()))
 
 
@@ -133,7 +133,7 @@ def _first_mixture(modes: np.ndarray) -> _Mixture:
     return _Mixture(shares, means, roots)
 
 
-def _jostled(
+def _after_markov_steps(
     z: np.ndarray,
     moves: np.ndarray,
     beyond: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],

@@ -101,7 +101,7 @@ def _polished(problem: Problem, optimum: Optimum) -> Optimum:
 
 def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
     """The days whose loss is nearest the threshold, stretched from the median to about reach it."""
-    history = problem.model.history
+    history = problem.history
     heights, wanted = history.loss - history.median[-1], problem.threshold - history.median[-1]
     ratio = np.divide(
         wanted, heights, out=np.full(len(heights), np.inf), where=heights * wanted > 0
@@ -128,7 +128,7 @@ def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:
 
 def _box(problem: Problem, inside: np.ndarray) -> np.ndarray:
     """The observed range, tripled about the median, holding `inside`, and cut to the limits."""
-    history, d = problem.model.history, problem.model.d
+    history, d = problem.history, problem.history.d
     median, box = history.median[:-1], np.array([problem.lower, problem.upper])
     box[:, :d] = median + 3 * (np.array([history.x.min(axis=0), history.x.max(axis=0)]) - median)
     pad = np.abs(problem.basis).sum(axis=1)

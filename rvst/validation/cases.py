@@ -1,7 +1,7 @@
 """The kit's cases, stage by stage.
 
 Inputs are constants, a model's own numbers, or plain arithmetic on them, so that every machine
-writes the same ones. Answers are rvinecopulib's. The kernel only tells which can be judged.
+writes the same ones. Answers are rvinecopulib's. The engine only tells which can be judged.
 """
 
 from __future__ import annotations
@@ -14,14 +14,13 @@ import numpy as np
 from scipy import special
 
 from rvst.bridge.session import call
-from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError, NoScenarioError, warn
+from rvst.errors import Caution, InputError, NoScenarioError, warn
 from rvst.inference.resampling import block_rows, uniforms
-from rvst.model.fitted import Fitted
-from rvst.model.saved_parts import margin_to_json, vine_to_json
-from rvst.model.vine import Edge, Vine
-from rvst.scenario.estimators import answers
-from rvst.scenario.question import DEFAULT_LEVEL, question_for, threshold_for
+from rvst.laws.vine import Edge, Vine
+from rvst.model import Model
+from rvst.scenario.arguments import DEFAULT_LEVEL, question_for, threshold_for
+from rvst.scenario.estimators import ESTIMATORS
+from rvst.storage.laws import margin_to_json, vine_to_json
 from rvst.validation import tolerances
 from rvst.validation.kit import Case, Quantity
 from rvst.validation.tolerances import MARGIN, PAIR, SEARCH, VINE
@@ -41,9 +40,9 @@ _ESTIMATORS = {
 }
 
 
-def margins(model: Fitted) -> Iterator[Case]:
+def margins(model: Model) -> Iterator[Case]:
     history = model.history
-    for j, margin in enumerate(model.margins):
+    for j, margin in enumerate(model.vine.margins):
         median, spread = history.median[j], history.spread[j]
         seen = np.sort(history.values[:, j])
         seen = seen[_spaced(len(seen), 11)]
@@ -87,17 +86,17 @@ def _pair_case(name: str, edge: Edge, u: np.ndarray) -> Case:
     return Case(name, {"pair": pair, "u": u}, found)
 
 
-def vine_density(model: Fitted) -> Iterator[Case]:
+def vine_density(model: Model) -> Iterator[Case]:
     rows = _rows(model)
     u, x = model.history.ranks[rows], model.history.x[rows]
-    inputs = {"vine": vine_to_json(model.vine), "u": u}
-    yield Case("copula", inputs, {"copula_log_density": _copula(model.vine, u)})
+    inputs = {"vine": vine_to_json(model.vine.copula), "u": u}
+    yield Case("copula", inputs, {"copula_log_density": _copula(model.vine.copula, u)})
     yield Case(
         "factors", {"model": _parameters(model), "x": x}, {"log_density": _density(model, x)}
     )
 
 
-def conditional(model: Fitted) -> Iterator[Case]:
+def conditional(model: Model) -> Iterator[Case]:
     rows = _rows(model)
     x, loss = model.history.x[rows], model.history.loss[rows]
     p = np.resize([0.5, 0.025, 0.975, 0.2, 0.9], len(rows))
@@ -112,7 +111,7 @@ def conditional(model: Fitted) -> Iterator[Case]:
     )
 
 
-def objectives(model: Fitted) -> Iterator[Case]:
+def objectives(model: Model) -> Iterator[Case]:
     """At the rows of largest loss, each with its own loss as the threshold: near the ridge."""
     rows = np.argsort(model.history.loss, kind="stable")[-12:]
     x, loss = model.history.x[rows], model.history.loss[rows]
@@ -124,24 +123,25 @@ def objectives(model: Fitted) -> Iterator[Case]:
         yield Case(method, inputs, found)
 
 
-def scenarios(model: Fitted, book: Portfolio) -> Iterator[Case]:
+def scenarios(model: Model) -> Iterator[Case]:
     history = model.history
     for name, (method, loss_map) in _ESTIMATORS.items():
         try:
             threshold = threshold_for(model, DEFAULT_LEVEL, None)
             question = question_for(
-                model, book, threshold, method=method, loss_map=loss_map, search="fast"
+                model, threshold, method=method, loss_map=loss_map, search="fast"
             )
-            best = answers(model, question, thorough=True)[0]
+            best = ESTIMATORS[method].answers(model, question, thorough=True)[0]
             if best.warnings:
                 raise NoScenarioError(" ".join(best.warnings))
         except (NoScenarioError, InputError) as error:
-            warn(f"The kit has no {name} scenario, as rvst has none that it is sure of. {error}")
+            text = f"The kit has no {name} scenario, as rvst has none that it is sure of. {error}"
+            warn(Caution("no-answer", text))
             continue
         found = {
             "shocks": tolerances.move(best.shocks, history.median[:-1], history.spread[:-1], SEARCH)
         }
-        if method != "gkk":
+        if ESTIMATORS[method].searches:
             found["objective"] = _objective(
                 model, method, best.shocks[None], np.array([threshold.loss])
             )
@@ -158,7 +158,7 @@ def scenarios(model: Fitted, book: Portfolio) -> Iterator[Case]:
         yield Case(name, inputs, found)
 
 
-def bootstrap(model: Fitted) -> Iterator[Case]:
+def bootstrap(model: Model) -> Iterator[Case]:
     n = len(model.history.values)
     for seed, replicate in (0, 0), (0, 1), (7, 499):
         draws = uniforms(n, seed, replicate)
@@ -173,14 +173,16 @@ def _spaced(n: int, count: int) -> np.ndarray:
     return np.arange(count) * (n - 1) // (count - 1)
 
 
-def _rows(model: Fitted) -> np.ndarray:
+def _rows(model: Model) -> np.ndarray:
     """Rows of the history from the largest gain to the largest loss."""
     return np.argsort(model.history.loss, kind="stable")[_spaced(len(model.history.loss), 25)]
 
 
-def _parameters(model: Fitted, method: str | None = None) -> dict[str, Any]:
-    key, vine = ("joint_vine", model.joint_vine) if method == "cm1" else ("vine", model.vine)
-    return {"margins": [margin_to_json(m) for m in model.margins], key: vine_to_json(vine)}
+def _parameters(model: Model, method: str | None = None) -> dict[str, Any]:
+    key, vine = (
+        ("joint_vine", model.joint_vine.copula) if method == "cm1" else ("vine", model.vine.copula)
+    )
+    return {"margins": [margin_to_json(m) for m in model.vine.margins], key: vine_to_json(vine)}
 
 
 def _copula(vine: Vine, u: np.ndarray) -> Quantity:
@@ -188,33 +190,33 @@ def _copula(vine: Vine, u: np.ndarray) -> Quantity:
     return tolerances.logarithm(values, VINE).confirmed_by(second)
 
 
-def _density(model: Fitted, x: np.ndarray) -> Quantity:
-    values = model.by_library("log_density", x)
-    return tolerances.logarithm(values, VINE).confirmed_by(model.terms(x).log_density)
+def _density(model: Model, x: np.ndarray) -> Quantity:
+    values = model.vine.log_density(x)
+    return tolerances.logarithm(values, VINE).confirmed_by(model.vine.density(x).log)
 
 
-def _loss_cdf(model: Fitted, loss: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The library's values, and the kernel's: one Newton step on its quantile function."""
-    values = model.by_library("loss_cdf", loss, x)
+def _loss_cdf(model: Model, loss: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The library's values, and the engine's: one Newton step on its quantile function."""
+    values = model.vine.loss_cdf(loss, x)
     score = np.clip(np.nan_to_num(special.ndtri(values)), -8, 8)
-    terms = model.terms(x, score, density=False)
+    terms = model.vine.terms(x, score, density=False)[1]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return values, special.ndtr(score + (loss - terms.loss) / terms.loss_in_score)
+        return values, special.ndtr(score + (loss - terms.loss) / terms.in_score)
 
 
-def _loss_quantile(model: Fitted, p: np.ndarray, x: np.ndarray) -> Quantity:
-    values, history = model.by_library("loss_quantile", p, x), model.history
-    second = model.terms(x, special.ndtri(p), density=False).loss
+def _loss_quantile(model: Model, p: np.ndarray, x: np.ndarray) -> Quantity:
+    values, history = model.vine.loss_quantile(p, x), model.history
+    second = model.vine.terms(x, special.ndtri(p), density=False)[1].loss
     return tolerances.move(values, history.median[-1], history.spread[-1], VINE).confirmed_by(
         second
     )
 
 
-def _objective(model: Fitted, method: str, x: np.ndarray, threshold: np.ndarray) -> Quantity:
+def _objective(model: Model, method: str, x: np.ndarray, threshold: np.ndarray) -> Quantity:
     if method == "cm1":
-        columns = list(zip(model.margins, [*x.T, threshold]))
+        columns = list(zip(model.vine.margins, [*x.T, threshold]))
         u = np.column_stack([margin.cdf(values) for margin, values in columns])
-        copula = _copula(model.joint_vine, u)
+        copula = _copula(model.joint_vine.copula, u)
         return replace(copula, values=copula.values + sum(m.log_pdf(v) for m, v in columns))
     density = _density(model, x)
     if method == "cm2":

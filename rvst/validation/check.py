@@ -10,8 +10,8 @@ from typing import Any, Callable, Iterable, Mapping
 import numpy as np
 
 from rvst.data.wording import counted
-from rvst.errors import InputError, RvstError, require_choice, warn
-from rvst.model.document import Node
+from rvst.errors import Caution, InputError, RvstError, require_choice, warn
+from rvst.storage.document import Node
 from rvst.validation.kit import STAGE_FILE, STAGES, Quantity, stage_path
 
 Port = Callable[[str, dict[str, Any]], Mapping[str, Any]]
@@ -101,7 +101,8 @@ def check_reference(
         raise InputError(f"stages is empty. Name at least one of: {', '.join(STAGES)}.")
     folder = _folder(kit, "the kit")
     if not callable(answers) and folder.samefile(_folder(answers, "the answers")):
-        warn("The answers are the kit itself, so this check says nothing of any port.")
+        text = "The answers are the kit itself, so this check says nothing of any port."
+        warn(Caution("kit-against-itself", text))
     lines, failures = [], []
     for stage in STAGES:
         line = "not checked"

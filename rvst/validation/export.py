@@ -10,9 +10,9 @@ import numpy as np
 
 from rvst import __version__
 from rvst.bridge.session import call
-from rvst.errors import InputError, warn
-from rvst.model.saving import read_model
+from rvst.errors import Caution, InputError, warn
 from rvst.progress import progress
+from rvst.storage.model_file import read_model
 from rvst.validation import cases
 from rvst.validation.kit import STAGE_FILE, STAGES, Case, stage_path
 
@@ -48,11 +48,12 @@ def export_reference(folder: str | os.PathLike, model: str | os.PathLike | None 
         )
         limits = [q.tolerance for case in named.values() for q in case.answers.values()]
         if unjudged := sum(np.isnan(limit).sum() for limit in limits):
-            warn(
+            text = (
                 f"{unjudged} of the {sum(map(len, limits)):,} values in {stage} will not be "
-                "judged: rvinecopulib and rvst's kernel differ there, as they do where a "
+                "judged: rvinecopulib and rvst's engine differ there, as they do where a "
                 "probability is clamped or a formula loses its digits."
             )
+            warn(Caution("not-judged", text))
 
 
 def _named(source: str, made: Iterable[Case]) -> dict[str, Case]:
@@ -62,17 +63,17 @@ def _named(source: str, made: Iterable[Case]) -> dict[str, Case]:
 def _add_model(
     found: dict[str, dict[str, Case]], name: str, path: str | os.PathLike, stages: tuple[str, ...]
 ) -> None:
-    model, book, _ = read_model(path)
-    vines = {"vine": model.vine}
+    model = read_model(path)
+    vines = {"vine": model.vine.copula}
     if "objectives" in stages:
-        vines["joint_vine"] = model.joint_vine
+        vines["joint_vine"] = model.joint_vine.copula
     made = {
         "margins": cases.margins(model),
         "pair_copulas": cases.pair_copulas(vines),
         "vine_density": cases.vine_density(model),
         "conditional": cases.conditional(model),
         "objectives": cases.objectives(model),
-        "scenarios": cases.scenarios(model, book),
+        "scenarios": cases.scenarios(model),
         "bootstrap": cases.bootstrap(model),
     }
     with progress(f"Answering for {name}", len(stages)) as tick:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rvst.model.document import Format
+from rvst.storage.document import Format
 
 #: Each builds on those before it, but the last.
 STAGES = (

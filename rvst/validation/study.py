@@ -12,7 +12,6 @@ from rvst.errors import RvstError, SetupError, require_count
 from rvst.fitting import fit
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
-from rvst.scenario.estimators import answers
 from rvst.validation.study_designs import Design
 
 METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto")
@@ -49,14 +48,13 @@ class _Estimates:
         model = fit(*design.sample(self.sampling.rows, self.sampling.seed, k))
         found: dict[str, list[float] | str] = {}
         for name in METHODS:
-            how = (
+            how: dict[str, Any] = (
                 dict(method="cm2", loss_map=design.loss)
                 if name == "CM*"
                 else {"method": name.lower()}
             )
             try:
-                question = model._question(None, design.threshold, **how)
-                found[name] = answers(model._subject.model, question)[0].shocks.tolist()
+                found[name] = model.scenario(threshold=design.threshold, **how).shocks.tolist()
             except SetupError:
                 raise
             except RvstError as error:

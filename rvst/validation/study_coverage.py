@@ -11,6 +11,7 @@ import pandas as pd
 
 from rvst.errors import RvstError, SetupError, require_choice, require_count
 from rvst.fitting import fit
+from rvst.inference.bootstrap import REFITS
 from rvst.inference.workers import Lost, Workers
 from rvst.validation.study import Sampling
 
@@ -55,7 +56,7 @@ def run_coverage(
     is 3.92 standard deviations of the estimates, and `seconds` is the CPU time of one replicate.
     """
     require_count("replicates", replicates, minimum=2)
-    require_choice("refit", refit, ["parameters", "all"])
+    require_choice("refit", refit, REFITS)
     task = _Intervals(sampling, replicates, refit)
     results = sampling.run(
         task, workers, checkpoint, work="coverage", replicates=replicates, refit=refit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 from scipy import stats
 
 from rvst import datasets
-from rvst.bridge.session import call
+from rvst.data.history import History
 from rvst.fitting import fit
-from rvst.model.fitted import Fitted
+from rvst.laws.base import Law
+from rvst.laws.settings import Settings
+from rvst.laws.vine_law import VineLaw
 
 # By method: MPE and RMSPE for each factor in %, ML2 x 100, and E_r in %.
 _PAPER = {
@@ -78,12 +81,9 @@ def meta_vine() -> Design:
     unit_moves = pd.DataFrame(np.eye(4), columns=book.factors.columns)
     weights = datasets.true_loss("A", unit_moves).to_numpy()
     truth = model.scenario(threshold=0.03, loss_map=lambda x: x.to_numpy() @ weights).shocks
-    return Design("metavine", weights, 0.03, truth, _VineDraws(model._subject.model))
+    law = VineLaw.fit(History.of(book), Settings(**model.settings), (), None)
+    return Design("metavine", weights, 0.03, truth, partial(_draw_from, law, len(truth)))
 
 
-@dataclass(frozen=True, eq=False)
-class _VineDraws:
-    model: Fitted
-
-    def __call__(self, rows: int, rng: np.random.Generator) -> np.ndarray:
-        return call("from_scores", self.model.prepared, rng.standard_normal((rows, self.model.d)))
+def _draw_from(law: Law, d: int, rows: int, rng: np.random.Generator) -> np.ndarray:
+    return law.from_scores(rng.standard_normal((rows, d)), lambda steps: None)

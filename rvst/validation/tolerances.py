@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from rvst.laws import cross_check
 from rvst.validation.kit import Quantity
 
-MARGIN, PAIR, VINE, SEARCH = 1e-8, 1e-6, 1e-5, 1e-3
+MARGIN, PAIR, VINE, SEARCH = 1e-8, 1e-6, cross_check.VINE, 1e-3
 
 
 def density(values: np.ndarray, spread: float) -> Quantity:

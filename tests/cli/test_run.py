@@ -266,7 +266,9 @@ def test_a_download_of_rates_and_positions_become_a_report(command, book_a, tmp_
     ],
 )
 def test_mistakes_are_refused_before_any_fit(run, file, tmp_path, monkeypatch, options, message):
-    monkeypatch.setattr("rvst.fitting.fit_history", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(
+        "rvst.laws.vine_law.VineLaw.fit", lambda *_: pytest.fail("It began to fit.")
+    )
     monkeypatch.chdir(tmp_path)
     (tmp_path / "linked").mkdir()
     (tmp_path / "linked" / "scenarios.csv").symlink_to(file)

@@ -10,8 +10,7 @@ import pytest
 
 import rvst
 from rvst.inference.resampling import block_rows, uniforms
-from rvst.model.fitted import History, fit_history
-from rvst.scenario.estimators import answers
+from rvst.scenario.estimators import ESTIMATORS
 
 ASK = dict(threshold=2.0, method="cm2", replicates=40, seed=3)
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates are too few")
@@ -96,7 +95,7 @@ def test_a_checkpoint_of_another_run_is_refused_by_name(model, book, tmp_path):
 def test_refit_all_is_the_whole_analysis_on_the_resampled_rows(model, book):
     several = model.bootstrap(
         thresholds=[1.5, 2.0],
-        methods=rvst.scenario.question.METHODS,
+        methods=tuple(ESTIMATORS),
         replicates=2,
         refit="all",
         n_jobs=1,
@@ -114,11 +113,13 @@ def test_refit_all_is_the_whole_analysis_on_the_resampled_rows(model, book):
 
 def test_refit_parameters_keeps_the_choices_and_matches_the_librarys_refit(model, alone):
     whole = model._model
-    history = History(whole.history.values[block_rows(uniforms(500, 3, 0))], whole.history.names)
-    library = fit_history(history, dataclasses.replace(whole.settings, fitter="library"), whole)
-    for old, new in zip(whole.vine.edges, library.vine.edges):
+    library = dataclasses.replace(
+        whole.resampled(block_rows(uniforms(500, 3, 0)), keep_choices=True),
+        settings=dataclasses.replace(whole.settings, fitter="library"),
+    )
+    for old, new in zip(whole.vine.copula.edges, library.vine.copula.edges):
         assert dataclasses.astuple(old)[:5] == dataclasses.astuple(new)[:5]
-    shocks = answers(library, model._question(None, 2.0, method="cm2"))[0].shocks
+    shocks = ESTIMATORS["cm2"].answers(library, model._question(None, 2.0, method="cm2"))[0].shocks
     np.testing.assert_allclose(alone.replicates.iloc[0], shocks, atol=5e-3)
 
 

@@ -8,7 +8,7 @@ import pytest
 from rvst import datasets
 from rvst.data.checks import checked
 from rvst.errors import InputError
-from rvst.regimes import find_regimes
+from rvst import find_regimes
 from rvst.regimes.detection import regime_hint
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning", "error::RuntimeWarning")
@@ -126,7 +126,7 @@ def test_persistent_must_be_a_flag():
 def test_30000_rows_stay_under_2_gb():
     script = """
 import resource, sys, numpy as np
-from rvst.regimes import find_regimes
+from rvst import find_regimes
 rng = np.random.default_rng(0)
 x = rng.standard_t(4, (30_000, 18)) + rng.standard_t(4, (30_000, 1))
 flipped = np.arange(30_000) >= 27_000

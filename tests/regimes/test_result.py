@@ -8,7 +8,7 @@ import pytest
 from rvst import datasets
 from rvst.errors import InputError, RvstWarning
 from rvst.fitting import fit
-from rvst.regimes import find_regimes
+from rvst import find_regimes
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
@@ -43,7 +43,7 @@ def test_prints_and_pickles(found):
 
 
 def test_models_keep_the_horizon_and_prices(models):
-    part = models[1]._subject.book
+    part = models[1].portfolio
     assert len(part.loss) == 146 and part.horizon == 1 and part.prices.equals(B.prices)
 
 

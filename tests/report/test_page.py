@@ -83,7 +83,8 @@ def analysis(elliptical):
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rvst.RvstWarning)
-        return analyse(book, request)
+        fit = partial(rvst.fit, **request.fit)
+        return analyse(fit(book), request, fit)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import rvst
 from rvst.datasets import true_loss
-from rvst.scenario.estimators import problem_for
+from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.search import paper_search
 
 # The exact laws leave only the search's error, and 1e-6 from standing a t in for the Gaussian.
@@ -108,7 +108,9 @@ def test_order_and_units_at_eighteen_factors(model_c):
 
 @pytest.mark.parametrize("method", ["cm1", "cm2", "cm3"])
 def test_the_papers_search_at_a_small_size_ends_where_the_default_does(model_a, method):
-    problem = problem_for(model_a._model, model_a._question(None, 0.03, method=method))
+    problem = ESTIMATORS[method].problem(
+        model_a._model, model_a._question(None, 0.03, method=method)
+    )
     found = paper_search(problem, seed=0, populations=1, generations=700)
     best = model_a.scenario(threshold=0.03, method=method).diagnostics["objective"]
     assert best - 0.01 < found[0].objective < best + 1e-4
@@ -126,7 +128,9 @@ def test_the_papers_preset_in_full(book_a):
 def test_the_papers_box_is_widened_when_the_answer_lies_outside_it(elliptical):
     model = elliptical.exact(4)
     far = 4 * model._model.history.loss.max()
-    problem = problem_for(model._model, model._question(None, far, loss_map=elliptical.loss))
+    problem = ESTIMATORS["auto"].problem(
+        model._model, model._question(None, far, loss_map=elliptical.loss)
+    )
     pull = elliptical.scale @ elliptical.weights
     found = paper_search(problem, seed=0, populations=1, generations=400)[0]
     np.testing.assert_allclose(found.point, far * pull / (pull @ elliptical.weights), rtol=0.02)

@@ -132,7 +132,7 @@ def test_sample_means_match_and_the_far_tail_costs_no_more(elliptical, nu):
 
 def test_sample_covers_both_wings_of_a_straddle_and_follows_its_seed(straddle):
     sample = straddle.sample(600, level=0.99)
-    margin, edge = straddle._model.margins[0], np.sqrt(sample.attrs["threshold"])
+    margin, edge = straddle._model.vine.margins[0], np.sqrt(sample.attrs["threshold"])
     lower, upper = margin.cdf(-edge)[0], 1 - margin.cdf(edge)[0]
     assert (sample["x1"] > 0).mean() == pytest.approx(
         upper / (lower + upper), abs=4 * np.sqrt(0.5 / 600)

@@ -21,12 +21,12 @@ from scipy import special
 import rvst
 from rvst.cli.main import cli
 from rvst.errors import InputError
-from rvst.model.saved_parts import ROTATIONS
+from rvst.storage.laws import ROTATIONS
 from rvst.validation import ReferenceMismatch, check_reference, export_reference
 from rvst.validation.kit import STAGES
 
 ROOT = Path(__file__).parents[2]
-SAVED = ROOT / "tests" / "model" / "version_1.json"
+SAVED = ROOT / "tests" / "storage" / "version_1.json"
 
 
 def run(*arguments):

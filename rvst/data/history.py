@@ -1,0 +1,75 @@
+"""A portfolio's rows as one array, with the summaries that laws, maps and searches share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Hashable
+
+import numpy as np
+from scipy import special, stats
+
+from rvst.data.portfolio import Portfolio
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`values` has shape (n, d + 1), and the loss is last in it and in `names`."""
+
+    values: np.ndarray
+    names: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, book: Portfolio) -> History:
+        """The rows of a checked portfolio."""
+        values = np.column_stack([book.factors.to_numpy(), book.loss.to_numpy()])
+        values.flags.writeable = False
+        return cls(values, (*book.factors.columns, book.loss.name))
+
+    def rows(self, numbers: np.ndarray) -> History:
+        return replace(self, values=self.values[numbers])
+
+    @property
+    def d(self) -> int:
+        return len(self.names) - 1
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.values[:, :-1]
+
+    @property
+    def loss(self) -> np.ndarray:
+        return self.values[:, -1]
+
+    @property
+    def distinct_names(self) -> list[Hashable]:
+        """`names`, with the loss's marked if a factor has it too."""
+        *factors, loss = self.names
+        return [*factors, f"{loss} (loss)" if loss in factors else loss]
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """Average ranks over n + 1."""
+        return stats.rankdata(self.values, axis=0) / (len(self.values) + 1)
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The variables in an order that their places, names and units do not affect.
+
+        Fits and searches work in it, so that they break ties and draw random numbers alike.
+        """
+        return sorted(range(self.d), key=lambda j: self.ranks[:, j].tobytes()) + [self.d]
+
+    @cached_property
+    def median(self) -> np.ndarray:
+        return np.median(self.values, axis=0)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The mean distance from the median: robust, and positive even with many ties."""
+        return np.abs(self.values - self.median).mean(axis=0)
+
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        """Of the normal scores."""
+        return np.corrcoef(special.ndtri(self.ranks), rowvar=False)

@@ -1,0 +1,109 @@
+"""The regression vine in a second R library, VineCopula: evaluated, and estimated again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rvst.bridge.session import call
+from rvst.data.wording import counted
+from rvst.display import as_html, as_text
+from rvst.laws.vine import Vine
+from rvst.progress import progress
+
+#: Two implementations of a vine's log density agree to this.
+VINE = 1e-5
+#: A smaller gap in log-likelihood lies well inside either estimate's sampling error.
+_SAME_FIT = 0.5
+_LIMITS = {"gaussian": 0.9999, "t": 0.9999, "gumbel": 17}
+_SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """How far rvinecopulib and VineCopula agree on a model's regression vine.
+
+    Attributes
+    ----------
+    log_density : DataFrame of shape (n, 2)
+        The copula's log density at each row that it was fitted to, with rvst's parameters, by
+        `rvinecopulib` and by `VineCopula`.
+    """
+
+    log_density: pd.DataFrame
+    _edges: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """A row per pair copula: rvst's estimate, and VineCopula's in the `refit_` columns.
+
+        Parameters are in rvinecopulib's signs. The refit is NaN where VineCopula failed.
+        """
+        return self._edges.copy()
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame | None]:
+        own, other = self.log_density.to_numpy().T
+        with np.errstate(invalid="ignore"):
+            gaps = np.abs(own - other)
+        edges = self._edges
+        misfit = (edges["refit_loglik"] - edges["loglik"]).abs().fillna(np.inf)
+        apart = misfit[misfit > _SAME_FIT].sort_values(ascending=False).index
+        lines = [
+            f"Cross-check with VineCopula: {counted(len(edges), 'pair')}, {len(gaps):,} rows",
+            f"Evaluated: the log densities agree within {VINE:g} on {np.sum(gaps <= VINE):,} of "
+            f"{len(gaps):,} rows; the largest gap is {gaps.max():.2g}.",
+            f"Refitted: the log-likelihoods agree within {_SAME_FIT} on {len(edges) - len(apart)} "
+            f"of {counted(len(edges), 'pair')}; in all, rvst has "
+            f"{edges['loglik'].sum(skipna=False):,.2f} and VineCopula "
+            f"{edges['refit_loglik'].sum(skipna=False):,.2f}.",
+        ]
+        if not (gaps <= VINE).all():
+            lines.append(
+                "See log_density for the rows that differ. The usual cause is a probability very "
+                "near 0 or 1, which the libraries clamp and round differently."
+            )
+        if edges["refit_loglik"].isna().any():
+            lines.append("VineCopula could not estimate the pairs that show NaN.")
+        if (edges["par1"].abs() > edges["family"].map(_LIMITS)).any():
+            lines.append(
+                "A pair is stronger than VineCopula can estimate (|rho| 0.9999, Gumbel 17)."
+            )
+        shown = [
+            "tree",
+            "first",
+            "second",
+            "family",
+            "par1",
+            "refit_par1",
+            "loglik",
+            "refit_loglik",
+        ]
+        if not len(apart):
+            return lines, None
+        table = edges.loc[apart[:_SHOWN], shown]
+        digits = {name: table[name].map("{:.6g}".format) for name in shown[4:]}
+        return [
+            *lines,
+            "These differ most. A gap in one tree changes the data of those above it:",
+        ], table.assign(**digits)
+
+    def __repr__(self) -> str:
+        return as_text(*self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
+
+
+def cross_check(vine: Vine, u: pd.DataFrame) -> CrossCheck:
+    """`u` is the copula data that the vine was fitted to."""
+    with progress("Cross-checking", len(vine.edges)) as tick:
+        found = call("cross_check", vine.for_r(), u.to_numpy(), tick)
+    edges = vine.table(list(u.columns)).drop(columns="at_bound")
+    edges["loglik"] = found["loglik"]
+    for name, values in zip(["par1", "par2"], found["refit"].T):
+        edges[f"refit_{name}"] = np.where(edges[name].isna(), np.nan, values)
+    edges["refit_loglik"] = found["refit"][:, 2]
+    return CrossCheck(
+        pd.DataFrame(found["log_density"], u.index, ["rvinecopulib", "VineCopula"]), edges
+    )

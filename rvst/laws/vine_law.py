@@ -1,0 +1,163 @@
+"""The paper's law: a margin for each variable, and a vine copula with the loss as a leaf."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Sequence
+
+import numpy as np
+
+from rvst.bridge.session import Prepared, call
+from rvst.data.history import History
+from rvst.errors import Caution
+from rvst.laws.base import Density, Law
+from rvst.laws.margin import Margin, margin_of
+from rvst.laws.settings import Settings
+from rvst.laws.vine import Vine, fit_vine
+from rvst.progress import Tick, progress
+
+
+class Quantiles(NamedTuple):
+    """The loss's conditional quantiles, with their slopes in the move and in the normal score."""
+
+    loss: np.ndarray
+    gradient: np.ndarray
+    in_score: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class VineLaw(Law):
+    """The loss is last in `margins` and in `copula`.
+
+    With `regression` it is a leaf of every tree, and densities are those of the factors. Otherwise
+    this is the joint vine, a law of the factors and the loss together.
+    """
+
+    margins: tuple[Margin, ...]
+    copula: Vine
+    regression: bool = True
+
+    name = "vine"
+
+    @classmethod
+    def fit(
+        cls, history: History, settings: Settings, screened: Sequence[int], start: VineLaw | None
+    ) -> VineLaw:
+        """Select and estimate everything; with a `start`, keep its choices and begin from it."""
+        size = history.d + 1
+        with progress("Fitting", size + _edge_count(history.d, settings)) as tick:
+            margins = []
+            for j in range(size):
+                margins.append(margin_of(history, j, settings, start.margins[j] if start else None))
+                tick(1)
+            return cls._on(tuple(margins), True, history, settings, screened, start, tick)
+
+    def joint(
+        self, history: History, settings: Settings, screened: Sequence[int], start: VineLaw | None
+    ) -> VineLaw:
+        """An unconstrained vine on the same margins."""
+        with progress("Fitting the joint vine", _edge_count(history.d, settings)) as tick:
+            return self._on(self.margins, False, history, settings, screened, start, tick)
+
+    @classmethod
+    def _on(
+        cls,
+        margins: tuple[Margin, ...],
+        regression: bool,
+        history: History,
+        settings: Settings,
+        screened: Sequence[int],
+        start: VineLaw | None,
+        tick: Tick,
+    ) -> VineLaw:
+        order: Sequence[int] = range(len(margins)) if start else history.order
+        u = copula_data(history, settings, margins)[:, order]
+        controls = settings.vine_controls([order.index(j) for j in screened])
+        kept = start.copula if start else None
+        vine = fit_vine(u, controls, tick, regression=regression, template=kept)
+        return cls(margins, vine.renumbered(order), regression)
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        """The R form of the law."""
+        margins = [margin.for_r() for margin in self.margins]
+        return Prepared("prepare_model", (margins, self.copula.for_r(), self.regression))
+
+    def exported(self, names: Sequence[Any]) -> Prepared:
+        """The list that R users get."""
+        margins = [margin.for_r() for margin in self.margins]
+        return Prepared("export_model", (self.prepared, margins, [str(name) for name in names]))
+
+    def terms(
+        self, x: np.ndarray, score: np.ndarray | None, density: bool = True
+    ) -> tuple[Density, Quantiles]:
+        """In one pass of the engine, the density and the loss's quantile at a normal `score`."""
+        d = x.shape[1]
+        run = 1 + 200_000 // (d * d + 20)  # Calls short enough for Ctrl-C to be prompt.
+        parts = []
+        for k in range(0, len(x), run):
+            scores = None if score is None else score[k : k + run]
+            parts.append(call("objective_terms", self.prepared, x[k : k + run], scores, density))
+        out = np.concatenate(parts)
+        return (
+            Density(out[:, 0], out[:, 4 : 4 + d], out[:, 1]),
+            Quantiles(out[:, 2], out[:, 4 + d :], out[:, 3]),
+        )
+
+    def density(self, x: np.ndarray) -> Density:
+        return self.terms(x, None)[0]
+
+    def _by_library(self, function: str, *arguments: np.ndarray) -> np.ndarray:
+        with progress("Evaluating", len(arguments[-1])) as tick:
+            return call(function, self.prepared, *arguments, tick)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return self._by_library("log_density", x)
+
+    def loss_cdf(self, loss: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self._by_library("loss_cdf", loss, x)
+
+    def loss_quantile(self, p: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self._by_library("loss_quantile", p, x)
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        log_p = np.repeat(np.log(p)[:, None], len(self.margins) - self.regression, axis=1)
+        return call("margin_quantiles", self.prepared, log_p)
+
+    def to_scores(self, x: np.ndarray) -> np.ndarray:
+        """The Rosenblatt transform."""
+        return call("to_scores", self.prepared, x)
+
+    def from_scores(self, z: np.ndarray, tick: Tick) -> np.ndarray:
+        return call("from_scores", self.prepared, z, tick)
+
+    def marginal_mode(self, factor: int) -> float:
+        return self.margins[factor].mode()
+
+    def margin_rows(self) -> list[dict[str, Any]]:
+        return [margin.row() for margin in self.margins[:-1]]
+
+    def description(self) -> str:
+        families = [m.family for m in self.margins], [edge.family for edge in self.copula.edges]
+        margins, pairs = (
+            ", ".join(f"{n} {name}" for name, n in Counter(each).most_common()) for each in families
+        )
+        return f"Margins: {margins}. Pair copulas in {self.copula.trees} trees: {pairs}."
+
+    def cautions(self, names: tuple[Any, ...], rows: int) -> list[Caution]:
+        margins = zip(self.margins[:-1], names)
+        return [caution for margin, name in margins for caution in margin.cautions(name, rows)]
+
+
+def copula_data(history: History, settings: Settings, margins: Sequence[Margin]) -> np.ndarray:
+    """What the vines are fitted to, of shape (n, d + 1)."""
+    if settings.copula_data == "ranks":
+        return history.ranks
+    return np.column_stack([m.cdf(values) for m, values in zip(margins, history.values.T)])
+
+
+def _edge_count(d: int, settings: Settings) -> int:
+    trees = min(d, settings.trunc_lvl) if isinstance(settings.trunc_lvl, int) else d
+    return sum(range(d + 1 - trees, d + 1))

@@ -1,0 +1,1 @@
+"""Loss maps: what a move of the factors is predicted to lose."""

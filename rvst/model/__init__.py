@@ -1,1 +1,0 @@
-"""The fitted model as plain arrays: margins, vines and loss maps."""

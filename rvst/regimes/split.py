@@ -1,0 +1,81 @@
+"""A history's rows divided into regimes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.data.wording import counted
+from rvst.display import as_html, as_text
+
+POOLED = "pooled"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Split:
+    """One regime or two, with the evidence.
+
+    Attributes
+    ----------
+    portfolio : Portfolio
+        The data.
+    probabilities : DataFrame of shape (n, n_regimes)
+        Each row's probability of belonging to each regime.
+    component : Series of shape (n,)
+        The factors' first kernel principal component, standardized, and signed to rise with the
+        loss in regime 0.
+    persistent : bool
+        Whether the regime was taken to follow a Markov chain.
+    evidence : DataFrame of shape (2, 4)
+        The two-regime fit, even where it was rejected: each regime's ``rows``, its t copula's
+        ``rho`` and ``nu``, and ``stay``, the probability that the next row is in it too.
+    bic : dict
+        BIC by number of regimes, 1 and 2. Lower is better.
+    verdict : str
+        The conclusion and its reason, in a sentence.
+    """
+
+    portfolio: Portfolio
+    probabilities: pd.DataFrame
+    component: pd.Series
+    persistent: bool
+    evidence: pd.DataFrame
+    bic: dict[int, float]
+    verdict: str
+
+    @property
+    def n_regimes(self) -> int:
+        """1 or 2."""
+        return self.probabilities.shape[1]
+
+    @property
+    def labels(self) -> pd.Series:
+        """Each row's likelier regime. Regime 0 is the larger."""
+        labels = self.probabilities.to_numpy().argmax(axis=1)
+        return pd.Series(labels, self.probabilities.index, name="regime")
+
+    def part(self, label: Any) -> Portfolio:
+        """The rows of one regime, or all of them under "pooled"."""
+        book = self.portfolio
+        if label == POOLED or self.n_regimes == 1:
+            return book
+        rows = self.labels.to_numpy() == label
+        note = f"Regime {label}: {rows.sum():,} of {counted(len(rows), 'row')}."
+        notes = (*book.notes, note)
+        return replace(book, factors=book.factors[rows], loss=book.loss[rows], notes=notes)
+
+    def _heading(self) -> tuple[str, str]:
+        kind = "Markov chain" if self.persistent else "mixture"
+        return self.verdict, (
+            f"BIC {self.bic[1]:,.1f} for one t copula, {self.bic[2]:,.1f} for this {kind} of two"
+            f"{'' if self.n_regimes == 2 else ', which is not used'}:"
+        )
+
+    def __repr__(self) -> str:
+        return as_text(self._heading(), self.evidence)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), self.evidence)

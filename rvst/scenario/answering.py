@@ -1,0 +1,110 @@
+"""Answer one question or several, and set the answers out as tables."""
+
+from __future__ import annotations
+
+from typing import Any, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.errors import Caution, NoScenarioError, warn
+from rvst.maps.scoring import misfit_warning
+from rvst.model import Model
+from rvst.progress import progress
+from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.evidence import scenario_from
+from rvst.scenario.question import Answer, Question
+from rvst.scenario.result import Scenario
+
+#: A question's best scenario with all its optima, or the reason that it has none.
+Outcome = tuple[Scenario, list[Answer]] | NoScenarioError
+
+
+def solved(
+    model: Model, question: Question, thorough: bool = False
+) -> tuple[Scenario, list[Answer]]:
+    """The best scenario, and every optimum."""
+    estimator = ESTIMATORS[question.method]
+    try:
+        found = estimator.answers(model, question, thorough)
+    except NoScenarioError:
+        if estimator.searches:
+            warn(*misfit_warning(question.map_for(model)))
+        raise
+    return scenario_from(model, question, found[0], () if thorough else found[1:]), found
+
+
+def announce(model: Model, scenarios: Sequence[Scenario]) -> None:
+    """Give each of the scenarios' warnings once, less those that `fit` gave."""
+    messages = dict.fromkeys(text for scenario in scenarios for text in scenario.warnings)
+    warn(*(text for text in messages if text not in model.warnings))
+
+
+def solved_each(model: Model, questions: Sequence[Question]) -> list[Outcome]:
+    """A question with no answer draws a warning, unless none has one: that is an error."""
+    outcomes: list[Outcome] = []
+    with progress("Searching", len(questions)) as tick:
+        for question in questions:
+            try:
+                outcomes.append(solved(model, question))
+            except NoScenarioError as error:
+                outcomes.append(error)
+            tick(1)
+    errors = [outcome for outcome in outcomes if isinstance(outcome, NoScenarioError)]
+    if len(errors) == len(outcomes):
+        raise errors[0]
+    announce(model, [outcome[0] for outcome in outcomes if isinstance(outcome, tuple)])
+    warn(*(Caution("no-answer", text) for text in dict.fromkeys(map(str, errors))))
+    return outcomes
+
+
+def stacked(tables: Sequence[pd.DataFrame], questions: Sequence[Question]) -> pd.DataFrame:
+    """One table for each question, under index levels for its method and threshold."""
+    rows = [
+        (question.method, question.threshold.loss, label)
+        for question, table in zip(questions, tables)
+        for label in table.index
+    ]
+    filled = [table for table in tables if len(table)] or tables[:1]
+    whole = pd.concat(filled, ignore_index=True)
+    whole.index = pd.MultiIndex.from_tuples(
+        rows, names=["method", "threshold", tables[0].index.name]
+    )
+    return whole
+
+
+def comparison(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
+    """See `StressModel.compare`."""
+    tables = []
+    for question, outcome in zip(questions, solved_each(model, questions)):
+        level = question.threshold.level
+        row: dict[str, Any] = dict(shock=np.nan, level=np.nan if level is None else level)
+        if isinstance(outcome, tuple):
+            best = outcome[0]
+            row.update(shock=best.shocks.to_numpy(), fitted_loss=best.fitted_loss)
+            row.update(log_density=best.log_density, note=" ".join(best.warnings))
+        else:
+            row.update(fitted_loss=np.nan, log_density=np.nan, note=str(outcome))
+        tables.append(pd.DataFrame(row, factor_index(model.book.factors.columns)))
+    return stacked(tables, questions)
+
+
+def factor_index(columns: pd.Index) -> pd.Index:
+    return columns.to_flat_index().rename("factor")
+
+
+def ladder(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
+    """See `StressModel.ladder`."""
+    questions = sorted(questions, key=lambda question: question.threshold.loss)
+    rungs, shocks = [], []
+    for question, outcome in zip(questions, solved_each(model, questions)):
+        threshold = question.threshold
+        best = outcome[0] if isinstance(outcome, tuple) else None
+        level = 1 - threshold.probability if threshold.level is None else threshold.level
+        extrapolated = best.diagnostics["extrapolated"] if best else bool(threshold.warnings)
+        rungs.append((level, threshold.loss, 1 / threshold.probability, extrapolated))
+        shocks.append(best.shocks.to_numpy() if best else np.full(model.history.d, np.nan))
+    names = ["level", "threshold", "return_period", "extrapolated"]
+    return pd.DataFrame(
+        shocks, pd.MultiIndex.from_tuples(rungs, names=names), model.book.factors.columns
+    )

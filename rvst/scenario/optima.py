@@ -1,0 +1,128 @@
+"""The optima of a question's problem, found and checked."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rvst.errors import Caution, NoScenarioError
+from rvst.laws.base import CLAMP
+from rvst.maps.scoring import misfit_warning
+from rvst.scenario.climb import FEASIBLE, Optimum
+from rvst.scenario.problem import LargestLoss, ModeBeyond, Problem
+from rvst.scenario.question import Answer, Question
+from rvst.scenario.search import far_apart, fast_search, paper_search, warm_search
+
+
+def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]:
+    """The distinct optima, best first."""
+    if question.is_constrained and not isinstance(problem, ModeBeyond):
+        _require_reach(problem, question)
+    if question.search == "paper":
+        found = paper_search(problem, question.seed)
+    else:
+        found = fast_search(problem, question.seed, thorough)
+    if not found:
+        found = warm_search(problem, _require_reach(problem, question)[None], question.seed)
+    if not found:
+        raise NoScenarioError(
+            f"The search for {question.method} found no scenario with a finite likelihood at a "
+            f"loss of {question.threshold.loss:.4g}. Try a lower threshold, or another method."
+        )
+    distinct: list[Optimum] = []
+    for optimum in found:
+        sound = optimum.converged and optimum.smallest_tail > CLAMP
+        if not distinct or (sound and all(far_apart(problem, kept, optimum) for kept in distinct)):
+            distinct.append(optimum)
+    return [
+        Answer(
+            _on_feasible_side(problem, optimum.point)[: problem.history.d],
+            float(np.exp(optimum.objective - found[0].objective)),
+            {
+                "search": question.search,
+                "seed": question.seed,
+                "objective": float(optimum.objective),
+                "starts": sum(o.starts for o in found),
+                "starts_agreeing": optimum.starts,
+                "converged": bool(optimum.converged),
+            },
+            tuple(_doubts(problem, optimum, is_best=optimum is found[0])),
+        )
+        for optimum in distinct
+    ]
+
+
+def optimum_near(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray:
+    """The best move alone, searching from the answers that a similar model gave."""
+    found = warm_search(problem, starts, seed)
+    if not found:
+        raise NoScenarioError("No scenario reaches the threshold under the refitted model.")
+    if found[0].smallest_tail <= CLAMP:
+        raise NoScenarioError("The scenario lies beyond what the refitted model can resolve.")
+    return found[0].point[: problem.history.d]
+
+
+def _require_reach(problem: Problem, question: Question) -> np.ndarray:
+    """A move in the bounds whose fitted loss reaches the threshold; an error if there is none."""
+    loss_map, threshold = problem.loss_map, problem.threshold
+    history = problem.history
+    box = problem.lower[: history.d], problem.upper[: history.d]
+    found = fast_search(LargestLoss(history, problem.law, loss_map, threshold, *box), question.seed)
+    largest = loss_map.predict(found[0].point[None])[0] if found else -np.inf
+    if (largest - threshold) / problem.loss_unit >= FEASIBLE:
+        return found[0].point
+    within, remedy = "that the model can resolve", "Lower the threshold, or use another loss_map."
+    if question.is_constrained:
+        within, remedy = "within fix and bounds", "Loosen them, or lower the threshold."
+    message = (
+        f"No scenario {within} reaches the threshold {threshold:.6g}: the largest loss that they "
+        f"allow, by the {loss_map.name} loss map, is {largest:.6g}. {remedy}"
+    )
+    raise NoScenarioError(" ".join([message, *misfit_warning(loss_map)]))
+
+
+def _on_feasible_side(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """A search ends a hair to either side of the threshold. Step across, if it is short."""
+    if not isinstance(problem, ModeBeyond):
+        return point
+    loss_map = problem.loss_map
+    target = problem.threshold + 1e-12 * problem.loss_unit  # Beyond another sum's rounding.
+    shortfall = target - loss_map.reported(point[None])[0]
+    if shortfall <= 0:
+        return point
+    gradient = loss_map.gradient(point[None])[0]
+    movable = np.where(gradient > 0, point < problem.upper, point > problem.lower)
+    direction = np.where(movable, gradient * problem.history.spread[:-1] ** 2, 0)
+    if direction @ gradient > 0:
+        steps = shortfall / (direction @ gradient) * 1.01 * 2.0 ** np.arange(12)
+        moved = np.clip(point + steps[:, None] * direction, problem.lower, problem.upper)
+        reached = np.flatnonzero(loss_map.reported(moved) >= target)
+        if len(reached):
+            return moved[reached[0]]
+    return point
+
+
+def _doubts(problem: Problem, optimum: Optimum, is_best: bool) -> list[Caution]:
+    doubts, history = [], problem.history
+    limits = problem.law.limits[:, : history.d]
+    edge = np.abs(optimum.point[: history.d] - limits) < 1e-6 * history.spread[:-1]
+    if edge.any() or optimum.smallest_tail <= CLAMP:
+        names = ", ".join(repr(history.names[j]) for j in np.flatnonzero(edge.any(axis=0)))
+        text = (
+            f"The scenario lies at the edge of what the model can resolve{names and ' in '}{names}"
+            f": it needs a probability within {CLAMP:.0e} of 0 or 1. Do not rely on it. Lower the "
+            "threshold, or loosen any constraints."
+        )
+        doubts.append(Caution("at-the-edge", text))
+    if is_best and problem.free and (optimum.starts < 2 or not optimum.converged):
+        how = "only one reached this scenario" if optimum.converged else "the best did not converge"
+        text = (
+            f"The search's starts disagree: {how}, so a likelier one may exist. Try another seed, "
+            "and see model.alternatives()."
+        )
+        doubts.append(Caution("starts-disagree", text))
+    if isinstance(problem, ModeBeyond) and optimum.slack > 0.01:
+        text = (
+            "The threshold does not bind: the most likely move allowed already loses more than it."
+        )
+        doubts.append(Caution("threshold-not-binding", text))
+    return doubts

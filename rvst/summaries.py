@@ -1,0 +1,48 @@
+"""The tables of `StressModel.summary`."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+import pandas as pd
+
+from rvst.inference.dependence import dependence_table
+from rvst.laws.margin import PARAMETERS
+from rvst.model import Model
+
+_TAIL_ROWS, _BODY_ROWS = 100, 200
+
+
+def _variables(model: Model) -> pd.Index:
+    return pd.Index(model.history.names, name="variable", tupleize_cols=False)
+
+
+def _margins(model: Model) -> pd.DataFrame:
+    """A row per variable: family, parameters, each tried family's statistic, and `at_bound`."""
+    rows = [*model.law.margin_rows(), model.loss_tail.margin.row()]
+    table = pd.DataFrame(rows, _variables(model))
+    parameters = [name for names in PARAMETERS.values() for name in names]
+    statistics = [f"anderson_darling_{name}" for name in PARAMETERS]
+    order = dict.fromkeys(["family", *parameters, *statistics, "at_bound"])
+    return table[[name for name in order if name in table]]
+
+
+def _quantiles(model: Model) -> pd.DataFrame:
+    """The rows of each tail and evenly spaced ones between, under "fitted" and "observed"."""
+    n = len(model.history.values)
+    tail = np.arange(min(n, _TAIL_ROWS))
+    rows = np.unique([*tail, *np.linspace(0, n - 1, _BODY_ROWS).astype(int), *(n - 1 - tail)])
+    p = pd.Index((rows + 1) / (n + 1), name="p")
+    fitted = [model.law.quantiles(p.to_numpy()), model.loss_tail.margin.quantile(p)]
+    sides = {"fitted": np.column_stack(fitted), "observed": np.sort(model.history.values, 0)[rows]}
+    return pd.concat({k: pd.DataFrame(v, p, _variables(model)) for k, v in sides.items()})
+
+
+SUMMARIES: dict[str, Callable[[Model], pd.DataFrame]] = {
+    "margins": _margins,
+    "dependence": lambda model: dependence_table(model.book.factors, model.book.loss),
+    "vine": lambda model: model.vine.copula.table(model.history.distinct_names),
+    "joint_vine": lambda model: model.joint_vine.copula.table(model.history.distinct_names),
+    "quantiles": _quantiles,
+}
