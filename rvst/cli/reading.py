@@ -20,8 +20,12 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "value": ({"metavar": "COLUMN"}, "Column of the portfolio's value: a fall is a loss."),
     "positions": (
         _PATH,
-        "File with the columns factor and exposure. The loss is -sum(exposure x change), with "
-        "each rate as it is quoted.",
+        "File with a factor and its exposure, market value or shares on each row; or gammas, or "
+        "P&L grids. The loss is -sum(exposure x change), with each rate as it is quoted.",
+    ),
+    "position_columns": (
+        {"metavar": "ROLE=NAME,..."},
+        'Headings in the positions file, such as factor=Ticker,exposure="Net USD".',
     ),
     "loss_file": (_PATH, "Take the loss, P&L or value column from this file, joined on dates."),
     "prices": (
@@ -33,6 +37,10 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
         {"type": click.Choice(CHANGES)},
         "The factors are already changes of this kind, which decides how --horizon compounds them.",
     ),
+    "absolute": (
+        {"metavar": "A,B,...", "multiple": True},
+        "Factors whose changes are differences, such as yields among prices.",
+    ),
     "factors": (
         {"metavar": "A,B,...", "multiple": True},
         "Columns to use as factors.  [default: those in the positions, or all the others]",
@@ -41,8 +49,9 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "end": ({"metavar": "DATE"}, "Last date to use."),
     "horizon": (
         {"metavar": "N", "type": int, "default": 1, "show_default": True},
-        "Compound N rows into each period. Periods do not overlap.",
+        "Compound N rows into each period.",
     ),
+    "overlap": ({"is_flag": True}, "With --horizon, begin a period at every row."),
     "sheet": ({"metavar": "NAME"}, "Sheet of FILE.  [default: the first with numbers]"),
     "loss_sheet": ({"metavar": "NAME"}, "Sheet that holds the loss, P&L or value column."),
     "header_line": ({"metavar": "N", "type": int}, "Line of FILE that names the columns."),

@@ -233,7 +233,7 @@ def _folds(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> dict[int
         return {}
     in_logs = book.changes == "log"
     least = np.log(SPLITS[0]) - SPLIT_TOLERANCE
-    low, high = (-least, least) if in_logs else np.expm1([-least, least])
+    low, high = (-least, least) if in_logs else (np.expm1(-least), np.expm1(least))
     large = (ordered[:, 0] <= low) | (ordered[:, -1] >= high)
     folds = {}
     for j in np.flatnonzero(_in_ratios(book) & large & (in_logs | (ordered[:, 0] > -1))):

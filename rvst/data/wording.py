@@ -24,9 +24,9 @@ def column_name(labels: pd.Index, j: int) -> str:
     return f"Factor {listed([labels[j]])}" if j < len(labels) else "The loss"
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Such as "1 row" or "2,541 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def listed(labels: Iterable[Any], most: int = 30) -> str:

@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from datetime import date, time
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
 
 from rvst.errors import Caution
+from rvst.reading.numerals import Typed
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
 
@@ -20,6 +27,19 @@ class Grid:
     lines: list[int] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
 
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, source: str) -> Grid:
+        """A small frame's cells, under its names. Unnamed row labels count as the factors."""
+        if frame.index.names != [None]:
+            frame = frame.reset_index(allow_duplicates=True)
+        elif frame.index.dtype.kind not in "iu" and len(frame):
+            known = {"factor", "ticker", "symbol"} & {str(name).lower() for name in frame}
+            frame = frame if known else frame.rename_axis("factor").reset_index()
+        grid = cls(source)
+        for line, row in enumerate([frame.columns, *frame.to_numpy(dtype=object)], 1):
+            grid.add(line, [as_cell(value) for value in row])
+        return grid
+
     def add(self, line: int, cells: list[str]) -> None:
         if any(cells):
             self.rows.append(cells)
@@ -32,6 +52,19 @@ class Grid:
     def quote(self, row: int) -> str:
         text = (self.delimiter or ", ").join(self.rows[row])
         return f"line {self.lines[row]} ({text[:50] + '...' * (len(text) > 50)!r})"
+
+
+def as_cell(value: Any) -> str:
+    """A value of a workbook or a frame as text, in which a number stays one."""
+    if isinstance(value, str):
+        return visible(value).strip()
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, (date, time)):
+        return value.isoformat()
+    if isinstance(value, (Real, Decimal)) and not isinstance(value, bool):
+        return Typed(int(value) if isinstance(value, Integral) else float(value))
+    return str(value)
 
 
 def visible(text: str) -> str:

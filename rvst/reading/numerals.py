@@ -32,6 +32,7 @@ def _grammar(mark: str, group: str) -> re.Pattern:
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+UNSAVED = "#FORMULA"  # stands for a formula whose result the workbook does not hold
 _NO_NUMBER = (math.nan, math.nan)
 
 

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import os
+import re
+from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
-from typing import Any, Iterable, Mapping
+from typing import Any, Iterable, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
-from rvst.data.wording import counted, folded, listed
-from rvst.errors import InputError, require_choice, require_count, warn
-from rvst.reading.positions import read_exposures
+from rvst.data.positions import Positions
+from rvst.data.wording import counted, listed
+from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.reading.positions import Holdings, read_holdings
 from rvst.reading.table import Dialect, Table, load_table
 from rvst.reading.timeline import Timeline
+
+_GAIN = re.compile(r"pnl|p ?[&/] ?l|profit|\b(?:pl|pandl|guv|gains?|gewinn|ret|returns?)\b")
 
 
 def read_portfolio(
@@ -24,14 +31,17 @@ def read_portfolio(
     *,
     pnl: str | None = None,
     value: str | None = None,
-    positions: str | os.PathLike | Mapping[str, float] | pd.Series | None = None,
+    positions: str | os.PathLike | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+    position_columns: str | Mapping[str, str] | None = None,
     loss_file: str | os.PathLike | None = None,
     prices: bool | str | None = None,
     changes: str | None = None,
+    absolute: str | Iterable[str] | None = None,
     factors: str | Iterable[str] | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
     horizon: int = 1,
+    overlap: bool = False,
     sheet: str | None = None,
     loss_sheet: str | None = None,
     header_line: int | None = None,
@@ -79,55 +89,103 @@ def read_portfolio(
     Portfolio
     """
     origin, column = _origin(loss=loss, pnl=pnl, value=value, positions=positions)
-    prices, changes = _kinds(prices, changes)
+    priced, changes = _kinds(prices, changes)
     horizon = require_count("horizon", horizon)
+    if not isinstance(overlap, (bool, np.bool_)):
+        raise InputError(f"overlap must be True or False, not {overlap!r}.")
     separate = loss_file is not None or loss_sheet is not None
     if separate and origin == "positions":
         raise InputError("positions give the loss, so there is no use for loss_file or loss_sheet.")
+    if position_columns is not None and origin != "positions":
+        raise InputError("position_columns names the columns of the positions, but none are given.")
     dialect = Dialect(encoding, decimal, date_order)
     table = load_table(path, dialect, sheet, header_line, date_column)
-    other = load_table(loss_file or path, dialect, loss_sheet) if separate else table
-
-    exposures = read_exposures(positions, table, dialect) if origin == "positions" else None
-    column = None if origin == "positions" else other.find(column)
-    names = _factor_names(table, factors, exposures, None if separate else column)
-    timeline = Timeline(table.frame(names, whole=factors is None and exposures is None), None)
-    if separate:
-        timeline.join(other.frame([column])[column])
-    elif column is not None:
-        timeline.loss = table.frame([column])[column]
-    timeline.select(start, end)
-    timeline.drop_repeats(strict=bool(prices) or origin == "value")
-    timeline.trim(prices, origin == "value")
-    if prices or origin == "value":
-        timeline.difference(prices, origin == "value", changes)
-    timeline.drop_incomplete()
-    if horizon > 1:
-        timeline.compound(horizon, changes)
-
-    if exposures is not None:
-        exposures = exposures.reindex(names, fill_value=0.0)
-        losses = (0 - timeline.factors @ exposures).rename("loss")
-        account = "The loss is -sum(exposure x change), with each rate as it is quoted."
-    elif origin == "loss":
-        losses, account = timeline.loss, f"The loss is column {column!r} of {other.source}."
-    else:
-        losses = pd.Series(timeline.loss).rsub(0).rename("loss")
-        change = "the change in " if origin == "value" else ""
-        account = f"The loss is minus {change}column {column!r} of {other.source}."
-
-    tables = [table, other] if separate else [table]
-    warnings = dict.fromkeys([*table.warnings, *other.warnings, *timeline.warnings])
-    notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
-    notes += [account, *(text for t in tables for text in t.notes), *timeline.notes, *warnings]
-    book = Portfolio(
-        timeline.factors, losses, horizon, timeline.prices, changes, exposures, tuple(notes)
+    other = (
+        load_table(path if loss_file is None else loss_file, dialect, loss_sheet)
+        if separate
+        else table
     )
-    warn(*warnings)
+
+    holdings = None
+    if origin == "positions":
+        holdings, column = read_holdings(positions, position_columns, table, dialect), None
+    else:
+        column = other.find(column)
+    names = _factor_names(table, factors, holdings, None if separate else column)
+    differenced = set(() if absolute is None else _listed_columns(table, absolute))
+    absolute = tuple(name for name in names if name in differenced and changes != "absolute")
+    levels = table.frame(names, whole=factors is None and holdings is None)
+    timeline = Timeline(levels, changes, absolute, priced, valued=origin == "value")
+    if column is not None:
+        timeline.loss = other.frame([column]).iloc[:, 0]
+        if separate:
+            timeline.join(timeline.loss)
+    timeline.select(start, end)
+    timeline.settle()
+
+    book = _book(timeline, holdings, origin, horizon, overlap and horizon > 1)
+    tables = [table, other] if separate else [table]
+    parts: list[Any] = [*tables, *([holdings] if holdings else []), timeline]
+    warnings = [*_sign_doubts(origin, column), *(text for part in parts for text in part.warnings)]
+    notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
+    notes += [_account(book, origin, column, other.source)]
+    notes += [*(text for part in parts for text in part.notes), *warnings]
+    book = replace(book, notes=tuple(dict.fromkeys(notes)))
+    warn(*dict.fromkeys(warnings))
     if check:
         with suppress(InputError):  # data that cannot be fitted can still be read, and mended
             warn(*checked(book)[1])
     return book
+
+
+def _book(
+    timeline: Timeline, holdings: Holdings | None, origin: str, horizon: int, overlap: bool
+) -> Portfolio:
+    """The periods of a settled timeline, with their losses."""
+    steps = timeline.factors
+    book = Portfolio(
+        steps, timeline.loss, horizon, timeline.prices, timeline.changes, absolute=timeline.absolute
+    )
+    book = holdings.placed_in(book) if holdings else book
+    positions = Positions.of(book)
+
+    def loss_of(moves: pd.DataFrame, column: Any) -> pd.Series:
+        if positions is not None:
+            return pd.Series(positions.loss(moves.to_numpy()), moves.index, name="loss")
+        return column if origin == "loss" else column.rsub(0).rename("loss")
+
+    if horizon == 1:
+        timeline.name_large_losses(loss_of)
+    else:
+        timeline.compound(horizon, overlap, loss_of)
+        book = replace(book, overlap=overlap, steps=steps if steps.index.is_unique else None)
+    return replace(book, factors=timeline.factors, loss=loss_of(timeline.factors, timeline.loss))
+
+
+def _account(book: Portfolio, origin: str, column: Any, source: str) -> str:
+    if origin != "positions":
+        sign = {"loss": "", "pnl": "minus ", "value": "minus the change in "}[origin]
+        return f"The loss is {sign}column {column!r} of {source}."
+    gammas = "" if book.gammas is None else " + gamma x change^2 / 2"
+    grids = "" if book.grids is None else " + the P&L of its grid"
+    return f"The loss is -sum(exposure x change{gammas}{grids}), with each rate as it is quoted."
+
+
+def _sign_doubts(origin: str, column: Any) -> Iterator[Caution]:
+    """Warn if a column's name says the opposite of the keyword that it was given to."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_\d]", " ", str(column)).lower()
+    gain, loss = _GAIN.search(name), "loss" in name
+    if origin == "loss" and gain and (not loss or re.search("profit|gain", name)):
+        taken, meant = "losses", "pnl"
+    elif origin == "pnl" and loss and not gain:
+        taken, meant = "gains", "loss"
+    else:
+        return
+    yield Caution(
+        "loss-sign",
+        f"Column {column!r} was read with its positive numbers as {taken}, but its name says the "
+        f"opposite. If so, the scenario is that of a gain: use --{meant} ({meant}= in Python).",
+    )
 
 
 def _origin(**choices: Any) -> tuple[str, Any]:
@@ -141,40 +199,42 @@ def _origin(**choices: Any) -> tuple[str, Any]:
     return given[0]
 
 
-def _kinds(prices: bool | str | None, changes: str | None) -> tuple[str | None, str | None]:
-    """How levels become changes, if the factors are levels; and the kind of the changes."""
+def _kinds(prices: bool | str | None, changes: str | None) -> tuple[bool, str | None]:
+    """Whether the factors are levels, and the kind of their changes."""
     if prices is None or prices is False:
-        return None, None if changes is None else require_choice("changes", changes, CHANGES)
+        return False, None if changes is None else require_choice("changes", changes, CHANGES)
     if changes is not None:
         raise InputError(
             "The factors are either levels (prices) or changes: give only one of them."
         )
-    kind = require_choice("prices", "relative" if prices is True else prices, CHANGES)
-    return kind, kind
+    return True, require_choice("prices", "relative" if prices is True else prices, CHANGES)
 
 
-def _factor_names(
-    table: Table, wanted: str | Iterable[str] | None, held: pd.Series | None, loss: str | None
-) -> list[str]:
-    if wanted is None:
-        names = [n for n in table.columns if n != loss] if held is None else list(held.index)
+def _listed_columns(table: Table, wanted: Any) -> list[Any]:
+    """The columns that a list names, or a text with commas, or a list of such texts."""
+    entries = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    return [
+        table.find(part)
+        for entry in entries
+        for part in ([entry] if table.has(entry) else str(entry).strip(", ").split(","))
+    ]
+
+
+def _factor_names(table: Table, wanted: Any, holdings: Holdings | None, loss: Any) -> list[Any]:
+    if wanted is not None:
+        names = _listed_columns(table, wanted)
     else:
-        known = {folded(name) for name in table.columns}
-        names = [
-            table.find(part)
-            for entry in (
-                wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-            )
-            for part in ([entry] if folded(entry) in known else str(entry).strip(", ").split(","))
-        ]
+        names = holdings.named if holdings else [n for n in table.columns if n != loss]
     if not names:
         raise InputError(f"There are no factors: {table.source} gives no column beside the loss.")
     if loss in names:
         raise InputError(f"Column {loss!r} gives the loss, so leave it out of the factors.")
-    if len(set(names)) < len(names):
-        repeated = {name: None for name in names if names.count(name) > 1}
-        raise InputError(f"The factors name {listed(repeated)} more than once.")
-    omitted = [] if held is None else [n for n in held.index[held != 0] if n not in names]
+    counts = Counter(names)
+    if len(counts) < len(names):
+        raise InputError(
+            f"The factors name {listed(n for n in counts if counts[n] > 1)} more than once."
+        )
+    omitted = [name for name in holdings.held if name not in counts] if holdings else []
     if omitted:
         raise InputError(
             f"The positions hold {listed(omitted)}, which the factors leave out. Add them to the "

@@ -1,89 +1,188 @@
-"""A book known by its exposures."""
+"""Positions as desks keep them: exposures, holdings, gammas and a pricer's P&L grids."""
 
 from __future__ import annotations
 
 import math
 import numbers
-import os
+from dataclasses import dataclass, field, replace
 from typing import Any, Mapping
 
+import numpy as np
 import pandas as pd
 
-from rvst.data.wording import folded
+from rvst.data.fields import UNGROUPED
+from rvst.data.portfolio import Portfolio
+from rvst.data.wording import listed
+from rvst.display import figure
 from rvst.errors import Caution, InputError
-from rvst.reading.files import read_grid
-from rvst.reading.layout import is_summary
-from rvst.reading.numerals import Numerals, is_missing, is_number
+from rvst.reading.position_rows import COLUMNS, read_rows
 from rvst.reading.table import Dialect, Table
 
+_AT_REST = 0.01  # of a grid's largest P&L: more than this at a move of zero draws a warning
 
-def read_exposures(positions: Any, table: Table, dialect: Dialect) -> pd.Series:
-    """Exposures from a file or a mapping, named as `table` names its columns."""
+
+@dataclass
+class Holdings:
+    """A row for each position, with the `COLUMNS`, and factors named as the history names them."""
+
+    rows: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
+
+    @property
+    def named(self) -> list[Any]:
+        """Every factor, in the order of its first mention."""
+        return _mentioned(self.rows)
+
+    @property
+    def held(self) -> list[Any]:
+        """The factors on which the loss depends."""
+        amounts = self.rows[["exposure", "shares", "gamma", "pnl"]]
+        return _mentioned(self.rows[amounts.fillna(0).ne(0).any(axis=1)])
+
+    def placed_in(self, book: Portfolio) -> Portfolio:
+        """The portfolio with these positions. Its loss is left as it was."""
+        labels = book.factors.columns
+        place = {label: j for j, label in enumerate(labels)}
+        rows = self.rows[[name in place for name in self.rows.factor]]
+        rows = rows.assign(
+            j=[place[name] for name in rows.factor], k=[place.get(n, -1) for n in rows.factor2]
+        )
+        self._warn_of_repeats(rows, labels)
+        exposures, shares = (
+            np.bincount(rows.j, rows[name].fillna(0), len(labels))
+            for name in ("exposure", "shares")
+        )
+        if shares.any():
+            exposures += shares * self._worth_of_a_share(book)
+        grids = {
+            labels[j]: self._grid(points, labels[j], book.changes_of(labels[j]))
+            for j, points in rows[rows.move.notna()].groupby("j")
+        }
+        return replace(
+            book,
+            exposures=pd.Series(exposures, labels, name="exposure"),
+            gammas=_gammas(rows[rows.gamma.fillna(0) != 0], labels),
+            grids=grids or None,
+            groups=self._groups(rows[rows.group != ""], labels),
+        )
+
+    def _warn_of_repeats(self, rows: pd.DataFrame, labels: pd.Index) -> None:
+        single = rows.j[rows.exposure.notna() | rows.shares.notna()]
+        cross = np.sort(rows.loc[(rows.k >= 0) & rows.gamma.notna(), ["j", "k"]].to_numpy())
+        points = rows.loc[rows.move.notna(), ["j", "move"]]
+        pairs = cross[pd.DataFrame(cross).duplicated().to_numpy(dtype=bool)]
+        for what, names in (
+            ("", list(labels[single[single.duplicated()].unique()])),
+            ("the cross gamma of ", [tuple(labels[pair]) for pair in pairs]),
+            ("the grid of ", list(labels[points.j[points.duplicated()].unique()])),
+        ):
+            if names:
+                text = f"The positions name {what}{listed(names, most=8)} more than once"
+                self.warnings.append(Caution("repeated-position", f"{text}; they were added."))
+
+    def _worth_of_a_share(self, book: Portfolio) -> np.ndarray:
+        """The gain of one share per unit of change in each factor."""
+        if book.prices is None:
+            raise InputError(
+                "The positions are numbers of shares, which need the factors' levels. Give prices "
+                "(--prices, or prices= in Python), or give exposures or market values instead."
+            )
+        self.notes.append("Shares were valued at each factor's last level.")
+        return np.where(
+            [book.changes_of(name) == "absolute" for name in book.factors], 1, book.prices
+        )
+
+    def _grid(self, points: pd.DataFrame, name: Any, changes: str | None) -> pd.Series:
+        where = f"The grid of {listed([name])}"
+        moves, at, counts = np.unique(points.move, return_inverse=True, return_counts=True)
+        gains = np.bincount(at, points.pnl)
+        if np.ptp(counts):
+            raise InputError(
+                f"{where} has the move {moves[counts.argmax()]:g} more often than the move "
+                f"{moves[counts.argmin()]:g}. Give one P&L for each move."
+            )
+        if changes == "relative" and moves[0] < -1:
+            raise InputError(
+                f"{where} has the move {moves[0]:g}, a fall of over 100%. Write moves in the "
+                "factor's own changes: -0.1 or -10% for a fall of a tenth."
+            )
+        if len(moves) < 2:
+            raise InputError(f"{where} has only one move. Give a row for each of several moves.")
+        at_rest = np.abs(moves) <= 1e-9 * np.ptp(moves)
+        if not at_rest.any():  # no move, no gain
+            j = np.searchsorted(moves, 0)
+            moves, gains = np.insert(moves, j, 0), np.insert(gains, j, 0)
+        elif abs(gain := gains[at_rest][0]) > _AT_REST * np.abs(gains).max():
+            self.warnings.append(
+                Caution(
+                    "grid-not-at-zero",
+                    f"{where} gains {figure(gain)} when the factor does not move, and so will "
+                    "every period. If the grid holds values, subtract today's value from each.",
+                )
+            )
+        return pd.Series(gains, pd.Index(moves, name="move"), name="pnl")
+
+    def _groups(self, rows: pd.DataFrame, labels: pd.Index) -> pd.Series | None:
+        if rows.empty:
+            return None
+        first = rows.sort_values("k", kind="stable").drop_duplicates("j")
+        groups = np.full(len(labels), UNGROUPED, dtype=object)
+        groups[first.j] = first.group
+        torn = rows.j[(rows.group != groups[rows.j]) & (rows.k < 0)].unique()
+        if len(torn):
+            self.notes.append(
+                f"A factor counts in one group: the first one given for {listed(labels[torn], 8)}."
+            )
+        return pd.Series(groups, labels, name="group")
+
+
+def read_holdings(positions: Any, columns: Any, table: Table, dialect: Dialect) -> Holdings:
+    """Positions from a file, a frame or a mapping from factor to exposure."""
     if isinstance(positions, (Mapping, pd.Series)):
-        pairs = list(positions.items())
-    elif isinstance(positions, (str, os.PathLike)):
-        pairs = _read_file(positions, table, dialect)
+        if columns is not None:
+            raise InputError("position_columns names the columns of a file or a DataFrame only.")
+        holdings = Holdings(_from_mapping(positions))
     else:
-        raise InputError("positions must be a file's path, or a mapping from factor to exposure.")
-    exposures: dict[str, float] = {}
-    for factor, exposure in pairs:
-        if not isinstance(exposure, numbers.Real) or not math.isfinite(exposure):
-            raise InputError(f"The exposure to {factor!r} must be a number, not {exposure!r}.")
+        holdings = Holdings(*read_rows(positions, columns, table, dialect))
+
+    def found(factor: Any) -> Any:
         try:
-            name = table.find(factor)
+            return table.find(factor)
         except InputError as error:
             raise InputError(f"The positions name the factor {factor!r}. {error}") from None
-        if name in exposures:
-            table.warnings.append(
-                Caution(
-                    "repeated-position",
-                    f"The positions name {name!r} more than once; they were added.",
-                )
-            )
-        exposures[name] = exposures.get(name, 0.0) + float(exposure)
-    if not any(exposures.values()):
+
+    names = {"": "", **{factor: found(factor) for factor in holdings.named}}
+    for role in ("factor", "factor2"):
+        holdings.rows[role] = pd.Series([names[n] for n in holdings.rows[role]], dtype=object)
+    if not holdings.held:
         raise InputError("The positions hold no exposure other than zero, so there is no loss.")
-    return pd.Series(exposures, name="exposure")
+    return holdings
 
 
-def _read_file(path: str | os.PathLike, table: Table, dialect: Dialect) -> list[tuple[str, float]]:
-    grid = read_grid(path, None, dialect.encoding)
-    wanted = {"factor", "exposure"}
-    top = next((i for i, row in enumerate(grid.rows) if wanted <= set(map(folded, row))), 0)
-    header = [folded(cell) for cell in grid.rows[top]]
-    if header.count("factor") != 1 or header.count("exposure") != 1:
-        raise InputError(
-            f"{grid.source} needs a header with one column 'factor' and one column 'exposure'. "
-            f"It begins with {grid.quote(0)}."
-        )
-    factor, exposure = header.index("factor"), header.index("exposure")
-    known = {folded(name) for name in table.columns}
-    rows = []
-    for i in range(top + 1, len(grid.rows)):
-        cells, name, amount = grid.rows[i], grid.cell(i, factor), grid.cell(i, exposure)
-        if cells == grid.rows[top]:
-            continue
-        is_note = not name or is_summary([name]) or not any(map(str.isdigit, amount))
-        if is_note and folded(name) not in known:
-            table.warnings.append(
-                Caution(
-                    "lines-left-out", f"{grid.source}: {grid.quote(i)} is no position: left out."
-                )
-            )
-        elif grid.delimiter and any(map(is_number, cells[len(header) :])):
-            raise InputError(
-                f"{grid.source}: {grid.quote(i)} has more cells than the header. Put quotes round "
-                f"numbers that hold {grid.delimiter!r}."
-            )
-        elif not is_number(amount):
-            found = "no exposure" if is_missing(amount) else f"the exposure {amount!r}"
-            raise InputError(
-                f"{grid.source}: {name!r} on line {grid.lines[i]} has {found}. Give it a plain "
-                "number, or delete the line."
-            )
-        else:
-            rows.append(i)
-    amounts = Numerals.read([grid.cell(i, exposure) for i in rows], [grid.lines[i] for i in rows])
-    values = amounts.values(f"Column 'exposure' of {grid.source}", dialect.decimal, grid.delimiter)
-    table.warnings += grid.warnings
-    return [(grid.cell(i, factor), value) for i, value in zip(rows, values)]
+def _from_mapping(positions: Any) -> pd.DataFrame:
+    for factor, exposure in positions.items():
+        if not isinstance(exposure, numbers.Real) or not math.isfinite(exposure):
+            raise InputError(f"The exposure to {factor!r} must be a number, not {exposure!r}.")
+    rows = pd.DataFrame(COLUMNS, index=range(len(positions)))
+    rows["factor"] = pd.Series(list(positions.keys()), dtype=object)
+    rows["exposure"] = [float(exposure) for _, exposure in positions.items()]
+    return rows
+
+
+def _mentioned(rows: pd.DataFrame) -> list[Any]:
+    names = dict.fromkeys(name for pair in zip(rows.factor, rows.factor2) for name in pair)
+    return [name for name in names if name != ""]
+
+
+def _gammas(rows: pd.DataFrame, labels: pd.Index) -> pd.DataFrame | None:
+    """G such that x'Gx / 2 adds up each gamma x^2 / 2, and each cross gamma x x2."""
+    if rows.empty:
+        return None
+    pairs = np.array([rows.j, rows.k.where(rows.k >= 0, rows.j)])
+    held, at = np.unique(pairs.ravel(), return_inverse=True)
+    first, second = at.reshape(2, -1)
+    matrix = np.zeros((len(held), len(held)))
+    for cells in ((first, second), (second, first)):
+        np.add.at(matrix, cells, np.where(rows.k >= 0, rows.gamma, rows.gamma / 2))
+    return pd.DataFrame(matrix, labels[held], labels[held])

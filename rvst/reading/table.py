@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, find_name, listed, row_name
+from rvst.data.wording import counted, find_name, folded, listed, row_name
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.reading import limits
 from rvst.reading.dates import (
@@ -53,9 +54,24 @@ class Table:
     left_out: dict[str, str] = field(default_factory=dict)  # a name, and why
     remarks: dict[str, Caution] = field(default_factory=dict)  # a name, and its warning
 
+    def has(self, wanted: Any) -> bool:
+        return folded(wanted) in self._spellings
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[Any]]:
+        spellings: dict[str, list[Any]] = {}
+        for name in self.columns | self.left_out:
+            spellings.setdefault(folded(name), []).append(name)
+        return spellings
+
     def find(self, wanted: Any) -> str:
         """The name of the column of numbers that `wanted` means."""
-        name = find_name(wanted, self.columns | self.left_out, "column", self.source)
+        name = find_name(
+            wanted,
+            self._spellings.get(folded(wanted)) or self.columns | self.left_out,
+            "column",
+            self.source,
+        )
         if name not in self.columns:
             raise InputError(
                 f"Column {name!r} of {self.source} {self.left_out[name]}. "

@@ -1,19 +1,23 @@
-"""From the rows of one or two files to moves and losses that cover the same spans of time."""
+"""From the rows of a table to moves and losses that cover the same spans of time."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
 
 from rvst.data.wording import counted, listed, row_name
+from rvst.display import figure
 from rvst.errors import Caution, InputError
+from rvst.reading import calendar, periods
 
-LONGEST_GAP = 10  # in usual steps between rows
 NOTABLE_SHARE = 0.1  # of the rows; losing more of them to one cause draws a warning
+LARGE_LOSS = 0.975  # a dropped loss is named if it passes this quantile of those that stay
+
+LossOf = Callable[[pd.DataFrame, "pd.Series | None"], pd.Series]
 
 
 @dataclass
@@ -24,11 +28,16 @@ class Timeline:
     """
 
     factors: pd.DataFrame
-    loss: pd.Series | None
+    changes: str | None
+    absolute: tuple[Any, ...]
+    priced: bool  # the factors are still levels
+    valued: bool  # the loss column is still a level
+    loss: pd.Series | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
     prices: pd.Series | None = None
     unlisted: pd.Index | None = None  # dates that the loss file does not have
+    dropped: list[tuple[pd.DataFrame, pd.Series | None]] = field(default_factory=list)
 
     def join(self, loss: pd.Series) -> None:
         """Add a loss from another file, on every date that either has."""
@@ -36,15 +45,20 @@ class Timeline:
         if not all(isinstance(part.index, pd.DatetimeIndex) for part in parts):
             raise InputError("Two files are joined on their dates, so each needs a date column.")
         parts = [part[~self._repeats(part, strict=True)] for part in parts]
-        if all(part.index.normalize().is_unique for part in parts):  # daily, whatever the hour
-            parts = [part.set_axis(part.index.normalize()) for part in parts]
+        stamps = parts[0].index.append(parts[1].index).rename(parts[0].index.name)
+        days, doubts = calendar.trading_days(stamps)
+        by_day = [days[: len(parts[0])], days[len(parts[0]) :]]
+        if all(index.is_unique for index in by_day):  # daily, whatever the hour
+            parts = [part.set_axis(index) for part, index in zip(parts, by_day)]
+            self.warnings += doubts
         own, other = (part.index for part in parts)
         if own.intersection(other).empty:
             raise InputError(
-                f"The factors ({_span(own)}) and the loss ({_span(other)}) have no date in common."
+                f"The factors ({calendar.span(own)}) and the loss ({calendar.span(other)}) have no "
+                "date in common."
             )
-        calendar = own.union(other).rename(own.name)
-        self.factors, self.loss = (part.reindex(calendar) for part in parts)
+        dates = own.union(other).rename(own.name)
+        self.factors, self.loss = (part.reindex(dates) for part in parts)
         self.unlisted = own[own > other[0]].difference(other)
 
     def select(self, start: Any, end: Any) -> None:
@@ -59,114 +73,193 @@ class Timeline:
             outside |= index < _bounds("start", start)[0]
         if end is not None:
             outside |= index > _bounds("end", end)[1]
-        self._drop(
-            outside, f"outside the selected dates (the data run from {_span(index)})", quiet=True
+        reason = f"outside the selected dates (the data run from {calendar.span(index)})"
+        self._drop(outside, reason, quiet=True)
+
+    def settle(self) -> None:
+        """Leave the complete rows of changes, each over the same span as its loss."""
+        levels = self.priced or self.valued
+        if levels and not isinstance(self.factors.index, pd.DatetimeIndex):
+            self.warnings.append(
+                Caution(
+                    "undated-levels",
+                    "No dates were found, so the levels were taken to run from the oldest to the "
+                    "newest. If the newest comes first, every change is backwards. Add a column "
+                    "of dates, written as 2020-12-31.",
+                )
+            )
+        self._keep(~self._repeats(self._together(), strict=levels))
+        self._drop(self._together().isna().all(axis=1), "with no values (holidays)", quiet=True)
+        self._drop_weekends()
+        self._trim()
+        if levels:
+            self._difference()
+        absent = self._together().isna()
+        self._drop(absent.any(axis=1), f"with no value of {_marked(absent)}")
+
+    def name_large_losses(self, loss_of: LossOf) -> None:
+        """Warn of dropped rows that would have been among the largest losses."""
+        if not self.dropped:
+            return
+        losses = pd.concat([loss_of(moves.fillna(0), column) for moves, column in self.dropped])
+        usual = max(loss_of(self.factors, self.loss).quantile(LARGE_LOSS), 0)
+        large = losses[losses > usual].sort_values(ascending=False)
+        if len(large):
+            named = [f"{figure(loss)} at {row_name(at)}" for at, loss in large.iloc[:3].items()]
+            self.warnings.append(
+                Caution(
+                    "large-loss-dropped",
+                    f"The dropped rows hold {counted(len(large), 'large loss', 'large losses')}: "
+                    f"{', '.join(named)}{' and more' * (len(large) > 3)}. The model will not see "
+                    f"{'them' if len(large) > 1 else 'it'}. The notes say why rows were dropped.",
+                )
+            )
+
+    def compound(self, horizon: int, overlap: bool, loss_of: LossOf) -> None:
+        """Join each `horizon` rows into a period, dated by the last of them."""
+        relative, count = self._relative(), len(self.factors)
+        spare = 0 if overlap and count >= horizon else count % horizon
+        left_over = np.arange(count) >= count - spare
+        self._count(left_over, f"left over from periods of {horizon}", quiet=True)
+        self._remember(left_over)
+        self.name_large_losses(loss_of)
+        self.factors = periods.from_every_start(self.factors, horizon, relative)
+        if self.loss is not None:
+            sums = periods.from_every_start(self.loss.to_frame(), horizon, np.array([False]))
+            self.loss = sums.iloc[:, 0]
+        if not overlap:
+            self.warnings += periods.start_matters(loss_of(self.factors, self.loss), horizon)
+            self._keep(np.arange(len(self.factors)) % horizon == 0)
+        self.notes.append(
+            f"Horizon {horizon}: {count - spare:,} rows of {self.changes or 'relative'} changes "
+            f"compounded into {counted(len(self.factors), 'period')}"
+            + (
+                f", one from every start. They count as {count // horizon:,} that do not overlap."
+                if overlap
+                else " with no overlap."
+            )
         )
 
-    def drop_repeats(self, strict: bool) -> None:
-        """Drop rows given twice. If `strict`, refuse a date with two different rows."""
-        self._keep(~self._repeats(self._together(), strict))
+    def _drop_weekends(self) -> None:
+        """Drop the days on which markets were closed, if the source fills them in."""
+        moves = self.factors - self.factors.ffill().shift() if self.priced else self.factors
+        still = ((moves == 0) | self.factors.isna()).all(axis=1) & (moves == 0).any(axis=1)
+        closed = calendar.filled_weekends(self.factors.index, still.to_numpy())
+        if self.loss is not None and not self.valued:
+            filled = self.loss == self.loss.mask(closed).ffill()
+            earned = self.loss.notna() & (self.loss != 0) & ~filled
+            if self.priced:  # so that the next change spans them, and their loss is not lost
+                self.factors = self.factors.mul(np.where(closed & earned, np.nan, 1), axis=0)
+            closed &= ~earned.to_numpy()
+        self._drop(closed, "on weekends, when no factor moves", quiet=True)
 
-    def trim(self, prices: str | None, valued: bool) -> None:
+    def _trim(self) -> None:
         """Keep the stretch of time in which every series of levels exists, or else every series."""
-        self._drop(self._together().isna().all(axis=1), "with no values (holidays)", quiet=True)
         present = self._together().notna()
         if not present.any().all():
             raise InputError(
                 f"The selected rows have no values of {listed(present.columns[~present.any()])}. "
                 "Select other dates or other factors."
             )
-        for step, verb in ((1, "before the start"), (-1, "after the end")):
-            present = (
-                self._levels(prices, valued) if prices or valued else self._together()
-            ).notna()
-            absent = ~present.iloc[::step].cummax().iloc[::step]
-            latest = absent.columns[absent.sum() == absent.sum().max()]
-            self._drop(absent.any(axis=1), f"{verb} of {listed(latest, most=8)}")
+        present = self._levels().notna() if self.priced or self.valued else present
+        marks, names, index = present.to_numpy(), present.columns, present.index
+        starts, ends = marks.argmax(axis=0), len(marks) - 1 - marks[::-1].argmax(axis=0)
+        first, last = starts.max(), ends.min()
+        late, early = listed(names[starts == first], most=8), listed(names[ends == last], most=8)
+        if first > last:
+            raise InputError(
+                "The series do not overlap, so they have no date in common: the last value of "
+                f"{early} is at {row_name(index[last])}, and the first of {late} at "
+                f"{row_name(index[first])}. Give histories of the same dates, or fewer factors."
+            )
+        self._drop(np.arange(len(index)) < first, f"before the start of {late}")
+        self._drop(np.arange(first, len(index)) > last, f"after the end of {early}")
 
-    def difference(self, prices: str | None, valued: bool, changes: str | None) -> None:
+    def _difference(self) -> None:
         """Turn levels into changes between the rows that have all of them.
 
         What is not a level is accumulated over the same span.
         """
-        levels = self._levels(prices, valued)
-        lacking = levels.isna().any(axis=1).to_numpy()
+        absent = self._levels().isna()
+        lacking = absent.any(axis=1).to_numpy()
+        self._count(lacking, f"with no level of {_marked(absent)} (the next change spans them)")
         marks = np.flatnonzero(~lacking)
-        self._count(lacking, f"with no level of {_incomplete(levels)} (the next change spans them)")
-        span = np.searchsorted(marks, np.arange(len(lacking)))
-        index = self.factors.index[marks]
         doubtful: np.ndarray = np.zeros(len(marks), dtype=bool)
 
-        if self.loss is not None and valued:
+        if self.loss is not None and self.valued:
             self.loss = self.loss.iloc[marks].diff()
         elif self.loss is not None:
             if self.unlisted is not None:
                 quoted = self.factors.notna().any(axis=1).to_numpy()
                 doubtful[1:] = (self.factors.index.isin(self.unlisted) & quoted)[marks[:-1]]
-            self.loss = _accumulate(self.loss, span, "absolute", index)
-        if prices:
-            self.prices = self.factors.iloc[marks[-1]]
-            self.factors = _changes(self.factors.iloc[marks], prices)
-        else:
-            kind = self._kind(changes) if lacking.any() else "absolute"
-            self.factors = _accumulate(self.factors, span, kind, index)
+            sums = periods.over_spans(self.loss.to_frame(), marks, np.array([False]))
+            self.loss = sums.iloc[:, 0]
+        if self.priced:
+            self.prices = self.factors.iloc[marks[-1]].copy()
+            self.factors = self._changes(self.factors.iloc[marks])
+        elif lacking.any():
+            self.factors = periods.over_spans(self.factors, marks, self._relative())
+        self.priced = self.valued = False
 
-        steps = np.diff(np.asarray(index).astype(np.int64), prepend=0)
-        usual = np.median(steps[1:] if len(steps) > 1 else steps)
-        distant = steps > LONGEST_GAP * usual
-        first = np.arange(len(index)) == 0
+        distant = calendar.after_long_gaps(self.factors.index)
+        first = np.arange(len(marks)) == 0
         self._drop(first, "at the start, with no earlier level to change from", quiet=True)
-        distant, doubtful = distant[1:], doubtful[1:]
-        self._drop(distant, f"after a gap of over {LONGEST_GAP} usual steps")
+        self._drop(distant, f"after a gap of over {calendar.LONGEST_GAP} usual steps")
         self._drop(
-            doubtful[~distant] & self._together().notna().all(axis=1).to_numpy(),
+            doubtful[1:][~distant] & self._together().notna().all(axis=1).to_numpy(),
             "after a date that the loss file lacks, where the loss may cover one row or several",
         )
 
-    def drop_incomplete(self) -> None:
-        """Drop the rows that lack a move or a loss."""
-        together = self._together()
-        self._drop(together.isna().any(axis=1), f"with no value of {_incomplete(together)}")
-
-    def compound(self, horizon: int, changes: str | None) -> None:
-        """Join each `horizon` rows into one, dated by the last of them."""
-        kind, count = self._kind(changes), len(self.factors)
-        rows = np.arange(count)
-        self._drop(
-            rows >= count - count % horizon, f"left over from periods of {horizon}", quiet=True
-        )
-        period = rows[: len(self.factors)] // horizon
-        index = self.factors.index[horizon - 1 :: horizon]
-        self.notes.append(
-            f"Horizon {horizon}: {len(period):,} rows of {kind} changes compounded into "
-            f"{counted(len(index), 'period')} with no overlap."
-        )
-        self.factors = _accumulate(self.factors, period, kind, index)
-        if self.loss is not None:
-            self.loss = _accumulate(self.loss, period, "absolute", index)
-
-    def _kind(self, changes: str | None) -> str:
-        """How changes compound: as stated, or as relative ones if they can be that."""
-        large = (self.factors.abs() >= 1).any()
-        if changes is None and large.any():
+    def _changes(self, levels: pd.DataFrame) -> pd.DataFrame:
+        values, ratio = levels.to_numpy(), self._in_ratios()
+        for i, j in np.argwhere((values <= 0) & ratio)[:1]:
             raise InputError(
-                f"The changes must be compounded, but {listed(large.index[large], most=8)} moved "
-                "by 1 or more, which is unlike a relative change. Say what they are with --changes "
+                f"Column {listed([levels.columns[j]])} is {values[i, j]:g} at "
+                f"{row_name(levels.index[i])}, but {self.changes} changes need positive levels. "
+                "For yields and spreads, name those columns with --absolute (absolute= in Python), "
+                "or use --prices absolute for all. If the columns are changes, leave out --prices."
+            )
+        moves = np.diff(values, axis=0, prepend=np.nan)
+        with np.errstate(over="ignore", divide="ignore"):  # `checked` names an infinite change
+            ratios = values[1:, ratio] / values[:-1, ratio]
+            moves[1:, ratio] = np.log(ratios) if self.changes == "log" else ratios - 1
+        return pd.DataFrame(moves, levels.index, levels.columns)
+
+    def _in_ratios(self) -> np.ndarray:
+        absolute = set(self.absolute)
+        named = np.array([name in absolute for name in self.factors])
+        return ~named & (self.changes != "absolute")
+
+    def _relative(self) -> np.ndarray:
+        """Which factors compound as relative changes: as stated, or else if they can be that."""
+        relative = self._in_ratios() & (self.changes != "log")
+        moves = self.factors.loc[:, relative]
+        if self.changes is None and (moves.abs() >= 1).any(axis=None):
+            raise InputError(
+                f"The changes must be compounded, but {_marked(moves.abs() >= 1)} moved by 1 or "
+                "more, which is unlike a relative change. Say what they are with --changes "
                 "relative, log or absolute (changes= in Python); if they are levels, use --prices."
             )
+        if (moves < -1).any(axis=None):
+            raise InputError(
+                f"A relative change under -1 cannot be compounded, and {_marked(moves < -1)} went "
+                "lower. If these are percentages, divide them by 100. If they are differences, say "
+                "so with --absolute (absolute= in Python)."
+            )
         assumed = "The factors were compounded as relative changes; --changes says otherwise."
-        if changes is None and assumed not in self.notes:
+        if self.changes is None and relative.any() and assumed not in self.notes:
             self.notes.append(assumed)
-        return changes or "relative"
+        return relative
 
-    def _levels(self, prices: str | None, valued: bool) -> pd.DataFrame:
-        parts = [self.factors if prices else None, self.loss if valued else None]
+    def _levels(self) -> pd.DataFrame:
+        parts = [self.factors if self.priced else None, self.loss if self.valued else None]
         return pd.concat(parts, axis=1)
 
     def _together(self) -> pd.DataFrame:
         return self.factors if self.loss is None else pd.concat([self.factors, self.loss], axis=1)
 
     def _repeats(self, data: pd.DataFrame | pd.Series, strict: bool) -> np.ndarray:
+        """The rows given twice. If `strict`, refuse a date with two different rows."""
         if data.index.is_unique:
             return np.zeros(len(data), dtype=bool)
         rows = pd.DataFrame(data.to_numpy()).assign(date=data.index)
@@ -193,27 +286,34 @@ class Timeline:
         if rows.all():
             raise InputError(" ".join(["No rows are left.", *self.warnings, *self.notes, message]))
         if rows.mean() > NOTABLE_SHARE and not quiet:
-            self.warnings.append(
-                Caution("rows-dropped", f"{message} That is {rows.mean():.0%} of the rows.")
-            )
+            share = f"That is {rows.mean():.0%} of the rows."
+            self.warnings.append(Caution("rows-dropped", f"{message} {share}"))
         elif rows.any():
             self.notes.append(message)
 
     def _drop(self, rows: Any, reason: str, quiet: bool = False) -> None:
-        self._count(np.asarray(rows), reason, quiet)
-        self._keep(~np.asarray(rows))
+        """`quiet` is for rows that nobody would miss."""
+        rows = np.asarray(rows)
+        self._count(rows, reason, quiet)
+        if not quiet:
+            self._remember(rows)
+        self._keep(~rows)
+
+    def _remember(self, rows: np.ndarray) -> None:
+        """Keep rows that are about to be dropped, if their loss can be known."""
+        if rows.any() and not (self.priced if self.loss is None else self.valued):
+            self.dropped.append(
+                (self.factors[rows], None if self.loss is None else self.loss[rows])
+            )
 
     def _keep(self, rows: np.ndarray) -> None:
-        self.factors = self.factors[rows]
-        self.loss = None if self.loss is None else self.loss[rows]
+        if not rows.all():
+            self.factors = self.factors[rows]
+            self.loss = None if self.loss is None else self.loss[rows]
 
 
-def _span(index: pd.Index) -> str:
-    return f"{row_name(index[0])} to {row_name(index[-1])}"
-
-
-def _incomplete(frame: pd.DataFrame) -> str:
-    return listed(frame.columns[frame.isna().any()], most=8)
+def _marked(cells: pd.DataFrame) -> str:
+    return listed(cells.columns[cells.any().to_numpy()], most=8)
 
 
 def _bounds(argument: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -230,25 +330,3 @@ def _bounds(argument: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{argument}={value!r} is not a date. Write 2020-12-31, 2020-12 or 2020.")
-
-
-def _changes(levels: pd.DataFrame, kind: str) -> pd.DataFrame:
-    if kind == "absolute":
-        return levels.diff()
-    for i, j in np.argwhere(levels.to_numpy() <= 0)[:1]:
-        raise InputError(
-            f"Column {levels.columns[j]!r} is {levels.iat[i, j]:g} at {row_name(levels.index[i])}, "
-            f"but {kind} changes need positive levels. For yields and spreads use --prices "
-            "absolute (prices='absolute' in Python); if the columns are changes, leave it out."
-        )
-    ratios = levels / levels.shift()
-    return np.log(ratios) if kind == "log" else ratios - 1
-
-
-def _accumulate(data: Any, groups: np.ndarray, kind: str, index: pd.Index) -> Any:
-    """The total change in each of the first len(index) groups; missing if any part is."""
-    if kind == "relative":
-        total = (1 + data).groupby(groups).prod() - 1
-    else:
-        total = data.groupby(groups).sum()
-    return total.mask(data.isna().groupby(groups).any()).iloc[: len(index)].set_axis(index)

@@ -1,0 +1,67 @@
+"""What the dates of a history say about its rows: their day, their gaps, and filled weekends."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.wording import row_name
+from rvst.errors import Caution
+
+LONGEST_GAP = 10  # in usual steps between rows
+_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+_EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)  # in UTC: the day begins first in the Pacific
+_FILLED_SHARE = 0.9  # of a weekday's rows
+
+
+def span(index: pd.Index) -> str:
+    return f"{row_name(index.min())} to {row_name(index.max())}"
+
+
+def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Caution]]:
+    """The day of each time stamp, among stamps from several markets.
+
+    Written in UTC, an eastern market's midnight falls on the day before. Such an hour is known by
+    its week, which runs from Sunday to Thursday.
+    """
+    days = stamps.normalize()
+    hours, weekday = stamps - days, stamps.dayofweek
+    sundays = hours[(weekday == _SUNDAY) & (hours >= _EARLIEST_MIDNIGHT)]
+    early = hours.isin(sundays[sundays.duplicated()].difference(hours[weekday == _FRIDAY]))
+    if not early.any():
+        return days, []
+    caution = Caution(
+        "next-day",
+        f"Values stamped like {stamps[early][0]} fall on Sunday to Thursday. They were taken for "
+        "the next day's, as an eastern market's are when its midnight is written in UTC. If they "
+        "are not, write the dates without a time.",
+    )
+    return (days + pd.to_timedelta(early.astype(int), unit="D")).rename(stamps.name), [caution]
+
+
+def after_long_gaps(index: pd.Index) -> np.ndarray:
+    """Whether each row but the first is far from the one before. Closed weekends do not count."""
+    if len(index) < 2:
+        return np.zeros(0, dtype=bool)
+    stamps = index.to_numpy()
+    steps = np.diff(stamps.astype(np.int64))
+    distant = steps > LONGEST_GAP * np.median(steps)
+    if isinstance(index, pd.DatetimeIndex) and index.normalize().is_unique:
+        days = stamps.astype("datetime64[D]")
+        if np.is_busday(days).mean() > _FILLED_SHARE:
+            distant &= np.busday_count(days[:-1], days[1:]) > LONGEST_GAP
+    return distant
+
+
+def filled_weekends(index: pd.Index, still: np.ndarray) -> np.ndarray:
+    """Of the rows on which nothing moved, those on a day of the week when nothing ever does."""
+    filled = np.zeros(len(index), dtype=bool)
+    if not isinstance(index, pd.DatetimeIndex) or not index.normalize().is_unique:
+        return filled
+    weekday = index.dayofweek.to_numpy()
+    for day in (_FRIDAY, _SATURDAY, _SUNDAY):
+        rows = np.flatnonzero(weekday[1:] == day) + 1
+        if len(rows) > 1 and still[rows].mean() >= _FILLED_SHARE:
+            filled |= still & (weekday == day)
+    open_days = still[weekday < _FRIDAY]
+    return filled & (filled[weekday == _SATURDAY].any() and 2 * open_days.sum() < len(open_days))

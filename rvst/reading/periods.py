@@ -1,0 +1,51 @@
+"""Changes over single rows, compounded into longer periods."""
+
+from __future__ import annotations
+
+from typing import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rvst.data.checks import MIN_ROWS
+from rvst.display import figure
+from rvst.errors import Caution
+
+START_LEVEL = 0.99
+START_SPREAD = 0.1  # between the largest and the smallest of the starts' losses at that level
+
+
+def from_every_start(rows: pd.DataFrame, horizon: int, relative: np.ndarray) -> pd.DataFrame:
+    """The change over each `horizon` neighbouring rows, dated by the last of them.
+
+    The `relative` columns compound, and the others add.
+    """
+    values = rows.to_numpy()
+    totals = np.empty((len(rows) - horizon + 1, rows.shape[1]))
+    totals[:, ~relative] = sliding_window_view(values[:, ~relative], horizon, 0).sum(axis=-1)
+    totals[:, relative] = sliding_window_view(1 + values[:, relative], horizon, 0).prod(axis=-1) - 1
+    return pd.DataFrame(totals, rows.index[horizon - 1 :], rows.columns)
+
+
+def over_spans(rows: pd.DataFrame, ends: np.ndarray, relative: np.ndarray) -> pd.DataFrame:
+    """The change up to each of the rows `ends` since the one before; missing if any part is."""
+    values, starts = rows.to_numpy()[: ends[-1] + 1], np.append(0, ends[:-1] + 1)
+    totals = np.add.reduceat(values, starts)
+    totals[:, relative] = np.multiply.reduceat(1 + values[:, relative], starts) - 1
+    return pd.DataFrame(totals, rows.index[ends], rows.columns)
+
+
+def start_matters(losses: pd.Series, horizon: int) -> Iterator[Caution]:
+    """Warn if the periods from different starts, among these from every start, disagree."""
+    if len(losses) // horizon < MIN_ROWS - 1:
+        return
+    tails = [np.quantile(losses.to_numpy()[k::horizon], START_LEVEL) for k in range(horizon)]
+    if max(tails) - min(tails) > START_SPREAD * abs(min(tails)):
+        yield Caution(
+            "start-matters",
+            f"The result depends on the row at which the periods start: the {START_LEVEL:.0%} loss "
+            f"is {figure(tails[0])} here, and from {figure(min(tails))} to {figure(max(tails))} "
+            f"over the {horizon} possible starts. Use them all with --overlap (overlap=True in "
+            "Python).",
+        )
