@@ -5,7 +5,7 @@ load_rvst <- function(folder) {
   scripts <- new.env(parent = asNamespace("stats"))
   scripts$r_folder <- normalizePath(folder)
   files <- c(
-    file.path(folder, "setup", c("library.R", "kernel.R")),
+    file.path(folder, "setup", c("library.R", "engine.R")),
     setdiff(list.files(folder, "[.]R$", full.names = TRUE), file.path(folder, "load.R"))
   )
   for (file in files) {

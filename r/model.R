@@ -1,12 +1,5 @@
 # A fitted model made computable, and its values by rvinecopulib.
 
-# A vine's edges as the kernel reads them. Slots count the margins, then two for each edge.
-kernel_links <- function(vine, d, source = vine) {
-  produced <- produced_slots(source[, 1], source[, 2], given_of(source))
-  slots <- Map(c, margin_slots(d), produced)
-  unname(cbind(read_slots(vine, slots), vine[, 3:6, drop = FALSE]))
-}
-
 # There is a margin for each variable of `vine`. With `regression` the last is the loss's,
 # and the model's density is that of the others. The library's objects are built on
 # first use: a bootstrap replicate needs none.
@@ -20,13 +13,13 @@ prepare_model <- function(margins, vine, regression) {
   of_loss <- vine[, 1] > d
   edges <- vine[!of_loss, , drop = FALSE]
   loss_edges <- vine[of_loss, , drop = FALSE]
-  loss_edges[, 1] <- loss_edges[, 2] # The kernel reads only what the loss is conditioned on.
+  loss_edges[, 1] <- loss_edges[, 2] # The engine reads only what the loss is conditioned on.
   library <- new.env()
   delayedAssign("factors", library_vine(edges, d), assign.env = library)
   delayedAssign("regression", library_vine(vine, d + 1), assign.env = library)
   list(
     margins = margins[seq_len(d)], loss_margin = if (regression) margins[[d + 1]],
-    links = kernel_links(edges, d), loss_links = kernel_links(loss_edges, d, edges),
+    links = engine_links(edges, d), loss_links = engine_links(loss_edges, d, edges),
     factor_rows = which(!of_loss), library = library,
     skew_t = c(skew_t, list(columns = skewed)), other_columns = setdiff(1:d, skewed)
   )
@@ -68,18 +61,18 @@ by_rows <- function(model, n, tick, work) {
   })
 }
 
-kernel_pass <- function(model, log_u, log_p, density = TRUE) {
-  kernel("vine_pass", log_u, model$links, model$loss_links, log_p, density)
+engine_pass <- function(model, log_u, log_p, density = TRUE) {
+  engine("vine_pass", log_u, model$links, model$loss_links, log_p, density)
 }
 
-# In far corners the library's BB formulas overflow. There the kernel's value stands in.
+# In far corners the library's BB formulas overflow. There the engine's value stands in.
 copula_log_density <- function(model, u) {
   if (ncol(u) == 1) {
     return(numeric(nrow(u)))
   }
   density <- rvinecopulib::dvinecop(u, model$library$factors$vine, log = TRUE)
   lost <- !is.finite(density)
-  density[lost] <- kernel_pass(model, log(u[lost, , drop = FALSE]), rep(-1, sum(lost)))[, 1]
+  density[lost] <- engine_pass(model, log(u[lost, , drop = FALSE]), rep(-1, sum(lost)))[, 1]
   density
 }
 
@@ -104,7 +97,7 @@ loss_quantile <- function(model, p, x, tick = no_tick) {
     u <- copula_scale(model, x[rows, , drop = FALSE])
     marginal <- loss_chain(model, p[rows], u, inverse = TRUE)
     lost <- !is.finite(marginal)
-    marginal[lost] <- exp(kernel_pass(model, log(u[lost, , drop = FALSE]), log(p[rows][lost]))[, 3])
+    marginal[lost] <- exp(engine_pass(model, log(u[lost, , drop = FALSE]), log(p[rows][lost]))[, 3])
     model$loss_margin$quantile(log(clamped(marginal)))
   })))
 }

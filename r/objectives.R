@@ -13,7 +13,7 @@ objective_terms <- function(model, x, score = NULL, density = TRUE) {
   if (is.null(score)) {
     model$loss_links <- model$loss_links[0, , drop = FALSE]
   }
-  terms <- kernel_pass(model, at$log_cdf, log_p, density)
+  terms <- engine_pass(model, at$log_cdf, log_p, density)
   in_x <- exp(at$log_pdf - at$log_cdf)
   if (density) {
     terms[, 1] <- terms[, 1] + rowSums(at$log_pdf)
@@ -27,4 +27,14 @@ objective_terms <- function(model, x, score = NULL, density = TRUE) {
     terms[, 4 + d + 1:d] <- terms[, 4 + d + 1:d] * in_x * in_loss
   }
   terms
+}
+
+# The log density alone, for many rows. It is log_density()'s value, clamps and all, to about 1e-7.
+engine_log_density <- function(model, x, tick = no_tick) {
+  runs <- in_runs(nrow(x), 4 * ceiling(2.5e5 / (nrow(model$links) + 10)))
+  as.numeric(unlist(lapply(runs, function(rows) {
+    tick(length(rows))
+    at <- margins_at(model, x[rows, , drop = FALSE])
+    rowSums(at$log_pdf) + engine("vine_log_density", at$log_cdf, model$links)
+  })))
 }

@@ -1,11 +1,11 @@
-# Fitting the pair copulas of one tree, with the kernel or with rvinecopulib.
+# Fitting the pair copulas of one tree, with the engine or with rvinecopulib.
 #
 # `values` holds log probabilities, a column for each conditional distribution. `links` has a row
 # per pair: the columns of its first and second argument, its family's place in `pair_families`
 # from 0 (-1 to select one), its rotation and two parameters. A fit is a row of those last four and
 # the log-likelihood.
 
-# In the order of `Family` in src/families.h.
+# In the order of `Family` in src/families.h, which is also that of VineCopula's codes.
 pair_families <- c(
   "indep", "gaussian", "t", "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8"
 )
@@ -22,7 +22,7 @@ as_bicop_dist <- function(pair) {
 
 tuned_pairs <- function(values, links, tau, families, controls) {
   penalty <- if (controls$selcrit == "bic") log(nrow(values)) / 2 else 1
-  kernel("fit_pairs", values, links, tau, family_code(families), penalty, controls$cores)
+  engine("fit_pairs", values, links, tau, family_code(families), penalty, controls$cores)
 }
 
 library_pairs <- function(values, links, tau, families, controls) {
@@ -95,13 +95,13 @@ usable_fits <- function(values, links, tau, controls) {
 # Returns the fits, and two columns of `values` for each: P(first | second), P(second | first).
 fit_links <- function(values, links, tau, controls, tick) {
   tuned <- controls$fitter != "library"
-  run <- if (tuned) controls$cores * ceiling(50000 / nrow(values)) else 1
+  run <- if (tuned) controls$cores * ceiling(2e5 / nrow(values)) else 1
   parts <- lapply(in_runs(nrow(links), run), function(rows) {
     some <- links[rows, , drop = FALSE]
     fits <- usable_fits(values, some, tau[rows], controls)
     some[, 3:6] <- fits[, 1:4]
     h <- if (tuned) {
-      kernel("h_functions", values, some, controls$cores)
+      engine("h_functions", values, some, controls$cores)
     } else {
       library_h_functions(values, some)
     }

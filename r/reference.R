@@ -1,12 +1,12 @@
 # Values for the reference kit. Each is a pair: rvinecopulib's, which is the answer, and the
-# kernel's, which shows where that answer is lost to rounding.
+# engine's, which shows where that answer is lost to rounding.
 
 pair_reference <- function(pair, u) {
   bicop <- as_bicop_dist(pair)
   log_u <- log(clamped(u))
   link <- rbind(c(1, 2, pair))
-  h <- exp(kernel("h_functions", log_u, link, 1))
-  pass <- kernel("vine_pass", log_u, link, rbind(c(2, 2, pair)), log_u[, 1], TRUE)
+  h <- exp(engine("h_functions", log_u, link, 1))
+  pass <- engine("vine_pass", log_u, link, rbind(c(2, 2, pair)), log_u[, 1], TRUE)
   list(
     log_density = list(
       log(rvinecopulib::dbicop(u, bicop)), pmax(pass[, 1], log(.Machine$double.xmin))
@@ -19,7 +19,7 @@ pair_reference <- function(pair, u) {
 
 copula_reference <- function(vine, u) {
   need("rvinecopulib")
-  links <- kernel_links(vine, ncol(u))
-  pass <- kernel("vine_pass", log(u), links, links[0, , drop = FALSE], rep(-1, nrow(u)), TRUE)
+  links <- engine_links(vine, ncol(u))
+  pass <- engine("vine_pass", log(u), links, links[0, , drop = FALSE], rep(-1, nrow(u)), TRUE)
   list(rvinecopulib::dvinecop(u, library_vine(vine, ncol(u))$vine, log = TRUE), pass[, 1])
 }

@@ -4,8 +4,7 @@
 # The slot, among those that proximity allows, whose normal scores correlate most with the loss's.
 response_link <- function(values, slots, response, apart) {
   own <- which(slots$variable == response)
-  sets <- set_keys(slots$given)
-  allowed <- setdiff(which(sets == sets[own]), own)
+  allowed <- setdiff(which(slots$set == slots$set[own]), own)
   scores <- scale(qnorm(values[, c(own, allowed)], log.p = TRUE))
   strength <- abs(crossprod(scores[, -1, drop = FALSE], scores[, 1]))
   strength[is.na(strength)] <- 0

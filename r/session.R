@@ -1,4 +1,4 @@
-# Packages, the compiled kernel and the random seed, used without changing the user's session.
+# Packages, the compiled engine and the random seed, used without changing the user's session.
 
 loaded <- new.env()
 
@@ -28,15 +28,15 @@ need <- function(name) {
   invisible()
 }
 
-kernel <- function(name, ...) {
-  if (is.null(loaded$kernel)) {
-    loaded$kernel <- tryCatch(
-      dyn.load(kernel_path(r_folder)),
+engine <- function(name, ...) {
+  if (is.null(loaded$engine)) {
+    loaded$engine <- tryCatch(
+      dyn.load(engine_path(r_folder)),
       error = function(e) fail("rvst_setup", conditionMessage(e))
     )
   }
   if (is.null(loaded[[name]])) {
-    loaded[[name]] <- getNativeSymbolInfo(name, loaded$kernel)$address
+    loaded[[name]] <- getNativeSymbolInfo(name, loaded$engine)$address
   }
   .Call(loaded[[name]], ...)
 }
@@ -44,15 +44,19 @@ kernel <- function(name, ...) {
 # Evaluates `code`, from `seed` if one is given, and puts the random stream back as it was.
 with_seed <- function(seed, code) {
   before <- globalenv()[[".Random.seed"]]
-  on.exit(if (is.null(before)) {
-    rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
-  } else {
-    list2env(list(.Random.seed = before), globalenv())
-  })
+  on.exit(if (!identical(before, globalenv()[[".Random.seed"]])) restore_seed(before))
   if (!is.null(seed)) {
     set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
   }
   code
+}
+
+restore_seed <- function(seed) {
+  if (is.null(seed)) {
+    rm(".Random.seed", envir = globalenv())
+  } else {
+    list2env(list(.Random.seed = seed), globalenv())
+  }
 }
 
 # The JSON output has a key for sn.

@@ -4,92 +4,111 @@
 # conditioning variables, padded with zeros. Variables count from 1.
 #
 # Each tree reads "slots": the conditional distributions that the tree below produced. Slot k is of
-# variable `variable[k]` given `given[[k]]`, and comes from node `node[k]` of this tree.
+# variable `variable[k]` given those marked in `given[, k]`, and comes from node `node[k]` of this
+# tree. Slots with the same conditioning variables have the same number in `set`.
 
 edge_columns <- c("first", "second", "family", "rotation", "par1", "par2", "loglik", "tau")
 
-given_of <- function(vine) {
-  given <- vine[, -seq_along(edge_columns), drop = FALSE]
-  lapply(seq_len(nrow(vine)), function(k) given[k, given[k, ] > 0])
+given_of <- function(vine) vine[, -seq_along(edge_columns), drop = FALSE]
+
+tree_of <- function(vine) rowSums(given_of(vine) > 0) + 1
+
+margin_slots <- function(d) {
+  list(variable = seq_len(d), given = matrix(FALSE, d, d), node = seq_len(d), set = numeric(d))
 }
 
-set_keys <- function(sets) vapply(sets, function(set) paste(sort.int(set), collapse = " "), "")
-
-slot_keys <- function(variable, given) paste(variable, set_keys(given), sep = "|")
-
-# The two slots that each edge produces: first given second, then second given first.
-produced_slots <- function(first, second, given) {
-  list(
-    variable = c(rbind(first, second)), given = Map(c, rep(given, each = 2), rbind(second, first)),
-    node = rep(seq_along(first), each = 2)
-  )
+# The two slots that each link produces: first given second, then second given first. Each is
+# conditioned on all the variables of the other argument's node, which therefore numbers its set.
+produced_slots <- function(slots, links) {
+  own <- c(t(links[, 1:2]))
+  other <- c(t(links[, 2:1]))
+  given <- slots$given[, own, drop = FALSE]
+  given[cbind(slots$variable[other], seq_along(own))] <- TRUE
+  node <- rep(seq_len(nrow(links)), each = 2)
+  list(variable = slots$variable[own], given = given, node = node, set = slots$node[other])
 }
 
-# For each edge, the slots that it reads.
-read_slots <- function(vine, slots) {
-  keys <- slot_keys(slots$variable, slots$given)
-  sets <- set_keys(given_of(vine))
-  found <- match(paste(vine[, 1:2], sets, sep = "|"), keys)
-  if (anyNA(found)) {
+# A vine's edges as the engine takes them: the two slots that each reads, and its pair copula. Here
+# slots count d margins, then two for each edge of `source`.
+engine_links <- function(vine, d, source = vine) {
+  found <- engine("read_slots", vine, source, length(edge_columns) + 1, d)
+  if (any(found == 0)) {
     fail("rvst_input", "The edges do not form a regular vine.")
   }
-  matrix(as.numeric(found), ncol = 2)
+  unname(cbind(found, vine[, 3:6, drop = FALSE]))
 }
-
-margin_slots <- function(d) list(variable = seq_len(d), given = rep(list(numeric()), d), node = 1:d)
 
 # Kruskal's algorithm: the rows of `ends` that make the spanning tree of greatest weight.
 spanning_tree <- function(ends, weight) {
   component <- seq_len(max(ends, 0))
   chosen <- integer()
+  wanted <- length(unique(c(ends))) - 1
   for (k in order(-weight)) {
     joined <- component[ends[k, ]]
     if (joined[1] != joined[2]) {
       component[component == joined[2]] <- joined[1]
       chosen <- c(chosen, k)
+      if (length(chosen) == wanted) {
+        break
+      }
     }
   }
   chosen
 }
 
-# Two slots may be joined exactly when they have the same conditioning set.
+# Every two places i < j at which `sets` are equal, ordered by j and then by i.
+equal_pairs <- function(sets) {
+  sorted <- order(sets)
+  earlier <- sequence(rle(sets[sorted])$lengths) - 1
+  first <- sorted[sequence(earlier, from = seq_along(sorted) - earlier)]
+  second <- rep(sorted, earlier)
+  cbind(first, second, deparse.level = 0)[order(second, first), , drop = FALSE]
+}
+
+# Two slots may be joined exactly when they have the same conditioning set. Returns a row for each
+# pair of the tree: its slots, and their Kendall's tau.
 select_links <- function(values, slots, candidates, apart, cores) {
-  sets <- set_keys(slots$given)[candidates]
-  same <- which(outer(sets, sets, "==") & upper.tri(diag(length(sets))), arr.ind = TRUE)
-  pairs <- matrix(as.numeric(candidates[same]), ncol = 2)
-  tau <- kernel("kendall_taus", values, pairs, cores)
+  pairs <- matrix(as.numeric(candidates[c(equal_pairs(slots$set[candidates]))]), ncol = 2)
+  tau <- engine("kendall_taus", values, pairs, cores)
   weight <- ifelse(apart[pairs[, 1]] | apart[pairs[, 2]], -1, abs(tau))
-  pairs[spanning_tree(matrix(slots$node[pairs], ncol = 2), weight), , drop = FALSE]
+  chosen <- spanning_tree(matrix(slots$node[c(pairs)], ncol = 2), weight)
+  cbind(pairs, tau, deparse.level = 0)[chosen, , drop = FALSE]
 }
 
 # The links of one tree, with the family -1 where one is to be selected and 0 for independence.
 new_links <- function(values, slots, response, controls) {
   involve <- function(variables) {
-    mapply(function(own, given) any(c(own, given) %in% variables), slots$variable, slots$given)
+    slots$variable %in% variables | colSums(slots$given[variables, , drop = FALSE]) > 0
   }
-  apart <- involve(controls$apart)
+  apart <- involve(as.numeric(controls$apart))
   pairs <- select_links(values, slots, which(!involve(response)), apart, controls$cores)
   if (response > 0) {
-    pairs <- rbind(pairs, response_link(values, slots, response, apart))
+    link <- rbind(as.numeric(response_link(values, slots, response, apart)))
+    pairs <- rbind(pairs, c(link, engine("kendall_taus", values, link, 1)))
   }
-  tau <- kernel("kendall_taus", values, pairs, controls$cores)
+  tau <- pairs[, 3]
   weak <- abs(tau) < controls$tau_threshold & slots$variable[pairs[, 1]] != response
-  links <- cbind(pairs, ifelse(weak | apart[pairs[, 1]] | apart[pairs[, 2]], 0, -1), 0, 0, 0)
-  list(links = links, tau = tau)
+  family <- ifelse(weak | apart[pairs[, 1]] | apart[pairs[, 2]], 0, -1)
+  list(links = cbind(pairs[, 1], pairs[, 2], family, 0, 0, 0, deparse.level = 0), tau = tau)
 }
 
 # Each edge's term in the modified BIC for vines (Nagler, Bumann and Czado 2019), less the term
 # that independence would have. Its prior for dependence in tree t is 0.9^t.
 mbicv_change <- function(vine, n) {
-  prior <- 0.9^(lengths(given_of(vine)) + 1)
+  prior <- 0.9^tree_of(vine)
   cost <- parameter_counts[vine[, "family"] + 1] * log(n) - 2 * qlogis(prior)
   ifelse(vine[, "family"] == 0, 0, cost - 2 * vine[, "loglik"])
 }
 
-# The links of a template's edges, each to start from its own parameters.
-kept_links <- function(values, slots, edges, controls) {
-  links <- cbind(read_slots(edges, slots), edges[, 3:6, drop = FALSE])
-  list(links = links, tau = kernel("kendall_taus", values, links, controls$cores))
+# The plan that takes a template's edges, each to start from its own parameters.
+kept_plan <- function(template, d, controls) {
+  trees <- tree_of(template)
+  all_links <- engine_links(template, d)
+  function(values, slots, tree) {
+    links <- all_links[trees == tree, , drop = FALSE]
+    links[, 1:2] <- links[, 1:2] - if (tree > 1) d + 2 * sum(trees < tree - 1) else 0
+    list(links = links, tau = engine("kendall_taus", values, links, controls$cores))
+  }
 }
 
 # Fits up to `depth` trees. `plan` gives each tree's links; `worthwhile` may refuse its edges, which
@@ -103,8 +122,9 @@ grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
     planned <- plan(values, slots, tree)
     fitted <- fit_links(values, planned$links, planned$tau, controls, tick)
     ends <- matrix(slots$variable[planned$links[, 1:2]], ncol = 2)
-    given <- slots$given[planned$links[, 1]]
-    padded <- t(vapply(given, function(set) c(sort.int(set), numeric(d - length(set))), numeric(d)))
+    given <- (which(slots$given[, planned$links[, 1]]) - 1) %% d + 1
+    padded <- matrix(0, nrow(ends), d)
+    padded[, seq_len(tree - 1)] <- matrix(given, nrow(ends), byrow = TRUE)
     edges <- cbind(ends, fitted$fits, planned$tau, padded)
     colnames(edges) <- c(edge_columns, rep("given", d))
     if (tree > 1 && !worthwhile(edges)) {
@@ -112,7 +132,7 @@ grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
     }
     trees[[tree]] <- edges
     values <- fitted$values
-    slots <- produced_slots(ends[, 1], ends[, 2], given)
+    slots <- produced_slots(slots, planned$links)
   }
   do.call(rbind, trees)
 }
@@ -124,11 +144,8 @@ grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
 # (NaN to choose by mBICV); apart (variables held independent of all others).
 fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no_tick) {
   if (!is.null(template)) {
-    trees <- lengths(given_of(template)) + 1
-    kept <- function(values, slots, tree) {
-      kept_links(values, slots, template[trees == tree, , drop = FALSE], controls)
-    }
-    return(grow_vine(u, max(trees), kept, function(edges) TRUE, controls, tick))
+    kept <- kept_plan(template, ncol(u), controls)
+    return(grow_vine(u, max(tree_of(template)), kept, function(edges) TRUE, controls, tick))
   }
   if (is.na(controls$tau_threshold)) {
     return(fit_sparse_vine(u, controls, regression, tick))

@@ -4,18 +4,22 @@
 # a column. The highest-numbered leaf goes first, so a regression vine's loss has column 1.
 array_places <- function(vine, d) {
   given <- given_of(vine)
-  tree <- lengths(given) + 1
+  tree <- tree_of(vine)
+  ends <- vine[, 1:2, drop = FALSE]
+  # Of the edges not yet placed, how many are conditioned on each variable, and how many join it.
+  conditioned <- tabulate(given, d)
+  degree <- tabulate(ends, d)
   column <- swapped <- partner <- numeric(nrow(vine))
   order <- integer()
   for (k in seq_len(d)) {
-    open <- column == 0
-    leaves <- setdiff(seq_len(d), c(order, unlist(given[open])))
-    degree <- tabulate(vine[open, 1:2], d)
+    leaves <- setdiff(which(conditioned == 0), order)
     leaf <- max(leaves[degree[leaves] == min(max(tree, 0), d - k)], 0)
     if (leaf == 0) {
       fail("rvst_input", "The edges do not form a regular vine.")
     }
-    own <- open & (vine[, 1] == leaf | vine[, 2] == leaf)
+    own <- which(column == 0 & rowSums(ends == leaf) > 0)
+    conditioned <- conditioned - tabulate(given[own, ], d)
+    degree <- degree - tabulate(ends[own, ], d)
     column[own] <- k
     swapped[own] <- vine[own, 2] == leaf
     partner[own] <- vine[own, 1] + vine[own, 2] - leaf

@@ -1,10 +1,5 @@
 # The cross-check: the same vine in the VineCopula package.
 
-vinecopula_codes <- c(
-  indep = 0, gaussian = 1, t = 2, clayton = 3, gumbel = 4, frank = 5, joe = 6, bb1 = 7, bb6 = 8,
-  bb7 = 9, bb8 = 10
-)
-
 parameter_sign <- function(rotation) if (rotation %in% c(90, 270)) -1 else 1
 
 # VineCopula's family code and two parameters. It negates those of the rotations 90 and 270, and
@@ -14,7 +9,7 @@ vinecopula_pair <- function(family, rotation, parameters) {
   if (family == "t") {
     parameters[2] <- max(parameters[2], 2 + 1e-9)
   }
-  c(vinecopula_codes[[family]] + c(0, 20, 10, 30)[rotation / 90 + 1], parameters)
+  c(family_code(family) + c(0, 20, 10, 30)[rotation / 90 + 1], parameters)
 }
 
 # VineCopula turns the structure matrix upside down and reverses each pair's arguments, which swaps
@@ -88,7 +83,7 @@ cross_check <- function(vine, u, tick = no_tick) {
 # the arguments keep their order, and so the rotations do too. Returns a row per edge: par1, par2
 # and the log-likelihood, or NaN where VineCopula fails. Later trees then build on rvst's pair.
 vinecopula_refit <- function(vine, u, tick) {
-  links <- kernel_links(vine, ncol(u))
+  links <- engine_links(vine, ncol(u))
   slots <- c(lapply(seq_len(ncol(u)), function(j) u[, j]), vector("list", 2 * nrow(vine)))
   last_use <- numeric(length(slots))
   last_use[c(t(links[, 1:2]))] <- rep(seq_len(nrow(links)), each = 2)

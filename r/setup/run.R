@@ -1,7 +1,7 @@
 # What `rvst setup` and `rvst doctor` run, in a process of its own. Base R only.
 #
 #   Rscript run.R packages [PINS.csv]   install the missing packages, at the pinned versions
-#   Rscript run.R report                build the kernel if need be, and print what was found
+#   Rscript run.R report                build the engine if need be, and print what was found
 #   Rscript run.R version NAME          print the version of a package that rvst would load
 
 # One line of the report. Packages may print too, hence the first field.
@@ -9,12 +9,12 @@ report_line <- function(name, version, problem = "") {
   cat("\nrvst", name, version, paste0(gsub("\\s+", " ", problem), "\n"), sep = "\t")
 }
 
-# The kernel's path, once it has been seen to load. A damaged one is built again.
-working_kernel <- function(r_folder) {
-  path <- kernel_path(r_folder)
+# The engine's path, once it has been seen to load. A damaged one is built again.
+working_engine <- function(r_folder) {
+  path <- engine_path(r_folder)
   if (inherits(try(dyn.load(path), silent = TRUE), "try-error")) {
     unlink(path)
-    path <- kernel_path(r_folder)
+    path <- engine_path(r_folder)
     dyn.load(path)
   }
   path
@@ -27,9 +27,9 @@ report_machine <- function(folder) {
     report_line(name, installed_version(name), package_problem(name))
   }
   tryCatch({
-    source(file.path(folder, "kernel.R"))
-    report_line("kernel", basename(working_kernel(dirname(folder))))
-  }, error = function(e) report_line("kernel", NA, conditionMessage(e)))
+    source(file.path(folder, "engine.R"))
+    report_line("engine", basename(working_engine(dirname(folder))))
+  }, error = function(e) report_line("engine", NA, conditionMessage(e)))
 }
 
 run_command <- function(command, ...) {

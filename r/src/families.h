@@ -8,7 +8,7 @@ namespace rvst {
 
 // In the order of `pair_families` in pairs.R.
 enum Family {
-  kIndep, kGaussian, kStudent, kClayton, kGumbel, kFrank, kJoe, kBB1, kBB6, kBB7, kBB8
+  kIndep, kGaussian, kStudent, kClayton, kGumbel, kFrank, kJoe, kBB1, kBB6, kBB7, kBB8, kFamilies
 };
 
 template <class U, class P>
@@ -86,7 +86,7 @@ Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, 
   const auto power = 1.0 - 1.0 / theta;
   if (H) return h1 - power * r;
   const T outer = h1 + h2 - p - r;
-  const double top = std::fmax(value_of(inner), value_of(outer));
+  const Lanes top = value_of(inner) > value_of(outer) ? value_of(inner) : value_of(outer);
   return log(theta) + power * (q - r) + top + log(exp(inner - top) + power * exp(outer - top));
 }
 

@@ -2,8 +2,7 @@
 #pragma once
 #include <algorithm>
 #include <array>
-
-#include "jet.h"
+#include <cmath>
 
 namespace rvst {
 
@@ -14,6 +13,11 @@ struct Box {
   Point nearest(Point p) const {
     return {std::clamp(p[0], low[0], high[0]), std::clamp(p[1], low[1], high[1])};
   }
+};
+
+// A log-likelihood with its first and second derivatives in the two parameters, a and b.
+struct Local {
+  double value = 0, a = 0, b = 0, aa = 0, ab = 0, bb = 0;
 };
 
 struct Maximum {
@@ -27,7 +31,7 @@ struct Step {
 };
 
 // The Newton step in the parameters that no bound holds, turned uphill where f is not concave.
-inline Step newton_step(const Jet& f, Point p, const Box& box) {
+inline Step newton_step(const Local& f, Point p, const Box& box) {
   Point g{f.a, f.b}, curve{-f.aa, -f.bb};
   double cross = -f.ab;
   for (int k = 0; k < 2; ++k) {
@@ -59,7 +63,7 @@ inline Step newton_step(const Jet& f, Point p, const Box& box) {
 template <class F>
 Maximum maximize(F objective, Point start, const Box& box, double needed = -INFINITY) {
   Point p = box.nearest(start);
-  Jet f = objective(p);
+  Local f = objective(p);
   for (int iteration = 0; iteration < 60 && std::isfinite(f.value); ++iteration) {
     const Step step = newton_step(f, p, box);
     const double gain = (f.a * step.move[0] + f.b * step.move[1]) / 2;
@@ -67,7 +71,7 @@ Maximum maximize(F objective, Point start, const Box& box, double needed = -INFI
     bool improved = false;
     for (double length = 1; !improved && length * gain > 1e-8; length /= 3) {
       const Point q = box.nearest({p[0] + length * step.move[0], p[1] + length * step.move[1]});
-      const Jet trial = objective(q);
+      const Local trial = objective(q);
       if ((improved = trial.value > f.value && std::isfinite(trial.value))) p = q, f = trial;
     }
     if (!improved) break;

@@ -8,20 +8,30 @@ namespace rvst {
 // Keeps a log probability within [floor, 1 - floor].
 struct Clamp {
   double low, high;
-  explicit Clamp(double floor) : low(log(floor)), high(log1p(-floor)) {}
-  double operator()(double log_p) const { return std::clamp(log_p, low, high); }
-  Jet operator()(const Jet& log_p) const {
-    return log_p.value < low ? Jet{low} : log_p.value > high ? Jet{high} : log_p;
+  explicit Clamp(double floor) : low(std::log(floor)), high(std::log1p(-floor)) {}
+  template <class T>
+  T operator()(const T& log_p) const {
+    return at_most(high, at_least(low, log_p));
   }
 };
 
-// What the search works within. Far below the library's 1e-10, so that objectives keep a slope.
-inline const Clamp kWide(1e-40);
+// The search works far outside the library's clamp, so that its objectives keep a slope.
+inline const Clamp kLibrary(1e-10), kWide(1e-40);
 
 // All in logs: the density, P(first | second) and P(second | first).
 template <class T>
 struct PairValues {
   T density{}, first{}, second{};
+};
+
+// Which of those to compute.
+struct Parts {
+  bool density, first, second;
+};
+
+// A value and its derivatives in the logs of a pair's two arguments.
+struct Slope {
+  Lanes value{}, a{}, b{};
 };
 
 class Pair {
@@ -39,77 +49,84 @@ class Pair {
   bool elliptical() const { return family_ == kGaussian || family_ == kStudent; }
   const Student& margin() const { return margin_; }
 
-  // Computes only the parts asked for.
-  template <class T>
-  PairValues<T> at(const T& lu, const T& lv, bool density, bool first, bool second) const {
-    if (family_ == kIndep) return {T{}, lu, lv};
-    if (elliptical()) {
-      return at_quantiles(margin_.quantile(lu), margin_.quantile(lv), density, first, second);
-    }
-    const T u = flip(flip_first_, lu), v = flip(flip_second_, lv);
-    PairValues<T> out;
-    if (density) out.density = unrotated<false>(family_, u, v, par1_, par2_);
-    if (first) out.first = flip(flip_first_, kWide(unrotated<true>(family_, v, u, par1_, par2_)));
-    if (second) {
-      out.second = flip(flip_second_, kWide(unrotated<true>(family_, u, v, par1_, par2_)));
-    }
-    return out;
+  RVST_FLAT PairValues<Lanes> values(Lanes lu, Lanes lv, Parts wanted) const {
+    return at(lu, lv, wanted);
+  }
+
+  RVST_FLAT PairValues<Slope> slopes(Lanes lu, Lanes lv, Parts wanted) const {
+    const PairValues<Jet> v = at(variable_a(lu), variable_b(lv), wanted);
+    return {slope(v.density), slope(kWide(v.first)), slope(kWide(v.second))};
   }
 
   // An elliptical pair, from the quantiles of its arguments.
   template <class T>
-  PairValues<T> at_quantiles(const T& x, const T& y, bool density, bool first, bool second) const {
+  PairValues<T> at_quantiles(const T& x, const T& y, Parts wanted) const {
     PairValues<T> out;
-    if (density || first) {
-      const T log_scale = log_spread(y);
-      const T residual = (x - par1_ * y) * exp(-log_scale);
-      if (first) out.first = conditional_.log_cdf(residual);
-      if (density) out.density = log_pdf(conditional_, residual) - log_scale - log_pdf(margin_, x);
+    if (wanted.density || wanted.first) {
+      const T scale = spread(y), residual = (x - par1_ * y) / scale;
+      if (wanted.first) out.first = conditional_.log_cdf(residual);
+      if (wanted.density) {
+        out.density = conditional_.log_pdf(residual) - log(scale) - margin_.log_pdf(x);
+      }
     }
-    if (second) out.second = conditional_.log_cdf((y - par1_ * x) * exp(-log_spread(x)));
+    if (wanted.second) out.second = conditional_.log_cdf((y - par1_ * x) / spread(x));
     return out;
   }
 
   // log u such that P(U <= u | V = v) = p, with its derivatives in log p (a) and log v (b).
-  Jet invert(double log_p, double lv) const {
-    const Jet p{log_p, 1}, v{lv, 0, 1};
-    if (family_ == kIndep) return p;
+  Slope invert(Lanes log_p, Lanes lv) const {
     if (elliptical()) {
-      const Jet y = margin_.quantile(v);
-      return margin_.log_cdf(par1_ * y + conditional_.quantile(p) * exp(log_spread(y)));
+      const Jet y = margin_.quantile(variable_b(lv));
+      const Jet x = par1_ * y + conditional_.quantile(variable_a(log_p)) * spread(y);
+      return slope(kWide(margin_.log_cdf(x)));
     }
     // Newton's method between logits, where h-functions are nearly straight, kept in a bracket.
-    const double target = log_p - complement(log_p);
-    double low = kWide.low, high = -kWide.low, w = target, lu = log_p;
-    Jet h;
-    for (int step = 0; step < 200; ++step) {
+    const Lanes target = log_p - complement(log_p);
+    Lanes low = all(kWide.low), high = -low, w = target, lu = log_p;
+    Slope h;
+    Mask open = Lanes{} == 0;
+    for (int step = 0; step < 200 && any(open); ++step) {
       lu = -softplus(-w);
-      h = at(Jet{lu, 1}, v, false, true, false).first;
-      const double miss = h.value - complement(h.value) - target;
-      (miss > 0 ? high : low) = w;
-      const double next = w - miss * expm1(h.value) / (h.a * expm1(lu));
-      if (std::fabs(next - w) < 1e-13 * (1 + std::fabs(w)) || high - low < 1e-13) break;
-      w = next > low && next < high && step % 8 != 7 ? next : (low + high) / 2;
+      h = slopes(lu, lv, {false, true, false}).first;
+      const Lanes miss = h.value - complement(h.value) - target;
+      high = miss > 0 ? w : high, low = miss > 0 ? low : w;
+      const Lanes next = w - miss * expm1(h.value) / (h.a * expm1(lu)), middle = (low + high) / 2;
+      open &= ~(abs(next - w) < 1e-13 * (1 + abs(w))) & (high - low >= 1e-13);
+      const Lanes inside = (next > low) & (next < high) ? next : middle;
+      w = open ? (step % 8 == 7 ? middle : inside) : w;
     }
-    return h.a > 0 ? Jet{lu, 1 / h.a, -h.b / h.a} : Jet{lu};
+    return slope(kWide(choose(h.a > 0, Jet{lu, 1 / h.a, -h.b / h.a}, Jet{lu})));
   }
 
  private:
   template <class T>
+  PairValues<T> at(const T& lu, const T& lv, Parts wanted) const {
+    if (family_ == kIndep) return {T{}, lu, lv};
+    if (elliptical()) return at_quantiles(margin_.quantile(lu), margin_.quantile(lv), wanted);
+    const T sides[2] = {flip(flip_first_, lu), flip(flip_second_, lv)};
+    const Lanes par1 = all(par1_), par2 = all(par2_);
+    PairValues<T> out;
+    if (wanted.density) out.density = unrotated<false>(family_, sides[0], sides[1], par1, par2);
+    for (int k = !wanted.first; k <= wanted.second; ++k) {
+      const T h = kWide(unrotated<true>(family_, sides[1 - k], sides[k], par1, par2));
+      (k == 0 ? out.first : out.second) = flip(k == 0 ? flip_first_ : flip_second_, h);
+    }
+    return out;
+  }
+
+  static Slope slope(const Jet& x) { return {x.value, x.a, x.b}; }
+
+  template <class T>
   static T flip(bool flipped, const T& log_p) {
     return flipped ? complement(log_p) : log_p;
   }
+
+  // The scale of one quantile given the other.
   template <class T>
-  static T log_pdf(const Student& t, const T& x) {
-    if (std::isinf(t.nu)) return t.constant - x * x / 2.0;
-    return t.constant - (t.nu + 1) / 2 * log1p(x * x / t.nu);
-  }
-  // Log scale of one quantile given the other.
-  template <class T>
-  T log_spread(const T& given) const {
+  T spread(const T& given) const {
     const double unexplained = (1 - par1_) * (1 + par1_);
-    if (family_ == kGaussian) return T{0.5 * log(unexplained)};
-    return 0.5 * log((par2_ + given * given) * (unexplained / (par2_ + 1)));
+    if (family_ == kGaussian) return T{} + std::sqrt(unexplained);
+    return sqrt((par2_ + given * given) * (unexplained / (par2_ + 1)));
   }
 
   int family_;

@@ -1,6 +1,7 @@
 // Maximum likelihood and family selection for one pair copula.
 #pragma once
-#include <vector>
+#include <functional>
+#include <optional>
 
 #include "newton.h"
 #include "pair.h"
@@ -13,7 +14,7 @@ struct Fitted {
   double loglik = 0;
 };
 
-inline int parameter_count(int family) {
+constexpr int parameter_count(int family) {
   return family == kIndep ? 0 : family == kStudent || family >= kBB1 ? 2 : 1;
 }
 
@@ -51,7 +52,8 @@ inline Point starting_point(int family, double tau) {
 
 class PairData {
  public:
-  PairData(const double* lu, const double* lv, int n) : n_(n), log_p_{lu, lv} {}
+  PairData(const double* lu, const double* lv, int n)
+      : n_(n), blocks_((n + kLanes - 1) / kLanes), source_{lu, lv} {}
 
   // From `start`; gives up early on a family that cannot reach the log-likelihood `needed`.
   Fitted fit(int family, int rotation, Point start, double needed = -INFINITY) {
@@ -59,14 +61,9 @@ class PairData {
     if (family == kGaussian) return fit_gaussian(start);
     if (family == kStudent) return fit_student(start, needed);
     const double sign = family == kFrank && start[0] < 0 ? -1 : 1;
-    const double* u = side(0, rotation == 90 || rotation == 180 || sign < 0);
-    const double* v = side(1, rotation == 180 || rotation == 270);
-    const auto loglik = [&](Point p) {
-      const Jet par1{p[0], 1}, par2{p[1], 0, 1};
-      Jet sum;
-      for (int i = 0; i < n_; ++i) sum = sum + unrotated<false>(family, u[i], v[i], par1, par2);
-      return sum;
-    };
+    const Column& u = side(0, rotation == 90 || rotation == 180 || sign < 0);
+    const Column& v = side(1, rotation == 180 || rotation == 270);
+    const auto loglik = [&](Point p) { return likelihood<kClayton>(family, u, v, p); };
     const Maximum best = maximize(loglik, {sign * start[0], start[1]}, bounds(family), needed);
     return {family, rotation, {sign * best.at[0], best.at[1]}, best.value};
   }
@@ -94,54 +91,92 @@ class PairData {
   // Writes log P(first | second) and log P(second | first), clamped as the library does.
   void h_functions(const Fitted& fitted, double* first, double* second) {
     const Pair pair(fitted.family, fitted.rotation, fitted.par[0], fitted.par[1]);
-    const Clamp clamp(1e-10);
-    std::vector<double> x, y;
-    if (pair.elliptical()) x = quantiles(0, pair.margin()), y = quantiles(1, pair.margin());
-    for (int i = 0; i < n_; ++i) {
-      const auto h = pair.elliptical() ? pair.at_quantiles(x[i], y[i], false, true, true)
-                                       : pair.at(log_p_[0][i], log_p_[1][i], false, true, true);
-      first[i] = clamp(h.first), second[i] = clamp(h.second);
+    const Parts both{false, true, true};
+    const Column& x = pair.elliptical() ? quantiles(0, pair.margin()) : side(0, false);
+    const Column& y = pair.elliptical() ? quantiles(1, pair.margin()) : side(1, false);
+    for (int i = 0; i < blocks_; ++i) {
+      const auto h =
+          pair.elliptical() ? pair.at_quantiles(x[i], y[i], both) : pair.values(x[i], y[i], both);
+      store(kLibrary(h.first), first, i * kLanes, n_);
+      store(kLibrary(h.second), second, i * kLanes, n_);
     }
   }
 
  private:
-  const double* side(int k, bool flipped) {
-    if (!flipped) return log_p_[k];
-    for (int i = flipped_[k].size(); i < n_; ++i) flipped_[k].push_back(complement(log_p_[k][i]));
-    return flipped_[k].data();
+  // Argument k's log probabilities, or those of its complement.
+  const Column& side(int k, bool flipped) {
+    Column& column = sides_[k][flipped];
+    column.reserve(blocks_);
+    for (int i = column.size(); i < blocks_; ++i) {
+      const Lanes log_p = load(source_[k], i * kLanes, n_);
+      column.push_back(flipped ? complement(log_p) : log_p);
+    }
+    return column;
   }
 
-  const std::vector<double>& scores(int k) {
-    for (int i = scores_[k].size(); i < n_; ++i) {
-      scores_[k].push_back(Student().quantile(log_p_[k][i]));
+  // Lanes past the last row hold 0, which adds nothing to an elliptical likelihood's sums.
+  const Column& scores(int k) {
+    const Column& log_p = side(k, false);
+    scores_[k].reserve(blocks_);
+    for (int i = scores_[k].size(); i < blocks_; ++i) {
+      scores_[k].push_back(real_rows(i, n_) ? Student().quantile(log_p[i]) : Lanes{});
     }
     return scores_[k];
   }
 
-  std::vector<double> quantiles(int k, const Student& margin) {
-    std::vector<double> x = scores(k);
-    if (std::isinf(margin.nu)) return x;
-    const QuantileTable table(margin);
-    for (double& value : x) value = table(value);
-    return x;
+  // Good until the next call with this k.
+  const Column& quantiles(int k, const Student& margin) {
+    const Column& z = scores(k);
+    if (margin.normal()) return z;
+    if (!table_ || table_nu_ != margin.nu) table_.emplace(margin), table_nu_ = margin.nu;
+    quantiles_[k].resize(blocks_);
+    std::transform(z.begin(), z.end(), quantiles_[k].begin(), std::cref(*table_));
+    return quantiles_[k];
+  }
+
+  // Each family from `kFamily` on gets a loop of its own, with only the derivatives that it has.
+  template <int kFamily>
+  Local likelihood(int family, const Column& u, const Column& v, Point p) const {
+    if constexpr (kFamily + 1 < kFamilies) {
+      if (family != kFamily) return likelihood<kFamily + 1>(family, u, v, p);
+    }
+    return summed<kFamily>(u, v, p);
+  }
+
+  template <int kFamily>
+  RVST_FLAT Local summed(const Column& u, const Column& v, Point p) const {
+    const Jet par1 = variable_a(all(p[0])), par2 = variable_b(all(p[1]));
+    Jet sum;
+    for (int i = 0; i < blocks_; ++i) {
+      const Jet term = unrotated<false>(kFamily, u[i], v[i], par1, par2);
+      sum = sum + choose(real_rows(i, n_), term, {});
+    }
+    Local f{total(sum.value), total(sum.a), 0, total(sum.aa)};
+    if (parameter_count(kFamily) == 2) {
+      f.b = total(sum.b), f.ab = total(sum.ab), f.bb = total(sum.bb);
+    }
+    return f;
   }
 
   // With s = atanh(rho), the quadratic form of an elliptical pair is
   // (x + y)^2 (1 + e^(-2s)) / 4 + (x - y)^2 (1 + e^(2s)) / 4, and 1 / sqrt(1 - rho^2) = cosh(s).
-  Jet log_determinant(double s) const {
+  // This adds the determinant's part to the rest of a log-likelihood in s.
+  Local with_determinant(double s, double value, double slope, double bend) const {
     const double c = std::cosh(s);
-    return chain(Jet{s, 1}, log(c), std::tanh(s), 1 / (c * c)) * static_cast<double>(n_);
+    return {value + n_ * std::log(c), slope + n_ * std::tanh(s), 0, bend + n_ / (c * c)};
   }
 
   Fitted fit_gaussian(Point start) {
-    const std::vector<double>&x = scores(0), &y = scores(1);
-    double along = 0, across = 0;
-    for (int i = 0; i < n_; ++i) {
-      along += (x[i] + y[i]) * (x[i] + y[i]) / 8, across += (x[i] - y[i]) * (x[i] - y[i]) / 8;
+    const Column &x = scores(0), &y = scores(1);
+    Lanes sums{}, differences{};
+    for (int i = 0; i < blocks_; ++i) {
+      sums += (x[i] + y[i]) * (x[i] + y[i]), differences += (x[i] - y[i]) * (x[i] - y[i]);
     }
+    const double along = total(sums) / 8, across = total(differences) / 8;
     const auto loglik = [&](Point p) {
-      const Jet twice{2 * p[0], 2};
-      return log_determinant(p[0]) - along * expm1(-twice) - across * expm1(twice);
+      const double down = along * std::expm1(-2 * p[0]), up = across * std::expm1(2 * p[0]);
+      return with_determinant(p[0], -down - up, 2 * (down + along - up - across),
+                              -4 * (down + along + up + across));
     };
     const Maximum best = maximize(loglik, {std::atanh(start[0]), 0}, bounds(kGaussian));
     return {kGaussian, 0, {std::tanh(best.at[0]), 0}, best.value};
@@ -150,35 +185,37 @@ class PairData {
   // The sum of log(term(i)), at one logarithm for eight terms.
   template <class F>
   double sum_of_logs(F term) const {
-    double sum = 0;
-    for (int i = 0; i < n_;) {
-      double product = 1;
-      for (const int end = std::min(i + 8, n_); i < end; ++i) product *= term(i);
+    Lanes sum{};
+    for (int i = 0; i < blocks_;) {
+      Lanes product = all(1);
+      for (const int end = std::min(i + 8, blocks_); i < end; ++i) product *= term(i);
       sum += log(product);
     }
-    return sum;
+    return total(sum);
   }
 
   // The best atanh(rho) at this nu, starting from s.
-  Maximum profile(double nu, double s) {
+  RVST_FLAT Maximum profile(double nu, double s) {
     const Student t(nu);
-    const std::vector<double> x = quantiles(0, t), y = quantiles(1, t);
+    const Column &x = quantiles(0, t), &y = quantiles(1, t);
+    const double unit = 1 / nu;
     const double margins =
         (nu + 1) / 2 * sum_of_logs([&](int i) {
-          return (1 + x[i] * x[i] / nu) * (1 + y[i] * y[i] / nu);
+          return (1 + x[i] * x[i] * unit) * (1 + y[i] * y[i] * unit);
         }) - 2 * n_ * (t.constant + kLogRoot2Pi);
     const auto loglik = [&](Point p) {
-      const double up = exp(2 * p[0]), down = 1 / up, unit = 0.25 / nu;
-      double slope = 0, bend = 0;
+      const double up = std::exp(2 * p[0]), down = 1 / up, power = -(nu + 2) / 2;
+      Lanes slope{}, bend{};
       const double sum = sum_of_logs([&](int i) {
-        const double along = (x[i] + y[i]) * (x[i] + y[i]) * unit;
-        const double across = (x[i] - y[i]) * (x[i] - y[i]) * unit;
-        const double term = 1 + along * (1 + down) + across * (1 + up), inverse = 1 / term;
-        const double rate = 2 * (across * up - along * down) * inverse;
+        const Lanes along = (x[i] + y[i]) * (x[i] + y[i]) * (unit / 4);
+        const Lanes across = (x[i] - y[i]) * (x[i] - y[i]) * (unit / 4);
+        const Lanes term = 1 + along * (1 + down) + across * (1 + up), inverse = 1 / term;
+        const Lanes rate = 2 * (across * up - along * down) * inverse;
         slope += rate, bend += 4 * (across * up + along * down) * inverse - rate * rate;
         return term;
       });
-      return log_determinant(p[0]) - (nu + 2) / 2 * Jet{sum, slope, 0, bend} + margins;
+      return with_determinant(p[0], power * sum + margins, power * total(slope),
+                              power * total(bend));
     };
     return maximize(loglik, {s, 0}, bounds(kStudent));
   }
@@ -192,16 +229,18 @@ class PairData {
       s = middle.at[0];
       const double left = profile(1 / (p[0] - h), s).value;
       const double right = profile(1 / (p[0] + h), s).value;
-      return Jet{middle.value, (right - left) / (2 * h), 0,
-                 (right - 2 * middle.value + left) / (h * h)};
+      return Local{middle.value, (right - left) / (2 * h), 0,
+                   (right - 2 * middle.value + left) / (h * h)};
     };
     const double nu = 1 / maximize(loglik, {1 / start[1], 0}, {{0.02, 0}, {0.5, 0}}, needed).at[0];
     const Maximum best = profile(nu, s);
     return {kStudent, 0, {std::tanh(best.at[0]), nu}, best.value};
   }
 
-  int n_;
-  std::array<const double*, 2> log_p_;
-  std::array<std::vector<double>, 2> flipped_, scores_;
+  int n_, blocks_;
+  const double* source_[2];
+  Column sides_[2][2], scores_[2], quantiles_[2];
+  std::optional<QuantileTable> table_;
+  double table_nu_ = 0;
 };
 }  // namespace rvst

@@ -1,49 +1,100 @@
 // Student's t distribution: exact, and as a table that makes its quantile cheap while fitting.
+// R's own functions are not used: they can raise R's warnings, which no other thread may do.
 #pragma once
-#include <algorithm>
-#include <array>
-
 #include "jet.h"
-
-// R's own distribution functions. Rmath.h is left out: its macros rename common words.
-extern "C" {
-double Rf_qt(double p, double df, int lower, int log_p);
-double Rf_pt(double x, double df, int lower, int log_p);
-double Rf_qnorm5(double p, double mean, double sd, int lower, int log_p);
-double Rf_lgammafn(double x);
-}
+#include "normal.h"
 
 namespace rvst {
 
-// The standard normal where nu is infinite.
-struct Student {
+// The continued fraction of the incomplete beta function: I_z(a, b) a B(a, b) / (z^a (1 - z)^b).
+inline Lanes beta_fraction(Lanes z, Lanes a, Lanes b) {
+  Lanes top = all(1), bottom = top, last_top{}, last_bottom = top, change = top;
+  const auto extend = [&](Lanes term) {
+    last_top = std::exchange(top, top + term * last_top);
+    last_bottom = std::exchange(bottom, bottom + term * last_bottom);
+    change *= term;
+  };
+  for (double m = 0; m < 200; ++m) {
+    const Lanes k = a + 2 * m, shared = z / (k * (k + 1) * (k + 2));
+    extend(-(a + m) * (a + b + m) * (k + 2) * shared);
+    extend((m + 1) * (b - m - 1) * k * shared);
+    if (!any(abs(change) > 1e-15 * abs(top * last_bottom))) break;
+  }
+  return top / bottom;
+}
+
+// The standard normal where nu is infinite. Otherwise nu must be about 2 or more.
+class Student {
+ public:
   double nu = INFINITY, constant = -kLogRoot2Pi;
 
   Student() = default;
-  explicit Student(double df)
-      : nu(df), constant(Rf_lgammafn((df + 1) / 2) - Rf_lgammafn(df / 2) - 0.5 * log(df * M_PI)) {}
+  // The constant has Gamma(a + 1/2) / Gamma(a), whose asymptotic series is exact from a = 20.
+  explicit Student(double df) : nu(df) {
+    double a = df / 2, above = 1, below = 1;
+    for (; a > 0 && a < 20; ++a) above *= a, below *= a + 0.5;
+    const double r = 1 / (a * a);
+    const double series =
+        -1. / 8 + r * (1. / 192 - r * (1. / 640 - r * (17. / 14336 - r * (31. / 18432))));
+    constant = std::log(above / below * std::sqrt(a / (df * M_PI))) + series / a;
+  }
 
-  double log_pdf(double x) const {
-    return constant - (std::isinf(nu) ? x * x / 2 : (nu + 1) / 2 * log1p(x * x / nu));
+  bool normal() const { return std::isinf(nu); }
+
+  template <class T>
+  T log_pdf(const T& x) const {
+    if (normal()) return constant - x * x * 0.5;
+    return constant - (nu + 1) / 2 * log1p(x * x * (1 / nu));
   }
-  double log_cdf(double x) const {
-    const double far = std::fabs(x);
-    const double tail = std::isinf(nu) ? std::erfc(far * M_SQRT1_2) / 2 : Rf_pt(-far, nu, 1, 0);
-    return x > 0 ? log1p(-tail) : log(std::fmax(tail, 1e-300));
+
+  __attribute__((noinline)) Lanes log_cdf(Lanes x) const {
+    const Lanes beyond = at_least(1e-300, normal() ? normal_tail(abs(x)) : tail(abs(x), pdf(x)));
+    const Lanes below = 1 - beyond;
+    return log_corrected(x > 0 ? below : beyond, x > 0 ? (1 - below) - beyond : Lanes{});
   }
-  double quantile(double log_p) const {
-    const bool lower = log_p < -kLog2;
-    const double tail = lower ? exp(log_p) : -expm1(log_p);
-    return std::isinf(nu) ? Rf_qnorm5(tail, 0, 1, lower, 0) : Rf_qt(tail, nu, lower, 0);
+
+  __attribute__((noinline)) Lanes quantile(Lanes log_p) const {
+    const Mask lower = log_p < -kLog2;
+    const Lanes log_tail = lower ? log_p : complement(log_p);
+    const Lanes z = normal_tail_inverse(log_tail), x = normal() ? z : tail_inverse(log_tail, z);
+    return lower ? -x : x;
   }
+
   // These two carry first derivatives only.
   Jet log_cdf(const Jet& x) const {
-    const double log_p = log_cdf(x.value);
-    return chain(x, log_p, exp(log_pdf(x.value) - log_p), 0);
+    const Lanes log_p = log_cdf(x.value);
+    return chain(x, log_p, exp(log_pdf(x.value) - log_p), Lanes{});
   }
   Jet quantile(const Jet& log_p) const {
-    const double x = quantile(log_p.value);
-    return chain(log_p, x, exp(log_p.value - log_pdf(x)), 0);
+    const Lanes x = quantile(log_p.value);
+    return chain(log_p, x, exp(log_p.value - log_pdf(x)), Lanes{});
+  }
+
+ private:
+  Lanes pdf(Lanes x) const { return exp(log_pdf(x)); }
+
+  // P(T > x) for x >= 0. Near 0 the fraction for the mass between 0 and x converges sooner.
+  Lanes tail(Lanes x, Lanes density) const {
+    const Mask near = x * x < std::min(nu, 6.0);
+    const Lanes z = (near ? x * x : all(nu)) / (nu + x * x), half = all(0.5), shape = all(nu / 2);
+    const Lanes mass = x * density * beta_fraction(z, near ? half : shape, near ? shape : half);
+    return near ? 0.5 - mass : mass * (1 / nu);
+  }
+
+  // From the normal's z by Gleason's (2000) approximation, then by Halley's method in
+  // asinh(x / sqrt(nu)), in which the log tail is nearly straight. A step cubes the miss.
+  Lanes tail_inverse(Lanes log_tail, Lanes z) const {
+    Lanes x = sqrt(nu * expm1(z * z * ((nu - 1.5) / ((nu - 1) * (nu - 1)))));
+    Mask open = Lanes{} == 0;
+    for (int step = 0; step < 20 && any(open); ++step) {
+      const Lanes density = pdf(x), beyond = tail(x, density), miss = log(beyond) - log_tail;
+      const Lanes pace = sqrt(nu + x * x), slope = density * pace / beyond;
+      const Lanes move = miss / (slope + 0.5 * miss * (slope - nu * x / pace));
+      const Lanes grown = expm1(move), sinh = 0.5 * grown * (2 + grown) / (1 + grown);
+      x = open ? abs(x + x * (grown - sinh) + pace * sinh) : x;
+      open &= abs(miss) > 1e-5;
+    }
+    return x;
   }
 };
 
@@ -52,50 +103,69 @@ struct Student {
 class QuantileTable {
  public:
   explicit QuantileTable(const Student& t) {
+    static const Exact known;
     std::array<double, kNodes> weight;
-    double total = 0;
+    double sum = 0;
     for (int k = 0; k < kNodes; ++k) {
-      const double gap = 1 / t.nu - node(k);
-      total += weight[k] = (k % 2 ? -1 : 1) * std::sin(angle(k)) / (gap == 0 ? 1e-100 : gap);
+      const double gap = 1 / t.nu - known.node[k];
+      sum += weight[k] = known.weight[k] / (gap == 0 ? 1e-100 : gap);
     }
-    const Exact& known = exact();
-    for (int j = 0; j < kKnots; ++j) {
-      double sum = 0;
-      for (int k = 0; k < kNodes; ++k) sum += weight[k] * known[j][k];
-      value_[j] = std::sinh(sum / total);
-      slope_[j] = kStep * exp(Student().log_pdf(j * kStep) - t.log_pdf(value_[j]));
+    double value[kKnots], slope[kKnots];
+    for (int j = 0; j < kKnots; j += kLanes) {
+      Lanes w{};
+      for (int k = 0; k < kNodes; ++k) w += weight[k] * known.asinh[j / kLanes][k];
+      const Lanes grown = expm1(w / sum), x = 0.5 * grown * (2 + grown) / (1 + grown);
+      store(x, value, j, kKnots);
+      store(kStep * exp(Student().log_pdf(knots(j)) - t.log_pdf(x)), slope, j, kKnots);
+    }
+    for (int j = 0; j + 1 < kKnots; ++j) {
+      const double rise = value[j + 1] - value[j], both = slope[j] + slope[j + 1];
+      cubic_[j] = {value[j], slope[j], 3 * rise - both - slope[j], both - 2 * rise};
     }
   }
 
-  double operator()(double score) const {
-    const double place = std::fabs(score) * (1 / kStep);
-    const int j = std::min(static_cast<int>(place), kKnots - 2);
-    const double s = place - j, rise = value_[j + 1] - value_[j];
-    const double bend = (1 - s) * (slope_[j] - rise) - s * (slope_[j + 1] - rise);
-    return std::copysign(value_[j] + s * (rise + (1 - s) * bend), score);
+  Lanes operator()(Lanes score) const {
+    const Lanes place = abs(score) * (1 / kStep);
+    typedef int Cells __attribute__((vector_size(4 * kLanes)));
+    const Cells j = __builtin_convertvector(place < kKnots - 2 ? place : all(kKnots - 2), Cells);
+    const Lanes s = place - __builtin_convertvector(j, Lanes);
+    const auto term = [&](int power) {
+      Lanes c{};
+#pragma GCC unroll 4
+      for (int k = 0; k < kLanes; ++k) c[k] = cubic_[j[k]][power];
+      return c;
+    };
+    const Lanes x = term(0) + s * (term(1) + s * (term(2) + s * term(3)));
+    return score < 0 ? -x : x;
   }
 
  private:
-  static constexpr int kNodes = 16, kKnots = 257;
-  static constexpr double kStep = 0.025;  // the last knot, 6.4, lies beyond the score of 1e-10
-  using Exact = std::array<std::array<double, kNodes>, kKnots>;
+  static constexpr int kNodes = 16, kKnots = 260;
+  static constexpr double kStep = 0.025;  // the last knot, 6.475, lies beyond the score of 1e-10
 
-  static double angle(int k) { return M_PI * (k + 0.5) / kNodes; }
-  static double node(int k) { return 0.26 + 0.245 * std::cos(angle(k)); }
-  static const Exact& exact() {
-    static const Exact known = [] {
-      Exact values;
-      for (int k = 0; k < kNodes; ++k) {
-        const Student t(1 / node(k));
-        for (int j = 0; j < kKnots; ++j) {
-          values[j][k] = -std::asinh(t.quantile(Student().log_cdf(-j * kStep)));
-        }
-      }
-      return values;
-    }();
-    return known;
+  static Lanes knots(int first) {
+    Lanes z{};
+    for (int k = 0; k < kLanes; ++k) z[k] = (first + k) * kStep;
+    return z;
   }
 
-  std::array<double, kKnots> value_, slope_;
+  // Values of 1 / nu, their barycentric weights, and asinh(quantile) at each for every knot.
+  struct Exact {
+    double node[kNodes], weight[kNodes];
+    Lanes asinh[kKnots / kLanes][kNodes];
+
+    Exact() {
+      for (int k = 0; k < kNodes; ++k) {
+        const double angle = M_PI * (k + 0.5) / kNodes;
+        node[k] = 0.26 + 0.245 * std::cos(angle), weight[k] = (k % 2 ? -1 : 1) * std::sin(angle);
+        for (int j = 0; j < kKnots; j += kLanes) {
+          const Lanes x = -Student(1 / node[k]).quantile(Student().log_cdf(-knots(j)));
+          asinh[j / kLanes][k] = log1p(x + x * x / (1 + sqrt(1 + x * x)));
+        }
+      }
+    }
+  };
+
+  std::array<std::array<double, 4>, kKnots - 1> cubic_;
 };
 }  // namespace rvst

@@ -19,7 +19,7 @@ OLDEST_R = (4, 2)
 SETUP = "rvst setup"
 
 _START_R = "import rpy2.rinterface as ri; ri.initr()"
-_PATIENCE = 300  # seconds; the longest probe compiles the kernel
+_PATIENCE = 300  # seconds; the longest probe compiles the engine
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 # Since 3.6 rpy2 is three distributions, and any one left behind shadows what is installed next.
 _REMOVE_RPY2 = f"{_PIP} uninstall --yes rpy2 rpy2-rinterface rpy2-robjects"
@@ -45,7 +45,7 @@ class Finding:
 
 
 def examine() -> list[Finding]:
-    """Check the Python libraries, R, rpy2, the R packages and the kernel, which it may build."""
+    """Check the Python libraries, R, rpy2, the R packages and the engine, which it may build."""
     if unsupported := unsupported_system():
         return [Finding("system", *unsupported)]
     r, report = _examine_r()
@@ -126,7 +126,7 @@ def _examine_r() -> tuple[Finding, dict[str, list[str]]]:
     output, failure = _probe(setup_command("report"))
     rows = [line.split("\t") for line in output.splitlines() if line.startswith("rvst\t")]
     report = {row[1]: row[2:] for row in rows}
-    if "kernel" not in report:
+    if "engine" not in report:
         return Finding("R", f"{program} fails: {failure or 'it quits'}", _mend_r(program)), report
     version = report["R"][0]
     if _older(version, OLDEST_R):
@@ -166,8 +166,8 @@ def _r_packages() -> list[str]:
 
 def _r_library(report: dict[str, list[str]], r: Finding) -> list[Finding]:
     findings = [Finding("R library", report["library"][0])] if "library" in report else []
-    for name in [*_r_packages(), "kernel"]:
+    for name in [*_r_packages(), "engine"]:
         version, problem = report.get(name, ["", "cannot be checked until R works"])
-        remedy = INSTALL_COMPILER if name == "kernel" and not r.remedy else SETUP
+        remedy = INSTALL_COMPILER if name == "engine" and not r.remedy else SETUP
         findings.append(Finding(name, problem, remedy) if problem else Finding(name, version))
     return findings

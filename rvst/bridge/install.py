@@ -1,4 +1,4 @@
-"""Install rvst's R packages and build its kernel."""
+"""Install rvst's R packages and build its engine."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ def install() -> None:
         If rvst still cannot run. The message lists what is wrong, and the remedies.
     """
     findings = examine()
-    # Minutes of compiling are wasted without R or a compiler, which the kernel's finding proves.
-    can_build = not any(f.remedy for f in findings if f.name in ("R", "kernel"))
+    # Minutes of compiling are wasted without R or a compiler, which the engine's finding proves.
+    can_build = not any(f.remedy for f in findings if f.name in ("R", "engine"))
     if can_build and SETUP in remedies(findings):
         command = setup_command("packages")
         if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=_STANDARD_ERROR):

@@ -10,7 +10,7 @@ from rvst.bridge.install import install
 
 @click.command()
 def setup() -> None:
-    """Install the R packages and build the kernel.
+    """Install the R packages and build the engine.
 
     The first run compiles for several minutes. Everything goes into a library of rvst's own, in
     your home folder or in RVST_R_LIBRARY.

@@ -50,13 +50,13 @@ def test_a_sound_machine():
     done = rvst("doctor")
     assert done.returncode == 0 and done.stdout.endswith("Nothing is missing.\n")
     fine = set(re.findall(r"^ok +(\S+)", done.stdout, flags=re.MULTILINE))
-    assert fine >= R_PACKAGES | {"R", "rpy2", "kernel", "numpy"}
+    assert fine >= R_PACKAGES | {"R", "rpy2", "engine", "numpy"}
 
 
 def test_without_r_everything_that_needs_it_is_listed():
     done = rvst("doctor", PATH="")
     assert done.returncode == 1
-    assert set(problems(done.stdout)) == R_PACKAGES | {"R", "rpy2", "kernel"}
+    assert set(problems(done.stdout)) == R_PACKAGES | {"R", "rpy2", "engine"}
     assert problems(done.stdout)["R"] == "not found on PATH"
     install_r, setup = steps(done.stdout)
     assert "install" in install_r and setup == "rvst setup"
@@ -96,7 +96,7 @@ def test_an_empty_library_without_a_compiler(tmp_path, empty):
             (programs / program.name).symlink_to(program)
     done = rvst("doctor", PATH=programs, **empty)
     found = problems(done.stdout)
-    assert done.returncode == 1 and "C++17 compiler" in found.pop("kernel")
+    assert done.returncode == 1 and "C++17 compiler" in found.pop("engine")
     assert found == dict.fromkeys(R_PACKAGES, "not installed")
     assert steps(done.stdout) == [INSTALL_COMPILER, "rvst setup"]
 
@@ -110,7 +110,7 @@ def test_a_package_that_does_not_load(tmp_path, library):
     assert re.match("does not load.*kde1d", problems(done.stdout)["rvinecopulib"])
 
 
-def test_setup_replaces_a_damaged_kernel(tmp_path, library):
+def test_setup_replaces_a_damaged_engine(tmp_path, library):
     for entry in library.iterdir():
         if entry.is_dir():
             (tmp_path / entry.name).symlink_to(entry)
@@ -143,8 +143,8 @@ def test_windows_is_sent_to_the_image(monkeypatch, command):
 
 
 def test_setup_with_no_repository_to_reach(tmp_path, library, empty):
-    for kernel in library.glob("*.so"):
-        (empty["RVST_R_LIBRARY"] / kernel.name).symlink_to(kernel)
+    for engine in library.glob("*.so"):
+        (empty["RVST_R_LIBRARY"] / engine.name).symlink_to(engine)
     (tmp_path / "profile").write_text(f"options(repos = '{tmp_path.as_uri()}/nowhere')\n")
     done = rvst("setup", R_PROFILE_USER=tmp_path / "profile", **empty)
     assert (done.returncode, done.stdout) == (2, "")

@@ -126,6 +126,6 @@ def test_giving_up_early_on_a_family_never_loses_the_best(pair):
 def test_kendalls_tau_with_ties_is_scipys():
     values = np.round(np.random.default_rng(3).standard_normal((500, 3)).cumsum(axis=1), 1)
     values[:, 2] = values[:, 2] > 0
-    taus = call("kernel", "kendall_taus", values, np.array([[1, 2], [3, 1], [2, 3]]), 2)
+    taus = call("engine", "kendall_taus", values, np.array([[1, 2], [3, 1], [2, 3]]), 2)
     exact = [stats.kendalltau(values[:, a], values[:, b])[0] for a, b in [(0, 1), (2, 0), (1, 2)]]
     np.testing.assert_allclose(taus, exact, rtol=1e-12)
