@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import os
-from dataclasses import replace
 from typing import Any, Hashable, Iterable, Mapping, Sequence
 
 from rvst.data.checks import checked, require_rows_per_variable
 from rvst.data.history import History
-from rvst.errors import warn
 from rvst.laws.settings import Settings, settings_for
-from rvst.model import Model
+from rvst.model import Model, fitted
 from rvst.storage.model_file import read_model
 from rvst.stress_model import StressModel
 
@@ -19,6 +18,8 @@ def fit(
     factors: Any,
     loss: Any = None,
     *,
+    law: str = "vine",
+    conditions: str | dt.date = "all",
     margins: str | Mapping[Any, str] = "auto",
     family_set: str | Iterable[str] | None = None,
     selcrit: str = "aic",
@@ -30,7 +31,7 @@ def fit(
     fitter: str | None = None,
     preset: str | None = None,
 ) -> StressModel:
-    """Fit margins, a vine on the factors, and the regression vine that attaches the loss.
+    """Fit a law to the factors: by default margins and a vine, with the loss attached to it.
 
     Parameters
     ----------
@@ -39,6 +40,13 @@ def fit(
         levels and positions to the results.
     loss : Series or array of shape (n,)
         Positive when money is lost.
+    law : {"vine", "t", "auto"}
+        The paper's vine copula; a multivariate Student t, which is quicker and steadier; or the t
+        unless the vine's density is clearly better. The keywords from `family_set` on, but for
+        `screen`, concern only the vine.
+    conditions : {"all", "today", "stressed"} or a date
+        Take the whole history as it is, or rescale it to the volatilities and correlations that
+        were forecast after its last row, after the book's most volatile day, or after that date.
     margins : {"auto", "skew_t", "kde_gpd", "azzalini_t"}, or a dict of them by name
         Variables that a dict leaves out get "auto". The loss answers to its name and to "loss".
     family_set : str or list of str
@@ -71,10 +79,7 @@ def fit(
     require_rows_per_variable(book)
     history = History.of(book)
     model = Model(book, history, settings_of(history.names, **options))
-    warn(*warnings)
-    misfits = model.fit_cautions()
-    warn(*misfits)
-    return StressModel(replace(model, warnings=(*warnings, *misfits), known=model.parts))
+    return StressModel(fitted(model, warnings))
 
 
 def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Mapping, Sequence, cast
 
 import numpy as np
 
+from rvst.data.conditions import ALL, Conditions, Timeline
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.errors import Caution, InputError
+from rvst.data.positions import Positions
+from rvst.errors import Caution, InputError, require_choice, warn
 from rvst.laws.base import Law
+from rvst.laws.choice import LAWS, SIMPLEST, Gain, gain, row_scores
 from rvst.laws.loss_tail import LossTail
+from rvst.laws.margin import Margin, margin_of
 from rvst.laws.screening import screened_out
 from rvst.laws.settings import Settings
 from rvst.laws.vine_law import VineLaw
 from rvst.maps.base import LossMap
+from rvst.maps.exact import ExactBook
 from rvst.maps.regression import Polynomial
 from rvst.maps.scoring import simplest_sound
 from rvst.maps.vine import VineMean, VineMedian
@@ -27,29 +33,37 @@ MAP_NAMES = (*VINE_MAPS, *REGRESSIONS)
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """What a `Model` selects and estimates, each None until it has."""
+    """What a `Model` selects and estimates, each None until it has. `laws` are by name."""
 
+    conditions: Conditions | None = None
     screened: tuple[int, ...] | None = None
-    vine: VineLaw | None = None
+    laws: Mapping[str, Law] = field(default_factory=dict)
+    chosen_law: str | None = None
+    loss_margin: Margin | None = None
     joint_vine: VineLaw | None = None
     chosen_map: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`book` gives the labels and positions, and `warnings` are those of the fit.
+    """`observed` holds the rows as they happened, and `book` their labels and positions.
 
     Parts that are `known` are not fitted again. Those in `template` are estimated again, with their
-    structure and families kept.
+    structure and families kept; a model that `is_update` got its own in that way.
     """
 
     book: Portfolio
-    history: History
+    observed: History
     settings: Settings
     warnings: tuple[Caution, ...] = ()
     known: Parts = Parts()
     template: Parts = Parts()
+    is_update: bool = False
     _maps: dict[str, LossMap] = field(default_factory=dict, init=False, repr=False)
+    _scores: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        require_choice("law", self.settings.law, [*LAWS, "auto"])
 
     @property
     def parts(self) -> Parts:
@@ -58,31 +72,76 @@ class Model:
         return replace(self.known, **{k: v for k, v in dict(vars(self)).items() if k in names})
 
     def resampled(self, rows: np.ndarray, keep_choices: bool) -> Model:
-        """A model of these rows of the history."""
+        """A model of these rows, each rescaled as it is here."""
+        known = Parts(self.conditions and self.conditions.rows(rows))
         template = self.parts if keep_choices else Parts()
-        return Model(
-            self.book, self.history.rows(rows), replace(self.settings, cores=1), template=template
-        )
+        settings = replace(self.settings, cores=1)
+        return Model(self.book, self.observed.rows(rows), settings, (), known, template)
+
+    @cached_property
+    def conditions(self) -> Conditions | None:
+        """The rows rescaled to one day's market, unless the model is of all days."""
+        if self.known.conditions is not None or self.settings.conditions == ALL:
+            return self.known.conditions
+        return self.timeline.conditions(self.settings.conditions)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.book, self.observed, lambda: self.plain_map.predict)
+
+    @property
+    def history(self) -> History:
+        """The rows that the law is fitted to."""
+        return self.observed if self.conditions is None else self.conditions.history
 
     @cached_property
     def screened(self) -> tuple[int, ...]:
         """The factors that are left out. Every fit starts here."""
-        for j in np.flatnonzero(self.history.spread == 0):
-            raise InputError(f"{self.history.names[j]!r} is constant in the resampled rows.")
+        observed = self.observed
+        for j in np.flatnonzero(observed.spread == 0):
+            raise InputError(f"{observed.names[j]!r} is constant in these rows.")
         for parts in self.known, self.template:
             if parts.screened is not None:
                 return parts.screened
-        return screened_out(self.history.x, self.history.loss) if self.settings.screen else ()
+        return screened_out(observed) if self.settings.screen else ()
+
+    @cached_property
+    def laws(self) -> dict[str, Law]:
+        return dict(self.known.laws)
+
+    def law_named(self, name: str) -> Law:
+        if name not in self.laws:
+            start = self.template.laws.get(name)
+            self.laws[name] = LAWS[name].fit(self.history, self.settings, self.screened, start)
+        return self.laws[name]
+
+    def law_scores(self, name: str) -> np.ndarray:
+        if name not in self._scores:
+            self._scores[name] = row_scores(self.law_named(name), self.history)
+        return self._scores[name]
+
+    def gain_over_simplest(self, name: str) -> Gain:
+        return gain(self.law_scores(name), self.law_scores(SIMPLEST), self.history.span)
+
+    @cached_property
+    def chosen_law(self) -> str:
+        name = self.known.chosen_law or self.template.chosen_law or self.settings.law
+        if name != "auto":
+            return name
+        better = [name for name in LAWS if self.gain_over_simplest(name).is_clear]
+        return max(better, key=self.gain_over_simplest, default=SIMPLEST)
 
     @property
     def law(self) -> Law:
-        return self.vine
+        return self.law_named(self.chosen_law)
 
-    @cached_property
+    @property
+    def has_vine_law(self) -> bool:
+        return self.chosen_law == VineLaw.name
+
+    @property
     def vine(self) -> VineLaw:
-        return self.known.vine or VineLaw.fit(
-            self.history, self.settings, self.screened, self.template.vine
-        )
+        return cast(VineLaw, self.law_named(VineLaw.name))
 
     @cached_property
     def joint_vine(self) -> VineLaw:
@@ -91,27 +150,66 @@ class Model:
         )
 
     @cached_property
+    def loss_margin(self) -> Margin:
+        if self.has_vine_law:
+            return self.vine.margins[-1]
+        start = self.template.loss_margin
+        return self.known.loss_margin or margin_of(self.history, -1, self.settings, start)
+
+    @cached_property
     def loss_tail(self) -> LossTail:
-        return LossTail(self.vine.margins[-1], np.sort(self.history.loss)[::-1])
+        return LossTail.of(self.loss_margin, self.history)
+
+    @cached_property
+    def _long_run_tail(self) -> LossTail:
+        if self.conditions is None:
+            return self.loss_tail
+        return LossTail.of(margin_of(self.observed, -1, self.settings, None), self.observed)
+
+    def probabilities(self, loss: float) -> tuple[float, float]:
+        """Of this loss or more: under the model's conditions, and in the long run."""
+        return self.loss_tail.survival(loss), self._long_run_tail.survival(loss)
 
     def loss_map(self, name: str) -> LossMap:
-        """One of `MAP_NAMES`."""
-        if name in VINE_MAPS and name not in self._maps:
-            self._maps[name] = VINE_MAPS[name](self.history, name, self.vine)
-        elif name not in self._maps:
-            used = [j for j in self.history.order[:-1] if j not in self.screened]
-            self._maps[name] = Polynomial(self.history, name, used, REGRESSIONS[name])
+        """One of `MAP_NAMES`, or "positions"."""
+        if name not in self._maps:
+            self._maps[name] = self._new_map(name)
         return self._maps[name]
 
+    def _new_map(self, name: str) -> LossMap:
+        if name in VINE_MAPS:
+            return VINE_MAPS[name](self.history, name, self.vine)
+        if name in REGRESSIONS:
+            used = [j for j in self.observed.order[:-1] if j not in self.screened]
+            return Polynomial(self.observed, name, used, REGRESSIONS[name])
+        return ExactBook(self.observed, name, cast(Positions, Positions.of(self.book)))
+
     def candidate_maps(self) -> list[LossMap]:
-        """Those that `auto` chooses among, simplest first."""
-        return [self.loss_map(name) for name in (*REGRESSIONS, "vine")]
+        """Those that `auto` chooses among, simplest first.
+
+        The vine's is one only where the vine is the law, and was fitted to the rows as they were.
+        """
+        with_vine = self.settings.conditions == ALL and self.has_vine_law
+        return [self.loss_map(name) for name in (*REGRESSIONS, *["vine"] * with_vine)]
 
     @cached_property
     def chosen_map(self) -> str:
         kept = self.known.chosen_map or self.template.chosen_map
         return kept or simplest_sound(self.candidate_maps()).name
 
-    def fit_cautions(self) -> list[Caution]:
-        names, rows = self.history.names, len(self.history.values)
-        return [*self.law.cautions(names, rows), *self.loss_tail.cautions(names[-1])]
+    @property
+    def plain_map(self) -> LossMap:
+        """The positions if they are known, else the chosen map."""
+        return self.loss_map(self.chosen_map if self.book.exposures is None else "positions")
+
+
+def fitted(model: Model, of_the_data: Sequence[Caution]) -> Model:
+    """The model with its law fitted, and each vine that its template has. It gives the cautions."""
+    warn(*of_the_data)
+    conditions = model.conditions
+    found = [] if conditions is None else list(model.timeline.cautions(conditions.name))
+    found += model.law.cautions(model.history) + model.loss_tail.cautions(model.history.names[-1])
+    if VineLaw.name in model.template.laws:
+        model.joint_vine if model.template.joint_vine else model.vine
+    warn(*found)
+    return replace(model, warnings=(*of_the_data, *found), known=model.parts, template=Parts())

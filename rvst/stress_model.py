@@ -32,6 +32,7 @@ from rvst.scenario.result import Scenario
 from rvst.scenario.sampling import stressed_sample
 from rvst.storage.model_file import write_model
 from rvst.summaries import SUMMARIES
+from rvst.updating import updated
 
 Numbers = Sequence[float] | float | None
 Bounds = Mapping[Any, tuple[float | None, float | None]]
@@ -54,6 +55,16 @@ class StressModel:
     def portfolio(self) -> Portfolio:
         """A copy of the data, as it happened."""
         return deepcopy(self._model.book)
+
+    @property
+    def law(self) -> str:
+        """The law in use: "vine" or "t"."""
+        return self._model.chosen_law
+
+    @property
+    def conditions(self) -> str:
+        """ "all", "today", "stressed", or a date as ISO text."""
+        return self._model.settings.conditions
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -307,13 +318,35 @@ class StressModel:
 
         Parameters
         ----------
-        table : {"margins", "dependence", "vine", "joint_vine", "quantiles"}
+        table : {"margins", "dependence", "vine", "joint_vine", "quantiles", "laws", "volatility"}
             The marginal fits; each factor's Kendall's tau and tail dependence with the loss; or
             the edges of the regression vine (the factor vine's, and the loss's) or the joint vine.
             `at_bound` marks parameters that sit at a bound. "quantiles" sets each variable's sorted
-            rows beside its fitted quantiles, as `rvst.plots.qq` draws them.
+            rows beside its fitted quantiles, as `rvst.plots.qq` draws them. "laws" has each law's
+            mean log density a row, less an allowance for its parameters, and its `gain` over the
+            law in use. "volatility" is the book's, as forecast after each row.
         """
         return SUMMARIES[require_choice("table", table, SUMMARIES)](self._model)
+
+    def update(self, factors: Any, loss: Any = None) -> StressModel:
+        """Estimate the model again on a newer history, keeping its law, structure and families.
+
+        A fresh `fit` selects all of those again, and its scenario can jump when a few rows change.
+        ``summary("laws")`` of the result says whether a fresh selection would fit clearly better.
+
+        Parameters
+        ----------
+        factors : DataFrame or array of shape (n, d), or Portfolio
+            The whole history, old rows and new, with this model's factors in any order.
+        loss : Series or array of shape (n,)
+            Left out when `factors` is a Portfolio.
+
+        Returns
+        -------
+        StressModel
+            It has this model's settings. Under ``conditions="today"``, today is its own last row.
+        """
+        return StressModel(updated(self._model, factors, loss))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the model to one JSON file, which `rvst.load` opens.
@@ -350,6 +383,7 @@ class StressModel:
             f"StressModel of {len(model.history.values):,} rows: the loss and "
             + ", ".join(map(str, self._columns)),
             model.law.description(),
+            *([] if model.conditions is None else [model.conditions.description()]),
         ]
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.inference.dependence import dependence_table
+from rvst.laws.choice import LAWS, gain, row_scores
 from rvst.laws.margin import PARAMETERS
 from rvst.model import Model
 
@@ -39,10 +40,35 @@ def _quantiles(model: Model) -> pd.DataFrame:
     return pd.concat({k: pd.DataFrame(v, p, _variables(model)) for k, v in sides.items()})
 
 
+def _laws(model: Model) -> pd.DataFrame:
+    """Each law against the one in use; for an update, that law selected afresh too."""
+    history, used = model.history, model.chosen_law
+    scored = {name: (model.law_named(name), model.law_scores(name)) for name in LAWS}
+    if model.is_update and model.has_vine_law:
+        fresh = LAWS[used].fit(history, model.settings, model.screened, None)
+        scored[f"{used}, selected afresh"] = fresh, row_scores(fresh, history)
+    rows = []
+    for name, (law, scores) in scored.items():
+        ahead = gain(scores, model.law_scores(used), history.span)
+        verdict = "better" if ahead.is_clear else "worse" if ahead.is_clear_loss else "no clear gap"
+        rows.append(
+            [scores.mean(), law.parameter_count, *ahead, "in use" if name == used else verdict]
+        )
+    columns = ["log_density", "parameters", "gain", "standard_error", "verdict"]
+    return pd.DataFrame(rows, pd.Index(list(scored), name="law"), columns)
+
+
+def _volatility(model: Model) -> pd.DataFrame:
+    volatility = model.timeline.volatility
+    return pd.DataFrame({"volatility": volatility, "ratio": volatility / volatility.median()})
+
+
 SUMMARIES: dict[str, Callable[[Model], pd.DataFrame]] = {
     "margins": _margins,
     "dependence": lambda model: dependence_table(model.book.factors, model.book.loss),
     "vine": lambda model: model.vine.copula.table(model.history.distinct_names),
     "joint_vine": lambda model: model.joint_vine.copula.table(model.history.distinct_names),
     "quantiles": _quantiles,
+    "laws": _laws,
+    "volatility": _volatility,
 }

@@ -98,7 +98,9 @@ def elliptical():
             )
             edges.append(Edge(first, second, tuple(given), family, 0, parameters))
         history, vine = History.of(book), Vine(4, tuple(edges))
-        known = Parts(vine=VineLaw(margins, vine), joint_vine=VineLaw(margins, vine, False))
+        known = Parts(
+            laws={"vine": VineLaw(margins, vine)}, joint_vine=VineLaw(margins, vine, False)
+        )
         return rvst.StressModel(Model(book, history, settings_of(history.names), known=known))
 
     return SimpleNamespace(

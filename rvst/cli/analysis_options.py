@@ -12,6 +12,7 @@ from rvst.data.portfolio import Portfolio
 from rvst.data.wording import find_name
 from rvst.errors import InputError
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
+from rvst.laws.choice import LAWS
 from rvst.laws.settings import CHOICES, MARGINS
 from rvst.model import MAP_NAMES
 from rvst.report.request import Request
@@ -61,6 +62,14 @@ _QUESTION: Flags = {
     ),
 }
 _FIT: Flags = {
+    "law": (
+        _one_of(*LAWS, "auto"),
+        "auto is the t, unless the vine is clearly better.  [default: vine]",
+    ),
+    "conditions": (
+        {"metavar": "all|today|stressed|DATE"},
+        "Rescale the history to the market of that day.  [default: all]",
+    ),
     "margins": (_many("[NAME=]FAMILY"), f"{', '.join(MARGINS)}: for all, or by name. Repeatable."),
     "family_set": (_many("A,B,..."), "Pair-copula families, named as in rvinecopulib."),
     "selcrit": (_one_of(*CHOICES["selcrit"]), "How families are chosen.  [default: aic]"),

@@ -14,17 +14,22 @@ from rvst.data.portfolio import Portfolio
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`values` has shape (n, d + 1), and the loss is last in it and in `names`."""
+    """`values` has shape (n, d + 1), and the loss is last in it and in `names`.
+
+    Where periods overlap, `span` rows hold about as much as one period that does not.
+    """
 
     values: np.ndarray
     names: tuple[Hashable, ...]
+    span: int = 1
 
     @classmethod
     def of(cls, book: Portfolio) -> History:
         """The rows of a checked portfolio."""
         values = np.column_stack([book.factors.to_numpy(), book.loss.to_numpy()])
         values.flags.writeable = False
-        return cls(values, (*book.factors.columns, book.loss.name))
+        span = book.horizon if book.overlap and book.horizon else 1
+        return cls(values, (*book.factors.columns, book.loss.name), span)
 
     def rows(self, numbers: np.ndarray) -> History:
         return replace(self, values=self.values[numbers])
@@ -32,6 +37,10 @@ class History:
     @property
     def d(self) -> int:
         return len(self.names) - 1
+
+    @property
+    def effective_rows(self) -> float:
+        return len(self.values) / self.span
 
     @property
     def x(self) -> np.ndarray:

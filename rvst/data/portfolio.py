@@ -153,11 +153,12 @@ def effective_rows(book: Portfolio) -> int:
     return -(-len(book.factors) // (book.horizon or 1)) if book.overlap else len(book.factors)
 
 
-def periods_per_year(index: pd.Index) -> float | None:
+def periods_per_year(book: Portfolio) -> float | None:
     """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
+    index, span = book.factors.index, book.horizon if book.overlap and book.horizon else 1
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         return None
     days = np.sort((index - index.min()) / pd.Timedelta(days=1))
     spans = days[20:] - days[:-20]
     typical = spans[spans <= 1.5 * np.median(spans)].mean()
-    return float(20 * 365.25 / typical) if typical > 0 else None
+    return float(20 * 365.25 / typical / span) if typical > 0 else None

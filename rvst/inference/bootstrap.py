@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Sequence
 
 import numpy as np
@@ -122,11 +122,15 @@ def _failure_report(question: Question, reasons: Sequence[str], count: int) -> s
 
 
 def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[str, Any]:
-    settings = asdict(model.settings)
+    settings = model.settings.stored()
     del settings["cores"]
+    if model.is_update or model.conditions is not None:  # Then the data do not decide the law.
+        settings["model"] = digest(model.law.own_log_density(model.history.x[:20]).astype("f4"))
+    if model.history.span > 1:
+        settings["overlap"] = model.history.span
     return {
         "work": "bootstrap",
-        "data": digest(model.history.values),
+        "data": digest(model.observed.values),
         **settings,
         "refit": refit,
         "seed": questions[0].seed,
@@ -142,7 +146,7 @@ def _map_identity(model: Model, question: Question) -> str:
     """A function is known by what it predicts, to single precision, in and beyond the history."""
     if isinstance(question.loss_map, str) and question.loss_map != "positions":
         return question.loss_map
-    x = model.history.x
+    x = model.observed.x
     with np.errstate(all="ignore"):
         return digest(
             np.nan_to_num(question.map_for(model).predict(np.vstack([x, 3 * x])).astype("f4"))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Sequence
 
 import numpy as np
 
+from rvst.data.history import History
 from rvst.errors import Caution
+from rvst.laws.settings import Settings
 from rvst.progress import Tick
 
 #: No law is trusted nearer than this to a probability of 0 or 1. It is rvinecopulib's clamp.
@@ -23,10 +25,31 @@ class Density(NamedTuple):
     smallest_tail: np.ndarray
 
 
+class Plane(NamedTuple):
+    """The moves x with ``slopes @ x == height``. Those beyond it have more."""
+
+    slopes: np.ndarray
+    height: float
+
+
 class Law(ABC):
     """A fitted distribution of the factors: plain, immutable data."""
 
     name: ClassVar[str]
+    title: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, history: History, settings: Settings, screened: Sequence[int], start: Any) -> Law:
+        """Select and estimate everything; given a `start` of this class, keep its choices.
+
+        The `screened` factors are to have no bearing on the others.
+        """
+
+    @property
+    @abstractmethod
+    def parameter_count(self) -> float:
+        """How much freedom it had to fit the factors."""
 
     @abstractmethod
     def density(self, x: np.ndarray) -> Density:
@@ -35,6 +58,10 @@ class Law(ABC):
     @abstractmethod
     def log_density(self, x: np.ndarray) -> np.ndarray:
         """As results state it."""
+
+    def own_log_density(self, x: np.ndarray) -> np.ndarray:
+        """The same by the quickest way, for many rows that are only summed."""
+        return self.log_density(x)
 
     @abstractmethod
     def quantiles(self, p: np.ndarray) -> np.ndarray:
@@ -56,8 +83,8 @@ class Law(ABC):
     def description(self) -> str:
         """The fit, in a line."""
 
-    def cautions(self, names: tuple[Any, ...], rows: int) -> list[Caution]:
-        """About its fit to a history of these variables and this length."""
+    def cautions(self, history: History) -> list[Caution]:
+        """About its fit to this history."""
         return []
 
     @cached_property
@@ -68,3 +95,15 @@ class Law(ABC):
     @abstractmethod
     def marginal_mode(self, factor: int) -> float:
         """Where a factor that was screened out is held."""
+
+    def exact_mode(
+        self, lower: np.ndarray, upper: np.ndarray, beyond: Plane | None
+    ) -> np.ndarray | None:
+        """The most likely move in a box and beyond a plane, if that needs no search."""
+        return None
+
+    def exact_sample(
+        self, beyond: Plane, n: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float] | None:
+        """Independent draws beyond a plane, and the probability there, if it has a closed form."""
+        return None

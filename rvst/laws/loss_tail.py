@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from rvst.data.history import History
 from rvst.errors import Caution
 from rvst.laws.margin import Margin
 
 
 @dataclass(frozen=True, eq=False)
 class LossTail:
-    """`losses` are in falling order."""
+    """`losses` are in falling order, and `span` is their history's."""
 
     margin: Margin
     losses: np.ndarray
+    span: int = 1
+
+    @classmethod
+    def of(cls, margin: Margin, history: History) -> LossTail:
+        return cls(margin, np.sort(history.loss)[::-1], history.span)
 
     def _fitted_survival(self, loss: np.ndarray | float) -> np.ndarray:
         return -np.expm1(self.margin.log_cdf(loss))
@@ -31,23 +37,24 @@ class LossTail:
         be wrong by orders of magnitude here. Under the right one, the survival probability of the
         k-th largest of n is Beta(k, n + 1 - k).
         """
-        n = len(self.losses)
-        ranks = np.array([k for k in (1, 3, 10, 30, 100, 300) if k <= n / 10])
-        fitted = self._fitted_survival(self.losses[ranks - 1])
+        n = len(self.losses) / self.span
+        ranks = np.array([k for k in (1, 3, 10, 30, 100, 300) if k <= max(n / 10, 1)])
+        losses = self.losses[ranks * self.span - 1]
+        fitted = self._fitted_survival(losses)
         below = stats.beta.cdf(fitted, ranks, n + 1 - ranks)
         ratio = fitted * n / ranks
         doubt = np.where((ratio > 1.5) | (ratio < 1 / 1.5), np.minimum(below, 1 - below), 1)
         worst = np.argmin(doubt)
         if doubt[worst] > 5e-4:
             return None
-        loss = self.losses[ranks[worst] - 1]
+        loss = losses[worst]
         return (
-            f"it expects {n * fitted[worst]:.2g} losses of {loss:.4g} or more, and there were "
-            f"{np.sum(self.losses >= loss)}"
+            f"it expects {len(self.losses) * fitted[worst]:.2g} losses of {loss:.4g} or more, and "
+            f"there were {np.sum(self.losses >= loss)}"
         )
 
     def cautions(self, name: Any) -> list[Caution]:
-        found = self.margin.cautions(name, len(self.losses))
+        found = self.margin.cautions(name, len(self.losses), self.span)
         text = (
             f"The loss's {self.margin.family} margin misses its upper tail: {self.misfit}. "
             "Probabilities are taken from the largest losses themselves. cm1, cm2 and cm3 rest on "

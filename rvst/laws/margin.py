@@ -66,9 +66,9 @@ class Margin:
         at_bound = ", ".join(self.at_bound)
         return {"family": self.family, **self.parameters, **statistics, "at_bound": at_bound}
 
-    def cautions(self, name: Any, rows: int) -> list[Caution]:
+    def cautions(self, name: Any, rows: int, span: int) -> list[Caution]:
         """If it is far from its data. The statistic grows with the rows, so the limit does too."""
-        if (statistic := self.statistics[self.family]) <= max(5, rows / 200):
+        if (statistic := self.statistics[self.family]) <= max(5 * span, rows / 200):
             return []
         text = (
             f"The {self.family} margin fits {name!r} badly: its Anderson-Darling statistic is "

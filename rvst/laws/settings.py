@@ -9,6 +9,7 @@ from typing import Any, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from rvst.data.conditions import ALL, conditions_name
 from rvst.errors import InputError, require_choice, require_count
 from rvst.laws.vine import FAMILIES, GROUPS
 
@@ -20,6 +21,8 @@ CHOICES = {
     "fitter": ("fast", "library"),
     "search": ("fast", "paper"),
 }
+#: What the options added since version 1 of the stored formats mean where a file leaves them out.
+IMPLIED = {"law": "vine", "conditions": ALL}
 _USUAL = ("indep", "gaussian", "t", "clayton", "gumbel", "frank", "bb1")
 _PRESETS: dict[str | None, dict[str, Any]] = {
     None: dict(family_set=_USUAL, fitter="fast", shape_cap=200.0, search="fast"),
@@ -44,6 +47,8 @@ class Settings:
     fitter: str
     shape_cap: float
     search: str
+    law: str
+    conditions: str
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -51,6 +56,10 @@ class Settings:
                 require_choice(name, value, CHOICES[name])
             elif name in _CHECKS:
                 object.__setattr__(self, name, _CHECKS[name](value))
+
+    def stored(self) -> dict[str, Any]:
+        """As a file holds them."""
+        return {k: v for k, v in vars(self).items() if k not in IMPLIED or v != IMPLIED[k]}
 
     def vine_controls(self, apart: Sequence[int]) -> dict[str, Any]:
         """The `controls` of r/vine.R; `apart` are variables to hold independent of the rest."""
@@ -121,5 +130,6 @@ _CHECKS = {
     "trunc_lvl": _truncation,
     "tau_threshold": _tau_threshold,
     "screen": _screen,
+    "conditions": conditions_name,
     "cores": lambda value: require_count("cores", value),
 }

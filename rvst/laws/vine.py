@@ -33,7 +33,7 @@ GROUPS = {
     "onepar": tuple(name for name in FAMILIES if len(FAMILIES[name]) == 1),
     "twopar": tuple(name for name in FAMILIES if len(FAMILIES[name]) == 2),
     "bbs": ("bb1", "bb6", "bb7", "bb8"),
-    "archimedean": ("clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8"),
+    "archimedean": ("clayton", "gumbel", "frank", "joe"),
     "itau": ("indep", "gaussian", "t", "clayton", "gumbel", "frank", "joe"),
 }
 

@@ -39,13 +39,12 @@ class VineLaw(Law):
     copula: Vine
     regression: bool = True
 
-    name = "vine"
+    name = title = "vine"
 
     @classmethod
     def fit(
         cls, history: History, settings: Settings, screened: Sequence[int], start: VineLaw | None
     ) -> VineLaw:
-        """Select and estimate everything; with a `start`, keep its choices and begin from it."""
         size = history.d + 1
         with progress("Fitting", size + _edge_count(history.d, settings)) as tick:
             margins = []
@@ -78,6 +77,12 @@ class VineLaw(Law):
         kept = start.copula if start else None
         vine = fit_vine(u, controls, tick, regression=regression, template=kept)
         return cls(margins, vine.renumbered(order), regression)
+
+    @property
+    def parameter_count(self) -> float:
+        """An independent pair counts as one, since it too was chosen by looking at the data."""
+        pairs = sum(max(len(edge.parameters), 1) for edge in self.copula.without_last().edges)
+        return pairs + sum(len(margin.parameters) for margin in self.margins[:-1])
 
     @cached_property
     def prepared(self) -> Prepared:
@@ -116,6 +121,9 @@ class VineLaw(Law):
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self._by_library("log_density", x)
 
+    def own_log_density(self, x: np.ndarray) -> np.ndarray:
+        return self.density(x).log
+
     def loss_cdf(self, loss: np.ndarray, x: np.ndarray) -> np.ndarray:
         return self._by_library("loss_cdf", loss, x)
 
@@ -144,11 +152,13 @@ class VineLaw(Law):
         margins, pairs = (
             ", ".join(f"{n} {name}" for name, n in Counter(each).most_common()) for each in families
         )
-        return f"Margins: {margins}. Pair copulas in {self.copula.trees} trees: {pairs}."
+        return (
+            f"Law: a vine. Margins: {margins}. Pair copulas in {self.copula.trees} trees: {pairs}."
+        )
 
-    def cautions(self, names: tuple[Any, ...], rows: int) -> list[Caution]:
-        margins = zip(self.margins[:-1], names)
-        return [caution for margin, name in margins for caution in margin.cautions(name, rows)]
+    def cautions(self, history: History) -> list[Caution]:
+        margins, rows = zip(self.margins[:-1], history.names), len(history.values)
+        return [c for margin, name in margins for c in margin.cautions(name, rows, history.span)]
 
 
 def copula_data(history: History, settings: Settings, margins: Sequence[Margin]) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rvst.data.history import History
 from rvst.errors import InputError
-from rvst.laws.base import Density, Law
+from rvst.laws.base import Density, Law, Plane
 
 TAIL_SHARE = 0.05
 
@@ -57,6 +57,15 @@ class LossMap(ABC):
     ) -> tuple[Density, np.ndarray, np.ndarray]:
         """The law's density with the losses and, if asked for, their gradients."""
         return law.density(x), self.predict(x), self.gradient(x) if gradient else np.zeros(x.shape)
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    def tangent(self, move: np.ndarray, loss: float) -> Plane:
+        """Where the map reaches `loss`, if it goes on from `move` in a straight line."""
+        slopes = self.gradient(move[None])[0]
+        return Plane(slopes, loss - self.predict(move[None])[0] + slopes @ move)
 
     def band(self, move: np.ndarray) -> np.ndarray:
         """The loss at one move, and the ends of its 95% prediction band."""

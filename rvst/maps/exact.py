@@ -24,6 +24,10 @@ class ExactBook(LossMap):
 
     remedy = "Check the exposures against the history."
 
+    @property
+    def is_linear(self) -> bool:
+        return self.positions.is_linear
+
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.positions.loss(x)
 

@@ -21,11 +21,15 @@ class Polynomial(LossMap):
     used: list[int]
     degree: int
 
+    @property
+    def is_linear(self) -> bool:
+        return self.degree == 1
+
     @cached_property
     def _products(self) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of factors multiplied: cross terms need ten rows for each coefficient."""
         k = len(self.used)
-        if self.degree == 2 and len(self.history.x) >= 5 * (k + 1) * (k + 2):
+        if self.degree == 2 and self.history.effective_rows >= 5 * (k + 1) * (k + 2):
             first, second = np.triu_indices(k)
             return first, second
         squares = np.arange(k if self.degree == 2 else 0)

@@ -53,7 +53,7 @@ def score(loss_map: LossMap) -> Score:
     weights = np.where(np.arange(len(loss)) < k, 1, stride)
     return Score(
         tail_error=float(errors[:k].mean()),
-        standard_error=float(errors[:k].std(ddof=1) / np.sqrt(k)),
+        standard_error=float(errors[:k].std(ddof=1) / np.sqrt(k / history.span)),
         relative_error=float(errors[:k].mean() / height),
         r_squared=float(1 - weights @ errors**2 / (weights @ (loss - history.loss.mean()) ** 2)),
     )

@@ -35,7 +35,7 @@ def against_loss(
         By default there is a panel for each.
     ax : Axes or array of Axes, optional
     band : {"vine", "linear"}
-        The loss map that gives the band.
+        The loss map that gives the band. Under the Student t there is only the linear one.
     """
     history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
@@ -50,7 +50,8 @@ def against_loss(
             panel.axhline(threshold, color=INK, linestyle=(0, (6, 4)), linewidth=0.6)
         for scenario, style in marked:
             shock, loss, colour = scenario.shocks.iloc[j], scenario.fitted_loss, style["color"]
-            panel.vlines(shock, *scenario.loss_bands.loc[band, ["lower", "upper"]], color=colour)
+            own = band if band in scenario.loss_bands.index else scenario.loss_bands.index[0]
+            panel.vlines(shock, *scenario.loss_bands.loc[own, ["lower", "upper"]], color=colour)
             if scenario.interval is not None:
                 panel.hlines(loss, *scenario.interval.iloc[j], color=colour)
             panel.plot(shock, loss, markersize=6, **style)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from rvst.display import plain
 from rvst.laws.margin import PARAMETERS
 from rvst.laws.vine import Edge
@@ -14,6 +16,8 @@ from rvst.report.exports import settings
 from rvst.report.findings import Finding
 from rvst.report.tables import Table, from_columns
 from rvst.report.wording import amount
+
+_PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in names)
 
 
 def loss_maps(finding: Finding) -> Table:
@@ -40,8 +44,8 @@ def margins(analysis: Analysis) -> Table:
         [
             plain(name),
             row["family"],
-            ", ".join(f"{key} {row[key]:.3g}" for key in PARAMETERS[row["family"]]),
-            f"{row['anderson_darling_' + row['family']]:.2f}",
+            ", ".join(f"{key} {row[key]:.3g}" for key in _PARAMETERS if pd.notna(row.get(key))),
+            f"{row[key]:.2f}" if (key := f"anderson_darling_{row['family']}") in row else "",
             row["at_bound"],
         ]
         for name, row in analysis.model.summary().iterrows()

@@ -30,7 +30,7 @@ def price(value: float) -> str:
 
 
 def period(book: Portfolio) -> str:
-    return period_name(book.horizon, periods_per_year(book.factors.index))
+    return period_name(book.horizon, periods_per_year(book))
 
 
 def data_line(book: Portfolio) -> str:

@@ -102,7 +102,8 @@ def ladder(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
         best = outcome[0] if isinstance(outcome, tuple) else None
         level = 1 - threshold.probability if threshold.level is None else threshold.level
         extrapolated = best.diagnostics["extrapolated"] if best else bool(threshold.warnings)
-        rungs.append((level, threshold.loss, 1 / threshold.probability, extrapolated))
+        wait = 1 / threshold.long_run_probability if threshold.long_run_probability else np.inf
+        rungs.append((level, threshold.loss, wait, extrapolated))
         shocks.append(best.shocks.to_numpy() if best else np.full(model.history.d, np.nan))
     names = ["level", "threshold", "return_period", "extrapolated"]
     return pd.DataFrame(

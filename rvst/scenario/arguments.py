@@ -168,7 +168,7 @@ def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
             f"{model.history.median[-1]:.4g}. Losses count as positive; the largest seen is "
             f"{losses.max():.4g}. Ask for a higher one."
         )
-    probability = tail.survival(loss)
+    probability, long_run = model.probabilities(loss)
     if probability < SMALLEST_PROBABILITY * (1 - 1e-6):
         raise InputError(
             f"{named} is beyond what the model can resolve: its fitted probability is "
@@ -176,11 +176,13 @@ def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
             f"{losses.max():.4g}. Check the units, or ask for a loss under "
             f"{tail.far_quantile(1 - SMALLEST_PROBABILITY):.4g}."
         )
-    extrapolated = loss > losses.max() or (level is not None and level > 1 - 1 / len(losses))
+    periods = model.history.effective_rows
+    source = "history" if model.conditions is None else "rescaled history"
+    extrapolated = loss > losses.max() or (level is not None and level > 1 - 1 / periods)
     message = (
-        f"{named} lies beyond the history, whose largest loss in {len(losses):,} rows is "
+        f"{named} lies beyond the {source}, whose largest loss in {periods:,.0f} periods is "
         f"{losses.max():.4g}. The scenario is extrapolated from the fitted tails."
     )
     return Threshold(
-        loss, level, probability, (Caution("extrapolated", message),) * bool(extrapolated)
+        loss, level, probability, long_run, (Caution("extrapolated", message),) * bool(extrapolated)
     )

@@ -30,7 +30,7 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
             f"shocks is empty. Give at least one move, such as {{{columns[0]!r}: -0.02}}."
         )
     fix = {columns[j]: number(f"shocks[{columns[j]!r}]", value) for j, value in given.items()}
-    typical = Threshold(float(np.quantile(model.history.loss, 0.75)), None, 0.25)
+    typical = Threshold(float(np.quantile(model.history.loss, 0.75)), None, 0.25, 0.25)
     story = question_for(model, typical, loss_map=loss_map, fix=fix, seed=seed)
     the_map = story.map_for(model)
     parts = model.history, model.law, the_map
@@ -60,6 +60,6 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
         {"given": list(fix), "log_relative_likelihood": float(completed[0].objective - best)},
         (Caution("at-the-edge", text),) if completed[0].smallest_tail <= CLAMP else (),
     )
-    threshold = Threshold(loss, None, model.loss_tail.survival(loss))
+    threshold = Threshold(loss, None, *model.probabilities(loss))
     scenario = scenario_from(model, replace(story, threshold=threshold), answer)
     return replace(scenario, method="assessed")

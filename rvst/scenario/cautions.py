@@ -38,7 +38,8 @@ def screened_but_named(model: Model, question: Question) -> Iterator[Caution]:
 
 def thin_spread(model: Model, question: Question, parts: np.ndarray) -> Iterator[Caution]:
     """Ranks blur the gap between two factors that nearly coincide, and so overstate it."""
-    if model.settings.copula_data != "ranks" or not ESTIMATORS[question.method].searches:
+    ranked = model.has_vine_law and model.settings.copula_data == "ranks"
+    if not ranked or not ESTIMATORS[question.method].searches:
         return
     names = model.history.names
     for edge in model.vine.copula.without_last().edges:

@@ -18,7 +18,7 @@ _WORST = 1e8
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a start ended. `starts` counts those that ended there."""
+    """Where a start ended. `starts` counts those that ended there: none, for a closed form."""
 
     point: np.ndarray
     objective: float

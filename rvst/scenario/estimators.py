@@ -25,6 +25,7 @@ class Estimator:
     kind: type[Problem] = ModeBeyond
     searches = True
     takes_loss_map = False
+    needs_vine = True
 
     def default_map(self, model: Model) -> str:
         return "vine"
@@ -60,6 +61,7 @@ class Auto(CM2):
     """The same, with g the positions if they are known, else the map that predicts best."""
 
     note = "the most likely move that loses at least the threshold, by the loss map shown."
+    needs_vine = False
 
     def default_map(self, model: Model) -> str:
         return "auto" if model.book.exposures is None else "positions"
@@ -144,7 +146,11 @@ class GKK(Estimator):
     """xbar + kappa (mean(X[L >= l]) - xbar), of Glasserman, Kang and Kang."""
 
     note = "the mean of the historical moves beyond the threshold, scaled towards their mode."
-    searches = False
+    searches = needs_vine = False
+
+    def default_map(self, model: Model) -> str:
+        """It only states the scenario's loss."""
+        return "vine" if model.has_vine_law else Auto().default_map(model)
 
     def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
         if question.is_constrained:

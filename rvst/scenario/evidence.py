@@ -52,6 +52,9 @@ def scenario_from(
         log_density=float(model.law.log_density(move[None])[0]),
         relative_likelihood=answer.relative_likelihood,
         probability=threshold.probability,
+        long_run_probability=threshold.long_run_probability,
+        law=model.law.name,
+        conditions=model.settings.conditions,
         horizon=book.horizon,
         contributions=pd.Series(parts, shocks.index, name="contribution"),
         baseline_loss=baseline,
@@ -61,8 +64,9 @@ def scenario_from(
         diagnostics={
             **_map_diagnostics(model, loss_map, question),
             **answer.diagnostics,
-            "exceedances": int(np.sum(model.history.loss >= threshold.loss)),
-            "periods_per_year": periods_per_year(book.factors.index),
+            "exceedances": int(np.sum(model.observed.loss >= threshold.loss)),
+            "periods_per_year": periods_per_year(book),
+            "conditions": model.conditions and model.conditions.description(),
             "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
             "screened": [book.factors.columns[j] for j in model.screened],
             "warnings": warnings,
@@ -95,7 +99,8 @@ def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
 
 
 def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
-    bands = {name: model.loss_map(name).band(move) for name in ("vine", "linear")}
+    names = ["vine", "linear"] if model.has_vine_law else ["linear"]
+    bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 
 

@@ -38,7 +38,7 @@ def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]
             _on_feasible_side(problem, optimum.point)[: problem.history.d],
             float(np.exp(optimum.objective - found[0].objective)),
             {
-                "search": question.search,
+                "search": question.search if optimum.starts else "closed form",
                 "seed": question.seed,
                 "objective": float(optimum.objective),
                 "starts": sum(o.starts for o in found),
@@ -58,6 +58,8 @@ def optimum_near(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray:
         raise NoScenarioError("No scenario reaches the threshold under the refitted model.")
     if found[0].smallest_tail <= CLAMP:
         raise NoScenarioError("The scenario lies beyond what the refitted model can resolve.")
+    if not found[0].converged:
+        raise NoScenarioError("The search did not converge under the refitted model.")
     return found[0].point[: problem.history.d]
 
 
@@ -113,7 +115,7 @@ def _doubts(problem: Problem, optimum: Optimum, is_best: bool) -> list[Caution]:
             "threshold, or loosen any constraints."
         )
         doubts.append(Caution("at-the-edge", text))
-    if is_best and problem.free and (optimum.starts < 2 or not optimum.converged):
+    if is_best and problem.free and (optimum.starts == 1 or not optimum.converged):
         how = "only one reached this scenario" if optimum.converged else "the best did not converge"
         text = (
             f"The search's starts disagree: {how}, so a likelier one may exist. Try another seed, "

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rvst.data.history import History
-from rvst.laws.base import Law
+from rvst.laws.base import Law, Plane
 from rvst.maps.base import LossMap
+
+_TANGENTS = 6
 
 
 class Values(NamedTuple):
@@ -40,6 +42,14 @@ class Problem(ABC):
     @abstractmethod
     def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
         """Without `gradient`, the gradients may hold anything."""
+
+    def closed_form(self) -> np.ndarray | None:
+        """The one optimum, if the law and the map give it without a search."""
+        return None
+
+    def guesses(self) -> list[np.ndarray]:
+        """Points that the law's closed forms suggest as starts."""
+        return []
 
     @cached_property
     def loss_unit(self) -> float:
@@ -85,6 +95,9 @@ class Mode(Problem):
     def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
         return unconstrained(*self.law.density(points))
 
+    def closed_form(self) -> np.ndarray | None:
+        return self.law.exact_mode(self.lower, self.upper, None)
+
 
 def unconstrained(value: np.ndarray, gradient: np.ndarray, smallest_tail: np.ndarray) -> Values:
     return Values(value, gradient, np.ones(len(value)), np.zeros_like(gradient), smallest_tail)
@@ -99,6 +112,26 @@ class ModeBeyond(Problem):
         density, loss, slopes = self.loss_map.terms(self.law, points, gradient)
         unit = self.sign * self.loss_unit
         return Values(*density[:2], (loss - self.threshold) / unit, slopes / unit, density[2])
+
+    def _beyond_tangent(self, move: np.ndarray) -> np.ndarray | None:
+        slopes, height = self.loss_map.tangent(move, self.threshold)
+        if not np.isfinite([*slopes, height]).all():
+            return None
+        plane = Plane(self.sign * slopes, self.sign * height)
+        return self.law.exact_mode(self.lower, self.upper, plane)
+
+    def closed_form(self) -> np.ndarray | None:
+        return self._beyond_tangent(self.centre) if self.loss_map.is_linear else None
+
+    def guesses(self) -> list[np.ndarray]:
+        """The closed form for the map's tangent, taken again at each answer; and its reflection."""
+        move = self.law.exact_mode(self.lower, self.upper, None)
+        if move is None:
+            return []
+        for _ in range(_TANGENTS):
+            further = self._beyond_tangent(move)
+            move = move if further is None else further
+        return list(self.points(np.array([move, 2 * self.centre - move])))
 
 
 class ModeShortOf(ModeBeyond):

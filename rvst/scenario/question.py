@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
 from rvst.maps.base import LossMap
-from rvst.maps.exact import ExactBook, LossFunction, UserFunction
+from rvst.maps.exact import LossFunction, UserFunction
 from rvst.model import Model
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """A loss, the level that named it if one did, and the fitted probability of reaching it."""
+    """A loss, the level that named it if one did, and the fitted probability of reaching it.
+
+    That is under the model's conditions, and `long_run_probability` is over the whole history.
+    """
 
     loss: float
     level: float | None
     probability: float
+    long_run_probability: float
     warnings: tuple[Caution, ...] = ()
 
 
@@ -44,12 +47,9 @@ class Question:
         return bool(np.isfinite(self.bounds).any())
 
     def map_for(self, model: Model) -> LossMap:
-        book = model.book
-        if not isinstance(self.loss_map, str):
-            return UserFunction(model.history, "function", self.loss_map, book.factors.columns)
-        if self.loss_map == "positions" and (positions := Positions.of(book)):
-            return ExactBook(model.history, "positions", positions)
-        return model.loss_map(model.chosen_map if self.loss_map == "auto" else self.loss_map)
+        if isinstance(self.loss_map, str):
+            return model.loss_map(model.chosen_map if self.loss_map == "auto" else self.loss_map)
+        return UserFunction(model.observed, "function", self.loss_map, model.book.factors.columns)
 
     def box_for(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """The bounds, within what the law resolves; a screened factor is held at its mode."""

@@ -35,7 +35,13 @@ class Scenario:
     relative_likelihood : float
         Relative to the most likely scenario for the same threshold.
     probability : float
-        Of a loss of `threshold` or more in one period.
+        Of a loss of `threshold` or more in one period, under the model's conditions.
+    long_run_probability : float
+        The same over the whole history. It equals `probability` if `conditions` is "all".
+    law : {"vine", "t"}
+        The law of the factors.
+    conditions : str
+        "all", "today", "stressed" or a date, as given to `fit`.
     horizon : int or None
         Rows of the source in a period, if the data said so. A period is one row of the history.
     contributions : Series of shape (d,)
@@ -44,8 +50,9 @@ class Scenario:
         The fitted loss with every factor at its median.
     interval : DataFrame of shape (d, 2) or None
         `lower` and `upper` 95% limits: the bootstrap's, or by empirical likelihood for gkk.
-    loss_bands : DataFrame of shape (2, 3)
-        The loss at the scenario, with its 95% prediction band, by the vine and the linear map.
+    loss_bands : DataFrame
+        The loss at the scenario, with its 95% prediction band, by the linear map and, if that is
+        the law, by the vine.
     nearest_days : DataFrame
         The five rows of the history nearest the scenario, with their distance and loss.
     diagnostics : dict
@@ -60,6 +67,9 @@ class Scenario:
     log_density: float
     relative_likelihood: float
     probability: float
+    long_run_probability: float
+    law: str
+    conditions: str
     horizon: int | None
     contributions: pd.Series
     baseline_loss: float
@@ -71,8 +81,8 @@ class Scenario:
 
     @property
     def return_period(self) -> float:
-        """The mean number of periods between losses of `threshold` or more."""
-        return 1 / self.probability if self.probability > 0 else float("inf")
+        """The mean number of periods between losses of `threshold` or more, in the long run."""
+        return 1 / self.long_run_probability if self.long_run_probability > 0 else float("inf")
 
     @property
     def warnings(self) -> tuple[Caution, ...]:
@@ -102,10 +112,17 @@ class Scenario:
         level = "" if self.level is None else f" (level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
         screened = ", ".join(map(str, self.diagnostics["screened"]))
+        often = f"expected once in {self.return_period:,.0f} {period}s"
+        lines = [f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "]
+        if conditions := self.diagnostics["conditions"]:
+            lines[0] += f"with probability {self.probability:.3g} under these conditions"
+            long_run = f"In the long run its probability is {self.long_run_probability:.3g}"
+            lines.append(f"{conditions} {long_run}: it is {often}.")
+        else:
+            lines[0] += often
         return [
-            f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "
-            f"expected once in {self.return_period:,.0f} {period}s",
-            f"{self.method}, {self.diagnostics['loss_map']} loss map: fitted loss "
+            *lines,
+            f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
             f"{self.fitted_loss:.4g}, log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),

@@ -93,6 +93,9 @@ def stressed_sample(
 ) -> Sample:
     """Draw `n` moves whose fitted loss reaches `threshold`; `modes` are the most likely such."""
     rng = np.random.default_rng(seed)
+    if loss_map.is_linear:
+        if exact := law.exact_sample(loss_map.tangent(modes[0], threshold), n, rng):
+            return Sample(exact[0], n, n, exact[1])
     batch = 500 + 50 * modes.shape[1]
     with progress("Sampling", _ADAPTATIONS * batch + (4 + _MARKOV_STEPS) * n) as tick:
 

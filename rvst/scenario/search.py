@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 from typing import Iterable, Iterator
 
 import numpy as np
@@ -19,6 +20,8 @@ _PENALTY = 200.0
 
 def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Optimum]:
     """The distinct feasible optima, best first. Starts go on until three agree on the best."""
+    if exact := _exact(problem):
+        return exact
     if not problem.free:
         return ranked(problem, [Optimum.at(problem, problem.centre)])
     rng, size = np.random.default_rng(seed), len(problem.free)
@@ -31,7 +34,7 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
         tick(1)
         # The days themselves keep the basins that the population has already left.
         pairs = zip(_spread_out(problem, evolved), _spread_out(problem, days))
-        for start in (start for pair in pairs for start in pair):
+        for start in chain(problem.guesses(), chain.from_iterable(pairs)):
             found.append(climb(problem, start, ridges))
             tick(1)
             best = ranked(problem, found)[:1]
@@ -42,8 +45,14 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
 
 def warm_search(problem: Problem, moves: np.ndarray, seed: int) -> list[Optimum]:
     """SLSQP from the answers to a similar problem; the whole search if that fails."""
-    found = ranked(problem, [climb(problem, start) for start in problem.points(moves)])
+    climbs = (climb(problem, start) for start in problem.points(moves))
+    found = _exact(problem) or ranked(problem, climbs)
     return found if found and found[0].converged else fast_search(problem, seed)
+
+
+def _exact(problem: Problem) -> list[Optimum]:
+    point = problem.closed_form()
+    return [] if point is None else ranked(problem, [replace(Optimum.at(problem, point), starts=0)])
 
 
 def paper_search(

@@ -35,6 +35,10 @@ class Node:
         member = Node(self.of_type(dict).get(key), f"{self.place}.{key}".lstrip("."))
         return member if key in self.value else member.refuse("is missing")
 
+    def get(self, key: str, default: Any) -> Node:
+        """A member that a file may leave out."""
+        return self[key] if key in self.of_type(dict) else Node(default, key)
+
     def members(self) -> dict[str, Node]:
         return {key: self[key] for key in self.of_type(dict)}
 

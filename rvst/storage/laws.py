@@ -1,16 +1,19 @@
-"""Margins and vines as JSON, and back. What is read is checked: R and the engine trust it."""
+"""Laws and their parts as JSON, and back. What is read is checked: R and the engine trust it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from rvst.storage.document import Node
+from rvst.laws.base import Law
 from rvst.laws.margin import PARAMETERS, Margin
+from rvst.laws.student_t import StudentT
+from rvst.laws.student_t_fit import LARGEST_NU, SMALLEST_NU
 from rvst.laws.vine import FAMILIES, Edge, Vine
+from rvst.storage.document import Node
 
 ROTATIONS = {
     family: (0,) if family in ("indep", "gaussian", "t", "frank") else (0, 90, 180, 270)
@@ -139,3 +142,28 @@ def _edge(node: Node, size: int) -> Edge:
         loglik=_or_nan(node["loglik"]),
         tau=_or_nan(node["tau"]),
     )
+
+
+def _student_t_from_json(node: Node, d: int) -> StudentT:
+    scale = node["scale"].numbers(d, d)
+    try:
+        np.linalg.cholesky(scale)
+    except np.linalg.LinAlgError:
+        node["scale"].refuse("must be positive definite")
+    if not np.array_equal(scale, scale.T):
+        node["scale"].refuse("must be symmetric")
+    stale = tuple(factor.whole(0, d - 1) for factor in node["stale"].items())
+    return StudentT(
+        node["location"].numbers(d), scale, node["nu"].number(SMALLEST_NU, LARGEST_NU), stale
+    )
+
+
+class SavedForm(NamedTuple):
+    """How a law is written, and read for d factors."""
+
+    to_json: Callable[[Any], dict[str, Any]]
+    from_json: Callable[[Node, int], Law]
+
+
+#: Every law but the vine, whose members have stood at the top of the file since version 1.
+SAVED_LAWS = {StudentT.name: SavedForm(asdict, _student_t_from_json)}

@@ -1,116 +1,111 @@
-"""A model as one JSON file, which docs/saved-models.md describes. Nothing here needs R."""
+"""A model as one JSON file, which docs/saved-models.md describes. Nothing here needs R.
+
+Version 2 only adds members. A file leaves out those that it has no use for, and one that needs none
+is written as version 1, which earlier releases and ports can open.
+"""
 
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from rvst import __version__
-from rvst.data.checks import checked
+from rvst.data.conditions import ALL, Conditions
 from rvst.data.history import History
-from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution
-from rvst.laws.settings import MARGINS, Settings
+from rvst.laws.settings import IMPLIED, MARGINS, Settings
 from rvst.laws.vine_law import VineLaw
 from rvst.model import MAP_NAMES, Model, Parts
 from rvst.storage.document import Format, Node
-from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
-from rvst.storage.laws import margin_from_json, margin_to_json, vine_from_json, vine_to_json
+from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
+from rvst.storage.laws import vine_to_json
+from rvst.storage.portfolio import LATER_FIELDS, portfolio_from_json, portfolio_to_json
 
-MODEL_FILE = Format("rvst-model", 1, "an rvst model", "Use a file as model.save wrote it.")
+MODEL_FILE = Format("rvst-model", 2, "an rvst model", "Use a file as model.save wrote it.")
+#: The code of a warning that was saved without one.
+_UNCODED = "saved"
+_FIRST_MAPS = (None, "linear", "quadratic", "vine")
 
 
 def write_model(path: str | os.PathLike, model: Model) -> None:
-    book, joint = model.book, model.parts.joint_vine
+    parts, conditions, settings = model.parts, model.conditions, model.settings.stored()
+    vine = model.vine if VineLaw.name in parts.laws else None
+    later: dict[str, Any] = {"updated": True} if model.is_update else {}
+    if model.settings.law != VineLaw.name:
+        laws = {name: law for name, law in parts.laws.items() if name in SAVED_LAWS}
+        later["law"] = model.chosen_law
+        later["laws"] = {name: SAVED_LAWS[name].to_json(law) for name, law in laws.items()}
+        later["loss_margin"] = margin_to_json(model.loss_margin)
+    if conditions is not None:
+        later["conditions"] = {**vars(conditions), "history": conditions.history.values}
+    codes = [caution.code for caution in model.warnings]
+    book = portfolio_to_json(model.book)
     content = {
         "written_by": f"rvst {__version__}",
-        "factors": index_to_json(book.factors.columns),
-        "loss": label_to_json(book.loss.name),
-        "settings": asdict(model.settings),
+        "settings": settings,
         "warnings": model.warnings,
+        **({"warning_codes": codes} if set(codes) - {_UNCODED} else {}),
         "screened": model.screened,
-        "chosen_loss_map": model.parts.chosen_map,
-        "margins": [margin_to_json(margin) for margin in model.vine.margins],
-        "vine": vine_to_json(model.vine.copula),
-        "joint_vine": None if joint is None else vine_to_json(joint.copula),
-        "portfolio": {
-            "horizon": None if book.horizon is None else int(book.horizon),
-            "changes": book.changes,
-            "prices": _series_to_json(book.prices),
-            "exposures": _series_to_json(book.exposures),
-            "notes": book.notes,
-        },
-        "index": index_to_json(book.factors.index),
-        "history": model.history.values,
+        "chosen_loss_map": parts.chosen_map,
+        "margins": vine and [margin_to_json(margin) for margin in vine.margins],
+        "vine": vine and vine_to_json(vine.copula),
+        "joint_vine": parts.joint_vine and vine_to_json(parts.joint_vine.copula),
+        **later,
+        **book,
     }
-    MODEL_FILE.write(path, content)
+    is_later = later or book["portfolio"].keys() & LATER_FIELDS
+    is_later = is_later or parts.chosen_map not in _FIRST_MAPS
+    replace(MODEL_FILE, version=2 if is_later else 1).write(path, content)
 
 
 def read_model(path: str | os.PathLike) -> Model:
     with MODEL_FILE.reading(path) as file:
-        d = len(file["factors"]["labels"].items())
-        book = _portfolio(file, file["history"].numbers(None, d + 1))
-        history = History.of(book)
-        warnings = tuple(Caution("saved", text) for text in file["warnings"].texts())
-        settings = _settings(file["settings"], d + 1)
-        return Model(book, history, settings, warnings, known=_parts(file, history))
+        book, dropped = portfolio_from_json(file)
+        observed, texts = History.of(book), file["warnings"].texts()
+        codes = file.get("warning_codes", [_UNCODED] * len(texts)).items(len(texts))
+        warnings = [Caution(code.of_type(str), text) for code, text in zip(codes, texts)]
+        settings = _settings(file["settings"], observed.d + 1)
+        known, is_update = _parts(file, observed, settings), file.get("updated", False)
+        return Model(
+            book,
+            observed,
+            settings,
+            (*warnings, *dropped),
+            known,
+            is_update=is_update.choice([False, True]),
+        )
 
 
-def _parts(file: Node, history: History) -> Parts:
-    d = history.d
-    columns = zip(file["margins"].items(d + 1), history.values.T)
-    margins = tuple(margin_from_json(margin, column) for margin, column in columns)
-    vine, joint = vine_from_json(file["vine"], d + 1, regression=True), None
+def _parts(file: Node, history: History, settings: Settings) -> Parts:
+    conditions, d = None, history.d
+    if settings.conditions != ALL:
+        node = file["conditions"]
+        history = replace(history, values=node["history"].numbers(*history.values.shape))
+        after, ratio = node["after"].of_type(str), node["ratio"].number(0)
+        conditions = Conditions(node["name"].choice([settings.conditions]), after, ratio, history)
     screened = tuple(factor.whole(0, d - 1) for factor in file["screened"].items())
-    dependent = {j for e in vine.edges if e.family != "indep" for j in (e.first, e.second)}
+    saved = file.get("laws", {}).members()
+    laws = {Node(k, "laws").choice(SAVED_LAWS): SAVED_LAWS[k].from_json(saved[k], d) for k in saved}
+    joint, dependent = None, set()
+    if file["vine"].value is not None or not laws:
+        columns = zip(file["margins"].items(d + 1), history.values.T)
+        margins = tuple(margin_from_json(margin, column) for margin, column in columns)
+        copula = vine_from_json(file["vine"], d + 1, regression=True)
+        laws[VineLaw.name] = VineLaw(margins, copula)
+        dependent = {j for e in copula.edges if e.family != "indep" for j in (e.first, e.second)}
+        if file["joint_vine"].value is not None:
+            joint = VineLaw(margins, vine_from_json(file["joint_vine"], d + 1, False), False)
     if len(set(screened) - dependent) != len(screened) or len(screened) == d:
         file["screened"].refuse("must list distinct factors that are independent, and not all")
-    if file["joint_vine"].value is not None:
-        joint = VineLaw(margins, vine_from_json(file["joint_vine"], d + 1, regression=False), False)
-    chosen = file["chosen_loss_map"].choice([None, *MAP_NAMES])
-    return Parts(screened, VineLaw(margins, vine), joint, chosen)
-
-
-def _portfolio(file: Node, values: np.ndarray) -> Portfolio:
-    index = index_from_json(file["index"], len(values))
-    columns = index_from_json(file["factors"], values.shape[1] - 1)
-    node = file["portfolio"]
-    book = Portfolio(
-        pd.DataFrame(values[:, :-1], index, columns),
-        pd.Series(values[:, -1], index, name=label_from_json(file["loss"])),
-        horizon=None if node["horizon"].value is None else node["horizon"].whole(1),
-        prices=_series_from_json(node["prices"]),
-        changes=node["changes"].choice([None, "relative", "log", "absolute"]),
-        exposures=_series_from_json(node["exposures"]),
-        notes=node["notes"].texts(),
-    )
-    return checked(book)[0]
-
-
-def _series_to_json(series: pd.Series | None) -> dict[str, Any] | None:
-    if series is None:
-        return None
-    values = series.to_numpy(dtype=float, na_value=np.nan).tolist()
-    return {
-        "name": label_to_json(series.name),
-        "index": index_to_json(series.index),
-        "values": [value if np.isfinite(value) else None for value in values],
-    }
-
-
-def _series_from_json(node: Node) -> pd.Series | None:
-    if node.value is None:
-        return None
-    values = [np.nan if item.value is None else item.number() for item in node["values"].items()]
-    index = index_from_json(node["index"], len(values))
-    return pd.Series(values, index, dtype=float, name=label_from_json(node["name"]))
+    chosen = file.get("law", VineLaw.name).choice(laws)
+    margin = None if chosen == VineLaw.name else margin_from_json(file["loss_margin"], history.loss)
+    chosen_map = file["chosen_loss_map"].choice([None, *MAP_NAMES])
+    return Parts(conditions, screened, laws, chosen, margin, joint, chosen_map)
 
 
 def _settings(node: Node, size: int) -> Settings:
+    node = replace(node, value={**IMPLIED, **node.of_type(dict)})
     given = {option.name: node[option.name].value for option in fields(Settings)}
     given["margins"] = tuple(family.choice(MARGINS) for family in node["margins"].items(size))
     given.update(family_set=node["family_set"].texts(), shape_cap=node["shape_cap"].number(1, 1e3))

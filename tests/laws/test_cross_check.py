@@ -17,7 +17,7 @@ ROUNDING = 1e-9
 def with_edges(model, edges):
     fitted = model._model
     vine = replace(fitted.vine, copula=Vine(fitted.history.d + 1, tuple(edges)))
-    return rvst.StressModel(replace(fitted, known=replace(fitted.parts, vine=vine)))
+    return rvst.StressModel(replace(fitted, known=replace(fitted.parts, laws={"vine": vine})))
 
 
 def every_family(trees=8):

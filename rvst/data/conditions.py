@@ -1,0 +1,223 @@
+"""A history rescaled to the volatilities and correlations of one day.
+
+Row t becomes m + A_T A_t^-1 (x_t - m), where m is the mean move, and A_t and A_T are the roots of
+the covariances that were forecast for that row and for the period asked about.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.data.time_order import dates_of, time_order
+from rvst.data.volatility import Forecast
+from rvst.data.wording import listed, row_name
+from rvst.errors import Caution, InputError
+
+ALL, TODAY, STRESSED = NAMES = ("all", "today", "stressed")
+#: The rows that a forecast needs in all, and before the day that it is for.
+FEWEST_ROWS, FEWEST_BEFORE = 100, 30
+_STALE_RUN = 20
+#: A factor this much calmer than usual, against the book, behaves as if pegged.
+_PEGGED = 0.3
+
+Predict = Callable[[np.ndarray], np.ndarray]
+
+
+def conditions_name(value: Any) -> str:
+    """One of `NAMES`, or a date as ISO text."""
+    if isinstance(value, str) and value in NAMES:
+        return value
+    try:
+        moment = dt.datetime.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        moment = None
+    if not isinstance(moment, (dt.date, np.datetime64)) or pd.isna(moment):
+        raise InputError(
+            f"conditions={value!r} is not known. Use one of: {listed(NAMES)}, or a date such as "
+            "'2008-10-15'."
+        )
+    return row_name(pd.Timestamp(moment).tz_localize(None))
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The rescaled rows, for the period that follows the row called `after`.
+
+    `ratio` is the book's forecast volatility for that period over its median forecast.
+    """
+
+    name: str
+    after: str
+    ratio: float
+    history: History
+
+    def rows(self, numbers: np.ndarray) -> Conditions:
+        return replace(self, history=self.history.rows(numbers))
+
+    def description(self) -> str:
+        day = {TODAY: "today's, ", STRESSED: "stressed, "}.get(self.name, "")
+        most = ", the book's most volatile day" * (self.name == STRESSED)
+        return (
+            f"Conditions: {day}as forecast after {self.after}{most}. The book's volatility is "
+            f"{self.ratio:.2f} times the usual."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A book's rows in time, with the forecasts made along the way.
+
+    A *place* counts the single steps of the source that have passed. `loss_map` gives the book's
+    map when one is first needed. Only the first `trained` rows, if that is given, tune the
+    forecasts and are rescaled: the later ones are the future.
+    """
+
+    book: Portfolio
+    observed: History
+    loss_map: Callable[[], Predict]
+    trained: int | None = None
+
+    @cached_property
+    def _steps(self) -> pd.DataFrame:
+        book = self.book
+        if book.overlap and book.steps is None:
+            raise InputError(
+                "Volatility cannot be forecast from overlapping periods alone. Give the Portfolio "
+                "its `steps`, as read_portfolio does."
+            )
+        steps = book.factors if book.steps is None else book.steps
+        if len(steps) < FEWEST_ROWS:
+            raise InputError(
+                f"The history is too short to forecast volatility from: it has {len(steps)} rows, "
+                f"and needs {FEWEST_ROWS}. Use a longer one, or conditions='all'."
+            )
+        return steps.iloc[time_order(steps.index)]
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The place at which each row ends."""
+        return self._steps.index.get_indexer(self.book.factors.index) + 1
+
+    @property
+    def _horizon(self) -> int:
+        return 1 if self.book.steps is None else self.book.horizon or 1
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The place at which each row begins, where its forecast was made."""
+        return np.maximum(self.ends - self._horizon, 0)
+
+    @property
+    def _trained_steps(self) -> int:
+        return len(self._steps) if self.trained is None else self.ends[self.trained - 1]
+
+    @cached_property
+    def _step_losses(self) -> np.ndarray:
+        if self.book.steps is None:
+            return self.observed.loss[np.argsort(self.ends)]
+        return self.loss_map()(self._steps.to_numpy())
+
+    def _forecast_of(self, values: np.ndarray) -> Forecast:
+        return Forecast.of(values, self._step_losses, self._trained_steps, self._horizon)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return self._forecast_of(self._steps.to_numpy())
+
+    @cached_property
+    def volatility(self) -> pd.Series:
+        """The standard deviation of the book's loss, as forecast after each step."""
+        sizes = self._forecast_of(self._step_losses[:, None]).deviations[:, 0]
+        known = slice(self.trained)
+        scale = self.observed.loss[known].std() / np.sqrt(np.mean(sizes[self.starts[known]] ** 2))
+        return pd.Series(scale * sizes[1:], self._steps.index, name="volatility")
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        return self.observed.x[: self.trained].mean(axis=0)
+
+    @cached_property
+    def _shocks(self) -> np.ndarray:
+        """Each row's move, free of the conditions of its day."""
+        return self.forecast.divided(self.observed.x - self._centre, self.starts)
+
+    def moves_at(self, place: int, rows: slice) -> np.ndarray:
+        """These rows' moves under the forecast at `place`."""
+        return self._centre + self.forecast.multiplied(self._shocks[rows], place)
+
+    @cached_property
+    def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the map leaves of each row's loss, and that part's forecast size at each place."""
+        residuals = self.observed.loss - self.loss_map()(self.observed.x)
+        places, order = np.arange(len(self._steps) + 1), np.argsort(self.ends)
+        if residuals[: self.trained].std() <= 1e-9 * self.observed.loss[: self.trained].std():
+            return residuals, np.ones(len(places))
+        in_time = residuals[order]
+        sizes = Forecast.of(in_time[:, None], in_time, self.trained or len(order)).deviations[:, 0]
+        return residuals, sizes[np.searchsorted(self.ends[order], places, "right")]
+
+    def history_at(self, place: int) -> History:
+        """The trained rows under the forecast at `place`: moves, the map's loss and the rest."""
+        rows, (residuals, sizes) = slice(self.trained), self._residuals
+        x = self.moves_at(place, rows)
+        loss = self.loss_map()(x) + (residuals * sizes[place] / sizes[self.starts])[rows]
+        return replace(self.observed, values=np.column_stack([x, loss]))
+
+    def conditions(self, name: str) -> Conditions:
+        """`name` is not `ALL`."""
+        place, volatility = self._place_of(name), self.volatility
+        ratio = float(volatility.iloc[place - 1] / volatility.median())
+        return Conditions(
+            name, row_name(volatility.index[place - 1]), ratio, self.history_at(place)
+        )
+
+    def _place_of(self, name: str) -> int:
+        if name == TODAY:
+            return len(self._steps)
+        if name == STRESSED:
+            return FEWEST_BEFORE + int(self.volatility.to_numpy()[FEWEST_BEFORE - 1 :].argmax())
+        dates, asked = dates_of(self._steps.index), pd.Timestamp(name)
+        if dates is None:
+            raise InputError(
+                f"conditions={name!r} is a date, but the rows have no dates. Index them by date, "
+                "or use 'today' or 'stressed'."
+            )
+        dates = dates.normalize() if asked == asked.normalize() else dates
+        if not dates[FEWEST_BEFORE - 1] <= asked <= dates[-1]:
+            raise InputError(
+                f"conditions={name!r} lies outside the dates that the history can forecast from: "
+                f"{row_name(dates[FEWEST_BEFORE - 1])}, after its first {FEWEST_BEFORE} rows, to "
+                f"{row_name(dates[-1])}. Choose one of those, or 'today' for the last."
+            )
+        return int(dates.searchsorted(asked, "right"))
+
+    def cautions(self, name: str) -> Iterator[Caution]:
+        """About factors whose calm may be no guide to their risk."""
+        x, labels = self._steps.to_numpy(), self._steps.columns
+        moved = np.cumsum(np.vstack([np.zeros(x.shape[1]), x != 0]), axis=0)
+        stale = (moved[_STALE_RUN:] == moved[:-_STALE_RUN]).any(axis=0)
+        if stale.any():
+            yield Caution(
+                "stale-factor",
+                f"{listed(labels[stale], 5)} did not move for {_STALE_RUN} rows or more on end, as "
+                "a pegged or stale factor does not. Its volatility is then forecast as next to "
+                "none, so its first moves afterwards are rescaled to be far too large. Leave out "
+                "those dates or that factor, or use conditions='all'.",
+            )
+        sizes = self.forecast.deviations
+        ratios = sizes[self._place_of(name)] / np.sqrt((sizes**2).mean(axis=0))
+        if (calm := (ratios < _PEGGED * np.median(ratios)) & ~stale).any():
+            yield Caution(
+                "pegged-factor",
+                f"Under these conditions {listed(labels[calm], 5)} is far calmer than it has been, "
+                "and than the other factors, as if pegged. The scenario takes that calm to last. "
+                "To ask what a break would cost, use assess, or conditions='stressed'.",
+            )

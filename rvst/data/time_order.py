@@ -1,0 +1,45 @@
+"""Which way time runs through a table's rows."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.wording import row_name
+from rvst.errors import InputError
+
+_ISO_DATE = r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?"
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The labels as local times, if they are times, periods, dates or ISO text."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end")
+    kind = index.inferred_type
+    if kind in ("datetime64", "datetime", "date") or (
+        kind == "string" and index.str.fullmatch(_ISO_DATE).all()
+    ):
+        try:
+            return pd.DatetimeIndex(index).tz_localize(None)
+        except (ValueError, TypeError):  # Several time zones, or no such day.
+            return None
+    return None
+
+
+def time_order(index: pd.Index) -> np.ndarray:
+    """The rows from first to last: by date, or as they stand if they are numbered in order."""
+    dates = index if isinstance(index, pd.DatetimeIndex) else dates_of(index)
+    keys = index if dates is None else dates
+    if dates is not None and dates.hasnans:
+        raise InputError("Some rows have no date, so their order is unknown. Date or drop them.")
+    if keys.has_duplicates:
+        raise InputError(
+            f"More than one row is labelled {row_name(keys[keys.duplicated()][0])}, so their order "
+            "in time is unknown. Give each row its own date, or its number."
+        )
+    if dates is None and not (index.dtype.kind in "iufm" and index.is_monotonic_increasing):
+        raise InputError(
+            "The rows' labels are neither dates nor rising numbers, so their order in time is "
+            "unknown. Index them by date, or put them oldest first and reset the index."
+        )
+    return np.asarray(keys.argsort())

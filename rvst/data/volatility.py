@@ -1,0 +1,152 @@
+"""Each row's covariance, forecast from the rows before it.
+
+The forecast is a *level*, the size of moves in general, times a *shape*, the covariance of moves
+once that level is divided out. Each is an average of exponentially weighted means, whose memory is
+chosen from the data. Dividing by the level first lets a calm year count as much as one crisis week.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+from scipy import signal
+
+_DECAYS = (0.85, 0.94, 0.975, 0.99, 0.996, 1.0, 1.0, 1.0, 1.0)
+#: Four decays in a row make a memory. A decay of 1 is the long-run mean, so the last never moves.
+MEMORIES = [_DECAYS[k : k + 4] for k in range(6)]
+#: The long-run mean always has this weight, so that a quiet spell cannot take a forecast to zero.
+_FLOOR = 0.02
+#: A row's own size has this weight in the level that divides it, which tames outliers.
+_OWN_SIZE = 0.15
+#: Rows on which the book lost count this much more, and those on which it gained this much less.
+_DOWNSIDE = 0.4
+#: The first forecast is a mean of the early rows, with at least this decay running backwards.
+_OPENING_DECAY = 0.98
+_SCORING_NU = 6
+#: A memory must gain this much log-likelihood over a forecast that never moves.
+_EVIDENCE = 3.0
+_SMALLEST_EIGENVALUE = 1e-10
+
+Memory = tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Place t, from 0 to n, is the forecast made after t rows, for the next `horizon` of them.
+
+    With S = D R D the covariance at a place, its *root* is D R^(1/2), by the symmetric root.
+    """
+
+    level: np.ndarray
+    shape: np.ndarray
+    unit: np.ndarray
+
+    @classmethod
+    def of(cls, x: np.ndarray, loss: np.ndarray, trained: int, horizon: int = 1) -> Forecast:
+        """Means, scales and memories come from the first `trained` rows alone."""
+        y, unit = _standardized(x, trained)
+        z = _standardized(loss[:, None], trained)[0]
+        tilt = 1 + _DOWNSIDE * np.sign(loss - np.median(loss[:trained]))
+        size = (y**2).mean(axis=1)
+        pairs = np.stack(np.broadcast_arrays(y * y, y * z, z * z), axis=1)[:trained]
+
+        levels, usual = _Means(size * tilt, trained), pairs.mean(axis=0)
+        memory = _likeliest(pairs, lambda m: levels.after(m)[:trained, None, None] * usual)
+        level = levels.after(memory)[:-1]
+        weights = (tilt / ((1 - _OWN_SIZE) * level + _OWN_SIZE * size))[:, None, None]
+
+        shapes, level = _Means(pairs * weights[:trained], trained), level[:trained, None, None]
+        slower = _likeliest(pairs, lambda m: level * shapes.after(m)[:trained])
+        products = _Means(y[:, :, None] * y[:, None, :] * weights, trained, keep=False)
+        return cls(levels.after(memory, horizon), products.after(slower, horizon), unit)
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """D at each place, up to one constant: of shape (n + 1, d)."""
+        variances = np.einsum("tii->ti", self.shape) * self.level[:, None]
+        return self.unit * np.sqrt(variances)
+
+    @cached_property
+    def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
+        """R's eigenvalues and eigenvectors at each place."""
+        sizes = np.sqrt(np.einsum("tii->ti", self.shape))
+        values, vectors = np.linalg.eigh(self.shape / sizes[:, :, None] / sizes[:, None, :])
+        return np.maximum(values, _SMALLEST_EIGENVALUE), vectors
+
+    def _by_power(self, x: np.ndarray, places: np.ndarray | int, power: float) -> np.ndarray:
+        values, vectors = (part[places] for part in self._correlations)
+        turned = (x[:, None, :] @ vectors)[:, 0] * values**power
+        return (vectors @ turned[:, :, None])[:, :, 0]
+
+    def divided(self, x: np.ndarray, places: np.ndarray | int) -> np.ndarray:
+        """Centred moves, each divided by the root at its place."""
+        return self._by_power(x / self.deviations[places], places, -0.5)
+
+    def multiplied(self, z: np.ndarray, places: np.ndarray | int) -> np.ndarray:
+        """The inverse of `divided`."""
+        return self._by_power(z, places, 0.5) * self.deviations[places]
+
+    def log_volume(self, places: np.ndarray | int) -> np.ndarray:
+        """The log determinant of the root."""
+        values = self._correlations[0][places]
+        return (np.log(self.deviations[places]) + np.log(values) / 2).sum(axis=-1)
+
+
+def _standardized(x: np.ndarray, trained: int) -> tuple[np.ndarray, np.ndarray]:
+    unit = x[:trained].std(axis=0)
+    return (x - x[:trained].mean(axis=0)) / unit, unit
+
+
+class _Means:
+    """Exponentially weighted means of the rows of `values`. With `keep`, each is made only once."""
+
+    def __init__(self, values: np.ndarray, trained: int, keep: bool = True) -> None:
+        self.values, self.trained, self.keep = values, trained, keep
+        self.long_run = values[:trained].mean(axis=0)
+        self.made: dict[float, np.ndarray] = {}
+
+    def _departures(self, decay: float) -> np.ndarray:
+        if decay in self.made:
+            return self.made[decay]
+        gaps = self.values - self.long_run
+        early = max(decay, _OPENING_DECAY) ** np.arange(self.trained)
+        opening = np.tensordot(early / early.sum(), gaps[: self.trained], 1)[None]
+        later = signal.lfilter([1 - decay], [1, -decay], gaps, axis=0, zi=decay * opening)[0]
+        found = np.concatenate([opening, later])
+        return self.made.setdefault(decay, found) if self.keep else found
+
+    def after(self, memory: Memory, horizon: int = 1) -> np.ndarray:
+        """The forecast after 0 to n rows, for the mean of the next `horizon`.
+
+        Over that time each mean's departure from the long run fades at its own decay.
+        """
+        total = np.zeros((len(self.values) + 1, *self.values.shape[1:]))
+        for decay in memory:
+            if decay < 1:
+                lasting = (1 - decay**horizon) / (horizon * (1 - decay))
+                total += (1 - _FLOOR) * lasting / len(memory) * self._departures(decay)
+        return self.long_run + total
+
+
+def _likeliest(pairs: np.ndarray, forecasts: Callable[[Memory], np.ndarray]) -> Memory:
+    """The memory under which each factor, paired with the loss, is likeliest as a bivariate t.
+
+    `pairs` and the forecasts have shape (n, 3, d): the factor's square, the product, and the loss's
+    square. Pairs are cheap at any width, and hold what a scenario rests on.
+    """
+    scores = []
+    for memory in MEMORIES:
+        own, shared, loss = np.moveaxis(forecasts(memory), 1, 0)
+        shared = shared * (1 - 1e-6)  # The loss may be one factor alone.
+        determinant = own * loss - shared**2
+        q = (pairs[:, 0] * loss + pairs[:, 2] * own - 2 * pairs[:, 1] * shared) / determinant
+        scale = q.mean() / 2
+        for _ in range(6):
+            scale *= np.mean(q / (_SCORING_NU * scale + q)) * (_SCORING_NU + 2) / 2
+        misfit = (_SCORING_NU + 2) / 2 * np.log1p(q / (_SCORING_NU * scale))
+        scores.append(-len(pairs) * (np.log(scale) + np.mean(np.log(determinant) / 2 + misfit)))
+    scores[-1] += _EVIDENCE
+    return MEMORIES[int(np.argmax(scores))]

@@ -1,0 +1,47 @@
+"""The laws by name, and whether one fits clearly better than another."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rvst.data.history import History
+from rvst.laws.base import Law
+from rvst.laws.student_t import StudentT
+from rvst.laws.vine_law import VineLaw
+
+LAWS: dict[str, type[Law]] = {"vine": VineLaw, "t": StudentT}
+#: "auto" keeps this law unless another is clearly better.
+SIMPLEST = "t"
+#: A gain is clear at this many standard errors.
+CLEAR = 2.0
+
+
+class Gain(NamedTuple):
+    """How much higher one law's log density is than another's, on average over the rows."""
+
+    mean: float
+    standard_error: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.mean > CLEAR * self.standard_error
+
+    @property
+    def is_clear_loss(self) -> bool:
+        return self.mean < -CLEAR * self.standard_error
+
+
+def row_scores(law: Law, history: History) -> np.ndarray:
+    """Each row's log density, less Akaike's allowance for having been fitted to those rows."""
+    return law.own_log_density(history.x) - law.parameter_count / history.effective_rows
+
+
+def gain(scores: np.ndarray, others: np.ndarray, span: int) -> Gain:
+    """Vuong's comparison. Stormy rows come together, so the standard error is Newey and West's."""
+    gaps, n = scores - others, len(scores)
+    centred, lags = gaps - gaps.mean(), min(max(round(np.sqrt(n)), 3 * span), n // 3)
+    # The mean square of moving sums is the Bartlett estimate of the long-run variance.
+    sums = np.convolve(centred, np.ones(lags))
+    return Gain(float(gaps.mean()), float(np.sqrt(sums @ sums / lags) / n))

@@ -1,0 +1,70 @@
+"""A model of new rows that keeps an earlier model's choices."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rvst.data.checks import checked, require_rows_per_variable
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.data.positions import Positions
+from rvst.data.wording import listed
+from rvst.errors import Caution, InputError
+from rvst.model import Model, fitted
+
+#: What a row means. A model of other rows cannot stand in for this one.
+_MEANING = ("horizon", "changes", "absolute", "overlap")
+_POSITIONS = ("exposures", "gammas", "grids")
+
+
+def updated(earlier: Model, factors: Any, loss: Any) -> Model:
+    """See `StressModel.update`. The loss map is chosen again, since the book may have changed."""
+    book, cautions = checked(factors, loss)
+    columns = earlier.book.factors.columns
+    lacking, extra = columns.difference(
+        book.factors.columns, sort=False
+    ), book.factors.columns.difference(columns, sort=False)
+    if len(lacking) or len(extra):
+        faults = [f"lack {listed(lacking)}"] * bool(len(lacking))
+        faults += [f"add {listed(extra)}"] * bool(len(extra))
+        raise InputError(
+            f"An update needs the model's own factors, but these rows {' and '.join(faults)}. "
+            "Give the same factors, or fit a new model."
+        )
+    steps = None if book.steps is None else book.steps[columns]
+    book = replace(book, factors=book.factors[columns], steps=steps)
+    book = checked(book if isinstance(factors, Portfolio) else _described_as(book, earlier.book))[0]
+    require_rows_per_variable(book)
+    template = replace(earlier.parts, chosen_map=None)
+    model = Model(book, History.of(book), earlier.settings, template=template, is_update=True)
+    return fitted(model, [*cautions, *_changes_of_meaning(earlier.book, book)])
+
+
+def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
+    """Bare rows mean what the earlier ones did, and have their positions if those give the loss."""
+    book = replace(book, **{name: getattr(earlier, name) for name in (*_MEANING, "groups")})
+    positions, loss = Positions.of(earlier), book.loss.to_numpy()
+    if positions and np.allclose(
+        positions.loss(book.factors.to_numpy()), loss, 0, 1e-6 * loss.std()
+    ):
+        return replace(book, **{name: getattr(earlier, name) for name in _POSITIONS})
+    return book
+
+
+def _changes_of_meaning(earlier: Portfolio, book: Portfolio) -> list[Caution]:
+    found = [
+        f"{name} was {before!r} and is {now!r}"
+        for name in _MEANING
+        if None not in (before := getattr(earlier, name), now := getattr(book, name))
+        and before != now
+    ]
+    if 2 * len(book.loss) < len(earlier.loss):
+        found.append(f"it had {len(earlier.loss):,} rows and is given only {len(book.loss):,}")
+    text = (
+        f"These rows are unlike those of the model that is updated: {'; '.join(found)}. An update "
+        "takes the whole history, read in the same way, and not only its new rows."
+    )
+    return [Caution("unlike-update", text)] if found else []
