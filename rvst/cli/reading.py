@@ -52,7 +52,11 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
         "Compound N rows into each period.",
     ),
     "overlap": ({"is_flag": True}, "With --horizon, begin a period at every row."),
-    "sheet": ({"metavar": "NAME"}, "Sheet of FILE.  [default: the first with numbers]"),
+    "field": (
+        {"metavar": "NAME"},
+        "Which of each ticker's fields to use.  [default: the adjusted close, or else the close]",
+    ),
+    "sheet": ({"metavar": "NAME"}, "Sheet or R object in FILE.  [default: the first table]"),
     "loss_sheet": ({"metavar": "NAME"}, "Sheet that holds the loss, P&L or value column."),
     "header_line": ({"metavar": "N", "type": int}, "Line of FILE that names the columns."),
     "date_column": ({"metavar": "COLUMN"}, "Column of FILE that dates the rows, if several could."),
@@ -66,11 +70,11 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
 
 
 def reading_options(command: Command) -> Command:
-    """Add the FILE argument and every reading flag to a Click command."""
+    """Add the FILE arguments and every reading flag to a Click command."""
     for name, (settings, text) in reversed(_FLAGS.items()):
         command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
     # Not required as Click sees it: a bare --prices takes a FILE that follows it as its value.
-    return click.argument("file", required=False, **_PATH)(command)
+    return click.argument("file", nargs=-1, type=_PATH["type"], metavar="FILE...")(command)
 
 
 def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Path]]:
@@ -79,13 +83,14 @@ def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Pat
     The reading options are removed from `options`, which keeps the command's own. Warnings about
     the files are given here; those about likely mistakes in the data are left to `fit`.
     """
-    file = options.pop("file")
+    files = list(options.pop("file"))
     keywords = {name: options.pop(name) for name in _FLAGS}
-    if file is None and keywords["prices"] not in (None, *CHANGES):
-        file, keywords["prices"] = keywords["prices"], "relative"
-    if file is None:
+    kind = keywords["prices"]
+    if kind not in (None, *CHANGES) and (not files or Path(kind).exists()):
+        files, keywords["prices"] = [kind, *files], "relative"
+    if not files:
         raise click.UsageError("Missing argument 'FILE'.", click.get_current_context(silent=True))
     keywords["factors"] = keywords["factors"] or None
-    paths = [file, keywords["loss_file"], keywords["positions"]]
-    book = read_portfolio(file, check=False, **keywords)
+    paths = [*files, keywords["loss_file"], keywords["positions"]]
+    book = read_portfolio(files, check=False, **keywords)
     return book, [Path(path) for path in paths if path is not None]

@@ -9,7 +9,7 @@ import re
 import unicodedata
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Sequence
+from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,16 @@ import pandas as pd
 from rvst.errors import InputError
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+EPOCH_1900, EPOCH_1904 = 25_569, 24_107  # the day number of 1970-01-01 in a workbook
 _HEADING = re.compile(
     r"(?:[a-z]+[ _.]?)?date|dates|datum|fecha|data|date[ _]?time|time ?(?:stamp)?|day|dt|month|year"
     r"|as ?of|日付|日期|дата|(?:date|datum) ?\(.*\)",
     re.IGNORECASE,
 )
+_HINT = re.compile(
+    r"(?i).*(?:date|time|period|stamp).*|y+[-_ ]?m+(?:[-_ ]?d+)?|mth|yr|(?:unix|epoch).*|caldt|t"
+)
+_DECIMAL = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?")
 # English, German, French, Spanish, Italian, Dutch and Portuguese; three letters or more suffice.
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -63,9 +68,14 @@ def is_date_heading(name: str) -> bool:
     return len(name) < 40 and _HEADING.fullmatch(name) is not None
 
 
+def suggests_dates(name: str) -> bool:
+    """Whether a column's name allows that its numbers are dates."""
+    return is_date_heading(name) or len(name) < 40 and _HINT.fullmatch(name) is not None
+
+
 def is_date(cell: str) -> bool:
     """Whether a cell is a date under some order of day, month and year."""
-    return 6 <= len(cell) <= 60 and bool(_readings(cell))
+    return 6 <= len(cell) <= 60 and not _DECIMAL.fullmatch(cell) and bool(_readings(cell))
 
 
 def is_time(cell: str) -> bool:
@@ -111,13 +121,18 @@ def _parts(text: str) -> dict[str, Parts]:
 
 
 def _unambiguous(text: str) -> Parts | None:
-    """A month, a quarter, or a date whose month is a word."""
+    """A week, a month, a quarter, or a date whose month is a word."""
     if found := re.fullmatch(r"(\d{4})[-/m](\d\d?)", text):
         return int(found[1]), int(found[2]), 1
     if found := re.fullmatch(r"(\d\d?)/(\d{4})", text):
         return int(found[2]), int(found[1]), 1
     if found := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
         return int(found[1]), 3 * int(found[2]) - 2, 1
+    if found := re.fullmatch(r"(?:q([1-4])[- /]?|([1-4])q[- ]?)(\d{4})", text):
+        return int(found[3]), 3 * int(found[1] or found[2]) - 2, 1
+    if found := re.fullmatch(r"((?:19|20)\d\d)-?w(0[1-9]|[1-4]\d|5[0-3])", text):
+        monday = datetime.fromisocalendar(int(found[1]), 1, 1) + timedelta(weeks=int(found[2]) - 1)
+        return monday.year, monday.month, monday.day
     if (found := re.fullmatch(r"([a-z]+)-(\d\d)", text)) and found[1] in _MONTH:
         return int(found[2]), _MONTH[found[1]], 1
     if re.search(r"[;|\t]|,\d\d?$", text):  # two cells, not one
@@ -137,6 +152,14 @@ def read_dates(
     cells: Sequence[str], lines: Sequence[int], source: str, order: str | None
 ) -> pd.DatetimeIndex:
     """A column of dates. `order` counts only if the column itself leaves a doubt."""
+    codes, distinct = pd.factorize(np.array(list(cells), dtype=object))
+    firsts = np.unique(codes, return_index=True)[1]
+    return _distinct_dates(list(distinct), [lines[i] for i in firsts], source, order)[codes]
+
+
+def _distinct_dates(
+    cells: Sequence[str], lines: Sequence[int], source: str, order: str | None
+) -> pd.DatetimeIndex:
     readings: dict[str, list[datetime]] = {name: [] for name in DATE_ORDERS}
     decisive = ""
     for cell, line in zip(cells, lines):
@@ -152,7 +175,7 @@ def read_dates(
             decisive = f"{cell!r} on line {line}"
         for name, dates in readings.items():
             dates.append(found[name])
-    indexes = {name: pd.DatetimeIndex(dates) for name, dates in readings.items()}
+    indexes = {name: _index(dates) for name, dates in readings.items()}
     if order in indexes:
         return indexes[order]
     if "dmy" in indexes and all(re.match(r"\d\d?\. ?\d\d?\.", cell) for cell in cells):
@@ -178,19 +201,44 @@ def is_ordered(index: pd.Index) -> bool:
     return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
-def dates_from_numbers(values: np.ndarray) -> pd.DatetimeIndex | None:
-    """Years, months as 202012, spreadsheet day numbers or Unix times; None for other numbers."""
+def _index(dates: Any) -> pd.DatetimeIndex:
+    """In one unit, whichever pandas would choose."""
+    return pd.DatetimeIndex(dates).astype("datetime64[ns]")
+
+
+def dates_from_numbers(values: np.ndarray, epoch: int = EPOCH_1900) -> pd.DatetimeIndex | None:
+    """Years, 202012, 20201231, a workbook's day numbers or Unix times; None for other numbers."""
     low, high = values.min(), values.max()
-    if (values == values.round()).all():
-        months = values % 100
-        if 1800 <= low and high <= 2200:
-            return pd.DatetimeIndex([datetime(int(year), 1, 1) for year in values])
-        if 180001 <= low and high <= 220012 and ((1 <= months) & (months <= 12)).all():
-            return pd.DatetimeIndex([datetime(int(v // 100), int(v % 100), 1) for v in values])
+    for scale, form in ((1, "%Y"), (100, "%Y%m"), (10_000, "%Y%m%d")):
+        if 1800 * scale <= low and high < 2201 * scale and (values % 1 == 0).all():
+            dates = pd.to_datetime(
+                values.astype(np.int64).astype(str), format=form, errors="coerce"
+            )
+            exact = not dates.hasnans and (dates.strftime(form).astype(float) == values).all()
+            return _index(dates) if exact else None
     if 20_000 <= low and high <= 80_000:
-        seconds = np.round((values - 25_569) * 86_400)  # 25,569 is 1970-01-01
-        return pd.to_datetime(seconds.astype(np.int64), unit="s")
-    for unit, scale in (("s", 1), ("ms", 1000)):
+        return _index(np.round((values - epoch) * 86_400).astype(np.int64).astype("datetime64[s]"))
+    for unit, scale in (("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
         if 3e8 * scale <= low and high <= 4e9 * scale:
-            return pd.to_datetime(values.astype(np.int64), unit=unit)
+            return _index(values.astype(np.int64).astype(f"datetime64[{unit}]"))
     return None
+
+
+def unheaded_dates(
+    values: np.ndarray, name: str, epoch: int = EPOCH_1900
+) -> pd.DatetimeIndex | None:
+    """Numbers as dates, though no heading says so, if they step as only dates do."""
+    dates = dates_from_numbers(values, epoch)
+    if dates is None or dates.nunique() < 3 or dates.is_unique and not is_ordered(dates):
+        return None
+    steps = np.diff(np.unique(dates.to_numpy())) / np.timedelta64(1, "s")
+    if np.mean(np.abs(steps / np.median(steps) - 1) < 0.15) < 0.5:
+        return None
+    if values.max() > 80_000 or suggests_dates(name):
+        return dates
+    # Years and day numbers could as well be the numbers of rows, or prices.
+    if values.max() < 20_000:
+        likely = values.max() <= 2050
+    else:
+        likely = dates.is_monotonic_decreasing or len(dates) > 7 and dates.dayofweek.max() < 5
+    return dates if likely and name in ("", "Unnamed: 0") else None

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from itertools import islice
-from typing import Any, Iterable
+from typing import Any, Iterable, Iterator
 
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
@@ -29,7 +28,8 @@ _SAMPLE_LINES = 400
 def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
     """Split text into cells."""
     grid = Grid(source)
-    text = re.sub("\r+\n|\r", "\n", visible(_decode(content, grid, encoding)))
+    text = visible(_decode(content, grid, encoding))
+    text = re.sub("\r+\n?", _line_ends, text) if "\r" in text else text
     limits.require_within(source, text.count("\n"), limits.MAX_ROWS, "rows")
     declared = re.match(r'(?i)"?sep=([,;|\t])"?[,;|\t]*\n', text)
     if declared:
@@ -38,14 +38,16 @@ def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
     cells = text.count(delimiter) + text.count("\n")
     limits.require_within(source, cells, limits.MAX_CELLS, "cells")
 
-    reader, line = _reader(io.StringIO(text), delimiter), 1
+    reader, line = _reader(_lines(text), delimiter), 1
     unclosed = "{}: a quotation mark on line {} is never closed, or a cell is huge. Correct it."
     try:
         for row in reader:
             limits.require_within(source, len(row), limits.MAX_COLUMNS, "columns")
             if reader.line_num > line and any(_holds_rows(cell, delimiter) for cell in row):
                 raise InputError(unclosed.format(source, line))
-            grid.add(line, [_trimmed(cell) for cell in row])
+            together = "".join(row)
+            bare = together.split(None, 1) == [together] and "=" not in together
+            grid.add(line, row if bare else [_trimmed(cell) for cell in row])
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(unclosed.format(source, line)) from error
@@ -85,6 +87,18 @@ def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
             f"{grid.source} holds HTML, XML, JSON or PDF, not a table. Save it as CSV, TSV or xlsx."
         )
     return text
+
+
+def _line_ends(found: re.Match) -> str:
+    return "\n" if found[0].endswith("\n") else "\n" * len(found[0])
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:

@@ -8,39 +8,53 @@ from rvst.errors import InputError
 from rvst.reading import limits
 from rvst.reading.delimited import read_delimited
 from rvst.reading.grid import Grid
-from rvst.reading.workbook import read_workbook
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"\xfd7zXZ": "compressed with xz",
-    b"PAR1\x15": "a Parquet file",
-}
+from rvst.reading.stored import Stored, compression, is_r_data, read_parquet, read_r_data
+from rvst.reading.workbook import read_xls, read_xlsx
 
 
-def read_grid(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Grid:
-    """The cells of a text file or a workbook, whatever its extension."""
+def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Grid | Stored:
+    """The cells of a text file or a workbook, or a stored frame, whatever the file's extension."""
     if not isinstance(path, (str, os.PathLike)):
-        raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
-    source = str(path)
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            limits.require_within(
-                source, os.fstat(file.fileno()).st_size, limits.MAX_BYTES, "bytes"
-            )
-            content = file.read(limits.MAX_BYTES + 1)  # a pipe has no size
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from error
-    limits.require_within(source, len(content), limits.MAX_BYTES, "bytes")
-    for mark, kind in _FOREIGN.items():
-        if content.startswith(mark):
-            raise InputError(f"{source} is {kind}. Save it as plain CSV, TSV or xlsx.")
+        raise InputError(
+            f"Expected the path of a file or a DataFrame, not a {type(path).__name__}."
+        )
+    source, content = str(path), _content(path)
+    if is_r_data(content):
+        return read_r_data(content, source, sheet)
+    if packing := compression(content):
+        raise InputError(f"{source} is compressed with {packing}. Unpack it first.")
     if content.startswith(b"PK\x03\x04"):
-        grid = read_workbook(content, source, sheet)
+        grid = read_xlsx(content, source, sheet)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        grid = read_xls(content, source, sheet)
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}.")
+    elif content.startswith(b"PAR1\x15"):
+        return read_parquet(content, source)
     else:
         grid = read_delimited(content, source, encoding)
     if not grid.rows:
         raise InputError(f"{source} is empty.")
     return grid
+
+
+def read_grid(path: str | os.PathLike, encoding: str | None) -> Grid:
+    """The cells of a small file of any kind."""
+    content = read_file(path, None, encoding)
+    if isinstance(content, Grid):
+        return content
+    grid = Grid.of_frame(content.frame, str(path))
+    grid.warnings += content.warnings
+    return grid
+
+
+def _content(path: str | os.PathLike) -> bytes:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            limits.require_within(str(path), size, limits.MAX_BYTES, "bytes")
+            content = file.read(None if size else limits.MAX_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    limits.require_within(str(path), len(content), limits.MAX_BYTES, "bytes")
+    return content

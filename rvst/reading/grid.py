@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from rvst.errors import Caution
+from rvst.reading.dates import EPOCH_1900
 from rvst.reading.numerals import Typed
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]")
@@ -23,6 +24,7 @@ class Grid:
 
     source: str
     delimiter: str | None = None  # None for a workbook
+    epoch: int = EPOCH_1900
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
@@ -69,4 +71,4 @@ def as_cell(value: Any) -> str:
 
 def visible(text: str) -> str:
     """Text without the zero-width marks that pasting leaves behind."""
-    return _INVISIBLE.sub("", text)
+    return text.replace("\x1a", "") if text.isascii() else _INVISIBLE.sub("", text)

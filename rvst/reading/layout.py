@@ -7,11 +7,11 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rvst.data.wording import counted, find_name, listed
+from rvst.data.wording import counted, listed
 from rvst.errors import Caution, InputError
 from rvst.reading.dates import is_date, is_date_heading
 from rvst.reading.grid import Grid
-from rvst.reading.numerals import is_missing, is_number
+from rvst.reading.numerals import UNSAVED, is_missing, is_number, unsaved_formula
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median"
@@ -19,6 +19,8 @@ _SUMMARY = re.compile(
 )
 _UNIT = re.compile(r"(?i)-+|[(\[].*[)\]]|(?:in )?(?:%|percent|pct|bps?|[$€£])")
 _SAMPLE_ROWS = 300
+_SAMPLE_CELLS = 100_000
+_TOP_ROWS = 20
 
 
 @dataclass
@@ -38,8 +40,8 @@ def is_summary(cells: list[str]) -> bool:
     return _SUMMARY.fullmatch(next(filter(None, cells))) is not None
 
 
-def find_layout(grid: Grid, header_line: int | None, date_column: str | None) -> Layout:
-    """Find the header and the rows of data."""
+def find_layout(grid: Grid, header_line: int | None) -> Layout:
+    """Find the header and the rows of data. Any second table is cut from the grid."""
     start = 0
     if header_line is not None:
         if header_line not in grid.lines:
@@ -54,33 +56,45 @@ def find_layout(grid: Grid, header_line: int | None, date_column: str | None) ->
     rows = range(start, len(grid.rows))
     first = _first_row(grid, layout, rows)
     layout.header = start - 1 if start else _header(grid, layout, first)
-    if date_column is not None:
-        names = grid.rows[layout.header] if layout.header is not None else []
-        name = find_name(date_column, names, "column", grid.source)
-        if names.index(name) not in layout.date_columns:
-            raise InputError(f"Column {name!r} of {grid.source} does not hold dates.")
-        layout.date_columns = [names.index(name)]
+    if _cut_second_table(grid, layout, first):
+        return find_layout(grid, header_line)
     last = next(i for i in reversed(rows) if i <= first or _ends_data(grid, layout, i))
     _sort_rows(grid, layout, first, last)
     return layout
 
 
 def _column_kinds(grid: Grid, start: int) -> Layout:
-    step = max(1, (len(grid.rows) - start) // _SAMPLE_ROWS)
-    sample = [
-        row for row in grid.rows[start::step] if any(map(is_number, row)) and not is_summary(row)
-    ]
+    size = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // len(grid.rows[len(grid.rows) // 2]), _TOP_ROWS))
+    step = max(1, (len(grid.rows) - start) // size)
+
+    def of_numbers(rows: list[list[str]]) -> list[list[str]]:
+        return [row for row in rows if any(map(is_number, row)) and not is_summary(row)]
+
+    sample = of_numbers(grid.rows[start::step])
     dated = Counter(j for row in sample for j, cell in enumerate(row) if is_date(cell))
     dates = [j for j, count in sorted(dated.items()) if count >= 0.4 * len(sample)]
     dates = [j for j in dates if not _holds_amounts(grid, sample, j)]
     if dates:
+        sample += of_numbers(grid.rows[start : start + 2 * _TOP_ROWS]) * (step > 1)
         sample = [row for row in sample if any(map(is_date, row))]
+        rare = {j for row in sample for j, cell in enumerate(row) if is_date(cell)} - set(dates)
+        dates += [
+            j for j in rare if _dates_a_series(sample, j) and not _holds_amounts(grid, sample, j)
+        ]
     votes: Counter[int] = Counter()
     for row in sample:
         for j, cell in enumerate(row):
-            if j not in dates and not is_missing(cell):
-                votes[j] += 1 if is_number(cell) else -1
-    return Layout(dates, sorted(j for j, vote in votes.items() if vote >= 0))
+            votes[j] += 1 if is_number(cell) else 0 if is_missing(cell) else -1
+    filled = {j for row in sample for j, cell in enumerate(row) if not votes[j] and is_number(cell)}
+    numbers = {j for j, vote in votes.items() if vote > 0} | filled
+    return Layout(sorted(dates), sorted(numbers - set(dates)))
+
+
+def _dates_a_series(sample: list[list[str]], column: int) -> bool:
+    """Whether a column of few dates has one wherever the next has a number: a short series."""
+    pairs = [[*row[column : column + 2], "", ""] for row in sample]
+    dated = [is_date(date) for date, value, *_ in pairs if is_number(value)]
+    return bool(dated) and sum(dated) >= 0.9 * len(dated)
 
 
 def _holds_amounts(grid: Grid, sample: list[list[str]], column: int) -> bool:
@@ -102,7 +116,7 @@ def _tally(grid: Grid, layout: Layout, row: int) -> tuple[int, int]:
 
 
 def _is_dated(grid: Grid, layout: Layout, row: int) -> bool:
-    return is_date(grid.cell(row, layout.date_columns[0]))
+    return any(is_date(grid.cell(row, j)) for j in layout.date_columns)
 
 
 def _is_data(grid: Grid, layout: Layout, row: int) -> bool:
@@ -113,6 +127,8 @@ def _is_data(grid: Grid, layout: Layout, row: int) -> bool:
         return False
     begins_as_number = is_number(cells[0]) or len(cells) > 1 and re.match(r"-?\d\S*$", cells[0])
     if layout.number_columns[0] == 0 and begins_as_number and all(map(is_number, cells[1:2])):
+        return True
+    if len(cells) > _SAMPLE_ROWS and all(map(is_number, cells[1:_TOP_ROWS])):
         return True
     numbers, words = _tally(grid, layout, row)
     return numbers > words or not words and any(grid.cell(row, j) for j in layout.number_columns)
@@ -167,6 +183,75 @@ def _header(grid: Grid, layout: Layout, first: int) -> int | None:
     return min(ranks, key=ranks.__getitem__)
 
 
+def _cut_second_table(grid: Grid, layout: Layout, first: int) -> bool:
+    """Cut the grid where its rows start again under other names, or with the same labels."""
+    runs: list[tuple[list[int], list[int]]] = []  # the lines of text, and the rows after them
+    text: list[int] = []
+    for i in range(first, len(grid.rows)):
+        if not _is_data(grid, layout, i) and not _tally(grid, layout, i)[0]:
+            text.append(i)
+        elif text or not runs or grid.lines[i] > grid.lines[i - 1] + 1:
+            runs.append((text, [i]))
+            text = []
+        else:
+            runs[-1][1].append(i)
+    seen: dict[tuple[str, ...], list[str]] = {}
+    for k, (text, rows) in enumerate(runs if len(runs) > 1 else []):
+        labels = {_label(grid, layout, i): grid.rows[i] for i in rows}
+        again = sum(seen.get(label, row) != row for label, row in labels.items())
+        restarts = again > 1 and 2 * again >= min(len(rows), len(seen))
+        if k and (restarts or _is_headed_anew(grid, layout, first, text, rows[0])):
+            top = (text[-2:] or rows)[0]
+            remedy = f" To read it, give --header-line {grid.lines[text[-1]]}." if text else ""
+            grid.warnings.append(
+                Caution(
+                    "several-tables",
+                    f"{grid.source}: a second table begins on {grid.quote(top)}, and only the "
+                    f"first was read.{remedy}",
+                )
+            )
+            del grid.rows[top:], grid.lines[top:]
+            return True
+        if len(labels) > 0.9 * len(rows) and () not in labels:
+            seen.update(labels)
+    return False
+
+
+def _label(grid: Grid, layout: Layout, row: int) -> tuple[str, ...]:
+    """What tells a row from the others: its dates and words, or a whole number at its start."""
+    cells = grid.rows[row]
+    if layout.date_columns:
+        words = (cell for cell in cells[:_TOP_ROWS] if not is_number(cell) and not is_missing(cell))
+        return (grid.cell(row, layout.date_columns[0]), *words)
+    return (cells[0],) if cells[0].isdigit() and len(cells) > 1 else ()
+
+
+def _is_headed_anew(grid: Grid, layout: Layout, first: int, text: list[int], row: int) -> bool:
+    """Whether the lines of `text` give other names, or the same ones over another kind of date."""
+
+    def shape(i: int) -> int:
+        label = "".join(_label(grid, layout, i)[:1])
+        return -len(label) if label.isdigit() else min(len(re.findall(r"\d+|[^\W\d]+", label)), 3)
+
+    header = [] if layout.header is None else grid.rows[layout.header]
+    for i in text:
+        cells, words = grid.rows[i], _tally(grid, layout, i)[1]
+        if cells == header:
+            if (
+                shape(row) != shape(first)
+                and not -4 < shape(first) < 0
+                and not is_summary(grid.rows[row])
+            ):
+                return True
+        elif len(cells) > 1 and words and cells not in grid.rows[:first]:
+            spare = len(layout.number_columns) - words
+            apart = len(text) > 1 or grid.lines[i] > grid.lines[i - 1] + 1
+            same_corner = header[:1] == cells[:1] and (cells[0] or spare <= 1 <= words - spare)
+            if same_corner or apart and not spare:
+                return True
+    return False
+
+
 def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
     """Fill the body, and account for every other row."""
     header = [] if layout.header is None else grid.rows[layout.header]
@@ -179,13 +264,15 @@ def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
             skipped.append(i)
             if layout.header is not None and i < layout.header or cells == header:
                 continue
+            if UNSAVED in (grid.cell(i, j) for j in layout.date_columns):
+                raise unsaved_formula(f"The date column of {grid.source}", grid.lines[i])
             numbers, words = _tally(grid, layout, i)
             if numbers and not is_summary(cells):
                 _refuse_lost_row(grid, layout, i, inside)
             if inside and not numbers and words == len(layout.number_columns) and len(cells) > 1:
                 raise InputError(
-                    f"{grid.source}: {grid.quote(i)} looks like the header of a second table. "
-                    "Keep one table in the file, or delete that line."
+                    f"{grid.source}: {grid.quote(i)} is neither data nor, it seems, the header of "
+                    "a second table. Correct that line, or delete it."
                 )
             if numbers and i >= first - 1:
                 numeric.append(i)

@@ -6,8 +6,9 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
-from typing import Sequence
+from typing import Iterable, Sequence
 
 import numpy as np
 
@@ -20,6 +21,9 @@ _MISSING = re.compile(
 )
 # Most cells: a point that cannot be a thousands separator.
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+\.\d+(?:e[-+]?\d+)?", re.ASCII)
+_FLOAT_CHARACTERS = dict.fromkeys(map(ord, "0123456789.eE+-"))
+_WHOLE_OR_GROUPED = re.compile(r"-?(?:\d+|[1-9]\d{0,2}\.\d{3})")
+_USUAL_GAPS = frozenset(["", "NA", "N/A", "#N/A", "ND", "NaN", "nan", "null", ".", "-"])
 _CODES = "(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|kr)"
 _CURRENCY = re.compile(rf"(?:US|[ACR])?[$€£¥₹₩₽]|{_CODES} | {_CODES}")
 _SPELLING = str.maketrans("−–’", "--'")
@@ -40,6 +44,13 @@ class Typed(str):
     """The text of a cell that a workbook stores as a number, so that its spelling is no clue."""
 
 
+def unsaved_formula(where: str, line: int) -> InputError:
+    return InputError(
+        f"{where} has a formula on line {line} whose result was not saved. Open and save the "
+        "workbook in a spreadsheet program, so that it holds the results."
+    )
+
+
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty or holds a usual mark for "no value"."""
     return _MISSING.fullmatch(cell) is not None
@@ -47,9 +58,10 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return not all(map(math.isnan, _readings(cell)))
+    return _PLAIN.fullmatch(cell) is not None or not all(map(math.isnan, _readings(cell)))
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def _readings(cell: str) -> tuple[float, float]:
     """A cell's value with a decimal point and with a decimal comma; NaN where it has none."""
     if isinstance(cell, Typed):
@@ -80,6 +92,34 @@ def _value(text: str, mark: str, percent: bool) -> float:
     return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # exact, as dividing is not
 
 
+def _plain_readings(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Both readings of a whole column at once, if it holds only bare numbers and gaps."""
+    gaps = not _USUAL_GAPS.isdisjoint(cells)
+    filled = [cell for cell in cells if cell not in _USUAL_GAPS] if gaps else cells
+    kinds = set(map(type, filled))
+    if len(kinds) > 1 or "".join(filled).translate(_FLOAT_CHARACTERS):
+        return None
+    point = np.full(len(cells), np.nan)
+    rows = np.array([cell not in _USUAL_GAPS for cell in cells]) if gaps else slice(None)
+    try:
+        point[rows] = np.fromiter(map(float, filled), float, len(filled))
+    except ValueError:
+        return None
+    if kinds == {Typed}:
+        return point, point
+    if any(map(_PLAIN.fullmatch, filled)):  # one such cell settles the mark
+        return point, np.full(len(cells), np.nan)
+    if not all(map(_WHOLE_OR_GROUPED.fullmatch, filled)):
+        return None
+    return point, np.where(["." in cell for cell in cells], np.round(1000 * point), point)
+
+
+def shared_mark(columns: Iterable[Numerals]) -> str | None:
+    """The decimal mark, if some columns require it and none requires the other."""
+    marks = {mark for column in columns if column.is_numeric for mark in column.marks}
+    return marks.pop() if len(marks) == 1 else None
+
+
 @dataclass(frozen=True)
 class Numerals:
     """A column of cells, read under both decimal marks."""
@@ -89,13 +129,30 @@ class Numerals:
     point: np.ndarray
     comma: np.ndarray
     strays: list[int]  # positions of the cells that are neither numbers nor missing
+    is_plain: bool = False  # known to hold no percentage and no formula
 
     @classmethod
     def read(cls, cells: Sequence[str], lines: Sequence[int]) -> Numerals:
+        if plain := _plain_readings(cells):
+            return cls(cells, lines, *plain, [], True)
         pairs = chain.from_iterable(map(_readings, cells))
         point, comma = np.fromiter(pairs, np.float64).reshape(-1, 2).T
         unread = np.flatnonzero(np.isnan(point) & np.isnan(comma))
         return cls(cells, lines, point, comma, [i for i in unread if not is_missing(cells[i])])
+
+    def take(self, rows: np.ndarray) -> Numerals:
+        cells, lines = [self.cells[i] for i in rows], [self.lines[i] for i in rows]
+        strays = np.flatnonzero(np.isin(rows, self.strays)).tolist()
+        return Numerals(cells, lines, self.point[rows], self.comma[rows], strays, self.is_plain)
+
+    @property
+    def unsaved(self) -> list[int]:
+        """The positions of formulas with no result."""
+        return [] if self.is_plain else [i for i, c in enumerate(self.cells) if c == UNSAVED]
+
+    def refuse_unsaved(self, where: str) -> None:
+        for i in self.unsaved:
+            raise unsaved_formula(where, self.lines[i])
 
     @property
     def present(self) -> np.ndarray:
@@ -116,6 +173,7 @@ class Numerals:
 
     def values(self, where: str, decimal: str | None, delimiter: str | None) -> np.ndarray:
         """The numbers. `decimal` counts only if the column itself leaves a doubt."""
+        self.refuse_unsaved(where)
         self._refuse_malformed(where)
         mark = next(iter(self.marks), decimal)
         doubts = np.flatnonzero(self.present & (self.point != self.comma))
@@ -130,7 +188,7 @@ class Numerals:
 
     def _has_plain_points(self, doubts: np.ndarray, delimiter: str | None) -> bool:
         """Whether cells such as 1.234 can be taken at face value."""
-        if delimiter == ";" or any("," in self.cells[i] for i in doubts):
+        if delimiter == ";" or not self.is_plain and any("," in self.cells[i] for i in doubts):
             return False
         return delimiter == "," or len(doubts) == self.present.sum()
 
@@ -147,6 +205,8 @@ class Numerals:
                 f"{where} mixes decimal points ({self.quote(self.marks['.'])}) and decimal commas "
                 f"({self.quote(self.marks[','])}). Use one of them throughout."
             )
+        if self.is_plain:
+            return
         percent = np.array(["%" in cell for cell in self.cells], dtype=bool) & self.present
         bare = self.present & ~percent & (self.point != 0) & (self.comma != 0)
         if percent.any() and bare.any():

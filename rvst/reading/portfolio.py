@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Any, Iterable, Iterator, Mapping
+from typing import Any, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,22 +18,24 @@ from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.positions import Positions
 from rvst.data.wording import counted, listed
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.reading.fields import FieldChoice
+from rvst.reading.loading import Source, load_table
 from rvst.reading.positions import Holdings, read_holdings
-from rvst.reading.table import Dialect, Table, load_table
+from rvst.reading.table import Dialect, Table
 from rvst.reading.timeline import Timeline
 
 _GAIN = re.compile(r"pnl|p ?[&/] ?l|profit|\b(?:pl|pandl|guv|gains?|gewinn|ret|returns?)\b")
 
 
 def read_portfolio(
-    path: str | os.PathLike,
+    path: Source | Sequence[Source],
     loss: str | None = None,
     *,
     pnl: str | None = None,
     value: str | None = None,
     positions: str | os.PathLike | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
     position_columns: str | Mapping[str, str] | None = None,
-    loss_file: str | os.PathLike | None = None,
+    loss_file: Source | None = None,
     prices: bool | str | None = None,
     changes: str | None = None,
     absolute: str | Iterable[str] | None = None,
@@ -42,6 +44,7 @@ def read_portfolio(
     end: str | date | None = None,
     horizon: int = 1,
     overlap: bool = False,
+    field: str | None = None,
     sheet: str | None = None,
     loss_sheet: str | None = None,
     header_line: int | None = None,
@@ -99,9 +102,9 @@ def read_portfolio(
     if position_columns is not None and origin != "positions":
         raise InputError("position_columns names the columns of the positions, but none are given.")
     dialect = Dialect(encoding, decimal, date_order)
-    table = load_table(path, dialect, sheet, header_line, date_column)
+    table = load_table(path, dialect, FieldChoice(field, priced), sheet, header_line, date_column)
     other = (
-        load_table(path if loss_file is None else loss_file, dialect, loss_sheet)
+        load_table(path if loss_file is None else loss_file, dialect, FieldChoice(), loss_sheet)
         if separate
         else table
     )

@@ -13,7 +13,7 @@ from rvst.errors import Caution, InputError
 from rvst.reading.files import read_grid
 from rvst.reading.grid import Grid
 from rvst.reading.layout import is_summary
-from rvst.reading.numerals import UNSAVED, Numerals, Typed, is_missing, is_number
+from rvst.reading.numerals import UNSAVED, Numerals, Typed, is_missing, is_number, shared_mark
 from rvst.reading.position_columns import AMOUNTS, find_columns, in_percent, parse_choices
 from rvst.reading.table import Dialect, Table
 
@@ -32,7 +32,7 @@ def read_rows(
     if isinstance(source, pd.DataFrame):
         grid = Grid.of_frame(source, "The positions' DataFrame")
     elif isinstance(source, (str, os.PathLike)):
-        grid = read_grid(source, None, dialect.encoding)
+        grid = read_grid(source, dialect.encoding)
     else:
         raise InputError(
             "positions must be a file's path, a DataFrame, or a mapping from factor to exposure."
@@ -44,8 +44,7 @@ def read_rows(
     lines = [grid.lines[i] for i in body]
     cells = [[grid.cell(i, j) for i in body] for j in range(len(header))]
     numerals = [Numerals.read(column, lines) for column in cells]
-    marks = {mark for column in numerals if column.is_numeric for mark in column.marks}
-    decimal = dialect.decimal or (marks.pop() if len(marks) == 1 else None)
+    decimal = dialect.decimal or shared_mark(numerals)
 
     rows = pd.DataFrame(COLUMNS, index=range(len(body)))
     for role in roles.keys() & set(_TEXTS):
@@ -58,6 +57,7 @@ def read_rows(
         if role not in roles:
             continue
         j = roles[role]
+        numerals[j].refuse_unsaved(f"Column {header[j]!r} of {grid.source}")
         wanted = rows.exposure.isna() & rows.shares.isna() if role in AMOUNTS else True
         if not np.any(wanted & np.array([not is_missing(cell) for cell in cells[j]], dtype=bool)):
             unused.append(j)

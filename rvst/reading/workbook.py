@@ -1,31 +1,50 @@
-"""The cells of one sheet of an xlsx workbook."""
+"""The cells of one sheet of a workbook."""
 
 from __future__ import annotations
 
 import io
 import warnings
-import zipfile
-from datetime import date, time
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Callable, Iterable, Iterator, Sequence
 
 from rvst.data.wording import find_name, listed
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
-from rvst.reading.grid import Grid, visible
-from rvst.reading.numerals import Typed, is_number
+from rvst.reading.dates import EPOCH_1900, EPOCH_1904
+from rvst.reading.grid import Grid, as_cell
+from rvst.reading.numerals import is_number
+from rvst.reading.xlsx import mended_archive
 
 
-def read_workbook(content: bytes, source: str, sheet: str | None) -> Grid:
-    """Read the named sheet, or else the first visible one with rows of numbers."""
+@dataclass(frozen=True)
+class _Tab:
+    title: str
+    is_visible: bool
+    rows: Callable[[], Iterable[Sequence[Any]]]
+
+
+def read_xlsx(content: bytes, source: str, sheet: str | None) -> Grid:
+    """Read the named sheet, or else the first visible one with numbers."""
     import openpyxl
+
+    def rows(tab: Any) -> Iterable[Sequence[Any]]:
+        tab.reset_dimensions()  # some programs declare a wrong size
+        return tab.iter_rows(values_only=True)
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and other ornaments
             book = openpyxl.load_workbook(
-                _unpacked(content, source), read_only=True, data_only=True, keep_links=False
+                mended_archive(content, source), read_only=True, data_only=True, keep_links=False
             )
-            return _chosen(book.worksheets, source, sheet)
+            tabs = [
+                _Tab(tab.title, tab.sheet_state == "visible", partial(rows, tab))
+                for tab in book.worksheets
+            ]
+            return _chosen(
+                tabs, source, sheet, EPOCH_1904 if book.epoch.year == 1904 else EPOCH_1900
+            )
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl, zipfile or the XML parser
@@ -35,43 +54,49 @@ def read_workbook(content: bytes, source: str, sheet: str | None) -> Grid:
         ) from error
 
 
-def _unpacked(content: bytes, source: str) -> io.BytesIO:
-    """The same archive without compression, built in small pieces within the limits."""
-    result = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as packed, zipfile.ZipFile(result, "w") as plain:
-        parts = [part for part in packed.infolist() if part.filename.endswith((".xml", ".rels"))]
-        sheets = sum(p.file_size for p in parts if p.filename.startswith("xl/worksheets/"))
-        limits.require_within(source, sheets, limits.MAX_SHEET_BYTES, "bytes of unpacked sheets")
-        rest = sum(part.file_size for part in parts) - sheets
-        limits.require_within(source, rest, limits.MAX_PART_BYTES, "bytes of unpacked text, styles")
-        for part in parts:
-            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise ValueError("its compression is not a spreadsheet's")
-            cells = rows = 0
-            with packed.open(part) as reading, plain.open(part.filename, "w") as writing:
-                while piece := reading.read(2**20):
-                    cells += piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b"<c/")
-                    rows += piece.count(b"<row")
-                    limits.require_within(source, cells, limits.MAX_CELLS, "cells")
-                    limits.require_within(source, rows, limits.MAX_ROWS, "rows")
-                    writing.write(piece)
-    return result
+def read_xls(content: bytes, source: str, sheet: str | None) -> Grid:
+    """The same for a workbook in Excel's format of 1997 to 2003."""
+    import xlrd
+
+    def value(kind: int, stored: Any) -> Any:
+        if kind == xlrd.XL_CELL_DATE and stored >= 0:
+            moment = xlrd.xldate_as_datetime(stored, book.datemode)
+            return moment.time() if stored < 1 else moment
+        if kind in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            return int(stored) if stored % 1 == 0 and abs(stored) < 2**53 else stored
+        return {xlrd.XL_CELL_ERROR: "#N/A", xlrd.XL_CELL_BOOLEAN: bool(stored)}.get(kind, stored)
+
+    def rows(tab: Any) -> Iterator[Sequence[Any]]:
+        for i in range(tab.nrows):
+            yield list(map(value, tab.row_types(i), tab.row_values(i)))
+
+    try:
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+        tabs = [_Tab(tab.name, not tab.visibility, partial(rows, tab)) for tab in book.sheets()]
+        return _chosen(tabs, source, sheet, EPOCH_1904 if book.datemode else EPOCH_1900)
+    except InputError:
+        raise
+    except Exception as error:  # xlrd meets damage with errors of many kinds
+        raise InputError(
+            f"{source} is an old (.xls) or password-protected workbook that cannot be read "
+            f"({error}). Save it again as xlsx or CSV, with no password."
+        ) from error
 
 
-def _chosen(sheets: list[Any], source: str, name: str | None) -> Grid:
+def _chosen(tabs: list[_Tab], source: str, name: str | None, epoch: int) -> Grid:
     if name is not None:
-        titles = [sheet.title for sheet in sheets]
-        return _cells(sheets[titles.index(find_name(name, titles, "sheet", source))], source)
-    shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    for sheet in shown:
-        grid = _cells(sheet, source)
+        titles = [tab.title for tab in tabs]
+        return _cells(tabs[titles.index(find_name(name, titles, "sheet", source))], source, epoch)
+    shown = [tab for tab in tabs if tab.is_visible]
+    for tab in shown:
+        grid = _cells(tab, source, epoch)
         if any(is_number(cell) for row in grid.rows for cell in row):
             if len(shown) > 1:
                 grid.warnings.append(
                     Caution(
                         "several-sheets",
-                        f"{source} has the sheets {listed(s.title for s in shown)}; "
-                        f"{sheet.title!r} was read. Choose with --sheet or --loss-sheet "
+                        f"{source} has the sheets {listed(t.title for t in shown)}; "
+                        f"{tab.title!r} was read. Choose with --sheet or --loss-sheet "
                         "(sheet=, loss_sheet= in Python).",
                     )
                 )
@@ -82,24 +107,15 @@ def _chosen(sheets: list[Any], source: str, name: str | None) -> Grid:
     )
 
 
-def _cells(sheet: Any, source: str) -> Grid:
-    grid, count = Grid(source), 0
-    sheet.reset_dimensions()  # some programs declare a wrong size
-    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+def _cells(tab: _Tab, source: str, epoch: int) -> Grid:
+    grid, count = Grid(source, epoch=epoch), 0
+    for line, row in enumerate(tab.rows(), 1):
         count += len(row)
         limits.require_within(source, line, limits.MAX_ROWS, "rows")
-        limits.require_within(source, count, limits.MAX_CELLS, "cells")
-        cells = [_text(value) for value in row]
+        limits.require_within(source, count, limits.MAX_SHEET_CELLS, "cells")
+        cells = [as_cell(value) for value in row]
         while cells and not cells[-1]:
             cells.pop()
         limits.require_within(source, len(cells), limits.MAX_COLUMNS, "columns")
         grid.add(line, cells)
     return grid
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, (date, time)):
-        return value.isoformat()
-    if isinstance(value, (int, float)) and not isinstance(value, bool):
-        return Typed(repr(value))
-    return "" if value is None else visible(str(value)).strip()

@@ -170,14 +170,13 @@ def test_two_date_columns(write):
         (CLEAN.replace("01-13", "02-30"), "'2020-02-30' on line 2 is not a date"),
         (CLEAN.replace("2020-01-14", ""), "'' on line 3 is not a date"),
         (CLEAN.replace("01-15", "13-15"), "'2020-13-15' on line 4 is not a date"),
-        (CLEAN + CLEAN.replace("A,B", "C,D"), "line 5 .* second table"),
         ("d,A\n13/01/2020,1\n01/14/2020,2\n", "line 3 is not a date in the same order"),
         ("date,A\nweek 1,1\nweek 2,2\n", "'date' does not hold dates"),
         ("A,B\n1,2\n3,4x\n5,6\n", "'4x' on line 3"),
         ("A,B\n1,2\n3,4\n5x,6\n", "'5x' on line 4"),
         ("A,B\n1x,2\n3,4\n5,6\n", "'1x' on line 2"),
         ("A,B\n1,2\n3x,4y\n5,6\n", "line 3"),
-        ("03/01/2020,5\nb,x,2020-01-02,2.5", "different dates"),
+        ("03/01/2020,5\nb,x,2020-01-02,2.5", "'b' on line 2 is not a date"),
         ("<html><table>", "holds HTML"),
         (b"\xd0\xcf\x11\xe0", r"old \(.xls\)"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
@@ -194,6 +193,7 @@ def test_faults_are_named(write, content, message):
     [
         (CLEAN.replace("\n", ",note\n"), "'note' holds text"),
         (CLEAN.replace(",,", ",closed,"), "'A' .* read as missing.*'closed' on line 3"),
+        (CLEAN + CLEAN.replace("A,B", "C,D"), "second table begins on line 5"),
         (CLEAN + "Total,-0.75,63\n", "left out 1 line with numbers.*line 5"),
         (CLEAN.replace("B\n", "B\n,1,2\n"), "left out 1 line with numbers.*line 2"),
         (CLEAN + ",-0.75,63\n", "left out 1 line with numbers.*line 5"),
@@ -246,8 +246,8 @@ def test_sheets(write):
     "piece, count, message",
     [
         (b"1\n", limits.MAX_ROWS + 1, "1,000,000 rows"),
-        (b"1,", limits.MAX_COLUMNS + 1, "5,000 columns"),
-        (b"1,", limits.MAX_CELLS + 1, "5,000,000 cells"),
+        (b"1,", limits.MAX_COLUMNS + 1, "40,000 columns"),
+        (b"1,", limits.MAX_CELLS + 1, "15,000,000 cells"),
     ],
 )
 def test_limits_on_text(write, piece, count, message):
@@ -259,7 +259,7 @@ def test_limit_on_size(write):
     path = write("")
     with open(path, "wb") as file:
         file.truncate(limits.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="100,000,000 bytes"):
+    with pytest.raises(InputError, match="300,000,000 bytes"):
         read_table(path)
 
 

@@ -1,0 +1,52 @@
+"""Columns that need two header rows to name them, as fields over or under tickers do."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import accumulate
+
+from rvst.reading.dates import suggests_dates
+from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading, repeated
+from rvst.reading.sheet import Sheet
+
+
+def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
+    """Rename the columns if their header alone does not say which series each is."""
+    columns = sheet.columns
+    places = [
+        j
+        for j, c in enumerate(columns)
+        if not c.dated and not suggests_dates(str(c.name)) and not (j == 0 and c.name == "")
+        if c.data.is_numeric or not c.data.strays and c.name != ""
+    ]
+    # A merged cell gives its text to the first of its columns only.
+    rows = [list(accumulate(row, lambda a, b: b or a)) for row in zip(*(c.heads for c in columns))]
+    corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
+    own, names = rows[sheet.header], [columns[j].name for j in places]
+    side_by_side = sum(column.dated or suggests_dates(str(column.name)) for column in columns) > 1
+    if side_by_side and set(names) == {""} and not repeated(own):  # each ticker is over its dates
+        for j, name in zip(places, own):
+            columns[j] = replace(columns[j], name=name)
+        return
+
+    clashes = repeated(names) - {""}
+    fields = bool(own) and 2 * sum(map(is_field, own)) > len(own)
+    partners = [
+        k
+        for k, row in enumerate(rows)
+        if k != sheet.header and all(row) and not repeated(zip(own, row))
+        if clashes
+        or fields
+        and (is_ticker_heading(corners[k]) or side_by_side and len(set(row)) > 1)
+        or choice.wanted is not None
+        and all(map(is_field, row))
+    ]
+    if not places or not partners:
+        return
+    k = min(partners, key=lambda k: (not is_ticker_heading(corners[k]), sum(map(len, rows[k]))))
+    first, second = (rows[i] for i in sorted((k, sheet.header)))
+    filled = [bool(columns[j].data.present.any()) for j in places]
+    found = choice.names(first, second, filled, sheet.source)
+    for j, name, joined in zip(places, found, map("{} {}".format, first, second)):
+        if name != joined or columns[j].name in clashes:  # else its own name is enough
+            columns[j] = replace(columns[j], name=name or columns[j].name, chosen=name is not None)
