@@ -81,7 +81,7 @@ void for_each(int count, SEXP cores, F task) {
   if (failure) std::rethrow_exception(failure);
 }
 
-Fitted pair_in(const Matrix& links, int k) {
+Copula pair_in(const Matrix& links, int k) {
   if (links.whole(k, 2) >= kFamilies) throw std::out_of_range("there is no such family");
   return {links.whole(k, 2), links.whole(k, 3), {links(k, 4), links(k, 5)}};
 }
@@ -96,9 +96,7 @@ std::vector<Edge> edges_in(SEXP links_) {
   std::vector<Edge> edges;
   edges.reserve(links.rows);
   for (int k = 0; k < links.rows; ++k) {
-    const Fitted p = pair_in(links, k);
-    edges.push_back({links.whole(k, 0) - 1, links.whole(k, 1) - 1,
-                     Pair(p.family, p.rotation, p.par[0], p.par[1])});
+    edges.push_back({links.whole(k, 0) - 1, links.whole(k, 1) - 1, pair_in(links, k)});
   }
   return edges;
 }
@@ -170,7 +168,7 @@ SEXP fit_pairs(SEXP values_, SEXP links_, SEXP tau_, SEXP families_, SEXP penalt
     const std::vector<int> families(listed.data, listed.data + listed.rows);
     for_each(links.rows, cores, [&](int k) {
       PairData data = data_of(values, links, k);
-      const Fitted old = pair_in(links, k);
+      const Copula old = pair_in(links, k);
       const Fitted fit = old.family < 0 ? data.select(families, tau(k, 0), penalty)
                                         : data.fit(old.family, old.rotation, old.par);
       out(k, 0) = fit.family, out(k, 1) = fit.rotation, out(k, 4) = fit.loglik;
@@ -194,11 +192,10 @@ SEXP h_functions(SEXP values_, SEXP links_, SEXP cores) {
 SEXP vine_log_density(SEXP log_u_, SEXP links) {
   return filled(Rf_nrows(log_u_), 0, [&](const Matrix& out) {
     const Matrix log_u(log_u_);
-    const Plan plan(log_u.columns, edges_in(links), {}, true);
-    Column slots(plan.used.size());
+    VinePass pass(log_u.columns, edges_in(links), {}, true, kLanes);
     for (long i = 0, n = out.rows; i < n; i += kLanes) {
-      for (int j = 0; j < plan.d; ++j) slots[j] = load(log_u.column(j), i, n);
-      store(copula_log_density(plan, slots), out.data, i, n);
+      for (int j = 0; j < log_u.columns; ++j) pass.set(j, load(log_u.column(j), i, n));
+      store(pass.library_log_density(), out.data, i, n);
     }
   });
 }
@@ -210,14 +207,13 @@ SEXP vine_pass(SEXP log_u_, SEXP links, SEXP loss_links, SEXP log_p_, SEXP densi
   return filled(Rf_nrows(log_u_), 4 + 2 * d, [&](const Matrix& out) {
     const Matrix log_u(log_u_), log_p(log_p_);
     if (log_p.rows != out.rows) throw std::invalid_argument("each point needs one probability");
-    const Plan plan(d, edges_in(links), edges_in(loss_links), density);
-    VinePass pass(plan, density);
+    VinePass pass(d, edges_in(links), edges_in(loss_links), density, out.rows == 1 ? 1 : kLanes);
     for (long i = 0, n = out.rows; i < n; i += kLanes) {
       const auto put = [&](int j, Lanes x) { store(x, out.column(j), i, n); };
       const auto put_gradient = [&](int first, const Column& gradient) {
         for (int j = 0; j < d; ++j) put(first + j, gradient[j]);
       };
-      for (int j = 0; j < d; ++j) pass.slots[j] = load(log_u.column(j), i, n);
+      for (int j = 0; j < d; ++j) pass.set(j, load(log_u.column(j), i, n));
       put(0, pass.visit());
       put(1, pass.smallest_tail());
       put_gradient(4, pass.density_gradient());

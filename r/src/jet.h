@@ -91,6 +91,7 @@ T log_expm1(const T& x) {
 inline Lanes value_of(Lanes x) { return x; }
 inline Lanes value_of(const Jet& x) { return x.value; }
 
+inline Lanes choose(Mask mask, Lanes x, Lanes y) { return mask ? x : y; }
 inline Jet choose(Mask mask, const Jet& x, const Jet& y) {
   return {mask ? x.value : y.value, mask ? x.a : y.a,   mask ? x.b : y.b,
           mask ? x.aa : y.aa,       mask ? x.ab : y.ab, mask ? x.bb : y.bb};

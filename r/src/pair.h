@@ -34,18 +34,25 @@ struct Slope {
   Lanes value{}, a{}, b{};
 };
 
+struct Copula {
+  int family = kIndep, rotation = 0;
+  std::array<double, 2> par{0, 0};
+};
+
+// The lanes share a family. Each has a rotation and parameters of its own.
 class Pair {
  public:
-  Pair(int family, int rotation, double par1, double par2)
-      : family_(family),
-        flip_first_(rotation == 90 || rotation == 180 || (family == kFrank && par1 < 0)),
-        flip_second_(rotation == 180 || rotation == 270),
-        par1_(family == kFrank ? std::fabs(par1) : par1),
-        par2_(par2) {
-    if (family == kStudent) margin_ = Student(par2), conditional_ = Student(par2 + 1);
+  explicit Pair(const std::array<Copula, kLanes>& copulas) : family_(copulas[0].family) {
+    for (int k = 0; k < kLanes; ++k) {
+      const auto& [family, rotation, par] = copulas[k];
+      flipped_[0][k] = -(rotation == 90 || rotation == 180 || (family == kFrank && par[0] < 0));
+      flipped_[1][k] = -(rotation == 180 || rotation == 270);
+      par1_[k] = family == kFrank ? std::fabs(par[0]) : par[0], par2_[k] = par[1];
+    }
+    if (family_ == kStudent) margin_ = Student(par2_), conditional_ = margin_.one_more();
   }
+  explicit Pair(const Copula& copula) : Pair(in_every_lane(copula)) {}
 
-  int family() const { return family_; }
   bool elliptical() const { return family_ == kGaussian || family_ == kStudent; }
   const Student& margin() const { return margin_; }
 
@@ -103,35 +110,40 @@ class Pair {
   PairValues<T> at(const T& lu, const T& lv, Parts wanted) const {
     if (family_ == kIndep) return {T{}, lu, lv};
     if (elliptical()) return at_quantiles(margin_.quantile(lu), margin_.quantile(lv), wanted);
-    const T sides[2] = {flip(flip_first_, lu), flip(flip_second_, lv)};
-    const Lanes par1 = all(par1_), par2 = all(par2_);
+    const T sides[2] = {flip(0, lu), flip(1, lv)};
     PairValues<T> out;
-    if (wanted.density) out.density = unrotated<false>(family_, sides[0], sides[1], par1, par2);
+    if (wanted.density) out.density = unrotated<false>(family_, sides[0], sides[1], par1_, par2_);
     for (int k = !wanted.first; k <= wanted.second; ++k) {
-      const T h = kWide(unrotated<true>(family_, sides[1 - k], sides[k], par1, par2));
-      (k == 0 ? out.first : out.second) = flip(k == 0 ? flip_first_ : flip_second_, h);
+      const T h = kWide(unrotated<true>(family_, sides[1 - k], sides[k], par1_, par2_));
+      (k == 0 ? out.first : out.second) = flip(k, h);
     }
     return out;
+  }
+
+  static std::array<Copula, kLanes> in_every_lane(const Copula& copula) {
+    std::array<Copula, kLanes> copulas;
+    copulas.fill(copula);
+    return copulas;
   }
 
   static Slope slope(const Jet& x) { return {x.value, x.a, x.b}; }
 
   template <class T>
-  static T flip(bool flipped, const T& log_p) {
-    return flipped ? complement(log_p) : log_p;
+  T flip(int side, const T& log_p) const {
+    return any(flipped_[side]) ? choose(flipped_[side], complement(log_p), log_p) : log_p;
   }
 
   // The scale of one quantile given the other.
   template <class T>
   T spread(const T& given) const {
-    const double unexplained = (1 - par1_) * (1 + par1_);
-    if (family_ == kGaussian) return T{} + std::sqrt(unexplained);
+    const Lanes unexplained = (1 - par1_) * (1 + par1_);
+    if (family_ == kGaussian) return T{} + sqrt(unexplained);
     return sqrt((par2_ + given * given) * (unexplained / (par2_ + 1)));
   }
 
   int family_;
-  bool flip_first_, flip_second_;
-  double par1_, par2_;
+  Mask flipped_[2]{};
+  Lanes par1_{}, par2_{};
   Student margin_, conditional_;
 };
 }  // namespace rvst

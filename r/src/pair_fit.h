@@ -8,9 +8,7 @@
 
 namespace rvst {
 
-struct Fitted {
-  int family = kIndep, rotation = 0;
-  Point par{0, 0};
+struct Fitted : Copula {
   double loglik = 0;
 };
 
@@ -65,7 +63,7 @@ class PairData {
     const Column& v = side(1, rotation == 180 || rotation == 270);
     const auto loglik = [&](Point p) { return likelihood<kClayton>(family, u, v, p); };
     const Maximum best = maximize(loglik, {sign * start[0], start[1]}, bounds(family), needed);
-    return {family, rotation, {sign * best.at[0], best.at[1]}, best.value};
+    return {{family, rotation, {sign * best.at[0], best.at[1]}}, best.value};
   }
 
   // The family that maximizes log-likelihood less `penalty` for each parameter.
@@ -89,8 +87,8 @@ class PairData {
   }
 
   // Writes log P(first | second) and log P(second | first), clamped as the library does.
-  void h_functions(const Fitted& fitted, double* first, double* second) {
-    const Pair pair(fitted.family, fitted.rotation, fitted.par[0], fitted.par[1]);
+  void h_functions(const Copula& copula, double* first, double* second) {
+    const Pair pair(copula);
     const Parts both{false, true, true};
     const Column& x = pair.elliptical() ? quantiles(0, pair.margin()) : side(0, false);
     const Column& y = pair.elliptical() ? quantiles(1, pair.margin()) : side(1, false);
@@ -128,7 +126,7 @@ class PairData {
   const Column& quantiles(int k, const Student& margin) {
     const Column& z = scores(k);
     if (margin.normal()) return z;
-    if (!table_ || table_nu_ != margin.nu) table_.emplace(margin), table_nu_ = margin.nu;
+    if (!table_ || table_nu_ != margin.nu[0]) table_.emplace(margin), table_nu_ = margin.nu[0];
     quantiles_[k].resize(blocks_);
     std::transform(z.begin(), z.end(), quantiles_[k].begin(), std::cref(*table_));
     return quantiles_[k];
@@ -179,7 +177,7 @@ class PairData {
                               -4 * (down + along + up + across));
     };
     const Maximum best = maximize(loglik, {std::atanh(start[0]), 0}, bounds(kGaussian));
-    return {kGaussian, 0, {std::tanh(best.at[0]), 0}, best.value};
+    return {{kGaussian, 0, {std::tanh(best.at[0]), 0}}, best.value};
   }
 
   // The sum of log(term(i)), at one logarithm for eight terms.
@@ -196,13 +194,13 @@ class PairData {
 
   // The best atanh(rho) at this nu, starting from s.
   RVST_FLAT Maximum profile(double nu, double s) {
-    const Student t(nu);
+    const Student t(all(nu));
     const Column &x = quantiles(0, t), &y = quantiles(1, t);
     const double unit = 1 / nu;
     const double margins =
         (nu + 1) / 2 * sum_of_logs([&](int i) {
           return (1 + x[i] * x[i] * unit) * (1 + y[i] * y[i] * unit);
-        }) - 2 * n_ * (t.constant + kLogRoot2Pi);
+        }) - 2 * n_ * (t.constant[0] + kLogRoot2Pi);
     const auto loglik = [&](Point p) {
       const double up = std::exp(2 * p[0]), down = 1 / up, power = -(nu + 2) / 2;
       Lanes slope{}, bend{};
@@ -234,7 +232,7 @@ class PairData {
     };
     const double nu = 1 / maximize(loglik, {1 / start[1], 0}, {{0.02, 0}, {0.5, 0}}, needed).at[0];
     const Maximum best = profile(nu, s);
-    return {kStudent, 0, {std::tanh(best.at[0]), nu}, best.value};
+    return {{kStudent, 0, {std::tanh(best.at[0]), nu}}, best.value};
   }
 
   int n_, blocks_;

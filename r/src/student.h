@@ -23,23 +23,30 @@ inline Lanes beta_fraction(Lanes z, Lanes a, Lanes b) {
   return top / bottom;
 }
 
-// The standard normal where nu is infinite. Otherwise nu must be about 2 or more.
+// The standard normal, unless it is given degrees of freedom: about 2 or more.
 class Student {
  public:
-  double nu = INFINITY, constant = -kLogRoot2Pi;
+  Lanes nu = all(INFINITY), constant = all(-kLogRoot2Pi);
 
   Student() = default;
-  // The constant has Gamma(a + 1/2) / Gamma(a), whose asymptotic series is exact from a = 20.
-  explicit Student(double df) : nu(df) {
-    double a = df / 2, above = 1, below = 1;
-    for (; a > 0 && a < 20; ++a) above *= a, below *= a + 0.5;
-    const double r = 1 / (a * a);
-    const double series =
+  // The constant has Gamma(a + 1/2) / Gamma(a), whose asymptotic series is exact from a = 16.
+  explicit Student(Lanes df) : nu(df) {
+    Lanes above = all(1), below = above;
+    for (int k = 0; k < 16; ++k) above *= df + 2.0 * k, below *= df + (2.0 * k + 1);
+    const Lanes a = df / 2 + 16, r = 1 / (a * a);
+    const Lanes series =
         -1. / 8 + r * (1. / 192 - r * (1. / 640 - r * (17. / 14336 - r * (31. / 18432))));
-    constant = std::log(above / below * std::sqrt(a / (df * M_PI))) + series / a;
+    constant = log(above / below * sqrt(a / (df * M_PI))) + series / a;
   }
 
-  bool normal() const { return std::isinf(nu); }
+  // With one more degree of freedom.
+  Student one_more() const {
+    Student next;
+    next.nu = nu + 1, next.constant = 0.5 * log(nu / (nu + 1)) - 2 * kLogRoot2Pi - constant;
+    return next;
+  }
+
+  bool normal() const { return std::isinf(nu[0]); }
 
   template <class T>
   T log_pdf(const T& x) const {
@@ -75,8 +82,8 @@ class Student {
 
   // P(T > x) for x >= 0. Near 0 the fraction for the mass between 0 and x converges sooner.
   Lanes tail(Lanes x, Lanes density) const {
-    const Mask near = x * x < std::min(nu, 6.0);
-    const Lanes z = (near ? x * x : all(nu)) / (nu + x * x), half = all(0.5), shape = all(nu / 2);
+    const Mask near = x * x < at_most(6, nu);
+    const Lanes z = (near ? x * x : nu) / (nu + x * x), half = all(0.5), shape = nu / 2;
     const Lanes mass = x * density * beta_fraction(z, near ? half : shape, near ? shape : half);
     return near ? 0.5 - mass : mass * (1 / nu);
   }
@@ -107,7 +114,7 @@ class QuantileTable {
     std::array<double, kNodes> weight;
     double sum = 0;
     for (int k = 0; k < kNodes; ++k) {
-      const double gap = 1 / t.nu - known.node[k];
+      const double gap = 1 / t.nu[0] - known.node[k];
       sum += weight[k] = known.weight[k] / (gap == 0 ? 1e-100 : gap);
     }
     double value[kKnots], slope[kKnots];
@@ -159,7 +166,7 @@ class QuantileTable {
         const double angle = M_PI * (k + 0.5) / kNodes;
         node[k] = 0.26 + 0.245 * std::cos(angle), weight[k] = (k % 2 ? -1 : 1) * std::sin(angle);
         for (int j = 0; j < kKnots; j += kLanes) {
-          const Lanes x = -Student(1 / node[k]).quantile(Student().log_cdf(-knots(j)));
+          const Lanes x = -Student(all(1 / node[k])).quantile(Student().log_cdf(-knots(j)));
           asinh[j / kLanes][k] = log1p(x + x * x / (1 + sqrt(1 + x * x)));
         }
       }
