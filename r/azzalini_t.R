@@ -50,16 +50,13 @@ azzalini_t_functions <- function(parameters, centres) {
     if (any(abs(w) > 30)) {
       tail[abs(w) > 30] <- in_w(w[abs(w) > 30]) / nu
     }
-    density <- log_pdf(z)
-    list(
-      log_pdf = density, slope = azzalini_slopes(z, alpha, nu, density)$z,
-      log_cdf = as_log_cdf(tail, lower)
-    )
+    list(log_pdf = log_pdf(z), log_cdf = as_log_cdf(tail, lower))
   }
   usable <- pmin(below, above) > 1e-300
   grid_log_cdf <- as_log_cdf(pmin(below, above), below < above)[usable]
   quantile <- function(log_p) invert_cdf(at, log_p, sinh(knots[usable]) / stretch, grid_log_cdf)
-  list(at = at, quantile = quantile)
+  numbers <- c(alpha, nu, legendre_rule$nodes, legendre_rule$weights, below, above)
+  list(at = at, quantile = quantile, numbers = numbers)
 }
 
 # The mean log-likelihood in p = (location, log scale, asinh(alpha), 1 / nu).

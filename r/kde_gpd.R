@@ -7,8 +7,7 @@ pareto_shapes <- c("lower_shape", "upper_shape")
 # The kernel cdf on [lower, upper] as Taylor series about knots half a bandwidth apart. With 14
 # terms that is exact to rounding, and costs the same for any number of centres.
 kernel_series <- function(centres, lower, upper) {
-  knots <- seq(lower, upper + 0.5, by = 0.5)
-  terms <- t(vapply(knots, function(knot) {
+  vapply(seq(lower, upper + 0.5, by = 0.5), function(knot) {
     z <- knot - centres[abs(knot - centres) < 30]
     sums <- c(sum(pnorm(z)) + sum(centres <= knot - 30), numeric(14))
     previous <- 0
@@ -20,17 +19,20 @@ kernel_series <- function(centres, lower, upper) {
       derivative <- following
     }
     sums / factorial(0:14) / length(centres)
-  }, numeric(15)))
+  }, numeric(15))
+}
+
+# The kernel density as a function, from its `series`.
+kernel_density <- function(series, lower) {
   function(z) {
-    knot <- round((z - lower) * 2) + 1
-    step <- z - knots[knot]
-    cdf <- pdf <- slope <- 0
+    knot <- round((z - lower) * 2)
+    step <- z - (lower + knot / 2)
+    cdf <- pdf <- 0
     for (k in 15:1) {
-      slope <- slope * step + 2 * pdf
       pdf <- pdf * step + cdf
-      cdf <- cdf * step + terms[knot, k]
+      cdf <- cdf * step + series[k, knot + 1]
     }
-    list(log_pdf = log(pdf), slope = slope / pdf, log_cdf = log(cdf))
+    list(log_pdf = log(pdf), log_cdf = log(cdf))
   }
 }
 
@@ -50,7 +52,8 @@ kde_gpd_functions <- function(parameters, centres) {
   ends <- c(parameters$lower, parameters$upper)
   shapes <- c(parameters$lower_shape, parameters$upper_shape)
   signs <- c(-1, 1)
-  centre <- kernel_series(centres, ends[1], ends[2])
+  series <- kernel_series(centres, ends[1], ends[2])
+  centre <- kernel_density(series, ends[1])
   tails <- pareto_tails(centre, ends[1], ends[2])
   grid <- seq(ends[1], ends[2], length.out = 65)
   grid_log_cdf <- centre(grid)$log_cdf
@@ -61,7 +64,6 @@ kde_gpd_functions <- function(parameters, centres) {
       out <- y > 0
       log_sf <- pareto_log_sf(y[out], shapes[k])
       result$log_pdf[out] <- result$log_pdf[out] + (1 + shapes[k]) * log_sf
-      result$slope[out] <- -signs[k] * (1 + shapes[k]) / (tails$scale[k] * (1 + shapes[k] * y[out]))
       beyond <- tails$log_mass[k] + log_sf
       result$log_cdf[out] <- if (k == 1) beyond else complement(beyond)
     }
@@ -78,7 +80,7 @@ kde_gpd_functions <- function(parameters, centres) {
     z[is.na(z)] <- invert_cdf(centre, log_p[is.na(z)], grid, grid_log_cdf)
     z
   }
-  list(at = at, quantile = quantile)
+  list(at = at, quantile = quantile, numbers = c(ends, shapes, tails$log_mass, tails$scale, series))
 }
 
 # With the scale fixed, only the shape is free. The support must reach beyond every excess.
@@ -99,7 +101,8 @@ fit_kde_gpd <- function(x, shape_cap, start) {
       "least three beyond each. Use 'skew_t' or 'auto'."
     )
   }
-  tails <- pareto_tails(kernel_series(z, ends[1], ends[2]), ends[1], ends[2])
+  centre <- kernel_density(kernel_series(z, ends[1], ends[2]), ends[1])
+  tails <- pareto_tails(centre, ends[1], ends[2])
   shapes <- vapply(1:2, function(k) fit_pareto_shape(excesses[[k]] / tails$scale[k]), 0)
   list(
     parameters = list(

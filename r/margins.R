@@ -1,7 +1,9 @@
 # Fitting and choosing margins. A margin is plain data: `family`, named `parameters` in the units
 # of the data, and for kde_gpd its kernel `centres`. margin_functions() makes it computable, as
-# two functions: `at` gives log_pdf, its slope and log_cdf, and `quantile` takes a log probability.
+# two functions: `at` gives log_pdf and log_cdf, and `quantile` takes a log probability. It also
+# gives the `numbers` from which src/margin.h computes the same for the search.
 
+# In the order of src/margin.h.
 margin_families <- function() {
   list(
     skew_t = list(fit = fit_skew_t, functions = skew_t_functions),
@@ -19,9 +21,10 @@ margin_functions <- function(margin) {
   list(
     at = function(x) {
       at <- standard$at((x - location) / scale)
-      list(log_pdf = at$log_pdf - log(scale), slope = at$slope / scale, log_cdf = at$log_cdf)
+      list(log_pdf = at$log_pdf - log(scale), log_cdf = at$log_cdf)
     },
-    quantile = function(log_p) location + scale * standard$quantile(log_p)
+    quantile = function(log_p) location + scale * standard$quantile(log_p),
+    numbers = c(match(margin$family, names(margin_families())), location, scale, standard$numbers)
   )
 }
 

@@ -5,10 +5,6 @@
 # first use: a bootstrap replicate needs none.
 prepare_model <- function(margins, vine, regression) {
   d <- length(margins) - regression
-  skewed <- which(vapply(margins[1:d], `[[`, "", "family") == "skew_t")
-  skew_t <- lapply(c(location = "location", scale = "scale", a = "a", b = "b"), function(name) {
-    vapply(margins[skewed], function(margin) margin$parameters[[name]], 0)
-  })
   margins <- lapply(margins, margin_functions)
   of_loss <- vine[, 1] > d
   edges <- vine[!of_loss, , drop = FALSE]
@@ -21,26 +17,19 @@ prepare_model <- function(margins, vine, regression) {
     margins = margins[seq_len(d)], loss_margin = if (regression) margins[[d + 1]],
     links = engine_links(edges, d), loss_links = engine_links(loss_edges, d, edges),
     factor_rows = which(!of_loss), library = library,
-    skew_t = c(skew_t, list(columns = skewed)), other_columns = setdiff(1:d, skewed)
+    margin_numbers = lapply(margins, `[[`, "numbers")
   )
 }
 
-# Matrices log_pdf, slope and log_cdf, shaped like `x`. The skew-t margins go in one call: a search
-# asks for one point at a time, and then R's time goes on calls.
+# Matrices log_pdf and log_cdf, shaped like `x`.
 margins_at <- function(model, x) {
-  log_pdf <- slope <- log_cdf <- x
-  own <- model$skew_t
-  at <- skew_t_at((t(x[, own$columns, drop = FALSE]) - own$location) / own$scale, own$a, own$b)
-  log_pdf[, own$columns] <- t(at$log_pdf - log(own$scale))
-  slope[, own$columns] <- t(at$slope / own$scale)
-  log_cdf[, own$columns] <- t(at$log_cdf)
-  for (j in model$other_columns) {
+  log_pdf <- log_cdf <- x
+  for (j in seq_along(model$margins)) {
     at <- model$margins[[j]]$at(x[, j])
     log_pdf[, j] <- at$log_pdf
-    slope[, j] <- at$slope
     log_cdf[, j] <- at$log_cdf
   }
-  list(log_pdf = log_pdf, slope = slope, log_cdf = log_cdf)
+  list(log_pdf = log_pdf, log_cdf = log_cdf)
 }
 
 margin_quantiles <- function(model, log_p) {
@@ -61,8 +50,9 @@ by_rows <- function(model, n, tick, work) {
   })
 }
 
-engine_pass <- function(model, log_u, log_p, density = TRUE) {
-  engine("vine_pass", log_u, model$links, model$loss_links, log_p, density)
+# Two columns: the copula's log density, and the loss's log cdf value at its conditional quantile.
+engine_values <- function(model, log_u, log_p) {
+  engine("vine_values", log_u, model$links, model$loss_links, log_p)
 }
 
 # In far corners the library's BB formulas overflow. There the engine's value stands in.
@@ -72,7 +62,9 @@ copula_log_density <- function(model, u) {
   }
   density <- rvinecopulib::dvinecop(u, model$library$factors$vine, log = TRUE)
   lost <- !is.finite(density)
-  density[lost] <- engine_pass(model, log(u[lost, , drop = FALSE]), rep(-1, sum(lost)))[, 1]
+  if (any(lost)) {
+    density[lost] <- engine_values(model, log(u[lost, , drop = FALSE]), rep(-1, sum(lost)))[, 1]
+  }
   density
 }
 
@@ -97,7 +89,10 @@ loss_quantile <- function(model, p, x, tick = no_tick) {
     u <- copula_scale(model, x[rows, , drop = FALSE])
     marginal <- loss_chain(model, p[rows], u, inverse = TRUE)
     lost <- !is.finite(marginal)
-    marginal[lost] <- exp(engine_pass(model, log(u[lost, , drop = FALSE]), log(p[rows][lost]))[, 3])
+    if (any(lost)) {
+      found <- engine_values(model, log(u[lost, , drop = FALSE]), log(p[rows][lost]))
+      marginal[lost] <- exp(found[, 2])
+    }
     model$loss_margin$quantile(log(clamped(marginal)))
   })))
 }

@@ -8,34 +8,30 @@ log_hypotenuse <- function(y) {
   log(long) + log1p(pmin.int(abs(y), 1 / long)^2) / 2
 }
 
-# The shapes are recycled along z, so one call can serve several margins.
-skew_t_at <- function(z, a, b) {
-  root <- sqrt(a + b)
-  w <- asinh(z / root)
-  upper <- w > 0
-  lower <- !upper
-  tail <- pbeta(plogis(-2 * abs(w)), a * lower + b * upper, b * lower + a * upper)
-  log_cdf <- log(tail)
-  log_cdf[upper] <- log1p(-tail[upper])
-  constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
-  list(
-    log_pdf = (a - b) * w - (a + b + 1) * log_hypotenuse(z / root) - constant,
-    slope = (a - b - (a + b + 1) * tanh(w)) / (root * cosh(w)), log_cdf = log_cdf
-  )
-}
-
 skew_t_functions <- function(parameters, centres) {
   a <- parameters$a
   b <- parameters$b
+  root <- sqrt(a + b)
+  constant <- (a + b - 1) * log(2) + lbeta(a, b) + log(root)
+  at <- function(z) {
+    w <- asinh(z / root)
+    upper <- w > 0
+    lower <- !upper
+    tail <- pbeta(plogis(-2 * abs(w)), a * lower + b * upper, b * lower + a * upper)
+    log_cdf <- log(tail)
+    log_cdf[upper] <- log1p(-tail[upper])
+    log_pdf <- (a - b) * w - (a + b + 1) * log_hypotenuse(z / root) - constant
+    list(log_pdf = log_pdf, log_cdf = log_cdf)
+  }
   half <- pbeta(0.5, a, b)
   quantile <- function(log_p) {
     upper <- exp(log_p) > half
     logit <- log_p
-    logit[!upper] <- qlogis(qbeta(exp(log_p[!upper]), a, b))
+    logit[!upper] <- qlogis(qbeta(log_p[!upper], a, b, log.p = TRUE))
     logit[upper] <- -qlogis(qbeta(-expm1(log_p[upper]), b, a))
-    sqrt(a + b) * sinh(logit / 2)
+    root * sinh(logit / 2)
   }
-  list(at = function(z) skew_t_at(z, a, b), quantile = quantile)
+  list(at = at, quantile = quantile, numbers = c(a, b, constant))
 }
 
 # The mean log-likelihood in p = (location, log(scale * sqrt(a + b)), log a, log b).

@@ -9,6 +9,7 @@
 #include <unordered_map>
 
 #include "kendall.h"
+#include "margin.h"
 #include "pair_fit.h"
 #include "vine_pass.h"
 
@@ -101,6 +102,24 @@ std::vector<Edge> edges_in(SEXP links_) {
   return edges;
 }
 
+std::vector<Margin> margins_in(SEXP list, long count) {
+  if (TYPEOF(list) != VECSXP || Rf_length(list) < count) {
+    throw std::invalid_argument("there are too few margins");
+  }
+  std::vector<Margin> margins;
+  for (long j = 0; j < count; ++j) {
+    const Matrix numbers(VECTOR_ELT(list, j));
+    margins.emplace_back(numbers.data, numbers.rows);
+  }
+  return margins;
+}
+
+const double* one_each(SEXP values_, long rows) {
+  const Matrix values(values_);
+  if (values.rows != rows) throw std::invalid_argument("each point needs one value");
+  return values.data;
+}
+
 // For each edge, a character for each of d variables: whether it is among those in its columns
 // from `first`.
 std::vector<std::string> given_sets(const Matrix& edges, int first, int d) {
@@ -188,38 +207,74 @@ SEXP h_functions(SEXP values_, SEXP links_, SEXP cores) {
   });
 }
 
-// The copula's log density at each row of log cdf values.
-SEXP vine_log_density(SEXP log_u_, SEXP links) {
-  return filled(Rf_nrows(log_u_), 0, [&](const Matrix& out) {
+// A row for each row of log cdf values: the copula's log density, and the loss's log cdf value at
+// its conditional quantile.
+SEXP vine_values(SEXP log_u_, SEXP links, SEXP loss_links, SEXP log_p_) {
+  return filled(Rf_nrows(log_u_), 2, [&](const Matrix& out) {
     const Matrix log_u(log_u_);
-    VinePass pass(log_u.columns, edges_in(links), {}, true, kLanes);
+    const double* log_p = one_each(log_p_, out.rows);
+    VinePass pass(log_u.columns, edges_in(links), edges_in(loss_links), true, kLanes);
     for (long i = 0, n = out.rows; i < n; i += kLanes) {
       for (int j = 0; j < log_u.columns; ++j) pass.set(j, load(log_u.column(j), i, n));
-      store(pass.library_log_density(), out.data, i, n);
+      store(pass.visit(), out.column(0), i, n);
+      store(pass.loss_quantile(kWide(load(log_p, i, n))).value, out.column(1), i, n);
     }
   });
 }
 
-// A row per point: log density, smallest tail, the loss's log cdf value at its conditional quantile
-// and its derivative in log p; then d columns for each one's gradient in the margins' log cdfs.
-SEXP vine_pass(SEXP log_u_, SEXP links, SEXP loss_links, SEXP log_p_, SEXP density_) {
-  const int d = Rf_ncols(log_u_), density = Rf_asLogical(density_);
-  return filled(Rf_nrows(log_u_), 4 + 2 * d, [&](const Matrix& out) {
-    const Matrix log_u(log_u_), log_p(log_p_);
-    if (log_p.rows != out.rows) throw std::invalid_argument("each point needs one probability");
-    VinePass pass(d, edges_in(links), edges_in(loss_links), density, out.rows == 1 ? 1 : kLanes);
+// These two are described in objectives.R.
+SEXP log_density(SEXP x_, SEXP margins_, SEXP links) {
+  return filled(Rf_nrows(x_), 0, [&](const Matrix& out) {
+    const Matrix x(x_);
+    const std::vector<Margin> margins = margins_in(margins_, x.columns);
+    VinePass pass(x.columns, edges_in(links), {}, true, kLanes);
     for (long i = 0, n = out.rows; i < n; i += kLanes) {
-      const auto put = [&](int j, Lanes x) { store(x, out.column(j), i, n); };
-      const auto put_gradient = [&](int first, const Column& gradient) {
-        for (int j = 0; j < d; ++j) put(first + j, gradient[j]);
-      };
-      for (int j = 0; j < d; ++j) pass.set(j, load(log_u.column(j), i, n));
-      put(0, pass.visit());
+      Lanes sum{};
+      for (int j = 0; j < x.columns; ++j) {
+        const MarginValues at = margins[j].at(load(x.column(j), i, n));
+        pass.set(j, at.log_cdf), sum += at.log_pdf;
+      }
+      store(sum + pass.library_log_density(), out.data, i, n);
+    }
+  });
+}
+
+SEXP objective_terms(SEXP x_, SEXP margins_, SEXP links, SEXP loss_links, SEXP score_,
+                     SEXP wanted) {
+  const int d = Rf_ncols(x_);
+  const bool density = Rf_asLogical(wanted), loss = !Rf_isNull(score_);
+  return filled(Rf_nrows(x_), 4 + 2 * d, [&](const Matrix& out) {
+    const Matrix x(x_);
+    const double* scores = loss ? one_each(score_, out.rows) : nullptr;
+    const std::vector<Margin> margins = margins_in(margins_, d + loss);
+    VinePass pass(d, edges_in(links), loss ? edges_in(loss_links) : std::vector<Edge>(), density,
+                  out.rows == 1 ? 1 : kLanes);
+    Column slope(d), in_x(d);
+    std::fill_n(out.data, out.rows * out.columns, 0);
+    for (long i = 0, n = out.rows; i < n; i += kLanes) {
+      const auto put = [&](int j, Lanes values) { store(values, out.column(j), i, n); };
+      Lanes sum{};
+      for (int j = 0; j < d; ++j) {
+        const MarginValues at = margins[j].at(load(x.column(j), i, n));
+        pass.set(j, at.log_cdf), sum += at.log_pdf;
+        slope[j] = at.slope, in_x[j] = exp(at.log_pdf - at.log_cdf);
+      }
+      sum += pass.visit();
       put(1, pass.smallest_tail());
-      put_gradient(4, pass.density_gradient());
-      const Slope quantile = pass.loss_quantile(kWide(load(log_p.data, i, n)));
-      put(2, quantile.value), put(3, quantile.a);
-      put_gradient(4 + d, pass.quantile_gradient());
+      if (density) {
+        const Column gradient = pass.density_gradient();
+        put(0, sum);
+        for (int j = 0; j < d; ++j) put(4 + j, gradient[j] * in_x[j] + slope[j]);
+      }
+      if (loss) {
+        const Jet log_p = Student().log_cdf(variable_a(load(scores, i, n)));
+        const Slope log_u = pass.loss_quantile(kWide(log_p.value));
+        const Lanes quantile = margins[d].quantile(log_u.value);
+        const Lanes in_loss = exp(log_u.value - margins[d].at(quantile).log_pdf);
+        const Column gradient = pass.quantile_gradient();
+        put(2, quantile), put(3, in_loss * log_u.a * log_p.a);
+        for (int j = 0; j < d; ++j) put(4 + d + j, gradient[j] * in_x[j] * in_loss);
+      }
     }
   });
 }

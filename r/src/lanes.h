@@ -60,6 +60,9 @@ inline Lanes sqrt(Lanes x) {
   return x;
 }
 
+constexpr double kRounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
+inline Lanes nearest_integer(Lanes x) { return (x + kRounder) - kRounder; }
+
 // c[0] + c[1] x + ..., by Estrin's scheme, whose products do not wait for one another.
 inline Lanes polynomial(Lanes x, const double (&c)[12]) {
   const Lanes square = x * x, fourth = square * square;
@@ -75,7 +78,6 @@ struct Exponential {
   Lanes scale, rest;
 
   explicit Exponential(Lanes x) {
-    constexpr double kRounder = 0x1.8p52;  // Adding it leaves the nearest integer in the low bits.
     constexpr double kSeries[12] = {
         1. / 2,     1. / 6,      1. / 24,      1. / 120,      1. / 720,       1. / 5040,
         1. / 40320, 1. / 362880, 1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800};
@@ -110,6 +112,24 @@ RVST_PURE Lanes log(Lanes x) { return log_corrected(x, Lanes{}); }
 RVST_PURE Lanes log1p(Lanes x) {
   const Lanes sum = 1 + x;
   return log_corrected(sum, x - (sum - 1));
+}
+
+inline Lanes sinh(Lanes x) {
+  const Lanes grown = expm1(abs(x)), size = 0.5 * (grown + grown / (1 + grown));
+  return x < 0 ? -size : size;
+}
+
+// log(sqrt(1 + x^2)). Neither this nor asinh overflows.
+RVST_PURE Lanes log_hypotenuse(Lanes x) {
+  const Lanes held = at_most(1e100, abs(x));
+  const Lanes size = 0.5 * log1p(held * held);
+  return any(abs(x) > held) ? size + log(at_least(1, abs(x) / 1e100)) : size;
+}
+
+RVST_PURE Lanes asinh(Lanes x) {
+  const Lanes held = at_most(1e100, abs(x));
+  const Lanes size = log1p(abs(x) + abs(x) * (held / (1 + sqrt(1 + held * held))));
+  return x < 0 ? -size : size;
 }
 
 // log(1 + e^x)

@@ -1,6 +1,7 @@
 // One pair copula of any family and rotation: its density, h-functions and their inverse.
 #pragma once
 #include "families.h"
+#include "root.h"
 #include "student.h"
 
 namespace rvst {
@@ -87,21 +88,14 @@ class Pair {
       const Jet x = par1_ * y + conditional_.quantile(variable_a(log_p)) * spread(y);
       return slope(kWide(margin_.log_cdf(x)));
     }
-    // Newton's method between logits, where h-functions are nearly straight, kept in a bracket.
-    const Lanes target = log_p - complement(log_p);
-    Lanes low = all(kWide.low), high = -low, w = target, lu = log_p;
+    // Between logits, h-functions are nearly straight.
+    Lanes lu;
     Slope h;
-    Mask open = Lanes{} == 0;
-    for (int step = 0; step < 200 && any(open); ++step) {
+    logit_root(log_p, log_p - complement(log_p), -kWide.low, [&](Lanes w) {
       lu = -softplus(-w);
       h = slopes(lu, lv, {false, true, false}).first;
-      const Lanes miss = h.value - complement(h.value) - target;
-      high = miss > 0 ? w : high, low = miss > 0 ? low : w;
-      const Lanes next = w - miss * expm1(h.value) / (h.a * expm1(lu)), middle = (low + high) / 2;
-      open &= ~(abs(next - w) < 1e-13 * (1 + abs(w))) & (high - low >= 1e-13);
-      const Lanes inside = (next > low) & (next < high) ? next : middle;
-      w = open ? (step % 8 == 7 ? middle : inside) : w;
-    }
+      return Jet{h.value, -h.a * expm1(lu)};
+    });
     return slope(kWide(choose(h.a > 0, Jet{lu, 1 / h.a, -h.b / h.a}, Jet{lu})));
   }
 

@@ -14,11 +14,16 @@ inline Lanes beta_fraction(Lanes z, Lanes a, Lanes b) {
     last_bottom = std::exchange(bottom, bottom + term * last_bottom);
     change *= term;
   };
-  for (double m = 0; m < 200; ++m) {
+  for (int step = 1; step < 100000; ++step) {  // About the root of a + b are needed.
+    const double m = step - 1;
     const Lanes k = a + 2 * m, shared = z / (k * (k + 1) * (k + 2));
     extend(-(a + m) * (a + b + m) * (k + 2) * shared);
     extend((m + 1) * (b - m - 1) * k * shared);
     if (!any(abs(change) > 1e-15 * abs(top * last_bottom))) break;
+    if (step % 16 == 0) {
+      const Lanes unit = 1 / bottom;
+      top *= unit, bottom *= unit, last_top *= unit, last_bottom *= unit, change *= unit * unit;
+    }
   }
   return top / bottom;
 }
@@ -55,9 +60,12 @@ class Student {
   }
 
   __attribute__((noinline)) Lanes log_cdf(Lanes x) const {
-    const Lanes beyond = at_least(1e-300, normal() ? normal_tail(abs(x)) : tail(abs(x), pdf(x)));
+    // Where the density would underflow, the tail is found for a larger one and scaled back.
+    const Lanes log_density = normal() ? Lanes{} : log_pdf(x), held = at_least(-600, log_density);
+    const Lanes beyond = normal() ? normal_tail(abs(x)) : tail(abs(x), exp(held));
     const Lanes below = 1 - beyond;
-    return log_corrected(x > 0 ? below : beyond, x > 0 ? (1 - below) - beyond : Lanes{});
+    return log_corrected(x > 0 ? below : beyond, x > 0 ? (1 - below) - beyond : Lanes{}) +
+           (x > 0 ? Lanes{} : log_density - held);
   }
 
   __attribute__((noinline)) Lanes quantile(Lanes log_p) const {
@@ -78,8 +86,6 @@ class Student {
   }
 
  private:
-  Lanes pdf(Lanes x) const { return exp(log_pdf(x)); }
-
   // P(T > x) for x >= 0. Near 0 the fraction for the mass between 0 and x converges sooner.
   Lanes tail(Lanes x, Lanes density) const {
     const Mask near = x * x < at_most(6, nu);
@@ -94,11 +100,12 @@ class Student {
     Lanes x = sqrt(nu * expm1(z * z * ((nu - 1.5) / ((nu - 1) * (nu - 1)))));
     Mask open = Lanes{} == 0;
     for (int step = 0; step < 20 && any(open); ++step) {
-      const Lanes density = pdf(x), beyond = tail(x, density), miss = log(beyond) - log_tail;
+      const Lanes density = exp(log_pdf(x)), beyond = tail(x, density);
+      const Lanes miss = log(beyond) - log_tail;
       const Lanes pace = sqrt(nu + x * x), slope = density * pace / beyond;
       const Lanes move = miss / (slope + 0.5 * miss * (slope - nu * x / pace));
-      const Lanes grown = expm1(move), sinh = 0.5 * grown * (2 + grown) / (1 + grown);
-      x = open ? abs(x + x * (grown - sinh) + pace * sinh) : x;
+      const Lanes turn = sinh(move);
+      x = open ? abs(x * sqrt(1 + turn * turn) + pace * turn) : x;
       open &= abs(miss) > 1e-5;
     }
     return x;
@@ -120,8 +127,8 @@ class QuantileTable {
     double value[kKnots], slope[kKnots];
     for (int j = 0; j < kKnots; j += kLanes) {
       Lanes w{};
-      for (int k = 0; k < kNodes; ++k) w += weight[k] * known.asinh[j / kLanes][k];
-      const Lanes grown = expm1(w / sum), x = 0.5 * grown * (2 + grown) / (1 + grown);
+      for (int k = 0; k < kNodes; ++k) w += weight[k] * known.values[j / kLanes][k];
+      const Lanes x = sinh(w / sum);
       store(x, value, j, kKnots);
       store(kStep * exp(Student().log_pdf(knots(j)) - t.log_pdf(x)), slope, j, kKnots);
     }
@@ -159,7 +166,7 @@ class QuantileTable {
   // Values of 1 / nu, their barycentric weights, and asinh(quantile) at each for every knot.
   struct Exact {
     double node[kNodes], weight[kNodes];
-    Lanes asinh[kKnots / kLanes][kNodes];
+    Lanes values[kKnots / kLanes][kNodes];
 
     Exact() {
       for (int k = 0; k < kNodes; ++k) {
@@ -167,7 +174,7 @@ class QuantileTable {
         node[k] = 0.26 + 0.245 * std::cos(angle), weight[k] = (k % 2 ? -1 : 1) * std::sin(angle);
         for (int j = 0; j < kKnots; j += kLanes) {
           const Lanes x = -Student(all(1 / node[k])).quantile(Student().log_cdf(-knots(j)));
-          asinh[j / kLanes][k] = log1p(x + x * x / (1 + sqrt(1 + x * x)));
+          values[j / kLanes][k] = asinh(x);
         }
       }
     }

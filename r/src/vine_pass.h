@@ -88,7 +88,7 @@ class VinePass {
   // Gradients are in the margins' log cdf values.
   Column density_gradient() {
     weights_.assign(cells_.size(), 0);
-    return sweep_down(1, density_);
+    return sweep_down(1);
   }
 
   Column quantile_gradient() {
@@ -99,7 +99,7 @@ class VinePass {
       store(sum, &weights_[link.given * width_], 0, width_);
       weight *= link.inverse.a;
     }
-    return sweep_down(0, !loss_.empty());
+    return sweep_down(0);
   }
 
  private:
@@ -178,9 +178,9 @@ class VinePass {
     return width_ == 1 ? all(total(density)) : density;
   }
 
-  Column sweep_down(double density, bool needed) {
+  Column sweep_down(double density) {
     double* const weights = weights_.data();
-    for (int k = needed ? steps_.size() - 1 : -1; k >= 0; --k) {
+    for (int k = steps_.size() - 1; k >= 0; --k) {
       const PairValues<Slope>& v = slopes_[k];
       const Step& step = steps_[k];
       const Lanes first = gather(weights, step.out), second = gather(weights + width_, step.out);

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable, Mapping
+import functools
+from collections.abc import Mapping
+from typing import Any, Callable
 
 import numpy as np
+
+
+@functools.lru_cache(maxsize=256)
+def _constant(kind: Any, *items: Any) -> Any:
+    """Names, flags and shapes recur in every call of a search, and are slow to convert."""
+    return kind.from_iterable(items)
 
 
 def to_r(ri: Any, value: Any, other: Callable[[Any], Any]) -> Any:
@@ -12,15 +20,14 @@ def to_r(ri: Any, value: Any, other: Callable[[Any], Any]) -> Any:
     if value is None:
         return ri.NULL
     if isinstance(value, (bool, np.bool_)):
-        return ri.BoolSexpVector.from_iterable([bool(value)])
+        return _constant(ri.BoolSexpVector, bool(value))
     if isinstance(value, str):
-        return ri.StrSexpVector([value])
-    if isinstance(value, (int, float, np.number, np.ndarray)):
-        flat = np.array(value, dtype=np.float64).ravel(order="F")
-        vector = ri.FloatSexpVector.from_memoryview(flat.data)
-        if np.ndim(value) > 1:
-            shape = np.array(np.shape(value), dtype=np.intc)
-            vector.do_slot_assign("dim", ri.IntSexpVector.from_memoryview(shape.data))
+        return _constant(ri.StrSexpVector, value)
+    if isinstance(value, (np.ndarray, int, float, np.number)):
+        array = np.asarray(value, dtype=np.float64)
+        vector = ri.FloatSexpVector.from_memoryview(array.flatten(order="F").data)
+        if array.ndim > 1:
+            vector.do_slot_assign("dim", _constant(ri.IntSexpVector, *array.shape))
         return vector
     if isinstance(value, Mapping):
         items = ri.ListSexpVector([to_r(ri, item, other) for item in value.values()])

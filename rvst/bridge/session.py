@@ -84,7 +84,8 @@ class _Session:
                 self.frames.pop()
         if frame.error is not None:
             raise frame.error
-        warn(*frame.warnings)
+        if frame.warnings:
+            warn(*frame.warnings)
         return value
 
     def _evaluate(self, function: str, arguments: tuple[Any, ...]) -> Any:
@@ -92,7 +93,7 @@ class _Session:
         converted = [to_r(self.ri, argument, self._special) for argument in arguments]
         if frame.error is not None:
             return None
-        outcome = self.guarded_call(function, *converted)
+        outcome = self.guarded_call(to_r(self.ri, function, self._special), *converted)
         value, error, noted = (outcome[0], (), ()) if len(outcome) == 1 else outcome
         frame.warnings += [Caution("r-warning", f"R warned in {function}: {t}") for t in noted]
         if frame.error is None and len(error) > 0:

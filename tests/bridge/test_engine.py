@@ -52,12 +52,12 @@ def test_elliptical_pairs_match_scipy_far_beyond_the_librarys_clamp(nu):
     given, residual = stats.t(nu + 1) if nu < np.inf else law, (x - rho * y) / spread
     log_u, log_p = np.column_stack([log_cdf(law, x), log_cdf(law, y)]), log_cdf(given, residual)
     link = np.array([[1, 2, 2, 0, rho, nu] if nu < np.inf else [1, 2, 1, 0, rho, 0]])
-    found = call("engine", "vine_pass", log_u, link, link, log_p, True)
+    found = call("engine", "vine_values", log_u, link, link, log_p)
     # Rounding alone: these are sums of terms as large as 100, and SciPy's tails are good to 1e-13.
     density = given.logpdf(residual) - np.log(spread) - law.logpdf(x)
     np.testing.assert_allclose(found[:, 0], density, atol=1e-10)
     inside = given.sf(abs(residual)) > 1e-39
-    np.testing.assert_allclose(found[inside, 2], log_u[inside, 0], rtol=1e-9)
+    np.testing.assert_allclose(found[inside, 1], log_u[inside, 0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("rows", [1, 2, 15, 16, 17, 4097, 70_000])
@@ -67,6 +67,37 @@ def test_kendalls_tau_at_every_depth_of_its_counter(rows):
     taus = call("engine", "kendall_taus", values, np.array([[1, 2], [3, 1], [2, 3]]), 1)
     exact = [stats.kendalltau(values[:, a], values[:, b])[0] for a, b in [(0, 1), (2, 0), (1, 2)]]
     np.testing.assert_allclose(taus, np.nan_to_num(exact), rtol=1e-12)
+
+
+MARGINS = [
+    *(("skew_t", dict(a=a, b=b)) for a, b in [(2, 3), (0.25, 200), (200, 200), (5e6, 5e6)]),
+    *(("azzalini_t", dict(alpha=a, nu=nu)) for a, nu in [(0.8, 5), (-50, 1), (50, 400), (0, 30)]),
+    *(
+        ("kde_gpd", dict(lower=-3, upper=3.4, lower_shape=low, upper_shape=high))
+        for low, high in [(0.3, 0), (-0.2, 2)]
+    ),
+]
+
+
+@pytest.mark.parametrize("family, shapes", MARGINS, ids=str)
+def test_margins_are_rs(family, shapes):
+    parameters, centres = dict(location=0.2, scale=0.3, **shapes), special.ndtri([0.1, 0.4, 0.7])
+    margin = dict(family=family, parameters=parameters, centres=centres)
+    in_r, score = Prepared("margin_functions", (margin,)), np.linspace(-6.4, 6.4, 57)
+    x = call("margin_quantile", in_r, special.log_ndtr(score))
+    # The loss is independent of the one factor, and has the same margin.
+    model = Prepared("prepare_model", ([margin] * 2, np.array([[2, 1, *[0] * 8]]), True))
+    terms, log_pdf = call("objective_terms", model, x[:, None], score), call("margin_at", in_r, x)
+    # A skew-t's constant is a difference of terms the size of its shapes, and rounds as they do.
+    rounding = 1e-10 + 1e-14 * shapes.get("a", 0)
+    np.testing.assert_allclose(terms[:, 0], log_pdf["log_pdf"], atol=rounding)
+    np.testing.assert_allclose(terms[:, 2], x, rtol=10 * rounding, atol=rounding)
+    up, down = (x + sign * 1e-5 * np.gradient(x) for sign in (1, -1))
+    rise = call("margin_at", in_r, up)["log_pdf"] - call("margin_at", in_r, down)["log_pdf"]
+    np.testing.assert_allclose(terms[:, 4] * (up - down), rise, rtol=1e-5, atol=1e-12)
+    if shapes.get("lower_shape", 0) >= 0:
+        far = np.array([[-1e200], [-1e9], [1e9], [1e200]])
+        assert np.isfinite(call("engine_log_density", model, far)).all()
 
 
 def test_the_value_only_density_is_the_librarys():
