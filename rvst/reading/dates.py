@@ -24,7 +24,8 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _HINT = re.compile(
-    r"(?i).*(?:date|time|period|stamp).*|y+[-_ ]?m+(?:[-_ ]?d+)?|mth|yr|(?:unix|epoch).*|caldt|t"
+    r"(?i)(?:^|[\W_])(?:dates?|time|period|(?:time)?stamp|unix|epoch)(?:$|[\W_\d])"
+    r"|^(?:y+[-_ ]?m+(?:[-_ ]?d+)?|mth|yr|caldt|t|.+time)$"
 )
 _DECIMAL = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?")
 # English, German, French, Spanish, Italian, Dutch and Portuguese; three letters or more suffice.
@@ -70,7 +71,7 @@ def is_date_heading(name: str) -> bool:
 
 def suggests_dates(name: str) -> bool:
     """Whether a column's name allows that its numbers are dates."""
-    return is_date_heading(name) or len(name) < 40 and _HINT.fullmatch(name) is not None
+    return is_date_heading(name) or len(name) < 40 and _HINT.search(name) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -211,11 +212,10 @@ def dates_from_numbers(values: np.ndarray, epoch: int = EPOCH_1900) -> pd.Dateti
     low, high = values.min(), values.max()
     for scale, form in ((1, "%Y"), (100, "%Y%m"), (10_000, "%Y%m%d")):
         if 1800 * scale <= low and high < 2201 * scale and (values % 1 == 0).all():
-            dates = pd.to_datetime(
-                values.astype(np.int64).astype(str), format=form, errors="coerce"
-            )
-            exact = not dates.hasnans and (dates.strftime(form).astype(float) == values).all()
-            return _index(dates) if exact else None
+            distinct, at = np.unique(values.astype(np.int64), return_inverse=True)
+            texts = list(map(str, distinct.tolist()))
+            dates = pd.to_datetime(texts, format=form, errors="coerce")
+            return _index(dates)[at] if list(dates.strftime(form)) == texts else None
     if 20_000 <= low and high <= 80_000:
         return _index(np.round((values - epoch) * 86_400).astype(np.int64).astype("datetime64[s]"))
     for unit, scale in (("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)):

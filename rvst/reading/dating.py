@@ -22,6 +22,7 @@ from rvst.reading.dates import (
 from rvst.reading.sheet import Column, Sheet
 
 _ROW_LABELS = ("", "Unnamed: 0", "...1")  # what pandas and R call a column with no name
+_DATES = ("date", "dates", "datum", "fecha")
 _COUNTED_ROWS = 20  # under any name, so long a count from 0 or 1 numbers the rows
 
 
@@ -42,7 +43,7 @@ def dated_blocks(sheet: Sheet, date_column: str | None, order: str | None) -> li
             date_column, dict.fromkeys(c.name for c in columns), "column", sheet.source
         )
         chosen = next(column for column in columns if column.name == name)
-        if not chosen.dated and _numbered_dates(sheet, chosen) is None:
+        if not chosen.dated and dates_from_numbers(chosen.data.point) is None:
             raise InputError(f"Column {name!r} of {sheet.source} does not hold dates.")
     parts = _side_by_side(sheet, columns)
     if len(parts) > 1 and _have_own_dates(parts, chosen is not None):
@@ -83,12 +84,6 @@ def _are_whole_and_distinct(values: np.ndarray) -> bool:
     )
 
 
-def _numbered_dates(sheet: Sheet, column: Column) -> pd.DatetimeIndex | None:
-    """The dates that a column's numbers could be."""
-    values = column.data.point[column.data.present]
-    return dates_from_numbers(values, sheet.epoch) if len(values) else None
-
-
 def _side_by_side(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, list[Column]]]:
     """Each column of dates that numbers follow, with the columns that it stands before.
 
@@ -96,12 +91,7 @@ def _side_by_side(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, lis
     its last are dates, the dates stand after their numbers.
     """
 
-    def is_dates(column: Column) -> bool:
-        name = re.sub(r"\.\d+$", "", str(column.name))  # as pandas numbers repeated names
-        headed = suggests_dates(name) and folded(name) not in ("year", "month", "day")
-        return column.dated or headed and _numbered_dates(sheet, column) is not None
-
-    kinds = [(is_dates(c), not c.dated and c.data.is_numeric) for c in columns]
+    kinds = [(c.holds_dates, not c.dated and c.data.is_numeric) for c in columns]
     marked = [dates for dates, numbers in kinds if dates or numbers]
     step = -1 if marked and marked[-1] and not marked[0] else 1
     parts: list[tuple[Column, list[Column]]] = []
@@ -165,17 +155,34 @@ def _block(sheet: Sheet, columns: list[Column], chosen: Column | None, order: st
             block.left_out[column.name] = f"holds text: other dates, such as {column.data.quote(0)}"
         elif _repeats_the_dates(sheet, column, block.index):
             sheet.notes.append(f"{sheet.source}: column {name!r} repeats the dates: left out.")
+        elif (
+            column.heading.lower() in _DATES
+            and not _is_undated(block)
+            and _dates_numbers(block, column)
+        ):
+            raise _unreadable(sheet, column)
         elif is_date_heading(name) and _are_whole_and_distinct(values):
             sheet.notes.append(f"{sheet.source}: the row numbers in column {name!r} left out.")
-        elif name.lower() in ("date", "dates", "datum", "fecha") and _is_undated(block):
-            raise InputError(
-                f"{sheet.source}: column {name!r} does not hold dates that can be read, such as "
-                f"{column.data.quote(0)}. Write them as 2020-12-31."
-            )
+        elif name.lower() in _DATES and _is_undated(block):
+            raise _unreadable(sheet, column)
         else:
             continue
         block.columns.remove(column)
     return block
+
+
+def _dates_numbers(block: Block, column: Column) -> bool:
+    """Whether a second column headed as the first one's dates may date the numbers after it."""
+    after = block.columns[block.columns.index(column) + 1 :]
+    alike = folded(column.heading) == folded(block.index.name)
+    return alike and bool(column.filled.any()) and any(c.data.is_numeric for c in after[:1])
+
+
+def _unreadable(sheet: Sheet, column: Column) -> InputError:
+    return InputError(
+        f"{sheet.source}: column {column.name!r} does not hold dates that can be read, such as "
+        f"{column.data.quote(int(column.filled.argmax()))}. Write them as 2020-12-31."
+    )
 
 
 def _is_undated(block: Block) -> bool:
@@ -252,12 +259,12 @@ def _take_numbered(sheet: Sheet, block: Block, columns: list[Column], told: bool
     """Move the finest dates that are written as numbers, if there are any, to the index."""
     found = []
     for column in columns:
-        name, values = re.sub(r"\.\d+$", "", str(column.name)), column.data.point
+        name, values = column.heading, column.data.point
         headed = told or is_date_heading(name)
         if headed:
             column.data.refuse_unsaved(f"Column {name!r} of {sheet.source}")
             found.append((column, dates_from_numbers(values, sheet.epoch), True))
-        elif column is columns[0] or suggests_dates(name):
+        elif column is columns[0] or not name or suggests_dates(name):
             found.append((column, unheaded_dates(values, name, sheet.epoch), False))
     dated = [entry for entry in found if entry[1] is not None]
     if dated:

@@ -14,6 +14,7 @@ from rvst.reading import limits
 from rvst.reading.dates import is_date
 from rvst.reading.grid import Grid, visible
 from rvst.reading.numerals import is_missing, is_number
+from rvst.reading.packed import WIDE, Packed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,7 +48,8 @@ def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
                 raise InputError(unclosed.format(source, line))
             together = "".join(row)
             bare = together.split(None, 1) == [together] and "=" not in together
-            grid.add(line, row if bare else [_trimmed(cell) for cell in row])
+            row = row if bare else [_trimmed(cell) for cell in row]
+            grid.add(line, Packed.of(row) if len(row) >= WIDE and any(row) else row)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(unclosed.format(source, line)) from error

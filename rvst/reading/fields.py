@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Iterable, Sequence
 
 from rvst.data.wording import folded, listed
@@ -18,7 +19,7 @@ _LEVELS = (
 ).split()
 _RETURNS = "ret return returns dailyreturn totalreturn logreturn change retx".split()
 _OTHERS = re.compile(
-    r"(?:px|adj|adjusted|trade)?(?:open|high|low|volume|vol|bid|ask)(?:price)?|px.*|yld.*"
+    r"(?:px|adj|adjusted|trade)?(?:open|high|low|volume|vol|bid|ask)(?:price)?"
     r"|dividends?|stocksplits|capitalgains|openint(?:erest)?|turnover|vwap|shrout"
 )
 _TICKER = re.compile(
@@ -33,10 +34,11 @@ def _bare(name: Any) -> str:
 
 def is_field(name: Any) -> bool:
     """Whether a name says what was measured, and not of what."""
-    name = _bare(name)
-    return name in _LEVELS or name in _RETURNS or _OTHERS.fullmatch(name) is not None
+    bare, is_bloombergs = _bare(name), str(name).upper().startswith(("PX_", "YLD_"))
+    return is_bloombergs or bare in _LEVELS or bare in _RETURNS or bool(_OTHERS.fullmatch(bare))
 
 
+@lru_cache(maxsize=256)
 def is_ticker_heading(name: Any) -> bool:
     """Whether a heading says that the entries under or beside it name series."""
     return _TICKER.fullmatch(_bare(name)) is not None

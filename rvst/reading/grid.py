@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Sequence
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ class Grid:
     source: str
     delimiter: str | None = None  # None for a workbook
     epoch: int = EPOCH_1900
-    rows: list[list[str]] = field(default_factory=list)
+    rows: list[Sequence[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
 
@@ -42,8 +42,8 @@ class Grid:
             grid.add(line, [as_cell(value) for value in row])
         return grid
 
-    def add(self, line: int, cells: list[str]) -> None:
-        if any(cells):
+    def add(self, line: int, cells: Sequence[str]) -> None:
+        if cells and (cells[0] or any(cells)):
             self.rows.append(cells)
             self.lines.append(line)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import accumulate
 
-from rvst.reading.dates import suggests_dates
 from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading, repeated
 from rvst.reading.sheet import Sheet
 
@@ -16,14 +15,14 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
     places = [
         j
         for j, c in enumerate(columns)
-        if not c.dated and not suggests_dates(str(c.name)) and not (j == 0 and c.name == "")
+        if not c.holds_dates and not (j == 0 and c.name == "")
         if c.data.is_numeric or not c.data.strays and c.name != ""
     ]
     # A merged cell gives its text to the first of its columns only.
     rows = [list(accumulate(row, lambda a, b: b or a)) for row in zip(*(c.heads for c in columns))]
     corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
     own, names = rows[sheet.header], [columns[j].name for j in places]
-    side_by_side = sum(column.dated or suggests_dates(str(column.name)) for column in columns) > 1
+    side_by_side = sum(column.holds_dates for column in columns) > 1
     if side_by_side and set(names) == {""} and not repeated(own):  # each ticker is over its dates
         for j, name in zip(places, own):
             columns[j] = replace(columns[j], name=name)
@@ -49,4 +48,6 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
     found = choice.names(first, second, filled, sheet.source)
     for j, name, joined in zip(places, found, map("{} {}".format, first, second)):
         if name != joined or columns[j].name in clashes:  # else its own name is enough
-            columns[j] = replace(columns[j], name=name or columns[j].name, chosen=name is not None)
+            old = columns[j].name
+            alias = None if old in clashes or old in ("", name) else old
+            columns[j] = replace(columns[j], name=name or old, chosen=name is not None, alias=alias)

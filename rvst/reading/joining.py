@@ -28,7 +28,10 @@ def named_by_title(parts: list[Table], choice: FieldChoice) -> list[Table]:
             found = choice.among(dict.fromkeys(fields, True), part.source)
             column = found if isinstance(found, InputError) else part.columns[found]
             remarks = {part.title: part.remarks[found]} if found in part.remarks else {}
-            part = replace(part, columns={part.title: column}, left_out={}, remarks=remarks)
+            spare = {name: part.columns[name] for name in fields if name not in shared}
+            part = replace(
+                part, columns={part.title: column}, spare=spare, left_out={}, remarks=remarks
+            )
         named.append(part)
     return named
 

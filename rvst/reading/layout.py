@@ -6,10 +6,12 @@ import re
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Sequence
 
 from rvst.data.wording import counted, listed
 from rvst.errors import Caution, InputError
 from rvst.reading.dates import is_date, is_date_heading
+from rvst.reading.fields import is_ticker_heading
 from rvst.reading.grid import Grid
 from rvst.reading.numerals import UNSAVED, is_missing, is_number, unsaved_formula
 
@@ -35,7 +37,7 @@ class Layout:
     warnings: list[Caution] = field(default_factory=list)
 
 
-def is_summary(cells: list[str]) -> bool:
+def is_summary(cells: Sequence[str]) -> bool:
     """Whether a row is labelled as a total, an average or the like."""
     return _SUMMARY.fullmatch(next(filter(None, cells))) is not None
 
@@ -67,7 +69,7 @@ def _column_kinds(grid: Grid, start: int) -> Layout:
     size = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // len(grid.rows[len(grid.rows) // 2]), _TOP_ROWS))
     step = max(1, (len(grid.rows) - start) // size)
 
-    def of_numbers(rows: list[list[str]]) -> list[list[str]]:
+    def of_numbers(rows: list[Sequence[str]]) -> list[Sequence[str]]:
         return [row for row in rows if any(map(is_number, row)) and not is_summary(row)]
 
     sample = of_numbers(grid.rows[start::step])
@@ -90,14 +92,14 @@ def _column_kinds(grid: Grid, start: int) -> Layout:
     return Layout(sorted(dates), sorted(numbers - set(dates)))
 
 
-def _dates_a_series(sample: list[list[str]], column: int) -> bool:
+def _dates_a_series(sample: list[Sequence[str]], column: int) -> bool:
     """Whether a column of few dates has one wherever the next has a number: a short series."""
     pairs = [[*row[column : column + 2], "", ""] for row in sample]
     dated = [is_date(date) for date, value, *_ in pairs if is_number(value)]
     return bool(dated) and sum(dated) >= 0.9 * len(dated)
 
 
-def _holds_amounts(grid: Grid, sample: list[list[str]], column: int) -> bool:
+def _holds_amounts(grid: Grid, sample: list[Sequence[str]], column: int) -> bool:
     """Whether a column's dates are only numbers of eight digits that look like 20201231."""
     cells = [row[column] for row in sample if column < len(row)]
     if not all(is_number(cell) for cell in cells if is_date(cell)):
@@ -195,7 +197,7 @@ def _cut_second_table(grid: Grid, layout: Layout, first: int) -> bool:
             text = []
         else:
             runs[-1][1].append(i)
-    seen: dict[tuple[str, ...], list[str]] = {}
+    seen: dict[tuple[str, ...], Sequence[str]] = {}
     for k, (text, rows) in enumerate(runs if len(runs) > 1 else []):
         labels = {_label(grid, layout, i): grid.rows[i] for i in rows}
         again = sum(seen.get(label, row) != row for label, row in labels.items())
@@ -222,7 +224,9 @@ def _label(grid: Grid, layout: Layout, row: int) -> tuple[str, ...]:
     cells = grid.rows[row]
     if layout.date_columns:
         words = (cell for cell in cells[:_TOP_ROWS] if not is_number(cell) and not is_missing(cell))
-        return (grid.cell(row, layout.date_columns[0]), *words)
+        names = [] if layout.header is None else grid.rows[layout.header][:_TOP_ROWS]
+        tickers = (cell for name, cell in zip(names, cells[:_TOP_ROWS]) if is_ticker_heading(name))
+        return (grid.cell(row, layout.date_columns[0]), *words, *tickers)
     return (cells[0],) if cells[0].isdigit() and len(cells) > 1 else ()
 
 
@@ -233,7 +237,7 @@ def _is_headed_anew(grid: Grid, layout: Layout, first: int, text: list[int], row
         label = "".join(_label(grid, layout, i)[:1])
         return -len(label) if label.isdigit() else min(len(re.findall(r"\d+|[^\W\d]+", label)), 3)
 
-    header = [] if layout.header is None else grid.rows[layout.header]
+    header: Sequence[str] = [] if layout.header is None else grid.rows[layout.header]
     for i in text:
         cells, words = grid.rows[i], _tally(grid, layout, i)[1]
         if cells == header:
@@ -254,7 +258,7 @@ def _is_headed_anew(grid: Grid, layout: Layout, first: int, text: list[int], row
 
 def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
     """Fill the body, and account for every other row."""
-    header = [] if layout.header is None else grid.rows[layout.header]
+    header: Sequence[str] = [] if layout.header is None else grid.rows[layout.header]
     skipped, numeric = [], []
     for i, cells in enumerate(grid.rows):
         inside = first <= i <= last

@@ -131,7 +131,7 @@ def load_table(
         table = joined(
             named_by_title(parts, choice), names if len(parts) < 3 else f"{len(parts):,} files"
         )
-        table.notes.append(f"{counted(len(parts), 'table')} were joined by date.")
+        table.notes.append(f"The {len(parts):,} tables were joined by date.")
     else:
         table = (
             parts[0] if choice.wanted is None or choice.taken else named_by_title(parts, choice)[0]
@@ -186,6 +186,10 @@ def _columns(sheet: Sheet, block: Block, decimal: str | None, numbers: Iterator[
     table = Table(sheet.source, block.index, [], [], left_out=block.left_out)
     for column, number in zip(block.columns, numbers):
         name = f"X{number}" if column.name == "" else column.name
+        if column.alias is not None and column.data.is_numeric:
+            table.spare[column.alias] = _values(
+                table, column.alias, column.data, decimal, sheet.delimiter
+            )
         if column.chosen and (column.name != "" or any(column.data.cells)):
             _add_column(table, name, column.data, decimal, sheet.delimiter)
             if column.name == "" and column.data.is_numeric:
@@ -208,16 +212,23 @@ def _add_column(
     elif name in table.columns:
         table.columns[name] = _named_twice(table.source, name)
     else:
-        try:
-            table.columns[name] = column.values(where, decimal, delimiter)
-        except InputError as fault:
-            table.columns[name] = fault
+        table.columns[name] = _values(table, name, column, decimal, delimiter)
         if column.strays:
             table.remarks[name] = Caution(
                 "text-in-numbers",
                 f"{where} has text in {counted(len(column.strays), 'cell')}, read as missing. "
                 f"The first is {column.quote(column.strays[0])}.",
             )
+
+
+def _values(
+    table: Table, name: Any, column: Numerals, decimal: str | None, delimiter: str | None
+) -> Any:
+    """A column's numbers, or the error to raise if they are used."""
+    try:
+        return column.values(f"Column {name!r} of {table.source}", decimal, delimiter)
+    except InputError as fault:
+        return fault
 
 
 def _named_twice(source: str, name: Any) -> InputError:

@@ -25,10 +25,7 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
     candidates += [
         c for c in columns if c.data.strays and not c.data.is_numeric and c not in candidates
     ]
-    labels = {
-        c: pd.factorize(np.array([str(x) for x in c.data.cells], object))
-        for c in candidates[:_CANDIDATES]
-    }
+    labels = {column: _labels(column, table.index) for column in candidates[:_CANDIDATES]}
     values = [name for name in table.columns if all(c.name != name for c in candidates)]
     keys = _keys(table.index, labels, values) if values else ()
     if not keys:
@@ -73,6 +70,19 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
         if name != value and (daily := _by_date(table.columns[name], rows, len(dates))) is not None:
             wide.spare[name] = daily
     return wide
+
+
+def _labels(column: Column, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each row, and each code's text. "aaa" is "AAA", unless they share a date."""
+    codes, texts = pd.factorize(np.array([str(cell) for cell in column.data.cells], dtype=object))
+    same, spellings = pd.factorize(np.array([folded(text) for text in texts], dtype=object))
+    if len(spellings) == len(texts):
+        return codes, texts
+    when = pd.factorize(index)[0]
+    if len(pd.unique(_combined([when, same[codes]]))) < len(pd.unique(_combined([when, codes]))):
+        return codes, texts
+    commonest = pd.Series(np.bincount(codes)).groupby(same).idxmax().to_numpy()
+    return same[codes], texts[commonest]
 
 
 def _has_fractions(column: Column) -> bool:

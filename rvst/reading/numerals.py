@@ -7,7 +7,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, compress
 from typing import Iterable, Sequence
 
 import numpy as np
@@ -94,13 +94,19 @@ def _value(text: str, mark: str, percent: bool) -> float:
 
 def _plain_readings(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | None:
     """Both readings of a whole column at once, if it holds only bare numbers and gaps."""
-    gaps = not _USUAL_GAPS.isdisjoint(cells)
-    filled = [cell for cell in cells if cell not in _USUAL_GAPS] if gaps else cells
-    kinds = set(map(type, filled))
-    if len(kinds) > 1 or "".join(filled).translate(_FLOAT_CHARACTERS):
-        return None
+    filled = cells = list(cells)
     point = np.full(len(cells), np.nan)
-    rows = np.array([cell not in _USUAL_GAPS for cell in cells]) if gaps else slice(None)
+    rows: np.ndarray | slice = slice(None)
+    if not _USUAL_GAPS.isdisjoint(cells):
+        rows = ~np.fromiter(map(_USUAL_GAPS.__contains__, cells), bool, len(cells))
+        filled = list(compress(cells, rows.tolist()))
+    kinds = set(map(type, filled))
+    together = "".join(filled)
+    if kinds == {str} and "," in together and "." not in together:
+        swapped = _plain_readings([cell.replace(",", ".") for cell in cells])
+        return None if swapped is None or "," in cells else (swapped[1], swapped[0])
+    if len(kinds) > 1 or together.translate(_FLOAT_CHARACTERS):
+        return None
     try:
         point[rows] = np.fromiter(map(float, filled), float, len(filled))
     except ValueError:
@@ -108,7 +114,7 @@ def _plain_readings(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | Non
     if kinds == {Typed}:
         return point, point
     if any(map(_PLAIN.fullmatch, filled)):  # one such cell settles the mark
-        return point, np.full(len(cells), np.nan)
+        return point, np.broadcast_to(np.nan, len(cells))
     if not all(map(_WHOLE_OR_GROUPED.fullmatch, filled)):
         return None
     return point, np.where(["." in cell for cell in cells], np.round(1000 * point), point)
@@ -137,11 +143,12 @@ class Numerals:
             return cls(cells, lines, *plain, [], True)
         pairs = chain.from_iterable(map(_readings, cells))
         point, comma = np.fromiter(pairs, np.float64).reshape(-1, 2).T
-        unread = np.flatnonzero(np.isnan(point) & np.isnan(comma))
-        return cls(cells, lines, point, comma, [i for i in unread if not is_missing(cells[i])])
+        unread = compress(enumerate(cells), np.isnan(point) & np.isnan(comma))
+        return cls(cells, lines, point, comma, [i for i, cell in unread if not is_missing(cell)])
 
     def take(self, rows: np.ndarray) -> Numerals:
-        cells, lines = [self.cells[i] for i in rows], [self.lines[i] for i in rows]
+        every = list(self.cells)
+        cells, lines = [every[i] for i in rows], [self.lines[i] for i in rows]
         strays = np.flatnonzero(np.isin(rows, self.strays)).tolist()
         return Numerals(cells, lines, self.point[rows], self.comma[rows], strays, self.is_plain)
 
@@ -188,7 +195,8 @@ class Numerals:
 
     def _has_plain_points(self, doubts: np.ndarray, delimiter: str | None) -> bool:
         """Whether cells such as 1.234 can be taken at face value."""
-        if delimiter == ";" or not self.is_plain and any("," in self.cells[i] for i in doubts):
+        sample = doubts[:1] if self.is_plain else doubts
+        if delimiter == ";" or any("," in self.cells[i] for i in sample):
             return False
         return delimiter == "," or len(doubts) == self.present.sum()
 

@@ -54,42 +54,91 @@ def read_portfolio(
     encoding: str | None = None,
     check: bool = True,
 ) -> Portfolio:
-    """Read factor moves and losses from CSV, TSV or xlsx files.
+    """Read factor moves and losses from files or DataFrames.
 
     Give exactly one of `loss`, `pnl`, `value` and `positions`. Columns are found whatever their
-    case or padding. Every row that is dropped is counted in the result's `notes`.
+    case or padding. The result's `notes` say what was decided, and count every dropped row.
 
     Parameters
     ----------
-    path : str or Path
-        The file of risk factors.
-    loss, pnl, value : str, optional
-        The column of losses, of profits, or of the portfolio's value.
-    positions : str, Path or mapping, optional
-        A file with the columns ``factor`` and ``exposure``, or a mapping from one to the other.
-        The loss is -sum(exposure x change), with each rate as it is quoted.
-    loss_file, loss_sheet : optional
-        Another file, or another sheet, with the loss, P&L or value column. It is joined on dates.
+    path : str, Path or DataFrame, or a list of them
+        The history of the risk factors, wide or long: a text table, a workbook (xlsx or xls), a
+        Parquet file, or an R data file (rds or RData), which must be one that you trust. Several
+        are joined by date, and a file of one ticker's fields is named by the file.
+    loss : str, optional
+        The column of losses, which are positive when money is lost.
+    pnl : str, optional
+        The column of profit and loss, which is positive for a gain.
+    value : str, optional
+        The column of the portfolio's value. A fall is a loss.
+    positions : str, Path, DataFrame or mapping, optional
+        A table with a column that names the factor, and its exposure, delta, market value, weight
+        or shares; perhaps with ``gamma`` and ``factor2``; or with a grid of ``move`` and ``pnl``.
+        A mapping gives each factor's exposure. The gain from a move x is exposure * x +
+        gamma * x**2 / 2 + the grid's P&L at x, with each rate as it is quoted.
+    position_columns : mapping or str, optional
+        The headings in the positions, by role, where they are not the usual ones or several would
+        do: ``{"factor": "Ticker", "exposure": "Net USD"}``. The other roles are "market value",
+        "weight", "shares", "gamma", "factor2", "move", "pnl" and "group".
+    loss_file : str, Path or DataFrame, optional
+        Another table with the loss, P&L or value column. It is joined by date.
     prices : {True, "relative", "log", "absolute"}, optional
         The factors are levels, to be turned into changes of this kind. True means relative.
     changes : {"relative", "log", "absolute"}, optional
         The factors are already changes of this kind, which decides how they compound.
+    absolute : list of str, optional
+        The factors whose changes are differences, such as yields or volatilities among prices.
     factors : list of str, optional
         By default, the factors that the positions name, or else every other column of numbers.
     start, end : str or date, optional
         The first and last dates to use, as "2020-12-31", "2020-12" or "2020".
-    horizon : int
-        Rows to compound into each period. Periods do not overlap.
-    sheet, header_line, date_column
-        As in `read_table`, for `path`.
-    date_order, decimal, encoding
-        As in `read_table`, for every file.
-    check : bool
+    horizon : int, default 1
+        Rows to compound into each period.
+    overlap : bool, default False
+        Begin a period at every row, so that the result does not depend on where the history
+        starts. Otherwise each period begins where the one before it ends.
+    field : str, optional
+        Which of a ticker's fields to take. By default, the adjusted close, or else the close; but
+        a return comes first if the factors are not `prices`.
+    sheet : str, optional
+        The sheet of a workbook, or the object in an R data file. By default, the first table.
+    loss_sheet : str, optional
+        The sheet or object that holds the loss, P&L or value column.
+    header_line : int, optional
+        The line of `path` that names the columns, counting from 1.
+    date_column : str, optional
+        The column of `path` that dates the rows, where several hold dates.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read 01/02/2020 in any of the files, if no date in the column decides it.
+    decimal : {".", ","}, optional
+        The decimal mark in 1,234 or 1.234 in any of the files, if no number decides it.
+    encoding : str, optional
+        The code page of files that are not Unicode. By default, Windows-1252.
+    check : bool, default True
         Whether to warn now of likely mistakes in the data. `fit` does so in any case.
 
     Returns
     -------
     Portfolio
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rvst import read_portfolio
+    >>> levels = pd.DataFrame(
+    ...     {"stock": [100.0, 125.0, 100.0], "yield": [4.0, 4.5, 4.25]},
+    ...     index=pd.bdate_range("2024-01-08", periods=3),
+    ... )
+    >>> book = read_portfolio(
+    ...     levels, prices=True, absolute=["yield"], positions={"stock": 1000, "yield": -80}
+    ... )
+    >>> book.loss.round().tolist()
+    [-210.0, 180.0]
     """
     origin, column = _origin(loss=loss, pnl=pnl, value=value, positions=positions)
     priced, changes = _kinds(prices, changes)

@@ -59,6 +59,8 @@ def read_rows(
         j = roles[role]
         numerals[j].refuse_unsaved(f"Column {header[j]!r} of {grid.source}")
         wanted = rows.exposure.isna() & rows.shares.isna() if role in AMOUNTS else True
+        for i in np.flatnonzero(wanted & np.array([c[:1] == "#" for c in cells[j]], dtype=bool)):
+            raise _no_number(grid, numerals[j], i, role)  # a failed formula is not an empty cell
         if not np.any(wanted & np.array([not is_missing(cell) for cell in cells[j]], dtype=bool)):
             unused.append(j)
             continue
@@ -105,14 +107,18 @@ def _body(grid: Grid, top: int, roles: dict[str, int], table: Table) -> list[int
     return body
 
 
+def _no_number(grid: Grid, column: Numerals, i: int, role: str) -> InputError:
+    return InputError(
+        f"{grid.source}: line {column.lines[i]} has the {role} {column.cells[i]!r}. Give it a "
+        "plain number, or delete the line."
+    )
+
+
 def _numbers(
     grid: Grid, heading: str, column: Numerals, role: str, decimal: str | None
 ) -> np.ndarray:
     for i in column.strays:
-        raise InputError(
-            f"{grid.source}: line {column.lines[i]} has the {role} {column.cells[i]!r}. Give it a "
-            "plain number, or delete the line."
-        )
+        raise _no_number(grid, column, i, role)
     values = column.values(f"Column {heading!r} of {grid.source}", decimal, grid.delimiter)
     if role not in ("weight", "move") or not in_percent(heading):
         return values

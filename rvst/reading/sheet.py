@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from functools import cached_property
 from typing import Any, Sequence
 
 import numpy as np
@@ -12,10 +13,18 @@ import pandas as pd
 from rvst.data.wording import counted
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
-from rvst.reading.dates import EPOCH_1900, is_date, is_date_heading, unheaded_dates
+from rvst.reading.dates import (
+    EPOCH_1900,
+    dates_from_numbers,
+    is_date,
+    is_date_heading,
+    suggests_dates,
+    unheaded_dates,
+)
 from rvst.reading.grid import Grid, as_cell
 from rvst.reading.layout import Layout, find_layout
 from rvst.reading.numerals import Numerals, is_missing, is_number
+from rvst.reading.packed import columns_of
 
 _HEADER_ROWS = 12  # above the data, among which a second row of names is looked for
 _SAMPLE_CELLS = 300
@@ -29,6 +38,23 @@ class Column:
     heads: tuple[str, ...] = ()  # its cell in each row above the data
     stamps: pd.DatetimeIndex | None = None  # the dates, where a frame holds them ready
     chosen: bool = True  # false for a field of a ticker that has a better one
+    alias: Any = None  # another name by which it can be asked for
+
+    @property
+    def heading(self) -> str:
+        """Its name, without the number that pandas adds to a repeated one."""
+        return re.sub(r"\.\d+$", "", str(self.name))
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Whether it holds whole dates, as text or as numbers under a fitting name."""
+        if self.dated or not suggests_dates(self.heading) or not self.data.present.any():
+            return self.dated
+        values = self.data.point[self.data.present]
+        if is_date_heading(self.heading):
+            is_part = self.heading.lower() in ("year", "month", "day")
+            return not is_part and dates_from_numbers(values) is not None
+        return unheaded_dates(values, self.heading) is not None
 
     @property
     def filled(self) -> np.ndarray:
@@ -66,7 +92,9 @@ def sheet_of_grid(grid: Grid, header_line: int | None) -> Sheet:
         rows = sorted({layout.header, *range(layout.body[0])[-_HEADER_ROWS:]})
         above = [[" ".join(cell.split()) for cell in grid.rows[i]] for i in rows]
         header = rows.index(layout.header)
-    body = zip_longest(names, *(grid.rows[i] for i in layout.body), fillvalue="")
+        if not layout.date_columns and is_date_heading(above[-1][0]) and not any(above[-1][1:]):
+            names[0] = above[-1][0]  # pandas names the index on a line of its own
+    body = columns_of([grid.rows[i] for i in layout.body], len(names))
     columns = [
         Column(
             name,
@@ -74,7 +102,7 @@ def sheet_of_grid(grid: Grid, header_line: int | None) -> Sheet:
             j in layout.date_columns,
             tuple(row[j] if j < len(row) else "" for row in above),
         )
-        for j, (name, *cells) in enumerate(body)
+        for j, (name, cells) in enumerate(zip(names, body))
     ]
     warnings = grid.warnings + layout.warnings
     return Sheet(grid.source, columns, header, grid.delimiter, grid.epoch, layout.notes, warnings)

@@ -113,6 +113,7 @@ def test_doubts(read, text, code, gain):
         ("factor,move,pnl\nA,-10,1\nA,10,2\n", {}, "a fall of over 100%"),
         ("factor,factor2,gamma\nA,Z,1\n", {}, "name the factor 'Z'"),
         ("factor,factor2,gamma\nA,B,1\n", {"factors": "A"}, "hold 'B', which the factors"),
+        ("factor,delta,gamma\nA,#N/A,1\n", {}, "the exposure '#N/A'"),
         ("factor,delta,gamma\nA,1,high\n", {}, "the gamma 'high'"),
         ("factor,delta (USD),delta (EUR)\nA,1,2\n", {}, "could be the exposure"),
         ("factor,net\nA,1\n", {"position_columns": "exposure=nett"}, "Did you mean 'net'"),

@@ -51,6 +51,7 @@ FRAMES = {
     "nullable": WIDE.astype("Float64"),
     "long": LONG,
     "long, shuffled": LONG.sample(frac=1, random_state=0),
+    "long, misspelt": LONG.assign(ticker=["a", *LONG.ticker[1:]]),
     "long, indexed": LONG.set_index(["ticker", "Date"]),
     "long, with other headings": LONG.set_axis(["when", "what", "x"], axis=1),
     "long, with categories": LONG.astype({"ticker": "category"}),
@@ -254,3 +255,36 @@ def test_a_code_is_missing_only_where_it_is_no_value(heard, scale, code, count, 
     values[:count] = code
     table, cautions = heard(read_table, pd.DataFrame({"A": values}))
     assert table.A.isna().sum() == count * is_code and ("missing-code" in cautions) == is_code
+
+
+def test_dates_that_cannot_be_read_pair_nothing(write):
+    with pytest.raises(InputError, match="'Date' does not hold dates .* 'day 1'"):
+        read_table(write("Date,A,Date,B\n2023-01-02,1,day 1,2\n2023-01-03,2,day 2,3\n"))
+
+
+def test_tickers_that_look_like_other_words():
+    names = ["T", "DAY", "LOW", "PXD"]
+    levels = pd.concat([WIDE, WIDE + 1], axis=1).set_axis(names, axis=1)
+    table = read_table(pd.concat({"Volume": 2 * levels, "Close": levels}, axis=1))
+    pd.testing.assert_frame_equal(table, levels, check_freq=False, check_index_type=False)
+
+
+def test_one_ticker_answers_to_its_name_and_its_fields(write, heard):
+    fields = FIELDS.iloc[2:9, [0, 4]].rename_axis(columns=["Price", "Ticker"])
+    for text in (fields.to_csv(), fields.droplevel(1, axis=1).to_csv()):
+        book = heard(read_portfolio, write(text, "A.csv"), loss="Open", factors="A")[0]
+        assert list(book.factors.A) == list(WIDE.A[2:9]) and list(book.loss) == list(
+            WIDE.A[2:9] + 1
+        )
+
+
+@pytest.mark.parametrize("dialect", [{}, {"sep": ";", "decimal": ","}])
+def test_a_file_of_many_columns(write, heard, dialect):
+    days = pd.bdate_range("2020", periods=120)
+    frame = pd.DataFrame(np.random.default_rng(0).normal(5, 1, (120, 300)), days).add_prefix("S")
+    frame.iloc[:110, 250] = np.nan
+    frame["S7"], frame["S8"] = frame.S7.round(3), frame.S8.round()
+    text = frame.assign(note="x").to_csv(**dialect)
+    table, cautions = heard(read_table, write("Title\n" + text))
+    np.testing.assert_array_equal(table, frame)
+    assert "'note' holds text" in cautions["columns-left-out"]

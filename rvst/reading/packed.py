@@ -1,0 +1,54 @@
+"""Cells kept as one text, since millions of separate strings would take gigabytes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any, Iterator, Sequence
+
+WIDE = 200  # a text file's rows are packed from this many cells on
+_HEAD = 32  # cells that are at hand without unpacking the rest
+_BATCH = 100  # rows that are unpacked at a time
+_BETWEEN = "\0"  # no text file holds it
+
+
+class Packed(Sequence[str]):
+    def __init__(self, text: str) -> None:
+        self.text, self.length = text, text.count(_BETWEEN) + 1
+        self.head = text.split(_BETWEEN, _HEAD)[:_HEAD]
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> Packed:
+        return cls(_BETWEEN.join(cells))
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return list(self)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.text.split(_BETWEEN))
+
+    def __getitem__(self, at: Any) -> Any:
+        places = range(self.length)[at]
+        if isinstance(places, int):
+            return self.head[places] if places < _HEAD else self._cells[places]
+        return [self.head[j] for j in places] if max(places, default=0) < _HEAD else list(self)[at]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Packed) and self.text == other.text
+
+
+def columns_of(rows: Sequence[Sequence[str]], width: int) -> Iterator[Sequence[str]]:
+    """The columns, packed if the rows are. Rows shorter than `width` end in empty cells."""
+
+    def transposed(some: Sequence[Sequence[str]]) -> Iterator[Any]:
+        return (column[1:] for column in zip_longest(range(width), *some, fillvalue=""))
+
+    if not any(isinstance(row, Packed) for row in rows):
+        return transposed(rows)
+    starts = range(0, len(rows), _BATCH)
+    batches = [list(map(_BETWEEN.join, transposed(rows[i : i + _BATCH]))) for i in starts]
+    return map(Packed.of, zip(*batches))
