@@ -41,10 +41,11 @@ margin_quantiles <- function(model, log_p) {
 
 clamped <- function(u) pmin(pmax(u, 1e-10), 1 - 1e-10)
 
-# Applies `work` to runs of rows short enough to interrupt and to hold every edge's values.
+# Applies `work` to runs of rows short enough to interrupt and to hold every edge's values. Each
+# call hands the library the whole vine, which takes as long as a dozen rows do.
 by_rows <- function(model, n, tick, work) {
   need("rvinecopulib")
-  lapply(in_runs(n, ceiling(1e5 / (nrow(model$links) + 10))), function(rows) {
+  lapply(in_runs(n, 32 + ceiling(1e5 / (nrow(model$links) + 10))), function(rows) {
     tick(length(rows))
     work(rows)
   })

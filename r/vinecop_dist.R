@@ -4,28 +4,44 @@
 # a column. The highest-numbered leaf goes first, so a regression vine's loss has column 1.
 array_places <- function(vine, d) {
   given <- given_of(vine)
-  tree <- tree_of(vine)
-  ends <- vine[, 1:2, drop = FALSE]
+  tree <- rowSums(given > 0) + 1
+  first <- vine[, 1]
+  second <- vine[, 2]
   # Of the edges not yet placed, how many are conditioned on each variable, and how many join it.
   conditioned <- tabulate(given, d)
-  degree <- tabulate(ends, d)
+  degree <- tabulate(c(first, second), d)
   column <- swapped <- partner <- numeric(nrow(vine))
   order <- integer()
+  depth <- max(tree, 0)
   for (k in seq_len(d)) {
     leaves <- setdiff(which(conditioned == 0), order)
-    leaf <- max(leaves[degree[leaves] == min(max(tree, 0), d - k)], 0)
+    leaf <- max(leaves[degree[leaves] == min(depth, d - k)], 0)
     if (leaf == 0) {
       fail("rvst_input", "The edges do not form a regular vine.")
     }
-    own <- which(column == 0 & rowSums(ends == leaf) > 0)
+    own <- which(column == 0 & (first == leaf | second == leaf))
     conditioned <- conditioned - tabulate(given[own, ], d)
-    degree <- degree - tabulate(ends[own, ], d)
+    degree <- degree - tabulate(c(first[own], second[own]), d)
     column[own] <- k
-    swapped[own] <- vine[own, 2] == leaf
-    partner[own] <- vine[own, 1] + vine[own, 2] - leaf
+    swapped[own] <- second[own] == leaf
+    partner[own] <- first[own] + second[own] - leaf
     order <- c(order, leaf)
   }
   list(order = order, places = cbind(tree, column, swapped, partner))
+}
+
+# bicop_dist() is slow to check its arguments, and vinecop_dist() checks every pair again. So only
+# the first pair of each family is built by it, and the others are copies of that.
+as_bicop_dists <- function(pairs) {
+  first <- match(pairs[, 1], pairs[, 1])
+  built <- list()
+  built[unique(first)] <- lapply(unique(first), function(k) as_bicop_dist(pairs[k, ]))
+  lapply(seq_along(first), function(k) {
+    bicop <- built[[first[k]]]
+    bicop$rotation <- pairs[[k, 2]]
+    bicop$parameters[] <- pairs[k, 2 + seq_len(bicop$npars)]
+    bicop
+  })
 }
 
 # Returns the `vinecop_dist`, and the `places` of the edges in it. Swapping a pair's arguments swaps
@@ -41,7 +57,8 @@ library_vine <- function(vine, d) {
   structure <- rvinecopulib::rvine_structure(
     found$order, lapply(trees, function(rows) unname(places[rows, "partner"]))
   )
-  pairs <- lapply(trees, lapply, function(k) as_bicop_dist(vine[k, 3:6]))
+  pairs <- as_bicop_dists(vine[, 3:6, drop = FALSE])
+  pairs <- lapply(trees, function(rows) pairs[rows])
   list(vine = rvinecopulib::vinecop_dist(pairs, structure), places = places)
 }
 

@@ -1,6 +1,9 @@
 // Several rows at once, in one of the processor's vector registers. Arithmetic and `?:` work on
 // them lane by lane. The elementary functions are written here because the C library's take one
 // number at a time; they are good to a few units in the last place.
+//
+// No lane's result may depend on its neighbours, or equal rows would no longer be ties. So a loop
+// keeps each lane's answer from the step at which that lane converged.
 #pragma once
 #include <algorithm>
 #include <cmath>

@@ -14,18 +14,21 @@ inline Lanes beta_fraction(Lanes z, Lanes a, Lanes b) {
     last_bottom = std::exchange(bottom, bottom + term * last_bottom);
     change *= term;
   };
-  for (int step = 1; step < 100000; ++step) {  // About the root of a + b are needed.
+  Lanes final_top{}, final_bottom{};
+  Mask open = Lanes{} == 0;
+  for (int step = 1; step < 100000 && any(open); ++step) {  // About sqrt(a + b) are needed.
     const double m = step - 1;
     const Lanes k = a + 2 * m, shared = z / (k * (k + 1) * (k + 2));
     extend(-(a + m) * (a + b + m) * (k + 2) * shared);
     extend((m + 1) * (b - m - 1) * k * shared);
-    if (!any(abs(change) > 1e-15 * abs(top * last_bottom))) break;
+    final_top = open ? top : final_top, final_bottom = open ? bottom : final_bottom;
+    open &= abs(change) > 1e-15 * abs(top * last_bottom);
     if (step % 16 == 0) {
       const Lanes unit = 1 / bottom;
       top *= unit, bottom *= unit, last_top *= unit, last_bottom *= unit, change *= unit * unit;
     }
   }
-  return top / bottom;
+  return final_top / final_bottom;
 }
 
 // The standard normal, unless it is given degrees of freedom: about 2 or more.

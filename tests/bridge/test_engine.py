@@ -118,6 +118,14 @@ def test_a_points_values_do_not_depend_on_its_batch():
     np.testing.assert_allclose(call("objective_terms", model, x), alone, rtol=1e-9, atol=1e-11)
 
 
+def test_equal_rows_stay_tied():
+    rng = np.random.default_rng(4)
+    rows = rng.integers(50, size=500)
+    log_u, links = np.log(rng.random((50, 2))), np.array([[1, 2, *pair] for pair in PAIRS])
+    once, repeated = (call("engine", "h_functions", v, links, 1) for v in (log_u, log_u[rows]))
+    np.testing.assert_array_equal(repeated, once[rows])
+
+
 def test_the_build_for_other_processors_gives_the_same_fits(tmp_path):
     target = str(tmp_path / "plain.so")
     sources = [str(path) for path in (r_folder() / "src").iterdir()]
