@@ -11,6 +11,7 @@ from rvst.errors import Caution
 LONGEST_GAP = 10  # in usual steps between rows
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)  # in UTC: the day begins first in the Pacific
+_MARKET_HOURS = 24  # with more different times of day than this, they are not markets' own
 _FILLED_SHARE = 0.9  # of a weekday's rows
 
 
@@ -27,8 +28,8 @@ def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Cauti
     days = stamps.normalize()
     hours, weekday = stamps - days, stamps.dayofweek
     sundays = hours[(weekday == _SUNDAY) & (hours >= _EARLIEST_MIDNIGHT)]
-    early = hours.isin(sundays[sundays.duplicated()].difference(hours[weekday == _FRIDAY]))
-    if not early.any():
+    early = hours.isin(sundays.difference(hours[weekday == _FRIDAY]))
+    if early.sum() < 2 or hours.nunique() > _MARKET_HOURS:
         return days, []
     caution = Caution(
         "next-day",

@@ -128,8 +128,6 @@ def _have_own_dates(parts: list[tuple[Column, list[Column]]], told: bool) -> boo
     ragged = any((dates.filled != parts[0][0].filled).any() for dates, _ in parts)
     named = all(
         any(c is not dates and folded(c.name) in folded(dates.name) for c in part if c.name != "")
-        or not suggests_dates(str(dates.name))
-        and not re.search("(?i)trade|settle", str(dates.name))
         for dates, part in parts[1:]
     )
     return ragged or named

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import accumulate
 
+from rvst.reading.dates import suggests_dates
 from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading, repeated
 from rvst.reading.sheet import Sheet
 
@@ -20,6 +21,9 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
     ]
     # A merged cell gives its text to the first of its columns only.
     rows = [list(accumulate(row, lambda a, b: b or a)) for row in zip(*(c.heads for c in columns))]
+    # A ticker can also head its own column of dates.
+    tickers = [c.heading * (c.holds_dates and not suggests_dates(c.heading)) for c in columns]
+    rows.append(list(accumulate(tickers, lambda a, b: b or a)))
     corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
     own, names = rows[sheet.header], [columns[j].name for j in places]
     side_by_side = sum(column.holds_dates for column in columns) > 1

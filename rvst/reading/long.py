@@ -117,8 +117,9 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
             blank = any("" in labels[key][1] for key in keys)
             numeric = any(key.data.is_numeric for key in keys)
             ticker = any(folded(key.name) in ("ticker", "symbol", "tic") for key in keys)
+            length = sum(len(labels[key][1][0]) for key in keys)
             if left <= repeats / 2:
-                ranks[keys] = (left, blank, len(keys), not ticker, not named, numeric)
+                ranks[keys] = (left, blank, len(keys), not ticker, not named, numeric, length)
     return min(ranks, key=ranks.__getitem__, default=())
 
 

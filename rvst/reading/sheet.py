@@ -48,12 +48,11 @@ class Column:
     @cached_property
     def holds_dates(self) -> bool:
         """Whether it holds whole dates, as text or as numbers under a fitting name."""
-        if self.dated or not suggests_dates(self.heading) or not self.data.present.any():
-            return self.dated
         values = self.data.point[self.data.present]
-        if is_date_heading(self.heading):
-            is_part = self.heading.lower() in ("year", "month", "day")
-            return not is_part and dates_from_numbers(values) is not None
+        if self.dated or not len(values) or self.name != "" and not suggests_dates(self.heading):
+            return self.dated
+        if is_date_heading(self.heading) and self.heading.lower() not in ("year", "month", "day"):
+            return dates_from_numbers(values) is not None
         return unheaded_dates(values, self.heading) is not None
 
     @property
@@ -213,4 +212,6 @@ def _lacks_corner(grid: Grid, layout: Layout, names: list[str]) -> bool:
         return False
     if layout.date_columns[:1] == [0]:
         return layout.number_columns[-1] == len(names)
-    return [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]
+    labels = [row[0] for row in rows]
+    are_months = all(re.fullmatch(r"(?:19|20)\d\d[01]\d", label) for label in labels)
+    return are_months or labels == [str(i + 1) for i in range(len(rows))]

@@ -93,6 +93,7 @@ def test_frames_and_their_files(write, heard, shape):
         side_by_side("A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n"),
         side_by_side(",A,,,B\nDate,PX_LAST,,Date,YLD_YTM_MID\n"),
         side_by_side("A,,,B,\n"),
+        side_by_side("A,PX_LAST,B,PX_LAST\n", gap=False),
         side_by_side(
             "Date,A,Date,B\n", lambda days: (days - pd.Timestamp("1899-12-30")).dt.days, False
         ),
@@ -121,8 +122,21 @@ def test_a_short_series_beside_a_long_one(write):
     assert list(table.B.dropna().index) == list(days[-7:])
 
 
-def test_a_settlement_date_dates_no_series(write, heard):
-    text = WIDE.assign(Settle=DAYS + pd.Timedelta(days=2))[["A", "Settle", "B"]].to_csv()
+@pytest.mark.parametrize("heading, spelling", [("", "%Y%m"), ("Year", "%Y")])
+def test_numbers_as_dates_side_by_side(write, heading, spelling):
+    years = pd.date_range("2000", periods=9, freq="12MS").strftime(spelling)
+    rows = "".join(f"{years[i]},{i}.5,{years[i + 1]},{i + 1}.5\n" for i in range(8))
+    table = read_table(write(f"{heading},A,{heading},B\n{rows}")).dropna()
+    assert len(table) == 7 and list(table.A) == list(table.B)
+
+
+@pytest.mark.parametrize("heading", ["Settle", "Maturity"])
+def test_a_settlement_date_dates_no_series(write, heard, heading):
+    text = (
+        WIDE.assign(Settle=DAYS + pd.Timedelta(days=2))[["A", "Settle", "B"]]
+        .to_csv()
+        .replace("Settle", heading)
+    )
     with pytest.raises(InputError, match="different dates"):
         read_table(write(text))
     table, cautions = heard(read_table, write(text), date_column="Date")
