@@ -39,8 +39,8 @@ class _Recorded(click.Command):
 def run(**options: Any) -> None:
     """Find the most likely moves of the factors in FILE behind a large loss.
 
-    FILE is CSV, TSV or xlsx, with a row for each period. Say where the loss comes from with one of
-    --loss, --pnl, --value and --positions.
+    FILE is a text table, a workbook, or a Parquet or R data file; several are joined by date. Say
+    where the loss comes from with one of --loss, --pnl, --value and --positions.
     """
     book, inputs = portfolio_from_options(options)
     _carry_out(book, request_from_options(options, book), options, inputs)

@@ -111,6 +111,9 @@ def _tamed(
         [0, gentler * (left * right > 0), left, right],
         np.clip(slopes, np.minimum(left, right), np.maximum(left, right)),
     )
+    # Beside a much gentler piece, a steeper slope would need more tension than is allowed.
+    steepest = np.where(left * right > 0, np.abs(gentler) * MAX_TENSION / 2, np.inf)
+    slopes = np.clip(slopes, -steepest, steepest)
     for end, piece, inner in ((first, first, first + 1), (last, last - 1, last - 1)):
         slope = np.where(last - first > 1, 2 * chords[piece] - slopes[inner], chords[piece])
         slopes[end] = slope * (slope * chords[piece] > 0)

@@ -18,7 +18,10 @@ UNGROUPED = "other"
 def with_checked_fields(book: Portfolio) -> Portfolio:
     """A portfolio whose factors are already checked, with private copies of its other fields."""
     labels = book.factors.columns
-    horizon = None if book.horizon is None else require_count("horizon", book.horizon)
+    horizon = book.horizon
+    if horizon is not None:
+        is_whole = isinstance(horizon, float) and horizon.is_integer()
+        horizon = require_count("horizon", int(horizon) if is_whole else horizon)
     if not isinstance(book.overlap, (bool, np.bool_)):
         raise InputError(f"overlap must be True or False, not {book.overlap!r}.")
     if book.overlap and horizon is None:

@@ -69,6 +69,14 @@ def test_a_kinked_payoff_has_no_wiggle(kink):
     assert gain[far] == approx(np.minimum(x - kink, 0)[far], abs=1e-12)
 
 
+def test_a_rising_grid_gives_a_rising_curve():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        smooth = curve(lambda m: rng.lognormal(0, 4, 9).cumsum(), np.sort(rng.uniform(-1, 1, 9)))
+        gain = smooth(np.linspace(-1.5, 1.5, 5000))
+        assert np.diff(gain).min() >= -1e-14 * np.abs(gain).max()  # rounding only
+
+
 @pytest.mark.parametrize("points", [11, 21])
 @pytest.mark.parametrize("strike", [0.9, 0.95, 1])
 @pytest.mark.parametrize("spread", [0.04, 0.1])
@@ -77,6 +85,6 @@ def test_a_grid_of_option_prices_loses_as_much_at_the_same_move(points, strike, 
         return put(0, strike, spread) - put(move, strike, spread)
 
     smooth = curve(gain, np.linspace(-0.2, 0.2, points))
-    for move in np.linspace(-0.25, -0.03, 23)[5:]:
+    for move in np.linspace(-0.2, -0.03, 18):
         found = brentq(lambda x: smooth([x])[0] - gain(move), -0.5, 0)
         assert found == approx(move, rel=0.01)
