@@ -106,7 +106,7 @@ inline Lanes log_corrected(Lanes x, Lanes error) {
   const Lanes s = f / (2 + f), square = s * s;
   const Lanes result = power * kLog2 + (f - s * (f - square * polynomial(square, kSeries)));
   const Lanes edge = x == 0 ? all(-INFINITY) : x > 0 ? x : all(NAN);
-  return (x > 0) & (x < 0x1p1023) ? result : edge;
+  return ((x > 0) & (x < 0x1p1023)) ? result : edge;
 }
 
 RVST_PURE Lanes exp(Lanes x) { return Exponential(x).value(); }

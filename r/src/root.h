@@ -18,7 +18,7 @@ Lanes logit_root(Lanes log_p, Lanes w, double reach, F log_cdf) {
     const Lanes next = w + miss * expm1(here.value) / here.a, middle = (low + high) / 2;
     open &= ~(abs(next - w) < 1e-13 * (1 + abs(w))) & (high - low >= 1e-13);
     if (step == 200 || !any(open)) return w;
-    const Lanes inside = (next > low) & (next < high) ? next : middle;
+    const Lanes inside = ((next > low) & (next < high)) ? next : middle;
     w = open ? (step % 8 == 7 ? middle : inside) : w;
   }
 }
