@@ -8,6 +8,7 @@ from typing import Mapping, Sequence, cast
 
 import numpy as np
 
+from rvst.data.checks import require_rows_per_variable
 from rvst.data.conditions import ALL, Conditions, Timeline
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
@@ -21,14 +22,16 @@ from rvst.laws.screening import screened_out
 from rvst.laws.settings import Settings
 from rvst.laws.vine_law import VineLaw
 from rvst.maps.base import LossMap
+from rvst.maps.choice import Contest
 from rvst.maps.exact import ExactBook
-from rvst.maps.regression import Polynomial
-from rvst.maps.scoring import simplest_sound
+from rvst.maps.regression import Polynomial, Smooth
 from rvst.maps.vine import VineMean, VineMedian
 
-REGRESSIONS = {"linear": 1, "quadratic": 2}
+DEGREES = {"linear": 1, "quadratic": 2}
 VINE_MAPS = {"vine": VineMedian, "vine_mean": VineMean}
-MAP_NAMES = (*VINE_MAPS, *REGRESSIONS)
+MAP_NAMES = (*VINE_MAPS, *DEGREES, "smooth")
+#: With more factors than this, `auto` fits only the linear map, and says if the loss bends.
+MOST_CURVED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class Parts:
     loss_margin: Margin | None = None
     joint_vine: VineLaw | None = None
     chosen_map: str | None = None
+    smooth_map: Smooth | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,25 +181,43 @@ class Model:
         return self._maps[name]
 
     def _new_map(self, name: str) -> LossMap:
+        if name not in MAP_NAMES:
+            return ExactBook(self.observed, name, cast(Positions, Positions.of(self.book)))
+        require_rows_per_variable(self.book)
         if name in VINE_MAPS:
-            return VINE_MAPS[name](self.history, name, self.vine)
-        if name in REGRESSIONS:
-            used = [j for j in self.observed.order[:-1] if j not in self.screened]
-            return Polynomial(self.observed, name, used, REGRESSIONS[name])
-        return ExactBook(self.observed, name, cast(Positions, Positions.of(self.book)))
+            return VINE_MAPS[name](self.history, name, self.vine, self.settings)
+        if name in DEGREES:
+            return Polynomial(self.observed, name, self._regressors, DEGREES[name])
+        return self.smooth_map
 
-    def candidate_maps(self) -> list[LossMap]:
-        """Those that `auto` chooses among, simplest first.
+    @property
+    def _regressors(self) -> list[int]:
+        return [j for j in self.observed.order[:-1] if j not in self.screened]
+
+    @cached_property
+    def smooth_map(self) -> Smooth:
+        start = self.template.smooth_map
+        used = self._regressors if start is None else start.used
+        return self.known.smooth_map or Smooth(self.observed, "smooth", used, start)
+
+    @cached_property
+    def map_contest(self) -> Contest:
+        """How `auto` chose: among the maps from the simplest on, but the costly ones last.
 
         The vine's is one only where the vine is the law, and was fitted to the rows as they were.
         """
-        with_vine = self.settings.conditions == ALL and self.has_vine_law
-        return [self.loss_map(name) for name in (*REGRESSIONS, *["vine"] * with_vine)]
+        if len(self._regressors) > MOST_CURVED:
+            return Contest.among(self.loss_map("linear"))
+        curved = [self.loss_map("quadratic"), self.loss_map("smooth")]
+        curved = curved[::-1] if curved[0].is_costly else curved
+        if self.settings.conditions == ALL and self.has_vine_law:
+            curved.append(self.loss_map("vine"))
+        return Contest.among(self.loss_map("linear"), *curved)
 
     @cached_property
     def chosen_map(self) -> str:
         kept = self.known.chosen_map or self.template.chosen_map
-        return kept or simplest_sound(self.candidate_maps()).name
+        return kept or self.map_contest.chosen.name
 
     @property
     def plain_map(self) -> LossMap:

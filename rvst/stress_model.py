@@ -111,7 +111,7 @@ class StressModel:
             The loss itself.
         method : {"auto", "cm1", "cm2", "cm3", "gkk"}
             "auto" is "cm2" with the loss map that predicts large losses best.
-        loss_map : {"vine", "vine_mean", "linear", "quadratic"} or callable
+        loss_map : {"vine", "vine_mean", "linear", "quadratic", "smooth"} or callable
             For "auto" and "cm2". A function takes a DataFrame of moves and returns their losses.
         search : {"fast", "paper"}
             "fast" unless the model has ``preset="paper"``.

@@ -38,7 +38,7 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     book = replace(book, factors=book.factors[columns], steps=steps)
     book = checked(book if isinstance(factors, Portfolio) else _described_as(book, earlier.book))[0]
     require_rows_per_variable(book)
-    template = replace(earlier.parts, chosen_map=None)
+    template = replace(earlier.parts, chosen_map=None, smooth_map=None)
     model = Model(book, History.of(book), earlier.settings, template=template, is_update=True)
     return fitted(model, [*cautions, *_changes_of_meaning(earlier.book, book)])
 

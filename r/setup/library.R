@@ -2,7 +2,8 @@
 
 # Oldest usable version of each package that rvst calls.
 required_packages <- c(
-  rvinecopulib = "1.0.0", VineCopula = "2.4.0", DEoptim = "2.2.0", Rcpp = "1.0.0"
+  rvinecopulib = "1.0.0", VineCopula = "2.4.0", DEoptim = "2.2.0", Rcpp = "1.0.0",
+  mgcv = "1.8.0"
 )
 
 # One folder per R minor version and platform, shared by every checkout.

@@ -60,6 +60,11 @@ class VineLaw(Law):
         with progress("Fitting the joint vine", _edge_count(history.d, settings)) as tick:
             return self._on(self.margins, False, history, settings, screened, start, tick)
 
+    def refitted(self, history: History, settings: Settings) -> VineLaw:
+        """With all that saw a loss estimated again: everything but the factors' margins."""
+        margins = (*self.margins[:-1], margin_of(history, -1, settings, self.margins[-1]))
+        return self._on(margins, True, history, settings, (), self, lambda steps: None)
+
     @classmethod
     def _on(
         cls,

@@ -5,24 +5,19 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from rvst.data.history import History
 from rvst.errors import InputError
 from rvst.laws.base import Density, Law, Plane
+from rvst.maps.bends import Residuals
 
 TAIL_SHARE = 0.05
-
-
-class Trial(NamedTuple):
-    """Predicted and actual losses: the `tail` largest, then one in `stride` of the others."""
-
-    predicted: np.ndarray
-    actual: np.ndarray
-    tail: int
-    stride: int
+#: An error of this share of the large losses does not matter.
+NEGLIGIBLE = 0.001
+#: Residuals this small, as a share of the loss's standard deviation, have no shape worth finding.
+_CLOSE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +32,10 @@ class LossMap(ABC):
         "Do not rely on this scenario. Try the other loss maps (the method 'auto' does), give the "
         "true one, or look for regimes and missing factors."
     )
-    #: A map that is slow to evaluate is tried on only so many of the rows with no large loss.
-    quiet_rows = np.inf
+    #: Whether it came from the user, and so may have the wrong sign or units.
+    is_given = False
+    #: Whether it is slow to evaluate, and much slower to fit again.
+    is_slow = False
 
     @abstractmethod
     def predict(self, x: np.ndarray) -> np.ndarray:
@@ -62,6 +59,11 @@ class LossMap(ABC):
     def is_linear(self) -> bool:
         return False
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether `auto` should try it only on evidence that a simpler map will not do."""
+        return False
+
     def tangent(self, move: np.ndarray, loss: float) -> Plane:
         """Where the map reaches `loss`, if it goes on from `move` in a straight line."""
         slopes = self.gradient(move[None])[0]
@@ -71,21 +73,42 @@ class LossMap(ABC):
         """The loss at one move, and the ends of its 95% prediction band."""
         return np.repeat(self.reported(move[None]), 3)
 
-    def held_out(self, rows: np.ndarray) -> np.ndarray:
-        """Predictions of these rows of the history, made without them if the map can do that."""
-        return self.predict(self.history.x[rows])
+    def beyond_grids(self, move: np.ndarray) -> list[int]:
+        """The factors in which one move leaves a pricer's grid."""
+        return []
 
     @cached_property
-    def trial(self) -> Trial:
-        loss = self.history.loss
-        tail = np.argsort(loss, kind="stable")[-max(5, round(TAIL_SHARE * len(loss))) :]
-        quiet = np.setdiff1d(np.arange(len(loss)), tail)
-        stride = 1 + int(len(quiet) // self.quiet_rows)
-        rows = np.concatenate([tail, quiet[::stride]])
-        predicted = self.held_out(rows)
+    def held_out(self) -> np.ndarray:
+        """Each row's loss, as predicted without that row's fold. A given map has seen no row."""
+        predicted = self.predict(self.history.x)
         if not np.isfinite(predicted).all():
             raise InputError(
                 f"loss_map is not finite on {np.sum(~np.isfinite(predicted))} of the historical "
                 "rows. It must give a finite loss for every move that has been seen."
             )
-        return Trial(predicted, loss[rows], len(tail), stride)
+        return predicted
+
+    def refitted_losses(self, move: np.ndarray) -> np.ndarray:
+        """The loss at one move, by the map as fitted without each fold."""
+        return self.predict(move[None])
+
+    @cached_property
+    def leaves_shape(self) -> bool:
+        """Whether what it leaves of the losses still bends with the factors."""
+        history, used = self.history, self.history.order[:-1]
+        fitted = self.predict(history.x)
+        if np.std(history.loss - fitted) <= _CLOSE * history.loss.std():
+            return False
+        z = (history.x[:, used] - history.median[used]) / history.spread[used]
+        return Residuals(z, history.loss - fitted, history.span).has_shape(fitted)
+
+
+def largest(losses: np.ndarray) -> np.ndarray:
+    """The rows of the top `TAIL_SHARE`."""
+    return np.argsort(losses, kind="stable")[-max(5, round(TAIL_SHARE * len(losses))) :]
+
+
+def tail_height(history: History) -> float:
+    """How far the largest losses lie above the median, on average."""
+    height = history.loss[largest(history.loss)].mean() - history.median[-1]
+    return float(max(height, 1e-9 * history.spread[-1]))

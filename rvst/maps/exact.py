@@ -23,10 +23,14 @@ class ExactBook(LossMap):
     positions: Positions
 
     remedy = "Check the exposures against the history."
+    is_given = True
 
     @property
     def is_linear(self) -> bool:
         return self.positions.is_linear
+
+    def beyond_grids(self, move: np.ndarray) -> list[int]:
+        return self.positions.beyond_grids(move)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.positions.loss(x)
@@ -43,6 +47,7 @@ class UserFunction(LossMap):
     columns: pd.Index
 
     remedy = "Check its sign and units against the history."
+    is_given = True
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         try:

@@ -1,98 +1,196 @@
-"""Linear and quadratic regression of the loss on the factors."""
+"""Regressions of the loss on the factors: linear, quadratic and smooth."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Iterator
 
 import numpy as np
 from scipy import stats
 
+from rvst.maps import pursuit
 from rvst.maps.base import LossMap
+from rvst.maps.least_squares import folds, solve
+from rvst.maps.ridges import RidgeSum
 
-FOLDS = 5
+#: Normal equations are cheap up to this many rows x coefficients^2: about a second.
+_CHEAP = 1.5e9
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomial(LossMap):
-    """Least squares on the factors in `used`, of degree 1 or 2, in standardized units."""
+class Regression(LossMap):
+    """Least squares on the factors in `used`, with them and the loss in standardized units."""
 
     used: list[int]
+
+    @abstractmethod
+    def _design(self, z: np.ndarray) -> np.ndarray:
+        """The columns that are fitted again without each fold."""
+
+    def _penalties(self, size: int) -> np.ndarray:
+        return np.zeros(size)
+
+    def _standardized(self, x: np.ndarray) -> np.ndarray:
+        return (x[:, self.used] - self.history.median[self.used]) / self.history.spread[self.used]
+
+    @cached_property
+    def _unit(self) -> float:
+        return float(self.history.loss.std())
+
+    @property
+    def _y(self) -> np.ndarray:
+        return (self.history.loss - self.history.median[-1]) / self._unit
+
+    def _losses(self, y: np.ndarray) -> np.ndarray:
+        return self.history.median[-1] + self._unit * y
+
+    def _in_own_units(self, slopes: np.ndarray) -> np.ndarray:
+        gradient = np.zeros((len(slopes), self.history.d))
+        gradient[:, self.used] = slopes * (self._unit / self.history.spread[self.used])
+        return gradient
+
+    def _fold_design(self, fold: slice) -> np.ndarray:
+        return self._design(self._standardized(self.history.x[fold]))
+
+    @cached_property
+    def _moments(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each fold's normal equations."""
+        y, grams, targets = self._y, [], []
+        for fold in folds(len(y)):
+            design = self._fold_design(fold)
+            grams.append(design.T @ design)
+            targets.append(y[fold] @ design)
+        return grams, targets
+
+    @cached_property
+    def _gram(self) -> np.ndarray:
+        gram = sum(self._moments[0][1:], self._moments[0][0])
+        return gram + np.diag(self._penalties(len(gram)))
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return solve(self._gram, np.sum(self._moments[1], axis=0))
+
+    @cached_property
+    def _without_folds(self) -> list[np.ndarray]:
+        whole = np.sum(self._moments[1], axis=0)
+        found = [solve(self._gram - gram, whole - target) for gram, target in zip(*self._moments)]
+        # The moments are the costly part and too large to keep, so solve the whole fit now too.
+        self._coefficients
+        del self.__dict__["_moments"]
+        return found
+
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        fits = zip(folds(len(self.history.loss)), self._without_folds)
+        return self._losses(np.concatenate([self._fold_design(fold) @ fit for fold, fit in fits]))
+
+    def refitted_losses(self, move: np.ndarray) -> np.ndarray:
+        row = self._design(self._standardized(move[None]))[0]
+        return self._losses(np.array(self._without_folds) @ row)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Regression):
+    """Of degree 1 or 2. Without `crossed`, a quadratic has only squares."""
+
     degree: int
+    crossed: bool = True
 
     @property
     def is_linear(self) -> bool:
         return self.degree == 1
 
     @cached_property
-    def _products(self) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs of factors multiplied: cross terms need ten rows for each coefficient."""
+    def _squares(self) -> Polynomial:
+        return replace(self, crossed=False)
+
+    @cached_property
+    def _has_cross_terms(self) -> bool:
+        """They need ten rows for each coefficient and, if they are costly, some sign of use."""
         k = len(self.used)
-        if self.degree == 2 and self.history.effective_rows >= 5 * (k + 1) * (k + 2):
-            first, second = np.triu_indices(k)
+        size = (k + 1) * (k + 2) / 2
+        if self.degree == 1 or not self.crossed or self.history.effective_rows < 10 * size:
+            return False
+        return len(self.history.loss) * size**2 <= _CHEAP or self._squares.leaves_shape
+
+    @property
+    def is_costly(self) -> bool:
+        size = 1 + len(self.used) + len(self._products[0])
+        return len(self.history.loss) * size**2 > _CHEAP
+
+    @cached_property
+    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of factors multiplied."""
+        if self._has_cross_terms:
+            first, second = np.triu_indices(len(self.used))
             return first, second
-        squares = np.arange(k if self.degree == 2 else 0)
+        squares = np.arange(len(self.used) if self.degree == 2 else 0)
         return squares, squares
 
-    def _standardized(self, x: np.ndarray) -> np.ndarray:
-        return (x[:, self.used] - self.history.median[self.used]) / self.history.spread[self.used]
-
-    def _design(self, x: np.ndarray) -> np.ndarray:
-        z = self._standardized(x)
+    def _design(self, z: np.ndarray) -> np.ndarray:
         first, second = self._products
         return np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
 
-    def _folds(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for values in np.array_split(self.history.values, FOLDS):
-            yield self._design(values[:, :-1]), values[:, -1] - self.history.median[-1]
-
-    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each fold's normal equations."""
-        grams, targets = zip(*((design.T @ design, design.T @ y) for design, y in self._folds()))
-        return np.array(grams), np.array(targets)
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return _solve(*(moment.sum(axis=0) for moment in self._moments()))
-
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return self.history.median[-1] + self._design(x) @ self._coefficients
+        return self._losses(self._design(self._standardized(x)) @ self._coefficients)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         k = len(self.used)
-        curvature = np.zeros((k, k))
-        curvature[self._products] = self._coefficients[k + 1 :]
-        slopes = self._coefficients[1 : k + 1] + self._standardized(x) @ (curvature + curvature.T)
-        gradient = np.zeros(x.shape)
-        gradient[:, self.used] = slopes / self.history.spread[self.used]
-        return gradient
-
-    def held_out(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's loss as predicted from the contiguous folds that it is not in."""
-        grams, targets = self._moments()
-        # The moments are the costly part and too large to keep, so solve the whole fit now too.
-        self.__dict__["_coefficients"] = _solve(grams.sum(axis=0), targets.sum(axis=0))
-        predictions = [
-            design
-            @ _solve(np.delete(grams, k, 0).sum(axis=0), np.delete(targets, k, 0).sum(axis=0))
-            for k, (design, _) in enumerate(self._folds())
-        ]
-        return self.history.median[-1] + np.concatenate(predictions)[rows]
+        slopes = np.tile(self._coefficients[1 : k + 1], (len(x), 1))
+        if self.degree == 2:
+            curvature = np.zeros((k, k))
+            curvature[self._products] = self._coefficients[k + 1 :]
+            slopes += self._standardized(x) @ (curvature + curvature.T)
+        return self._in_own_units(slopes)
 
     def band(self, move: np.ndarray) -> np.ndarray:
-        design, row = self._design(self.history.x), self._design(move[None])[0]
-        residuals = self.history.loss - self.predict(self.history.x)
-        freedom = len(design) - design.shape[1]
-        variance = residuals @ residuals / freedom * (1 + row @ _solve(design.T @ design, row))
+        history, row = self.history, self._design(self._standardized(move[None]))[0]
+        residuals = history.loss - self.predict(history.x)
+        freedom = max(history.effective_rows - len(row), 1)
+        leverage = history.span * row @ solve(self._gram, row)
+        variance = residuals @ residuals / history.span / freedom * (1 + leverage)
         half = stats.t.ppf(0.975, freedom) * np.sqrt(variance)
         return self.predict(move[None])[0] + np.array([0, -half, half])
 
 
-def _solve(gram: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Solve normal equations scaled to a unit diagonal, ignoring directions that are collinear."""
-    size = np.sqrt(np.diag(gram))
-    size[size == 0] = 1
-    values, vectors = np.linalg.eigh(gram / np.outer(size, size))
-    kept = values > 1e-13 * values[-1]
-    return vectors[:, kept] @ (vectors[:, kept].T @ (target / size) / values[kept]) / size
+@dataclass(frozen=True, eq=False)
+class Smooth(Regression):
+    """A line, plus splines in single factors and in combinations of them.
+
+    Given a `start`, it keeps that map's knots and smoothness, and its standardized units.
+    """
+
+    start: Smooth | None = None
+
+    is_costly = True
+
+    @cached_property
+    def fit(self) -> RidgeSum:
+        z = self._standardized(self.history.x)
+        if self.start is None:
+            return pursuit.selected(z, self._y, self.history.span)
+        return pursuit.estimated(self.start.fit, z, self._y)
+
+    def _standardized(self, x: np.ndarray) -> np.ndarray:
+        return super()._standardized(x) if self.start is None else self.start._standardized(x)
+
+    def _in_own_units(self, slopes: np.ndarray) -> np.ndarray:
+        if self.start is None:
+            return super()._in_own_units(slopes)
+        return self.start._in_own_units(slopes * (self._unit / self.start._unit))
+
+    def _design(self, z: np.ndarray) -> np.ndarray:
+        """With tilts, so that each fold finds the directions again, to first order."""
+        return self.fit.linearized(z)
+
+    def _penalties(self, size: int) -> np.ndarray:
+        noise = float(np.var(self.history.loss - self.predict(self.history.x))) / self._unit**2
+        return pursuit.linearized_penalties(self.fit, size, noise)
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self._losses(self.fit.values(self._standardized(x)))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self._in_own_units(self.fit.gradient(self._standardized(x)))

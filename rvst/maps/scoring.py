@@ -1,21 +1,25 @@
-"""Scoring loss maps on the large losses, and the choice that `auto` makes among them."""
+"""How well a loss map predicts the history, as a whole and at losses of one size."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Sequence
 
 import numpy as np
 
-from rvst.errors import Caution
-from rvst.maps.base import LossMap
+from rvst.maps.base import LossMap, largest, tail_height
+
+#: A slow map's `Score` rests on the largest losses and about this many other rows.
+_QUIET_ROWS = 300
+#: The error at a loss is taken from this share of the periods, within these limits.
+_NEAR_SHARE, _FEWEST_NEAR, _MOST_NEAR = 0.01, 12, 100
 
 
 @dataclass(frozen=True)
 class Score:
-    """How a map predicts. Errors are on the top 5% of losses, in the loss's units.
+    """How a map predicts the top 5% of actual losses, in the loss's units; the vine as it stands.
 
-    `relative_error` is `tail_error` over the mean height of those losses above the median.
+    `relative_error` is `tail_error` over the mean height of those losses above the median. Noise
+    puts rows among them, so even the true map errs there: the choice of a map does not use this.
     """
 
     tail_error: float
@@ -28,65 +32,56 @@ class Score:
         return self.relative_error > 0.25 or self.r_squared < 0.5
 
 
-def simplest_sound(candidates: Sequence[LossMap]) -> LossMap:
-    """The first map within a standard error, or 0.1% of the losses, of the best.
-
-    One that fits badly does not win over one that does not.
-    """
-    scores = [score(each) for each in candidates]
-    best = min(scores, key=lambda s: s.tail_error)
-    limit = best.tail_error + max(best.standard_error, 0.001 * _tail_height(candidates[0]))
-    sound = (s.tail_error <= limit and s.is_bad <= best.is_bad for s in scores)
-    return next(each for each, is_sound in zip(candidates, sound) if is_sound)
-
-
-def _tail_height(loss_map: LossMap) -> float:
-    history, trial = loss_map.history, loss_map.trial
-    return max(trial.actual[: trial.tail].mean() - history.median[-1], 1e-9 * history.spread[-1])
-
-
 def score(loss_map: LossMap) -> Score:
-    """How well the map predicts the history."""
-    predicted, loss, k, stride = loss_map.trial
-    history, height = loss_map.history, _tail_height(loss_map)
-    errors = np.abs(predicted - loss)
-    weights = np.where(np.arange(len(loss)) < k, 1, stride)
+    history = loss_map.history
+    tail = largest(history.loss)
+    quiet, k = np.setdiff1d(np.arange(len(history.loss)), tail), len(tail)
+    stride = 1 + len(quiet) // _QUIET_ROWS if loss_map.is_slow else 1
+    rows = np.concatenate([tail, quiet[::stride]])
+    predicted = loss_map.predict(history.x[rows]) if loss_map.is_slow else loss_map.held_out[rows]
+    loss = history.loss[rows]
+    errors, weights = np.abs(predicted - loss), np.where(np.arange(len(loss)) < k, 1, stride)
     return Score(
         tail_error=float(errors[:k].mean()),
         standard_error=float(errors[:k].std(ddof=1) / np.sqrt(k / history.span)),
-        relative_error=float(errors[:k].mean() / height),
+        relative_error=float(errors[:k].mean() / tail_height(history)),
         r_squared=float(1 - weights @ errors**2 / (weights @ (loss - history.loss.mean()) ** 2)),
     )
 
 
-def misfit_warning(loss_map: LossMap) -> list[Caution]:
-    """The warning, if any, that this map fits badly."""
-    found = score(loss_map)
-    if not found.is_bad:
-        return []
-    text = (
-        f"The {loss_map.name} loss map fits badly: it misses the largest 5% of losses by "
-        f"{found.relative_error:.0%} on average, and its R squared is {found.r_squared:.2f}. "
-    )
-    return [Caution("map-misfit", text + loss_map.remedy)]
+def unexplained(loss_map: LossMap) -> float:
+    """The mean squared held-out error, over the loss's variance."""
+    loss = loss_map.history.loss
+    return float(np.mean((loss - loss_map.held_out) ** 2) / loss.var())
 
 
-def bias_warning(loss_map: LossMap, fitted_loss: float) -> list[Caution]:
-    """The warning, if any, that a map which is sound on average is off at losses of this size."""
-    trial, median = loss_map.trial, loss_map.history.median[-1]
-    rows = np.argsort(np.abs(trial.predicted - fitted_loss), kind="stable")[:8]
-    heights = trial.predicted[rows] - median
-    if heights.min() < loss_map.history.spread[-1]:
-        return []
-    ratios = (trial.actual[rows] - median) / heights - 1
-    bias = np.median(ratios)
-    # A sound map errs to one side on all eight rows less than one time in a hundred.
-    if abs(bias) < 0.1 or (ratios * bias <= 0).any():
-        return []
-    text = (
-        f"The {loss_map.name} loss map is off at losses of this size: the eight rows for which it "
-        f"predicts most nearly {fitted_loss:.4g} all lost {'more' if bias > 0 else 'less'} than it "
-        f"says, typically by {abs(bias):.0%}. So may this scenario. Try the other loss maps, or "
-        "give the true one."
-    )
-    return [Caution("map-bias", text)]
+def nearest_rows(loss_map: LossMap, loss: float, count: int) -> np.ndarray:
+    """Rows that do not overlap, whose held-out predictions are nearest `loss`."""
+    span, rows = loss_map.history.span, []
+    taken = np.zeros(len(loss_map.held_out), bool)
+    for row in np.argsort(np.abs(loss_map.held_out - loss), kind="stable"):
+        if not taken[row]:
+            rows.append(row)
+            taken[max(row - span + 1, 0) : row + span] = True
+            if len(rows) == count:
+                break
+    return np.array(rows)
+
+
+def error_near(loss_map: LossMap, loss: float) -> float:
+    """The root mean square held-out error, where the map predicts about this loss."""
+    history = loss_map.history
+    count = int(np.clip(_NEAR_SHARE * history.effective_rows, _FEWEST_NEAR, _MOST_NEAR))
+    rows = nearest_rows(loss_map, loss, count)
+    return float(np.sqrt(np.mean((history.loss - loss_map.held_out)[rows] ** 2)))
+
+
+def refitting_error(loss_map: LossMap, move: np.ndarray) -> float:
+    """The jackknife standard error of the loss at one move, over the folds."""
+    losses = loss_map.refitted_losses(move)
+    return float(np.sqrt((len(losses) - 1) * losses.var()))
+
+
+def error_at(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
+    """The error to state beside a move's fitted loss. A move unlike any row has the second."""
+    return max(error_near(loss_map, loss), refitting_error(loss_map, move))

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from rvst.errors import collected
 from rvst.laws.base import Density, Law
+from rvst.laws.settings import Settings
 from rvst.laws.vine_law import Quantiles, VineLaw
 from rvst.maps.base import LossMap
+from rvst.maps.least_squares import FOLDS, folds
+from rvst.progress import progress
+
+#: A vine is cheap to score up to this many rows x pair copulas.
+_CHEAP = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +25,34 @@ class VineMap(LossMap):
     """An average of the conditional quantiles at the normal `SCORES`: here, the median."""
 
     vine: VineLaw
+    settings: Settings
 
-    quiet_rows = 300
+    is_slow = True
     SCORES, WEIGHTS = np.zeros(1), np.ones(1)
+
+    @property
+    def is_costly(self) -> bool:
+        return len(self.history.loss) * len(self.vine.copula.edges) > _CHEAP
+
+    @cached_property
+    def _without_folds(self) -> list[tuple[slice, VineMap]]:
+        """The same structure and families, estimated again. A costly vine has two folds."""
+        rows, found = np.arange(len(self.history.loss)), []
+        cuts = folds(len(rows), 2 if self.is_costly else FOLDS)
+        with progress("Trying the vine on held-out rows", len(cuts)) as tick, collected():
+            for fold in cuts:
+                rest = self.history.rows(np.delete(rows, fold))
+                found.append((fold, replace(self, vine=self.vine.refitted(rest, self.settings))))
+                tick(1)
+        return found
+
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        x = self.history.x
+        return np.concatenate([each.predict(x[fold]) for fold, each in self._without_folds])
+
+    def refitted_losses(self, move: np.ndarray) -> np.ndarray:
+        return np.concatenate([each.predict(move[None]) for _, each in self._without_folds])
 
     def _average(self, x: np.ndarray, part: str) -> np.ndarray:
         nodes = len(self.SCORES)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.errors import Caution, NoScenarioError, warn
-from rvst.maps.scoring import misfit_warning
+from rvst.maps.doubts import misfit_warning
 from rvst.model import Model
 from rvst.progress import progress
 from rvst.scenario.estimators import ESTIMATORS

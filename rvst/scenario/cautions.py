@@ -7,22 +7,40 @@ from typing import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.data.wording import listed
 from rvst.errors import Caution
 from rvst.maps.base import LossMap
-from rvst.maps.scoring import bias_warning, misfit_warning, score
+from rvst.maps.doubts import bias_warning, misfit_warning, noise_warning, shape_warning
 from rvst.model import Model
 from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 
 
-def of_the_map(loss_map: LossMap, question: Question, fitted_loss: float) -> Iterator[Caution]:
+def of_the_map(
+    loss_map: LossMap, question: Question, move: np.ndarray, fitted_loss: float
+) -> Iterator[Caution]:
+    misfit = misfit_warning(loss_map)
     if ESTIMATORS[question.method].searches:
-        yield from misfit_warning(loss_map) or bias_warning(loss_map, fitted_loss)
-    elif score(loss_map).is_bad:
+        yield from (
+            misfit
+            or bias_warning(loss_map, fitted_loss)
+            or shape_warning(loss_map, move, fitted_loss)
+        )
+        yield from [] if misfit else noise_warning(loss_map)
+    elif misfit:
         yield Caution(
             "map-misfit",
             f"The {loss_map.name} loss map fits badly, so disregard {question.method}'s fitted "
             "loss and contributions.",
+        )
+
+
+def beyond_grids(loss_map: LossMap, move: np.ndarray) -> Iterator[Caution]:
+    if outside := [loss_map.history.names[j] for j in loss_map.beyond_grids(move)]:
+        yield Caution(
+            "beyond-grid",
+            f"The scenario moves {listed(outside, 8)} beyond the P&L grid, where the loss is "
+            "taken to go on in a straight line. Price a wider grid.",
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any, Sequence
 
 import numpy as np
@@ -10,13 +9,15 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.maps.base import LossMap
-from rvst.maps.scoring import score
+from rvst.maps.choice import Contest
+from rvst.maps.scoring import error_at, unexplained
 from rvst.model import Model
 from rvst.scenario import cautions
 from rvst.scenario.contributions import contributions
 from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.given_loss import move_given_loss
 from rvst.scenario.question import Answer, Question
-from rvst.scenario.result import Scenario
+from rvst.scenario.result import GIVEN, Scenario
 
 
 def scenario_from(
@@ -27,28 +28,33 @@ def scenario_from(
     loss_map = question.map_for(model)
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
-    parts, baseline, unexplained = contributions(loss_map, model.history, move, fitted_loss)
+    parts, baseline, jumps = contributions(loss_map, model.history, move, fitted_loss)
     against = _against_history(book, shocks)
     warnings = [
         *model.warnings,
         *threshold.warnings,
-        *cautions.of_the_map(loss_map, question, fitted_loss),
+        *cautions.of_the_map(loss_map, question, move, fitted_loss),
+        *cautions.beyond_grids(loss_map, move),
         *answer.warnings,
         *cautions.screened_but_named(model, question),
         *cautions.thin_spread(model, question, parts),
         *cautions.shortfall(model, question, fitted_loss),
         *cautions.rivals(model, answer, others),
         *cautions.beyond_history(against, bool(threshold.warnings)),
-        *unexplained,
+        *jumps,
     ]
     limits = ESTIMATORS[question.method].interval(model, question, move)
     interval = None if limits is None else pd.DataFrame(limits, shocks.index, ["lower", "upper"])
+    given = _given_loss(model, question, answer, others)
     return Scenario(
         shocks=shocks,
         method=question.method,
         threshold=threshold.loss,
         level=threshold.level,
         fitted_loss=fitted_loss,
+        fitted_loss_error=error_at(loss_map, move, fitted_loss),
+        unexplained=unexplained(loss_map),
+        shocks_given_loss=None if given is None else pd.Series(given, shocks.index, name=GIVEN),
         log_density=float(model.law.log_density(move[None])[0]),
         relative_likelihood=answer.relative_likelihood,
         probability=threshold.probability,
@@ -63,6 +69,9 @@ def scenario_from(
         nearest_days=_nearest_days(book, move),
         diagnostics={
             **_map_diagnostics(model, loss_map, question),
+            "fitted_loss_given_loss": (
+                None if given is None else float(loss_map.reported(given[None])[0])
+            ),
             **answer.diagnostics,
             "exceedances": int(np.sum(model.observed.loss >= threshold.loss)),
             "periods_per_year": periods_per_year(book),
@@ -75,9 +84,19 @@ def scenario_from(
     )
 
 
+def _given_loss(
+    model: Model, question: Question, answer: Answer, others: Sequence[Answer]
+) -> np.ndarray | None:
+    """Only beside the best of the moves that a search found to lose the threshold themselves."""
+    is_best = answer.relative_likelihood == 1 and "search" in answer.diagnostics
+    if not is_best or not ESTIMATORS[question.method].takes_loss_map:
+        return None
+    return move_given_loss(model, question, np.array([each.shocks for each in (answer, *others)]))
+
+
 def _map_diagnostics(model: Model, loss_map: LossMap, question: Question) -> dict[str, Any]:
-    maps = model.candidate_maps() if question.loss_map == "auto" else [loss_map]
-    scores = {each.name: asdict(score(each)) for each in maps}
+    contest = model.map_contest if question.loss_map == "auto" else Contest.among(loss_map)
+    scores = contest.using(loss_map).scores()
     return {
         "loss_map": loss_map.name,
         "r_squared": scores[loss_map.name]["r_squared"],

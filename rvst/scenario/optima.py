@@ -6,7 +6,7 @@ import numpy as np
 
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import CLAMP
-from rvst.maps.scoring import misfit_warning
+from rvst.maps.doubts import misfit_warning
 from rvst.scenario.climb import FEASIBLE, Optimum
 from rvst.scenario.problem import LargestLoss, ModeBeyond, Problem
 from rvst.scenario.question import Answer, Question

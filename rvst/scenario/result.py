@@ -13,6 +13,10 @@ from rvst.errors import Caution
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+GIVEN = "given_loss"
+#: A map whose held-out error is under this share of the loss is exact: the rest is rounding.
+_EXACT = 1e-6
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scenario:
@@ -30,6 +34,14 @@ class Scenario:
         The level that named the threshold, if one did.
     fitted_loss : float
         By the loss map that the method used, else by the vine.
+    fitted_loss_error : float
+        That map's root mean square error on held-out rows with about this fitted loss. If the
+        move is unlike those rows, the larger error that leaving rows out shows at the move itself.
+    unexplained : float
+        The share of the loss's variance that the map leaves, on held-out rows.
+    shocks_given_loss : Series of shape (d,) or None
+        The likeliest move in a period that loses `threshold` or more, part of which is then
+        unexplained; `shocks` loses it all itself. For "auto" and "cm2", if 10% is unexplained.
     log_density : float
         Of the factors.
     relative_likelihood : float
@@ -64,6 +76,9 @@ class Scenario:
     threshold: float
     level: float | None
     fitted_loss: float
+    fitted_loss_error: float
+    unexplained: float
+    shocks_given_loss: pd.Series | None
     log_density: float
     relative_likelihood: float
     probability: float
@@ -94,18 +109,40 @@ class Scenario:
 
         The columns are `shock`; `lower` and `upper` if there is an interval; `std_devs` from the
         mean; `percentile` of the history, from 0 to 100; `extrapolated`, true beyond the moves
-        seen; `contribution`; and `stressed_level` if the data were levels.
+        seen; `contribution`; `stressed_level` if the data were levels; and `given_loss` if there
+        are `shocks_given_loss`.
         """
         limits = [] if self.interval is None else [self.interval]
         table = pd.concat([self.shocks.rename("shock"), *limits, self._against_history], axis=1)
         table.insert(table.columns.get_loc("extrapolated") + 1, "contribution", self.contributions)
-        return table
+        return (
+            table
+            if self.shocks_given_loss is None
+            else table.assign(**{GIVEN: self.shocks_given_loss})
+        )
 
     def plot(self, ax: Axes | None = None, *, percent: bool = False) -> Axes:
         """Draw a bar for each factor, with any interval. `percent` suits relative changes."""
         from rvst.plots import shocks
 
         return shocks(self, ax=ax, percent=percent)
+
+    def _accuracy(self) -> str:
+        """How far to trust the fitted loss, in a few words."""
+        if self.fitted_loss_error <= _EXACT * abs(self.threshold) and self.unexplained <= _EXACT:
+            return "exact on the history"
+        left = "under 0.1%" if self.unexplained < 0.001 else f"{min(self.unexplained, 1):.1%}"
+        return f"held-out error {self.fitted_loss_error:.2g}; {left} of the variance unexplained"
+
+    def _two_moves(self, period: str) -> list[str]:
+        if self.shocks_given_loss is None:
+            return []
+        own = self.diagnostics["fitted_loss_given_loss"]
+        return [
+            f"shock: the likeliest move that itself loses {self.threshold:.4g}.",
+            f"{GIVEN}: the likeliest move given that a {period} loses as much, with whatever the "
+            f"factors do not explain. By itself it loses {own:.4g}.",
+        ]
 
     def _headline(self) -> list[str]:
         period = period_name(self.horizon, self.diagnostics["periods_per_year"])
@@ -123,8 +160,9 @@ class Scenario:
         return [
             *lines,
             f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
-            f"{self.fitted_loss:.4g}, log density {self.log_density:.2f}"
+            f"{self.fitted_loss:.4g} ({self._accuracy()}), log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
+            *self._two_moves(period),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),
         ]
 

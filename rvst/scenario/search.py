@@ -12,6 +12,7 @@ from rvst.bridge.session import call
 from rvst.progress import Tick, progress
 from rvst.scenario.climb import Optimum, climb, ridges_at
 from rvst.scenario.problem import Problem
+from rvst.scenario.starts import starting_points
 
 #: Starts agree when their objectives are this close.
 AGREEMENT = 0.01
@@ -25,7 +26,7 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
     if not problem.free:
         return ranked(problem, [Optimum.at(problem, problem.centre)])
     rng, size = np.random.default_rng(seed), len(problem.free)
-    days = _days_near_threshold(problem, max(20, 3 * size), rng)
+    days = starting_points(problem, max(20, 3 * size), rng)
     least = 30 if thorough else min(2 + size, 8)
     found: list[Optimum] = []
     with progress("Searching", least + 1) as tick:
@@ -106,20 +107,6 @@ def _polished(problem: Problem, optimum: Optimum) -> Optimum:
     if not finer.feasible or finer.objective < optimum.objective - 1e-4:
         return optimum
     return replace(finer, starts=optimum.starts, converged=finer.converged or optimum.converged)
-
-
-def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The days whose loss is nearest the threshold, stretched from the median to about reach it."""
-    history = problem.history
-    heights, wanted = history.loss - history.median[-1], problem.threshold - history.median[-1]
-    ratio = np.divide(
-        wanted, heights, out=np.full(len(heights), np.inf), where=heights * wanted > 0
-    )
-    nearest = np.argsort(np.abs(np.log(ratio)), kind="stable")[:count]
-    stretch = np.where(np.isfinite(ratio[nearest]), ratio[nearest], 1)
-    stretch *= rng.uniform(0.95, 1.15, len(nearest))
-    median = history.median[:-1]
-    return problem.points(median + stretch[:, None] * (history.x[nearest] - median))
 
 
 def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:

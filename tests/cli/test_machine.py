@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from rvst.bridge.doctor import INSTALL_COMPILER, examine
 from rvst.cli.main import cli
 
-R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp"}
+R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp", "mgcv"}
 
 
 def rvst(command, **changes):
@@ -97,7 +97,7 @@ def test_an_empty_library_without_a_compiler(tmp_path, empty):
     done = rvst("doctor", PATH=programs, **empty)
     found = problems(done.stdout)
     assert done.returncode == 1 and "C++17 compiler" in found.pop("engine")
-    assert found == dict.fromkeys(R_PACKAGES, "not installed")
+    assert found == dict.fromkeys(R_PACKAGES - {"mgcv"}, "not installed")  # mgcv comes with R.
     assert steps(done.stdout) == [INSTALL_COMPILER, "rvst setup"]
 
 

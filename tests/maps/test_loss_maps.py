@@ -16,7 +16,7 @@ def factors(elliptical):
     [
         (lambda x: x.a - x.b, "linear"),
         (lambda x: x.a + 0.2 * x.b * x.c, "quadratic"),
-        (lambda x: np.tanh(x.a) + 0.001 * x.b, "vine"),
+        (lambda x: np.tanh(x.a) + 0.001 * x.b, "smooth"),
     ],
 )
 def test_auto_chooses_the_simplest_map_that_predicts_large_losses(factors, book, expected):
@@ -24,7 +24,7 @@ def test_auto_chooses_the_simplest_map_that_predicts_large_losses(factors, book,
         rvst.fit(factors, book(factors), margins={"loss": "kde_gpd"}).scenario(0.9).diagnostics
     )
     assert diagnostics["loss_map"] == expected
-    assert set(diagnostics["loss_map_scores"]) == {"linear", "quadratic", "vine"}
+    assert set(diagnostics["loss_map_scores"]) == {"linear", "quadratic", "vine", expected}
 
 
 def test_held_out_predictions_and_the_band_match_plain_least_squares(elliptical):
@@ -32,7 +32,7 @@ def test_held_out_predictions_and_the_band_match_plain_least_squares(elliptical)
     linear = rvst.fit(factors, loss)._model.loss_map("linear")
     design = np.column_stack([np.ones(500), factors])
     trained = np.linalg.lstsq(design[100:], loss[100:], rcond=None)[0]
-    np.testing.assert_allclose(linear.held_out(np.arange(100)), design[:100] @ trained, atol=1e-10)
+    np.testing.assert_allclose(linear.held_out[:100], design[:100] @ trained, atol=1e-10)
     coefficients, squares = np.linalg.lstsq(design, loss, rcond=None)[:2]
     row = np.array([1, 2, -1, 0.5])
     spread = np.sqrt(squares[0] / 496 * (1 + row @ np.linalg.inv(design.T @ design) @ row))

@@ -552,7 +552,9 @@ def question_and_model_flags():
         "--trunc-lvl 2 --tau-threshold 0.05 --copula-data margins --screen --cores 2 "
         "--fitter library --method cm2 --loss-map quadratic",
         "preset": f"{run} --factors a --preset paper --search fast --method cm1",
-        "bootstrap": f"{run} --bootstrap 3 --refit all --jobs 1 --checkpoint fresh.jsonl",
+        # The map is named: by noise, the release gave a replicate of this linear book a quadratic.
+        "bootstrap": f"{run} --bootstrap 3 --refit all --jobs 1 --checkpoint fresh.jsonl "
+        "--loss-map linear",
         "regimes": f"{regimes} --regimes",
         "persistent": f"{regimes} --persistent --regime-threshold own",
     }

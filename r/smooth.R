@@ -1,0 +1,20 @@
+# The fitters behind the smooth loss map.
+
+# Directions of projection pursuit regression, as columns.
+pursued_directions <- function(x, y, terms) {
+  fit <- ppr(x, c(y), nterms = terms, optlevel = 2)
+  matrix(fit$alpha, ncol(x))
+}
+
+# Multipliers of diagonal penalties, one for each block of coefficients, chosen by generalized
+# cross-validation. The regression comes reduced to a square `root` and its `target`, with the sum
+# of squares that the reduction `left` out and its number of `rows`. Blocks start at `firsts`.
+smoothing_multipliers <- function(root, target, left, rows, penalties, firsts, strictness) {
+  need("mgcv")
+  blocks <- lapply(penalties, function(weights) diag(c(weights), length(weights)))
+  mgcv::magic(
+    c(target), root, rep(-1, length(blocks)), blocks, c(firsts),
+    gamma = strictness, extra.rss = left, n.score = rows,
+    control = list(tol = 1e-4, step.half = 10, rank.tol = .Machine$double.eps^0.5)
+  )$sp
+}

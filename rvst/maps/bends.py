@@ -1,0 +1,95 @@
+"""Cheap evidence that a map has left some of the loss's shape in its residuals."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize, special
+
+#: Hinges are tried at these shares of the way from a variable's median to each of its extremes.
+_HINGES = (0.0, 0.15, 0.3, 0.5, 0.75)
+#: The chance of seeing a bend in pure noise, counting three distinct tests for each variable.
+_FALSE_ALARMS = 1e-3
+#: Residuals are cut at this many times their root mean square, so that one row proves nothing.
+_CUT = 3.5
+#: Beyond this many factors, a bend in a combination of them is too costly to look for.
+MOST_COMBINED = 200
+_CELLS_AT_ONCE = 200_000
+
+
+class Residuals:
+    """What a map leaves of the loss at the standardized moves `z`, of shape (n, k).
+
+    Noise is often louder on wild days, which would pass for a bend. So each row is weighed by the
+    size that residuals have at its distance from the centre.
+    """
+
+    def __init__(self, z: np.ndarray, values: np.ndarray, span: int) -> None:
+        self.z, self.values, self.span = z, values, span
+        sizes = np.column_stack([np.ones(len(z)), np.sqrt(np.einsum("ij,ij->i", z, z))])
+        typical = max(np.abs(values).mean(), 1e-100)
+        expected = sizes @ optimize.nnls(sizes, np.abs(values) / typical)[0]
+        self._weights = 1 / np.maximum(expected, 0.3)
+        even = self._weights * values / typical
+        limit = _CUT * np.sqrt(np.mean(even**2))
+        even = np.clip(even, -limit, limit)
+        self._even = even / max(np.sqrt(np.mean(even**2)), 1e-100)
+
+    @property
+    def clear(self) -> float:
+        """The t statistic from which a bend counts."""
+        return float(-special.ndtri(_FALSE_ALARMS / (6 * (self.z.shape[1] + 3))))
+
+    def bends(self, u: np.ndarray) -> np.ndarray:
+        """For each column of `u`, the largest t statistic of a hinge, beyond a line in it."""
+        step = 1 + _CELLS_AT_ONCE // len(u)
+        parts = [self._bends(u[:, j : j + step].T) for j in range(0, u.shape[1], step)]
+        return np.concatenate(parts) / np.sqrt(self.span)
+
+    def _bends(self, u: np.ndarray) -> np.ndarray:
+        u, weights = np.ascontiguousarray(u), self._weights
+        level = weights / np.linalg.norm(weights)
+        line = u * weights
+        line -= np.outer(line @ level, level)
+        line /= np.maximum(np.linalg.norm(line, axis=1, keepdims=True), 1e-100)
+        rest = self._even - level * (level @ self._even) - line * (line @ self._even)[:, None]
+        found = np.zeros(len(u))
+        for side in u, -u:
+            for share in _HINGES:
+                hinge = np.maximum(side - share * side.max(axis=1, keepdims=True), 0) * weights
+                whole = _dots(hinge, hinge)
+                own = whole - (hinge @ level) ** 2 - _dots(hinge, line) ** 2
+                size = np.sqrt(np.maximum(own, 1e-6 * whole + 1e-100))
+                found = np.maximum(found, np.abs(_dots(hinge, rest)) / size)
+        return found
+
+    def curved_directions(self, count: int, rows: slice = slice(None)) -> np.ndarray:
+        """Li's principal Hessian directions, as columns: those in which the residuals curve most.
+
+        Each gives a combination of the factors with a root mean square of 1.
+        """
+        z = self.z[rows]
+        sizes, axes = np.linalg.eigh(z.T @ z / len(z))
+        kept = sizes > 1e-8 * sizes[-1]
+        whitening = axes[:, kept] / np.sqrt(sizes[kept])
+        hessian = (z * (self._even * self._weights)[rows, None]).T @ z
+        curvatures, directions = np.linalg.eigh(whitening.T @ hessian @ whitening)
+        return whitening @ directions[:, np.argsort(-np.abs(curvatures))[:count]]
+
+    def has_shape(self, fitted: np.ndarray) -> bool:
+        """Whether they bend in a factor, in the fitted loss, or in a combination of the factors.
+
+        Each half of the rows is tested along the combination that curves most in the other half.
+        """
+        z = self.z
+        if any(self.bends(u).max() > self.clear for u in (fitted[:, None] - np.median(fitted), z)):
+            return True
+        if not 1 < z.shape[1] <= MOST_COMBINED:
+            return False
+        early, late = slice(len(z) // 2), slice(len(z) // 2, None)
+        first, second = self.curved_directions(1, late), self.curved_directions(1, early)
+        second *= np.sign(np.sum((z @ first) * (z @ second))) or 1
+        return bool(self.bends(np.vstack([z[early] @ first, z[late] @ second]))[0] > self.clear)
+
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", first, second)

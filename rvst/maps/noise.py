@@ -1,0 +1,94 @@
+"""The law of the part of the loss that a map leaves unexplained."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from rvst.data.history import History
+from rvst.maps.bends import MOST_COMBINED
+
+_FREEDOM = 2.0, 500.0
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A Student t about `offset`, with squared scale a + b q + c (g - centre)^2.
+
+    g is the map's loss at a move, and q the move's squared Mahalanobis distance from `mean`, which
+    `whitening` measures. So it may be steady, louder on wild days, or in proportion to the loss.
+    """
+
+    offset: float
+    weights: np.ndarray
+    nu: float
+    centre: float
+    mean: np.ndarray
+    whitening: np.ndarray
+
+    @classmethod
+    def of(cls, history: History, residuals: np.ndarray) -> Noise:
+        """By maximum likelihood."""
+        mean, whitening = history.x.mean(axis=0), _whitening(history)
+        fitted, offset = history.loss - residuals, float(np.median(residuals))
+        rough = cls(offset, np.ones(3), 0, float(np.median(fitted)), mean, whitening)
+        sizes = rough._sizes(history.x, fitted)[0]
+        unit = max(np.mean((residuals - offset) ** 2), 1e-12 * history.loss.var())
+        scales = np.maximum(sizes.mean(axis=0), 1e-300)
+        found = optimize.minimize(
+            _cost,
+            [0.3, 0.2, 0.1, 0.15],
+            (sizes / scales, (residuals - offset) ** 2 / unit),
+            "L-BFGS-B",
+            jac=True,
+            bounds=[(1e-4, 10), (0, 10), (0, 10), (1 / _FREEDOM[1], 1 / _FREEDOM[0])],
+        ).x
+        return cls(offset, unit * found[:3] / scales, 1 / found[3], rough.centre, mean, whitening)
+
+    def _sizes(self, x: np.ndarray, loss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The three terms of the squared scale, and the gradient of q."""
+        gaps, whitening = x - self.mean, self.whitening
+        pull = gaps @ whitening if whitening.ndim == 2 else gaps * whitening
+        q = np.einsum("ij,ij->i", gaps, pull)
+        return np.column_stack([np.ones(len(x)), q, (loss - self.centre) ** 2]), 2 * pull
+
+    def log_survival(
+        self, threshold: float, x: np.ndarray, loss: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """log P(L >= threshold | x) and its gradient, given the map's `loss` and its `slopes`."""
+        sizes, pull = self._sizes(x, loss)
+        scale = np.sqrt(sizes @ self.weights)
+        t = (threshold - loss - self.offset) / scale
+        log = np.log(np.maximum(special.stdtr(self.nu, -t), 1e-300))
+        hazard = np.exp(
+            _log_constant(self.nu) - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu) - log
+        )
+        growth = (
+            self.weights[1] * pull + 2 * self.weights[2] * (loss - self.centre)[:, None] * slopes
+        )
+        return log, (hazard / scale)[:, None] * (slopes + (t / (2 * scale))[:, None] * growth)
+
+
+def _whitening(history: History) -> np.ndarray:
+    """The inverse covariance; of a wide book, only the inverse variances."""
+    x = history.x
+    if history.d > min(MOST_COMBINED, history.effective_rows / 3):
+        return 1 / x.var(axis=0)
+    sizes = np.outer(x.std(axis=0), x.std(axis=0))
+    return linalg.pinvh(np.atleast_2d(np.corrcoef(x, rowvar=False)), rtol=1e-10) / sizes
+
+
+def _log_constant(nu: float) -> float:
+    return special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - np.log(nu * np.pi) / 2
+
+
+def _cost(point: np.ndarray, sizes: np.ndarray, squares: np.ndarray) -> tuple[float, np.ndarray]:
+    """Minus the mean log likelihood at (a, b, c, 1 / nu), and its gradient."""
+    variance, nu = sizes @ point[:3], 1 / point[3]
+    ratio = squares / variance
+    spread, pull = np.log1p(ratio / nu).mean(), (nu + 1) * ratio / (nu + ratio)
+    cost = np.log(variance).mean() / 2 + (nu + 1) / 2 * spread - _log_constant(nu)
+    in_nu = spread - (pull.mean() - 1) / nu - special.psi((nu + 1) / 2) + special.psi(nu / 2)
+    return cost, np.append((1 - pull) / variance @ sizes / len(sizes), -(nu**2) * in_nu) / 2

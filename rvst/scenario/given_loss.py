@@ -1,0 +1,62 @@
+"""The likeliest move on a day that loses the threshold, when the factors do not explain it all.
+
+It is the maximum of f(x) P(L >= l | x), with L the map's loss plus `Noise`. Such a day is usually
+unlucky in the noise too, so with much noise this move is smaller than the one that itself loses l.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rvst.maps.bends import MOST_COMBINED
+from rvst.maps.noise import Noise
+from rvst.maps.scoring import unexplained
+from rvst.model import Model
+from rvst.scenario.climb import climb
+from rvst.scenario.problem import Problem, Values, unconstrained
+from rvst.scenario.question import Question
+
+#: From this unexplained share of the loss's variance the two moves are worth telling apart.
+MATTERS = 0.1
+_ALONG = np.linspace(0, 1.2, 25)
+
+
+@dataclass(frozen=True, eq=False)
+class ModeGivenLoss(Problem):
+    noise: Noise
+
+    constrained = False
+
+    def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
+        density, loss, slopes = self.loss_map.terms(self.law, points, gradient)
+        log, pull = self.noise.log_survival(self.threshold, points, loss, slopes)
+        return unconstrained(density.log + log, density.gradient + pull, density.smallest_tail)
+
+
+def move_given_loss(model: Model, question: Question, optima: np.ndarray) -> np.ndarray | None:
+    """None if too little is unexplained for it to differ from the first of the `optima`."""
+    history, loss_map = model.history, question.map_for(model)
+    if not MATTERS <= unexplained(loss_map) < 1:
+        return None
+    fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
+    noise, box = Noise.of(history, history.loss - fitted), question.box_for(model)
+    problem = ModeGivenLoss(history, model.law, loss_map, question.threshold.loss, *box, noise)
+    starts = [_best_on_the_way(problem, optimum) for optimum in optima[:3]]
+    # On a wide book a climb is dear, and under the t the mode lies on that line or next to it.
+    if history.d > MOST_COMBINED:
+        return starts[0]
+    ends = [climb(problem, start, tolerance=1e-9) for start in starts]
+    best = max(ends, key=lambda end: end.objective)
+    return best.point if best.feasible else None
+
+
+def _best_on_the_way(problem: Problem, move: np.ndarray) -> np.ndarray:
+    """The best point on the line from the medians through `move`, by a coarse and a fine grid."""
+    shares = _ALONG
+    for _ in range(2):
+        points = problem.points(problem.centre + shares[:, None] * (move - problem.centre))
+        k = np.argmax(np.fmax(problem.evaluate(points, gradient=False).objective, -np.inf))
+        shares = shares[k] + np.linspace(-1, 1, len(shares)) * _ALONG[1]
+    return points[k]

@@ -1,0 +1,110 @@
+"""Where a search starts: points at about the threshold, in as many of its basins as can be seen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rvst.maps.bends import MOST_COMBINED
+from rvst.scenario.problem import ModeBeyond, Problem
+
+_MOST_DAYS = 40
+#: A ray is tried at these multiples of its day, and then the gap is halved so many times.
+_RUNGS, _HALVINGS = 0.25 * 1.5 ** np.arange(20), 7
+_TURNS = 3
+
+
+def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` points, the most promising first."""
+    days = _days_near_threshold(problem, count, rng)
+    loss_map = problem.loss_map
+    if not isinstance(problem, ModeBeyond) or loss_map.is_linear or loss_map.is_slow:
+        return days
+    return np.vstack([_on_the_threshold(problem, 3 * count // 4), days])[:count]
+
+
+def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The days whose loss is nearest the threshold, stretched from the median to about reach it."""
+    history = problem.history
+    heights, wanted = history.loss - history.median[-1], problem.threshold - history.median[-1]
+    ratio = np.divide(
+        wanted, heights, out=np.full(len(heights), np.inf), where=heights * wanted > 0
+    )
+    nearest = np.argsort(np.abs(np.log(ratio)), kind="stable")[:count]
+    stretch = np.where(np.isfinite(ratio[nearest]), ratio[nearest], 1)
+    stretch *= rng.uniform(0.95, 1.15, len(nearest))
+    median = history.median[:-1]
+    return problem.points(median + stretch[:, None] * (history.x[nearest] - median))
+
+
+def _on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
+    """Points where a curved map reaches the threshold, even if no day's loss points that way.
+
+    Rays run through the days that lose most by the map, through their mirror images, and each way
+    along each factor. Each is then turned towards the covariance formula's move for the map's
+    tangent, for as long as that makes it likelier.
+    """
+    history, loss_map = problem.history, problem.loss_map
+    gaps = history.x - history.median[:-1]
+    rays = gaps[np.argsort(-problem.sign * loss_map.held_out, kind="stable")[:_MOST_DAYS]]
+    if history.d <= MOST_COMBINED:
+        rays = np.vstack([rays, _typical_moves(gaps, np.eye(history.d)[problem.free])])
+    rays = np.vstack([rays, -rays])
+    observed = history.median[:-1] + 3 * np.array([gaps.min(axis=0), gaps.max(axis=0)])
+    for box in np.clip(observed, problem.lower, problem.upper), (problem.lower, problem.upper):
+        points, heights = _crossings(problem, rays, *box)
+        if np.isfinite(heights).any():
+            break
+    points, heights = points[np.isfinite(heights)], heights[np.isfinite(heights)]
+    for _ in range(_TURNS if len(points) else 0):
+        slopes = problem.sign * np.nan_to_num(loss_map.gradient(points))
+        turned, higher = _crossings(problem, _typical_moves(gaps, slopes), *box)
+        points[higher > heights] = turned[higher > heights]
+        heights = np.maximum(heights, higher)
+    return _varied(points[np.argsort(-heights, kind="stable")], problem, count)
+
+
+def _typical_moves(gaps: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """For each row of `slopes`, the mean move that takes that sum two standard deviations up."""
+    sums = gaps @ slopes.T
+    sizes = np.sqrt(len(gaps) * np.einsum("ij,ij->j", sums, sums))
+    return 2 * (sums / np.where(sizes > 0, sizes, 1)).T @ gaps
+
+
+def _crossings(
+    problem: ModeBeyond, rays: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each ray first reaches the threshold, and the log density there, or else -inf."""
+    short, far = np.zeros(len(rays)), np.full(len(rays), np.inf)
+
+    def at(lengths: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.clip(problem.centre + lengths[:, None] * rays[rows], lower, upper)
+
+    def attempt(lengths: np.ndarray, rows: np.ndarray) -> None:
+        if len(rows):
+            with np.errstate(all="ignore"):
+                excess = problem.loss_map.predict(at(lengths, rows)) - problem.threshold
+            reached = problem.sign * excess >= 0
+            far[rows[reached]], short[rows[~reached]] = lengths[reached], lengths[~reached]
+
+    for rung in _RUNGS:
+        rows = np.flatnonzero(np.isinf(far))
+        attempt(np.full(len(rows), rung), rows)
+    rows = np.flatnonzero(np.isfinite(far))
+    for _ in range(_HALVINGS):
+        attempt((short + far)[rows] / 2, rows)
+    points, heights = np.zeros(rays.shape), np.full(len(rays), -np.inf)
+    if len(rows):
+        points[rows] = at(far[rows], rows)
+        heights[rows] = np.fmax(problem.law.density(points[rows]).log, -np.inf)
+    return points, heights
+
+
+def _varied(points: np.ndarray, problem: Problem, count: int) -> np.ndarray:
+    """The first `count`, of which no more than three lie within a tenth of their length."""
+    z = (points - problem.centre) / problem.history.spread[:-1]
+    kept: list[int] = []
+    for k, point in enumerate(z):
+        near = np.linalg.norm(z[kept] - point, axis=1) < 0.1 * np.linalg.norm(point)
+        if near.sum() < 3 and len(kept) < count:
+            kept.append(k)
+    return points[kept]

@@ -1,0 +1,61 @@
+"""Options books with a known loss, and how far `auto`'s scenario misses on them."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+import rvst
+from rvst.errors import collected
+
+
+def t_factors(seed, rows=2000, d=3):
+    """t(5) factors with correlation 0.5."""
+    rng = np.random.default_rng(seed)
+    x = rng.multivariate_normal(np.zeros(d), 0.5 + 0.5 * np.eye(d), rows)
+    return pd.DataFrame(
+        x / np.sqrt(rng.chisquare(5, (rows, 1)) / 5), columns=list("abcdefghij")[:d]
+    )
+
+
+def plus(x):
+    return np.maximum(x, 0)
+
+
+def price(side, spot, strike, volatility, years):
+    """Black and Scholes's call (1) or put (-1), at a rate of zero."""
+    width = np.maximum(volatility, 0.01) * np.sqrt(years)
+    high = np.log(np.maximum(spot, 1e-9) / strike) / width + width / 2
+    return side * (spot * ndtr(side * high) - strike * ndtr(side * (high - width)))
+
+
+def sold(side, strike, years, move, rise=0, volatility=0.25):
+    """The loss on a sold option, on a spot of 1. `rise` is the volatility's relative change."""
+    before = price(side, 1, strike, volatility, years)
+    return price(side, 1 + move, strike, volatility * (1 + rise), years) - before
+
+
+DAY, WEEK, MONTH = 0.015, 1 / 52, 1 / 12
+
+#: The smooth map's constants were set on these.
+TUNED_ON = {
+    "short put": lambda x: 5 * plus(-x.a - 1) + 0.1 * x.b,
+    "far strike": lambda x: x.a + 0.3 * x.b + 3 * plus(x.c - 3),
+    "cap": lambda x: np.minimum(x.a, 1.5) + 0.3 * x.b,
+    "put on a basket": lambda x: 5 * plus(-(x.a + x.b) / 2 - 1) + 0.1 * x.c,
+    "strangle": lambda x: sold(-1, 0.96, WEEK, DAY * x.a)
+    + sold(1, 1.05, WEEK, DAY * x.a)
+    + 0.001 * x.b,
+    "put with vega": lambda x: sold(-1, 0.92, MONTH, DAY * x.a, -0.06 * x.b) + 0.0003 * x.c,
+}
+
+
+def miss(model, loss, level, **options):
+    """The true loss at the scenario over the threshold, less 1; and the scenario."""
+    with collected():
+        scenario = model.scenario(level, **options)
+    return loss(scenario.shocks.to_frame().T).item() / scenario.threshold - 1, scenario
+
+
+def fitted(factors, loss, **options):
+    with collected():
+        return rvst.fit(factors, loss, **options)
