@@ -1,21 +1,25 @@
-"""Three example portfolios: real exchange rates, made-up books.
+"""Four example portfolios: real exchange rates, made-up books.
 
 The rates are units per US dollar, computed from the European Central Bank's euro reference rates.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
+from rvst.data.positions import Positions
 from rvst.errors import InputError, require_choice
+from rvst.reading.portfolio import read_portfolio
 
 __all__ = ["portfolio", "true_loss"]
 
 _RATES = Path(__file__).parent / "data" / "ecb_usd_rates.csv"
+_POSITIONS = _RATES.with_name("portfolio_d_positions.csv")
 _CURRENCIES = "CAD JPY GBP CHF AUD DKK MXN HKD ZAR SEK NOK TRY NZD SGD THB INR HUF EUR".split()
 _WEIGHTS = {
     "A": {"CAD": -1.944, "GBP": -0.018, "AUD": 0.011, "HKD": 0.011},
@@ -26,7 +30,10 @@ _BOOKS = {
     "A": "nearly all of its risk is in CAD",
     "B": "its positions are reversed from 2015-12-01 to 2016-02-29 and from 2020-03-01 on",
     "C": "it holds 18 currencies, and its loss is convex in MXN",
+    "D": "it has sold a call on MXN and a strangle on JPY, and holds a collar on EUR, a delta and "
+    "gamma in GBP and a forward in AUD",
 }
+NAMES = tuple(_BOOKS)
 
 
 def portfolio(name: str) -> Portfolio:
@@ -34,26 +41,29 @@ def portfolio(name: str) -> Portfolio:
 
     Parameters
     ----------
-    name : {"A", "B", "C"}
+    name : {"A", "B", "C", "D"}
         A is linear in 4 currencies. B is linear in 5, and reverses its positions on 146 days.
-        C holds 18, and is convex in MXN.
+        C holds 18, and is convex in MXN. D holds options on 5, and comes with its positions, from
+        the file ``rvst/data/portfolio_d_positions.csv``.
 
     Returns
     -------
     Portfolio
         Relative changes in units per US dollar, from the European Central Bank's reference rates.
     """
-    require_choice("name", name, _WEIGHTS)
-    levels = pd.read_csv(_RATES, index_col="date", parse_dates=True)[list(_WEIGHTS[name])].dropna()
-    factors = (levels / levels.shift() - 1).iloc[1:]
-    loss = true_loss(name, factors)
-    if name == "B":
-        loss = loss.where(~_flipped(factors.index), -loss)
+    require_choice("name", name, NAMES)
     notes = (
         f"Example portfolio {name}. The book is made up: {_BOOKS[name]}.",
         "The rates are real: units per US dollar, computed from the European Central Bank's "
         "euro reference rates.",
     )
+    if name == "D":
+        return replace(_options_book(), notes=notes)
+    levels = pd.read_csv(_RATES, index_col="date", parse_dates=True)[list(_WEIGHTS[name])].dropna()
+    factors = (levels / levels.shift() - 1).iloc[1:]
+    loss = true_loss(name, factors)
+    if name == "B":
+        loss = loss.where(~_flipped(factors.index), -loss)
     return Portfolio(
         factors, loss, horizon=1, prices=levels.iloc[-1], changes="relative", notes=notes
     )
@@ -64,7 +74,7 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
 
     Parameters
     ----------
-    name : {"A", "B", "C"}
+    name : {"A", "B", "C", "D"}
     factors : DataFrame of shape (n, d)
         Relative changes, with a column for each currency of the portfolio, in any order.
         A Series, such as a scenario's shocks, counts as one row.
@@ -73,15 +83,22 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
     -------
     Series of shape (n,)
     """
-    weights = pd.Series(_WEIGHTS[require_choice("name", name, _WEIGHTS)])
+    options = _options_book() if require_choice("name", name, NAMES) == "D" else None
+    held = list(_WEIGHTS[name] if options is None else options.factors.columns)
     moves = factors.to_frame().T if isinstance(factors, pd.Series) else pd.DataFrame(factors)
-    absent = [currency for currency in weights.index if currency not in moves.columns]
+    absent = [currency for currency in held if currency not in moves.columns]
     if absent:
         raise InputError(f"Portfolio {name} needs a column of factors for {', '.join(absent)}.")
-    loss = moves[weights.index] @ weights
+    if options is not None and (positions := Positions.of(options)):
+        return pd.Series(positions.loss(moves[held].to_numpy(float)), moves.index, name="loss")
+    loss = moves[held] @ pd.Series(_WEIGHTS[name])
     if name == "C":
         loss = loss + 5 * moves["MXN"] ** 2
     return loss.rename("loss")
+
+
+def _options_book() -> Portfolio:
+    return read_portfolio(_RATES, positions=_POSITIONS, prices=True, check=False)
 
 
 def _flipped(dates: pd.Index) -> np.ndarray:

@@ -9,7 +9,7 @@ from rvst.data.checks import checked
 from rvst.errors import InputError
 
 
-@pytest.mark.parametrize("name, shape", [("A", (3046, 4)), ("B", (3046, 5)), ("C", (2939, 18))])
+@pytest.mark.parametrize("name, shape", [("A", (3046, 4)), ("B", (3046, 5)), ("C", (2939, 18)), ("D", (3046, 5))])
 def test_examples_are_clean_and_credited(name, shape):
     book = datasets.portfolio(name)
     assert book.factors.shape == shape
@@ -35,8 +35,8 @@ def test_true_loss_goes_by_name():
     assert datasets.true_loss("C", shocks).item() == pytest.approx(0.1 + 0.05 + 17 * 0.0003)
     with pytest.raises(InputError, match="needs a column of factors for CAD"):
         datasets.true_loss("C", shocks.drop("CAD"))
-    with pytest.raises(InputError, match="'A', 'B', 'C'"):
-        datasets.portfolio("D")
+    with pytest.raises(InputError, match="'A', 'B', 'C', 'D'"):
+        datasets.portfolio("E")
 
 
 def test_html_keeps_names_as_text():

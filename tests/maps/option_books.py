@@ -47,6 +47,26 @@ TUNED_ON = {
     + 0.001 * x.b,
     "put with vega": lambda x: sold(-1, 0.92, MONTH, DAY * x.a, -0.06 * x.b) + 0.0003 * x.c,
 }
+#: These were written afterwards.
+UNSEEN = {
+    "straddle": lambda x: sold(-1, 1, WEEK, DAY * x.a) + sold(1, 1, WEEK, DAY * x.a) + 0.002 * x.b,
+    "call spread": lambda x: sold(1, 1.02, WEEK / 2, DAY * x.a)
+    - sold(1, 1.05, WEEK / 2, DAY * x.a)
+    + 0.002 * x.b,
+    "three sold puts": lambda x: sold(-1, 0.95, WEEK, DAY * x.a)
+    + 2 * sold(-1, 0.92, WEEK, DAY * x.b)
+    + 0.5 * sold(-1, 0.98, MONTH, DAY * x.c),
+    "spread option": lambda x: sold(1, 1.03, WEEK, DAY * (x.a - x.b)) + 0.001 * x.c,
+    "worst of two": lambda x: sold(-1, 0.96, WEEK, DAY * np.minimum(x.a, x.b)) + 0.001 * x.c,
+    "hedged straddle with vega": lambda x: sold(-1, 1, MONTH, DAY * x.a, -0.05 * x.b)
+    + sold(1, 1, MONTH, DAY * x.a, -0.05 * x.b),
+    "foreign put": lambda x: sold(-1, 0.97, WEEK, DAY * x.a) * (1 + 0.03 * x.b) + 0.001 * x.c,
+    "butterfly": lambda x: sold(1, 1, WEEK, DAY * x.a) * 2
+    - sold(1, 0.97, WEEK, DAY * x.a)
+    - sold(1, 1.03, WEEK, DAY * x.a)
+    + 0.001 * (x.b + x.c),
+    "digital": lambda x: 3.0 * (x.a < -2) - 0.5 * x.a + 0.3 * x.b,
+}
 
 
 def miss(model, loss, level, **options):
