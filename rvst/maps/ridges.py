@@ -17,6 +17,8 @@ from scipy import special
 _KNOTS, _EXTRA_KNOTS = 21, 8
 #: Gaps are at least this wide, in root mean squares of the ridge's variable.
 _NARROWEST = 0.04
+#: The two outer gaps set the slopes beyond the data, so they are this share of their distance out.
+_OUTERMOST = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,10 @@ def _knots(ordered: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     kept = [0]
     for rank in np.unique(np.clip(ranks, 0, n - 1)).astype(int):
         ends = (kept[-1], rank), (rank, n - 1)
-        if all(b - a >= 2 and ordered[b] - ordered[a] > _NARROWEST for a, b in ends):
+        clear = min(ordered[rank] - ordered[0], ordered[-1] - ordered[rank])
+        if clear > _OUTERMOST * abs(ordered[rank]) and all(
+            b - a >= 2 and ordered[b] - ordered[a] > _NARROWEST for a, b in ends
+        ):
             kept.append(rank)
     return ordered[[*kept, n - 1]]
 
