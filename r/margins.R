@@ -88,20 +88,21 @@ unbounded <- function(margin, x) {
 }
 
 # `start` is parameters of `start_family` to refit, or NULL. Under "auto" no tail ends, whether the
-# family is chosen here or kept from the start.
-fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL, start_family = family) {
+# family is chosen here or kept from the start. `span` rows overlap, and count as one.
+fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL, start_family = family,
+                       span = 1) {
   if (!is.null(start) && start_family != "auto") {
     margin <- fit_family(x, start_family, shape_cap, start)
     return(if (family == "auto") unbounded(margin, x) else margin)
   }
-  if (family == "auto") choose_margin(x, shape_cap) else fit_family(x, family, shape_cap, NULL)
+  if (family == "auto") choose_margin(x, shape_cap, span) else fit_family(x, family, shape_cap, NULL)
 }
 
 # Keeps skew_t unless its Anderson-Darling statistic exceeds 1; then the smallest wins. A winner
 # with a tail that ends must win again without it.
-choose_margin <- function(x, shape_cap) {
+choose_margin <- function(x, shape_cap, span) {
   fits <- list(fit_family(x, "skew_t", shape_cap, NULL))
-  if (fits[[1]]$statistics$skew_t > 1) {
+  if (fits[[1]]$statistics$skew_t > span) {
     others <- lapply(c("kde_gpd", "azzalini_t"), function(other) {
       tryCatch(fit_family(x, other, shape_cap, NULL), rvst_input = function(e) NULL)
     })

@@ -20,8 +20,26 @@ as_bicop_dist <- function(pair) {
   rvinecopulib::bicop_dist(pair_families[pair[1] + 1], unname(pair[2]), parameters)
 }
 
+# What a parameter costs in log-likelihood. Where `span` rows overlap, they count as one.
+parameter_penalty <- function(rows, controls) {
+  controls$span * if (controls$selcrit == "bic") log(rows / controls$span) / 2 else 1
+}
+
+# bicop() takes its rows to be independent. If they overlap, the choice of family is made here.
+library_selection <- function(u, families, controls) {
+  select <- function(set) {
+    rvinecopulib::bicop(u, family_set = set, selcrit = controls$selcrit, cores = controls$cores)
+  }
+  if (controls$span == 1) {
+    return(select(families))
+  }
+  fits <- lapply(families, select)
+  penalty <- parameter_penalty(nrow(u), controls)
+  fits[[which.max(vapply(fits, function(fit) fit$loglik - penalty * fit$npars, 0))]]
+}
+
 tuned_pairs <- function(values, links, tau, families, controls) {
-  penalty <- if (controls$selcrit == "bic") log(nrow(values)) / 2 else 1
+  penalty <- parameter_penalty(nrow(values), controls)
   engine("fit_pairs", values, links, tau, family_code(families), penalty, controls$cores)
 }
 
@@ -30,10 +48,7 @@ library_pairs <- function(values, links, tau, families, controls) {
   t(apply(links, 1, function(link) {
     u <- exp(values[, link[1:2]])
     fit <- if (link[3] < 0) {
-      rvinecopulib::bicop(
-        u,
-        family_set = families, selcrit = controls$selcrit, cores = controls$cores
-      )
+      library_selection(u, families, controls)
     } else {
       library_refit(u, link[3:6])
     }

@@ -94,10 +94,10 @@ new_links <- function(values, slots, response, controls) {
 
 # Each edge's term in the modified BIC for vines (Nagler, Bumann and Czado 2019), less the term
 # that independence would have. Its prior for dependence in tree t is 0.9^t.
-mbicv_change <- function(vine, n) {
+mbicv_change <- function(vine, rows, span) {
   prior <- 0.9^tree_of(vine)
-  cost <- parameter_counts[vine[, "family"] + 1] * log(n) - 2 * qlogis(prior)
-  ifelse(vine[, "family"] == 0, 0, cost - 2 * vine[, "loglik"])
+  cost <- parameter_counts[vine[, "family"] + 1] * log(rows / span) - 2 * qlogis(prior)
+  ifelse(vine[, "family"] == 0, 0, cost - 2 * vine[, "loglik"] / span)
 }
 
 # The plan that takes a template's edges, each to start from its own parameters.
@@ -141,7 +141,8 @@ grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
 # With a `template` vine, only the parameters are estimated, starting from the template's.
 #
 # controls: fitter ("fast" or "library"), family_set, selcrit, cores; trunc_lvl and tau_threshold
-# (NaN to choose by mBICV); apart (variables held independent of all others).
+# (NaN to choose by mBICV); apart (variables held independent of all others); span (how many rows
+# overlap, and count as one).
 fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no_tick) {
   if (!is.null(template)) {
     kept <- kept_plan(template, ncol(u), controls)
@@ -151,7 +152,9 @@ fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no
     return(fit_sparse_vine(u, controls, regression, tick))
   }
   new <- function(values, slots, tree) new_links(values, slots, regression * ncol(u), controls)
-  worthwhile <- function(edges) !is.na(controls$trunc_lvl) || sum(mbicv_change(edges, nrow(u))) < 0
+  worthwhile <- function(edges) {
+    !is.na(controls$trunc_lvl) || sum(mbicv_change(edges, nrow(u), controls$span)) < 0
+  }
   grow_vine(u, min(ncol(u) - 1, controls$trunc_lvl, na.rm = TRUE), new, worthwhile, controls, tick)
 }
 
@@ -162,7 +165,7 @@ fit_sparse_vine <- function(u, controls, regression, tick) {
   full <- fit_vine(u, controls, regression, tick = function(steps) tick(0))
   edges <- full[!regression | full[, "first"] != ncol(u), , drop = FALSE]
   edges <- edges[order(abs(edges[, "tau"])), , drop = FALSE]
-  dropped <- which.max(c(0, cumsum(mbicv_change(edges, nrow(u))))) - 1
+  dropped <- which.max(c(0, cumsum(mbicv_change(edges, nrow(u), controls$span)))) - 1
   controls$tau_threshold <- c(0, abs(edges[, "tau"]) + 1e-9)[dropped + 1]
   fit_vine(u, controls, regression, tick = tick)
 }

@@ -9,10 +9,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rvst.errors import RvstError, RvstWarning
+from rvst.errors import InputError, NoScenarioError, RvstError, RvstWarning
 
 if TYPE_CHECKING:
     from rvst import datasets, plots
+    from rvst.backtesting import Backtest, backtest
     from rvst.data.portfolio import Portfolio
     from rvst.fitting import fit, load
     from rvst.inference.intervals import Bootstrap
@@ -24,13 +25,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "Bootstrap",
+    "InputError",
+    "NoScenarioError",
     "Portfolio",
     "Regimes",
     "RvstError",
     "RvstWarning",
     "Scenario",
     "StressModel",
+    "backtest",
     "datasets",
     "find_regimes",
     "fit",
@@ -41,11 +46,13 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Backtest": "backtesting",
     "Bootstrap": "inference.intervals",
     "Portfolio": "data.portfolio",
     "Regimes": "regime_models",
     "Scenario": "scenario.result",
     "StressModel": "stress_model",
+    "backtest": "backtesting",
     "find_regimes": "regime_models",
     "fit": "fitting",
     "load": "fitting",

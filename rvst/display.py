@@ -34,6 +34,25 @@ def period_name(horizon: int | None, periods_per_year: float | None) -> str:
     return "period" if rows == 1 else f"{rows}-row period"
 
 
+def interval_scope(scenario: Any) -> str:
+    """What a scenario's interval is for, and so what it leaves out."""
+    text = f"The intervals are for a loss of exactly {figure(scenario.threshold)}."
+    if scenario.threshold_interval is not None:
+        text += (
+            f" The loss at level {scenario.level:.12g} is itself uncertain, "
+            f"{loss_range(scenario.threshold_interval)} at 95%, and the moves grow with it."
+        )
+    if scenario.conditions != "all":
+        text += " They take the forecast of volatilities and correlations to be right."
+    return text
+
+
+def loss_range(ends: tuple[float, float]) -> str:
+    return f"{figure(ends[0])} " + (
+        f"to {figure(ends[1])}" if ends[1] < float("inf") else "or more"
+    )
+
+
 def as_text(lines: Sequence[str], table: pd.DataFrame | None, warnings: Sequence[str] = ()) -> str:
     body = [] if table is None else [table.to_string(float_format=figure)]
     return "\n".join([*lines, *body, *(f"Warning: {text}" for text in warnings)])

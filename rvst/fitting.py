@@ -8,6 +8,8 @@ from typing import Any, Hashable, Iterable, Mapping, Sequence
 
 from rvst.data.checks import checked, require_rows_per_variable
 from rvst.data.history import History
+from rvst.errors import require_choice
+from rvst.laws.choice import LAWS
 from rvst.laws.settings import Settings, settings_for
 from rvst.model import Model, fitted
 from rvst.storage.model_file import read_model
@@ -84,7 +86,12 @@ def fit(
 
 def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:
     """Some of `fit`'s keywords, with the defaults of its signature for the rest."""
-    return settings_for(names, **{**(fit.__kwdefaults__ or {}), **options})
+    defaults = fit.__kwdefaults__ or {}
+    for name in options:
+        require_choice("keyword", name, defaults)
+    settings = settings_for(names, **{**defaults, **options})
+    require_choice("law", settings.law, [*LAWS, "auto"])
+    return settings
 
 
 def load(path: str | os.PathLike) -> StressModel:

@@ -82,6 +82,24 @@ class Model:
         settings = replace(self.settings, cores=1)
         return Model(self.book, self.observed.rows(rows), settings, (), known, template)
 
+    def under(self, conditions: Conditions) -> Model:
+        """The same choices and loss maps, with the law estimated again under other conditions."""
+        known = Parts(conditions, chosen_map=self.parts.chosen_map)
+        return self._with_same_maps(replace(self, known=known, template=self.parts))
+
+    def with_law(self, name: str) -> Model:
+        """The same history and loss maps under another law."""
+        parts = self.parts
+        chosen_map = None if parts.chosen_map in VINE_MAPS else parts.chosen_map
+        known = replace(parts, chosen_law=name, chosen_map=chosen_map)
+        return self._with_same_maps(
+            replace(self, settings=replace(self.settings, law=name), known=known)
+        )
+
+    def _with_same_maps(self, other: Model) -> Model:
+        other._maps.update({k: v for k, v in self._maps.items() if k not in VINE_MAPS})
+        return other
+
     @cached_property
     def conditions(self) -> Conditions | None:
         """The rows rescaled to one day's market, unless the model is of all days."""

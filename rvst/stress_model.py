@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from copy import deepcopy
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,10 @@ from rvst.laws.cross_check import CrossCheck, cross_check
 from rvst.laws.vine_law import copula_data
 from rvst.maps.exact import LossFunction
 from rvst.model import Model
+from rvst.report.analysis import Analysis, analyse
+from rvst.report.folder import check_request_outputs, is_page, make_folder, output_path
+from rvst.report.folder import write_report
+from rvst.report.request import Request, python_call
 from rvst.scenario import answering
 from rvst.scenario.arguments import question_for, questions_for, threshold_for, thresholds_for
 from rvst.scenario.assess import assess
@@ -32,7 +37,7 @@ from rvst.scenario.result import Scenario
 from rvst.scenario.sampling import stressed_sample
 from rvst.storage.model_file import write_model
 from rvst.summaries import SUMMARIES
-from rvst.updating import updated
+from rvst.updating import refitted, updated
 
 Numbers = Sequence[float] | float | None
 Bounds = Mapping[Any, tuple[float | None, float | None]]
@@ -80,14 +85,8 @@ class StressModel:
         """The loss that `level` names: the value at risk."""
         return threshold_for(self._model, level, None).loss
 
-    def _question(self, level: Any, threshold: Any, **options: Any) -> Question:
+    def _question(self, level: Any, threshold: Any, /, **options: Any) -> Question:
         return question_for(self._model, threshold_for(self._model, level, threshold), **options)
-
-    def _questions(
-        self, levels: Any, thresholds: Any, methods: Any, **options: Any
-    ) -> list[Question]:
-        asked = thresholds_for(self._model, levels, thresholds)
-        return questions_for(self._model, asked, methods, **options)
 
     def scenario(
         self,
@@ -155,8 +154,11 @@ class StressModel:
             `shock`, `level`, `fitted_loss`, `log_density` and `note`. Where a method has no answer
             the numbers are NaN, and a warning and the note say why.
         """
+        if methods is METHODS:
+            methods = options.pop("method", METHODS)
+        asked = thresholds_for(self._model, levels, thresholds)
         return answering.comparison(
-            self._model, self._questions(levels, thresholds, methods, **options)
+            self._model, questions_for(self._model, asked, methods, **options)
         )
 
     def ladder(
@@ -176,9 +178,8 @@ class StressModel:
         """
         if levels is None and thresholds is None:
             levels = (0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
-        return answering.ladder(
-            self._model, self._questions(levels, thresholds, [method], **options)
-        )
+        asked = thresholds_for(self._model, levels, thresholds, merge=False)
+        return answering.ladder(self._model, questions_for(self._model, asked, [method], **options))
 
     def assess(
         self, shocks: Any, *, loss_map: str | LossFunction | None = None, seed: int = 0
@@ -251,6 +252,7 @@ class StressModel:
         methods: Sequence[str] | None = None,
         replicates: int = 500,
         refit: str = DEFAULT_REFIT,
+        block_length: float | None = None,
         n_jobs: int | None = None,
         checkpoint: str | os.PathLike | None = None,
         client: Any = None,
@@ -267,6 +269,9 @@ class StressModel:
         refit : {"parameters", "all"}
             Keep the structure, families and loss map and estimate their parameters again, or
             select everything again.
+        block_length : float, optional
+            The mean length of the blocks of rows. By default Politis and White's, chosen from the
+            data, and at least the cube root of the number of rows.
         n_jobs : int, optional
             Worker processes; by default one for each core.
         checkpoint : path, optional
@@ -291,6 +296,7 @@ class StressModel:
             several=any(plural is not None for plural in (levels, thresholds, methods)),
             replicates=replicates,
             refit=refit,
+            block_length=block_length,
             workers=Workers(n_jobs, client),
             checkpoint=checkpoint,
         )
@@ -348,6 +354,76 @@ class StressModel:
         """
         return StressModel(updated(self._model, factors, loss))
 
+    def report(
+        self,
+        path: str | os.PathLike,
+        level: Numbers = None,
+        *,
+        threshold: Numbers = None,
+        method: Sequence[str] | str | None = None,
+        loss_map: str | LossFunction | None = None,
+        search: str | None = None,
+        fix: Mapping[Any, float] | None = None,
+        bounds: Bounds | None = None,
+        seed: int = 0,
+        alternatives: bool = False,
+        assess: Mapping[Any, float] | None = None,
+        sample: int | None = None,
+        ladder: bool = False,
+        regimes: bool = False,
+        persistent: bool = False,
+        regime_threshold: str | None = None,
+        bootstrap: int | None = None,
+        refit: str = DEFAULT_REFIT,
+        block_length: float | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        checkpoint: str | os.PathLike | None = None,
+    ) -> Path:
+        """Write the HTML report that ``rvst run --out`` writes.
+
+        Parameters
+        ----------
+        path : path
+            A file whose name ends in .html; or a folder, which also gets the JSON and CSV files.
+        level, threshold : float or list of float
+            The losses to ask about; level 0.99 if neither is given.
+        method : str or list of str
+            Of "auto", "cm1", "cm2", "cm3" and "gkk", or "all". By default "auto" leads, and the
+            others are compared with it.
+        loss_map, search, fix, bounds, seed
+            As for `scenario`.
+        alternatives : bool
+            List the other local optima.
+        assess : dict, optional
+            A scenario of your own to judge, as for `assess`.
+        sample : int, optional
+            Draw so many moves beyond the first threshold.
+        ladder : bool
+            Add scenarios from level 0.9 to 0.999.
+        regimes, persistent : bool
+            Look for two regimes, as `find_regimes` does, and give each its scenarios.
+        regime_threshold : {"common", "own"}
+            Whether a level names the loss in all rows, the default, or in each regime's own.
+        bootstrap : int, optional
+            Add 95% intervals from so many replicates.
+        refit, block_length, n_jobs, client, checkpoint
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Path
+            Of the page.
+        """
+        given = {name: value for name, value in locals().items() if name not in ("self", "path")}
+        workers = {name: given.pop(name) for name in ("n_jobs", "client")}
+        request, place = Request.of(compare=method is None, **given), output_path(path)
+        check_request_outputs(place, request, [], [])
+        request.check(self._model.book)
+        make_folder(place.parent if is_page(place) else place)
+        analysis = analysis_of(self, request, **workers)
+        return write_report(analysis, place, [], python_call(self.report, given))
+
     def save(self, path: str | os.PathLike) -> None:
         """Write the model to one JSON file, which `rvst.load` opens.
 
@@ -391,3 +467,18 @@ class StressModel:
 
     def _repr_html_(self) -> str:
         return as_html(self._headline(), None, self.warnings)
+
+
+def analysis_of(
+    model: StressModel, request: Request, earlier: StressModel | None = None, **workers: Any
+) -> Analysis:
+    """Answer a whole request. `earlier` is the model that this one is an update of."""
+    core = model._model
+    return analyse(
+        model,
+        request,
+        fit=lambda book: StressModel(refitted(core, book)),
+        under_t=lambda: StressModel(core.with_law("t")),
+        earlier=earlier,
+        **workers,
+    )

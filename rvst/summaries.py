@@ -60,7 +60,8 @@ def _laws(model: Model) -> pd.DataFrame:
 
 def _volatility(model: Model) -> pd.DataFrame:
     volatility = model.timeline.volatility
-    return pd.DataFrame({"volatility": volatility, "ratio": volatility / volatility.median()})
+    chosen = np.arange(len(volatility)) + 1 == model.timeline.place_of(model.settings.conditions)
+    return volatility.to_frame().assign(ratio=volatility / volatility.median(), chosen=chosen)
 
 
 SUMMARIES: dict[str, Callable[[Model], pd.DataFrame]] = {

@@ -1,4 +1,4 @@
-"""A model of new rows that keeps an earlier model's choices."""
+"""A model of other rows, with an earlier model's settings, and perhaps its choices too."""
 
 from __future__ import annotations
 
@@ -18,6 +18,13 @@ from rvst.model import Model, fitted
 #: What a row means. A model of other rows cannot stand in for this one.
 _MEANING = ("horizon", "changes", "absolute", "overlap")
 _POSITIONS = ("exposures", "gammas", "grids")
+
+
+def refitted(earlier: Model, rows: Portfolio) -> Model:
+    """With everything selected afresh."""
+    book, cautions = checked(rows)
+    require_rows_per_variable(book)
+    return fitted(Model(book, History.of(book), earlier.settings), cautions)
 
 
 def updated(earlier: Model, factors: Any, loss: Any) -> Model:

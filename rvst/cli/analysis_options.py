@@ -16,7 +16,6 @@ from rvst.laws.choice import LAWS
 from rvst.laws.settings import CHOICES, MARGINS
 from rvst.model import MAP_NAMES
 from rvst.report.request import Request
-from rvst.scenario.arguments import DEFAULT_LEVEL
 from rvst.scenario.estimators import METHODS
 
 Flags = dict[str, tuple[dict[str, Any], str]]
@@ -60,6 +59,10 @@ _QUESTION: Flags = {
         _one_of(*REFITS),
         f"What each replicate estimates again.  [default: {DEFAULT_REFIT}]",
     ),
+    "block_length": (
+        {"type": float, "metavar": "N"},
+        "Mean rows in a resampled block.  [default: chosen from the data]",
+    ),
 }
 _FIT: Flags = {
     "law": (
@@ -85,6 +88,10 @@ _FIT: Flags = {
     "preset": (_one_of("paper"), "Zhou and Nolde's fitter, families and search."),
 }
 _OUTPUT: Flags = {
+    "update": (
+        {"metavar": "MODEL", "type": OutputPath()},
+        "Keep this saved model's settings, law, structure and families, and say what has moved.",
+    ),
     "out": ({"metavar": "DIR", "type": OutputPath()}, "Write the HTML report, CSV and JSON here."),
     "json": (_SWITCH, "Print JSON, not text."),
     "save": ({"metavar": "FILE", "type": OutputPath()}, "Save the model, for rvst.load."),
@@ -96,20 +103,32 @@ def analysis_options(command: Command) -> Command:
     return _with(_QUESTION, worker_options(_with({**_FIT, **_OUTPUT}, command)))
 
 
+def fit_options(command: Command) -> Command:
+    """Add the flags of `rvst.fit`."""
+    return _with(_FIT, command)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _with(flags: Flags, command: Command) -> Command:
     for name, (settings, text) in reversed(flags.items()):
-        command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
+        command = click.option(_flag(name), help=text, **settings)(command)
     return command
 
 
 def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
     """The Request that a command's options describe."""
-    for name in ("refit", "checkpoint", "scheduler"):
+    for name in ("refit", "block_length", "checkpoint", "scheduler"):
         if options[name] is not None and not options["bootstrap"]:
-            raise InputError(f"--{name} is for the bootstrap. Add --bootstrap N, or drop it.")
-    levels = tuple(_level(text) for text in options["level"])
-    thresholds = tuple(_number("--threshold", text) for text in options["threshold"])
-    methods = [m for name in options["method"] for m in (METHODS if name == "all" else [name])]
+            raise InputError(f"{_flag(name)} is for the bootstrap. Add --bootstrap N, or drop it.")
+    keywords = fit_keywords(options, book)
+    if options["update"] and keywords:
+        raise InputError(
+            f"--update keeps the saved model's settings, so {', '.join(map(_flag, keywords))} "
+            "cannot change them. Drop one or the other."
+        )
     names = [str(name) for name in book.factors.columns]
 
     def move(flag: str, text: str) -> float:
@@ -123,24 +142,16 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
         low, high = (move(flag, end.strip()) if end.strip() else None for end in text.split(","))
         return low, high
 
-    return Request(
-        levels=levels if levels or thresholds else (DEFAULT_LEVEL,),
-        thresholds=thresholds,
-        methods=tuple(dict.fromkeys(methods)) or ("auto",),
-        compare=options["out"] is not None and not methods,
-        fit=_fit_keywords(options, names, str(book.loss.name)),
+    given = {name: options[name] for name in (*_QUESTION, "checkpoint")}
+    given.update(
+        level=[_level(text) for text in options["level"]],
+        threshold=[_number("--threshold", text) for text in options["threshold"]],
         fix=_by_name("--fix", options["fix"], names, move),
         bounds=_by_name("--bounds", options["bounds"], names, ends),
         assess=_by_name("--assess", options["assess"], names, move),
-        refit=options["refit"] or DEFAULT_REFIT,
-        regimes=any(options[name] for name in ("regimes", "persistent", "regime_threshold")),
-        regime_threshold=options["regime_threshold"] or "common",
-        **{
-            name: options[name]
-            for name in ("loss_map", "search", "seed", "bootstrap", "checkpoint", "persistent")
-            + ("alternatives", "sample", "ladder")
-        },
     )
+    compare = options["out"] is not None and not options["method"]
+    return Request.of(compare=compare, fit=keywords, **given)
 
 
 def _number(flag: str, text: str) -> float:
@@ -183,7 +194,7 @@ def _by_name(
     return values
 
 
-def _fit_keywords(options: dict[str, Any], names: list[str], loss: str) -> dict[str, Any]:
+def fit_keywords(options: dict[str, Any], book: Portfolio) -> dict[str, Any]:
     """Those that were given. `fit` checks their values before it starts."""
     given = {name: options[name] for name in _FIT if options[name]}
     if "family_set" in given:
@@ -195,7 +206,8 @@ def _fit_keywords(options: dict[str, Any], names: list[str], loss: str) -> dict[
     if given.get("tau_threshold", "auto") != "auto":
         given["tau_threshold"] = _number("--tau-threshold", given["tau_threshold"])
     if "margins" in given:
-        given["margins"] = _margins(given["margins"], names, loss)
+        names = [str(name) for name in book.factors.columns]
+        given["margins"] = _margins(given["margins"], names, str(book.loss.name))
     return given
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shlex
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -16,16 +15,16 @@ from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.workers import dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
-from rvst.fitting import fit
-from rvst.report.analysis import analyse
+from rvst.fitting import fit, load
 from rvst.report.exports import as_json
-from rvst.report.folder import check_outputs, make_folder, write_folder
+from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
 from rvst.report.request import Request
 from rvst.report.text import as_text
 from rvst.scenario.estimators import METHODS
+from rvst.stress_model import analysis_of
 
 
-class _Recorded(click.Command):
+class Recorded(click.Command):
     """A command that keeps its own line, for the report."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -33,7 +32,12 @@ class _Recorded(click.Command):
         return super().parse_args(ctx, args)
 
 
-@click.command(cls=_Recorded)
+def command_line() -> str:
+    """Of the `Recorded` command that is running."""
+    return click.get_current_context().meta["rvst.command"]
+
+
+@click.command(cls=Recorded)
 @reading_options
 @analysis_options
 def run(**options: Any) -> None:
@@ -46,7 +50,7 @@ def run(**options: Any) -> None:
     _carry_out(book, request_from_options(options, book), options, inputs)
 
 
-@click.command(cls=_Recorded)
+@click.command(cls=Recorded)
 @click.argument("name", type=click.Choice(["A", "B", "C"], False), default="A", metavar="[A|B|C]")
 @analysis_options
 def demo(name: str, **options: Any) -> None:
@@ -69,22 +73,22 @@ def demo(name: str, **options: Any) -> None:
 def _carry_out(
     book: Portfolio, request: Request, options: dict[str, Any], inputs: Sequence[Path]
 ) -> None:
-    folder, save = options["out"], options["save"]
-    checkpoints = map(request.checkpoint_of, [None, 0, 1] if request.regimes else [None])
-    files = [path for path in (save, *checkpoints) if path is not None]
-    check_outputs(folder, request.sample is not None, files, inputs)
+    out, save, update = options["out"], options["save"], options["update"]
+    # The model that is updated may be replaced by --save, and by nothing else.
+    kept = [] if update is None or (save and save.resolve() == update.resolve()) else [update]
+    check_request_outputs(out, request, [save] if save else [], [*inputs, *kept])
+    earlier = None if update is None else load(update)
     with dask_client(options["scheduler"]) as client:
-        if folder is not None:
-            make_folder(folder)
+        if out is not None:
+            make_folder(out.parent if is_page(out) else out)
         request.check(checked(book)[0])
-        fitter = partial(fit, **request.fit)
-        analysis = analyse(fitter(book), request, fitter, n_jobs=options["jobs"], client=client)
+        model = fit(book, **request.fit) if earlier is None else earlier.update(book)
+        analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))
     finally:  # A reader that has gone, such as head, must not cost the files.
         if save is not None:
             analysis.model.save(save)
             click.echo(f"Saved the model to {save}", err=True)
-        if folder is not None:
-            command = click.get_current_context().meta["rvst.command"]
-            click.echo(f"Wrote {write_folder(analysis, folder, inputs, command)}", err=True)
+        if out is not None:
+            click.echo(f"Wrote {write_report(analysis, out, inputs, command_line())}", err=True)

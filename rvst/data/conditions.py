@@ -153,6 +153,11 @@ class Timeline:
         """These rows' moves under the forecast at `place`."""
         return self._centre + self.forecast.multiplied(self._shocks[rows], place)
 
+    def as_if_next(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Later moves as if each came next after the trained rows, and that map's log Jacobian."""
+        place, log_volume = self._trained_steps, self.forecast.log_volume
+        return self.moves_at(place, rows), log_volume(place) - log_volume(self.starts[rows])
+
     @cached_property
     def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """What the map leaves of each row's loss, and that part's forecast size at each place."""
@@ -173,14 +178,15 @@ class Timeline:
 
     def conditions(self, name: str) -> Conditions:
         """`name` is not `ALL`."""
-        place, volatility = self._place_of(name), self.volatility
+        place, volatility = self.place_of(name), self.volatility
         ratio = float(volatility.iloc[place - 1] / volatility.median())
         return Conditions(
             name, row_name(volatility.index[place - 1]), ratio, self.history_at(place)
         )
 
-    def _place_of(self, name: str) -> int:
-        if name == TODAY:
+    def place_of(self, name: str) -> int:
+        """Where the conditions of this name hold. For `ALL`, which has none, today's."""
+        if name in (TODAY, ALL):
             return len(self._steps)
         if name == STRESSED:
             return FEWEST_BEFORE + int(self.volatility.to_numpy()[FEWEST_BEFORE - 1 :].argmax())
@@ -213,7 +219,7 @@ class Timeline:
                 "those dates or that factor, or use conditions='all'.",
             )
         sizes = self.forecast.deviations
-        ratios = sizes[self._place_of(name)] / np.sqrt((sizes**2).mean(axis=0))
+        ratios = sizes[self.place_of(name)] / np.sqrt((sizes**2).mean(axis=0))
         if (calm := (ratios < _PEGGED * np.median(ratios)) & ~stale).any():
             yield Caution(
                 "pegged-factor",

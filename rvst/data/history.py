@@ -9,7 +9,7 @@ from typing import Hashable
 import numpy as np
 from scipy import special, stats
 
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, overlap_span
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,7 @@ class History:
         """The rows of a checked portfolio."""
         values = np.column_stack([book.factors.to_numpy(), book.loss.to_numpy()])
         values.flags.writeable = False
-        span = book.horizon if book.overlap and book.horizon else 1
-        return cls(values, (*book.factors.columns, book.loss.name), span)
+        return cls(values, (*book.factors.columns, book.loss.name), overlap_span(book))
 
     def rows(self, numbers: np.ndarray) -> History:
         return replace(self, values=self.values[numbers])

@@ -148,14 +148,19 @@ class Portfolio:
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
 
 
+def overlap_span(book: Portfolio) -> int:
+    """How many rows hold about as much as one period that overlaps no other."""
+    return book.horizon if book.overlap and book.horizon else 1
+
+
 def effective_rows(book: Portfolio) -> int:
     """How many of the periods share no row of the source."""
-    return -(-len(book.factors) // (book.horizon or 1)) if book.overlap else len(book.factors)
+    return -(-len(book.factors) // overlap_span(book))
 
 
 def periods_per_year(book: Portfolio) -> float | None:
     """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
-    index, span = book.factors.index, book.horizon if book.overlap and book.horizon else 1
+    index, span = book.factors.index, overlap_span(book)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         return None
     days = np.sort((index - index.min()) / pd.Timedelta(days=1))

@@ -9,14 +9,15 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.errors import Caution, RvstError, SetupError, TooManyFailures
+from rvst.errors import Caution, InputError, RvstError, SetupError, TooManyFailures
 from rvst.errors import require_choice, require_count, warn
-from rvst.inference.checkpoint import Checkpoint, digest
-from rvst.inference.intervals import Bootstrap, bootstrap_result
-from rvst.inference.resampling import block_rows, uniforms
+from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
+from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
+from rvst.inference.resampling import block_rows, chosen_length, uniforms
 from rvst.inference.workers import Lost, Workers
 from rvst.model import Model
 from rvst.scenario.answering import solved_each
+from rvst.scenario.arguments import number
 from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 
@@ -33,9 +34,10 @@ class Replicates:
     starts: Sequence[np.ndarray]
     refit: str
     seed: int
+    block_length: float | None = None
 
     def refitted(self, k: int) -> Model:
-        rows = block_rows(uniforms(len(self.model.history.values), self.seed, k))
+        rows = block_rows(uniforms(len(self.model.history.values), self.seed, k), self.block_length)
         return self.model.resampled(rows, keep_choices=self.refit == "parameters")
 
     def __call__(self, k: int) -> list[list[float] | str]:
@@ -64,19 +66,21 @@ def bootstrap(
     several: bool,
     replicates: int,
     refit: str,
+    block_length: Any,
     workers: Workers,
     checkpoint: Any,
 ) -> Bootstrap:
     """See `StressModel.bootstrap`."""
     count = require_count("replicates", replicates, minimum=2)
     require_choice("refit", refit, REFITS)
-    seed = questions[0].seed
-    kept = (
-        None if checkpoint is None else Checkpoint(checkpoint, _identity(model, questions, refit))
-    )
+    length, notes = _block_length(model, block_length, checkpoint)
+    kept, seed = None, questions[0].seed
+    if checkpoint is not None:
+        identity = _identity(model, questions, refit)
+        kept = Checkpoint(checkpoint, {**identity, "block_length": length} if length else identity)
     outcomes = zip(questions, solved_each(model, questions))
     asked, scenarios, optima = zip(*((q, *o) for q, o in outcomes if isinstance(o, tuple)))
-    task = Replicates(model, asked, [starts_from(found) for found in optima], refit, seed)
+    task = Replicates(model, asked, [starts_from(found) for found in optima], refit, seed, length)
     reasons: list[list[str]] = [[] for _ in asked]
 
     def by_question(result: Any) -> list[Any]:
@@ -94,13 +98,36 @@ def bootstrap(
 
     results = [by_question(r) for r in workers.run(task, count, "Bootstrap", kept, watch)]
     reports = [_failure_report(q, so_far, count) for q, so_far in zip(asked, reasons) if so_far]
-    notes = [Caution("failed-replicates", text) for text in reports]
-    if count < 40:
-        text = f"{count} replicates are too few for a 95% interval. Use at least 100."
-        notes.append(Caution("few-replicates", text))
+    notes += [Caution("failed-replicates", text) for text in reports]
+    notes += too_few_replicates(count, 0.95)
     warn(*notes)
     tables = [_tables(model.book.factors.columns, column) for column in zip(*results)]
-    return bootstrap_result(asked, scenarios, tables, several=several, refit=refit, warnings=notes)
+    return bootstrap_result(
+        asked,
+        scenarios,
+        tables,
+        several=several,
+        refit=refit,
+        block_length=length or len(model.history.loss) ** (1 / 3),
+        warnings=notes,
+    )
+
+
+def _block_length(model: Model, asked: Any, checkpoint: Any) -> tuple[float | None, list[Caution]]:
+    """None stands for n^(1/3), which a checkpoint that names no length was begun with."""
+    n = len(model.history.loss)
+    if asked is not None:
+        if not 1 <= number("block_length", asked) <= n / 3:
+            raise InputError(f"block_length must be from 1 to a third of the rows, not {asked}.")
+        return None if np.isclose(asked, n ** (1 / 3)) else float(asked), []
+    length, begun = chosen_length(model.history), stored_identity(checkpoint)
+    if length is None or not isinstance(begun, dict) or "block_length" in begun:
+        return length, []
+    text = (
+        f"The checkpoint was begun with blocks of {n ** (1 / 3):.0f} rows, and goes on with them. "
+        f"These rows need {length:.0f}, so the intervals may be too narrow. Start a new checkpoint."
+    )
+    return None, [Caution("short-blocks", text)]
 
 
 def _tables(columns: pd.Index, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,21 @@ from rvst.data.output import write_atomically
 from rvst.errors import InputError
 
 FORMAT, VERSION = "rvst-checkpoint", 1
+_LONGEST_HEADER = 10_000_000
 
 
 def digest(values: np.ndarray) -> str:
     """SHA-256 of an array's numbers, as little-endian doubles, row by row."""
     return hashlib.sha256(np.ascontiguousarray(values, "<f8").tobytes()).hexdigest()
+
+
+def stored_identity(path: Any) -> Any:
+    """That of the checkpoint at `path`, or None if there is none to be read."""
+    if not isinstance(path, (str, os.PathLike)):
+        return None
+    with suppress(OSError), Path(path).expanduser().open("rb") as file:
+        return _parsed(file.readline(_LONGEST_HEADER)).get("identity")
+    return None
 
 
 class Checkpoint:
@@ -61,7 +72,7 @@ class Checkpoint:
 
     def _resume(self, identity: Any) -> None:
         with self.path.open("rb") as file:
-            header = _parsed(file.readline(10_000_000))
+            header = _parsed(file.readline(_LONGEST_HEADER))
             if header.get("format") != FORMAT or not isinstance(header.get("identity"), dict):
                 raise InputError(f"{self.path} is not an rvst checkpoint. Name another file.")
             if header.get("version") != VERSION:

@@ -8,8 +8,8 @@ from typing import Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.display import as_html, as_text
-from rvst.errors import Caution, InputError
+from rvst.display import as_html, as_text, interval_scope
+from rvst.errors import Caution, InputError, warn
 from rvst.scenario.answering import factor_index, stacked
 from rvst.scenario.arguments import number
 from rvst.scenario.question import Question
@@ -32,6 +32,8 @@ class Bootstrap:
         A row for each that failed, with its `reason`.
     refit : str
         What each replicate estimated again.
+    block_length : float
+        The mean length of the blocks of rows that were resampled.
     warnings : tuple of str
     """
 
@@ -39,16 +41,30 @@ class Bootstrap:
     replicates: pd.DataFrame
     failures: pd.DataFrame
     refit: str
+    block_length: float
     warnings: tuple[Caution, ...]
     _draws: tuple[pd.DataFrame, ...]
     _rows: pd.Index
 
     def interval(self, confidence: float = 0.95) -> pd.DataFrame:
-        """Percentile intervals: `estimate`, `lower` and `upper`, a row for each factor."""
+        """Percentile intervals: `estimate`, `lower` and `upper`, a row for each factor.
+
+        They are for the threshold as it stands. Each scenario's `threshold_interval` says how well
+        its level fixes that loss.
+
+        Parameters
+        ----------
+        confidence : float
+            Between 0 and 1.
+        """
         if not 0 < number("confidence", confidence) < 1:
             raise InputError(
                 f"confidence must lie between 0 and 1, such as 0.95, not {confidence}."
             )
+        warn(*too_few_replicates(min(map(len, self._draws)), confidence))
+        return self._interval(confidence)
+
+    def _interval(self, confidence: float) -> pd.DataFrame:
         tables = [
             np.column_stack([scenario.shocks, _percentiles(draws, confidence)])
             for scenario, draws in zip(self.scenarios, self._draws)
@@ -59,15 +75,26 @@ class Bootstrap:
         count = (len(self.replicates) + len(self.failures)) // len(self.scenarios)
         return [
             f"Stationary bootstrap: {count} replicates, refit={self.refit!r}, "
-            f"{len(self.failures)} failures",
+            f"{len(self.failures)} failures, blocks of {self.block_length:.0f} rows",
             "95% percentile intervals",
+            *dict.fromkeys(map(interval_scope, self.scenarios)),
         ]
 
     def __repr__(self) -> str:
-        return as_text(self._headline(), self.interval(), self.warnings)
+        return as_text(self._headline(), self._interval(0.95), self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self.interval(), self.warnings)
+        return as_html(self._headline(), self._interval(0.95), self.warnings)
+
+
+def too_few_replicates(count: int, confidence: float) -> list[Caution]:
+    """The caution, if an interval's ends would be merely the least and the greatest replicate."""
+    needed = round(2 / (1 - confidence))
+    text = (
+        f"{count} replicates are too few for a {100 * confidence:.6g}% interval, whose ends are "
+        f"then their least and greatest. It needs {needed:,}, and {5 * needed // 2:,} to be steady."
+    )
+    return [Caution("few-replicates", text)] if count < needed else []
 
 
 def _percentiles(draws: pd.DataFrame, confidence: float) -> pd.DataFrame:
@@ -84,6 +111,7 @@ def bootstrap_result(
     *,
     several: bool,
     refit: str,
+    block_length: float,
     warnings: Sequence[Caution],
 ) -> Bootstrap:
     """`tables` has each question's replicates and failures."""
@@ -101,6 +129,7 @@ def bootstrap_result(
         replicates=joined(draws),
         failures=joined(failures),
         refit=refit,
+        block_length=block_length,
         warnings=tuple(warnings),
         _draws=draws,
         _rows=joined(factors).index,

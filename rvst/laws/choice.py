@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rvst.data.history import History
+from rvst.data.serial import variance_of_mean
 from rvst.laws.base import Law
 from rvst.laws.student_t import StudentT
 from rvst.laws.vine_law import VineLaw
@@ -40,8 +41,5 @@ def row_scores(law: Law, history: History) -> np.ndarray:
 
 def gain(scores: np.ndarray, others: np.ndarray, span: int) -> Gain:
     """Vuong's comparison. Stormy rows come together, so the standard error is Newey and West's."""
-    gaps, n = scores - others, len(scores)
-    centred, lags = gaps - gaps.mean(), min(max(round(np.sqrt(n)), 3 * span), n // 3)
-    # The mean square of moving sums is the Bartlett estimate of the long-run variance.
-    sums = np.convolve(centred, np.ones(lags))
-    return Gain(float(gaps.mean()), float(np.sqrt(sums @ sums / lags) / n))
+    gaps = scores - others
+    return Gain(float(gaps.mean()), float(np.sqrt(variance_of_mean(gaps, span))))

@@ -81,15 +81,19 @@ class Margin:
 def margin_of(history: History, j: int, settings: Settings, start: Margin | None) -> Margin:
     """The margin of variable j."""
     try:
-        return fit_margin(history.values[:, j], settings.margins[j], settings.shape_cap, start)
+        return fit_margin(
+            history.values[:, j], settings.margins[j], settings.shape_cap, start, history.span
+        )
     except InputError as error:
         raise InputError(f"The margin of {history.names[j]!r} cannot be fitted: {error}") from None
 
 
-def fit_margin(x: np.ndarray, family: str, shape_cap: float, start: Margin | None = None) -> Margin:
+def fit_margin(
+    x: np.ndarray, family: str, shape_cap: float, start: Margin | None = None, span: int = 1
+) -> Margin:
     """Fit `family`, or choose one if it is "auto". A `start` is refitted in its own family."""
     if start is None:
-        fitted = call("fit_margin", x, family, shape_cap)
+        fitted = call("fit_margin", x, family, shape_cap, None, family, span)
     else:
         fitted = call("fit_margin", x, family, shape_cap, start.parameters, start.family)
     return Margin(

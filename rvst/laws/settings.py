@@ -61,11 +61,11 @@ class Settings:
         """As a file holds them."""
         return {k: v for k, v in vars(self).items() if k not in IMPLIED or v != IMPLIED[k]}
 
-    def vine_controls(self, apart: Sequence[int]) -> dict[str, Any]:
+    def vine_controls(self, apart: Sequence[int], span: int = 1) -> dict[str, Any]:
         """The `controls` of r/vine.R; `apart` are variables to hold independent of the rest."""
         as_number: dict[Any, Any] = {"auto": math.nan, None: math.inf}
         controls = {name: as_number.get(value, value) for name, value in vars(self).items()}
-        return {**controls, "apart": np.array(apart) + 1}
+        return {**controls, "apart": np.array(apart) + 1, "span": span}
 
 
 def settings_for(names: Sequence[Hashable], *, preset: Any, **options: Any) -> Settings:

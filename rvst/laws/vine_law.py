@@ -78,7 +78,7 @@ class VineLaw(Law):
     ) -> VineLaw:
         order: Sequence[int] = range(len(margins)) if start else history.order
         u = copula_data(history, settings, margins)[:, order]
-        controls = settings.vine_controls([order.index(j) for j in screened])
+        controls = settings.vine_controls([order.index(j) for j in screened], history.span)
         kept = start.copula if start else None
         vine = fit_vine(u, controls, tick, regression=regression, template=kept)
         return cls(margins, vine.renumbered(order), regression)
@@ -119,21 +119,21 @@ class VineLaw(Law):
     def density(self, x: np.ndarray) -> Density:
         return self.terms(x, None)[0]
 
-    def _by_library(self, function: str, *arguments: np.ndarray) -> np.ndarray:
+    def _for_each_row(self, function: str, *arguments: np.ndarray) -> np.ndarray:
         with progress("Evaluating", len(arguments[-1])) as tick:
             return call(function, self.prepared, *arguments, tick)
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
-        return self._by_library("log_density", x)
+        return self._for_each_row("log_density", x)
 
     def own_log_density(self, x: np.ndarray) -> np.ndarray:
-        return self.density(x).log
+        return self._for_each_row("engine_log_density", x)
 
     def loss_cdf(self, loss: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self._by_library("loss_cdf", loss, x)
+        return self._for_each_row("loss_cdf", loss, x)
 
     def loss_quantile(self, p: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self._by_library("loss_quantile", p, x)
+        return self._for_each_row("loss_quantile", p, x)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         log_p = np.repeat(np.log(p)[:, None], len(self.margins) - self.regression, axis=1)

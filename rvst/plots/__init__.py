@@ -7,10 +7,12 @@ each variable takes and returns an array of axes, unless a single variable is na
 from rvst.plots.answers import ladder, sampling_densities, shocks
 from rvst.plots.clouds import against_loss, cloud, regime_scatter, regime_timeline
 from rvst.plots.diagnostics import contours, normal_scores, qq
+from rvst.plots.over_time import breaches, scenario_errors, volatility
 from rvst.plots.trees import vine_tree
 
 __all__ = [
     "against_loss",
+    "breaches",
     "cloud",
     "contours",
     "ladder",
@@ -19,6 +21,8 @@ __all__ = [
     "regime_scatter",
     "regime_timeline",
     "sampling_densities",
+    "scenario_errors",
     "shocks",
     "vine_tree",
+    "volatility",
 ]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from rvst.data.wording import listed
-from rvst.display import figure, period_name, signed
+from rvst.display import figure, loss_range, period_name, signed
 from rvst.errors import InputError
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
 from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
@@ -64,11 +64,17 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     ax.spines["left"].set_visible(False)
     if percent:
         as_percent(ax.xaxis)
-    notes = ["with its 95% interval"] * (scenario.interval is not None)
+    notes = ["with its 95% interval for this loss"] * (scenario.interval is not None)
     notes += ["hatched where beyond the history"] * bool(table["extrapolated"].any())
-    ax.set_xlabel(", ".join(["Move", *notes]))
+    label = ", ".join(["Move", *notes])
+    if scenario.interval is not None and scenario.threshold_interval is not None:
+        label += (
+            f"\nThe level's own 95% interval is a loss of {loss_range(scenario.threshold_interval)}"
+        )
+    ax.set_xlabel(label)
     span = period_name(scenario.horizon, scenario.diagnostics["periods_per_year"])
     level = "" if scenario.level is None else f", level {scenario.level:.12g}"
+    level += "" if scenario.conditions == "all" else f", conditions: {scenario.conditions}"
     title = f"Moves behind a loss of {figure(scenario.threshold)} in one {span}"
     ax.set_title(f"{title} ({scenario.method}{level})", loc="left", fontsize=11)
     return ax

@@ -15,6 +15,7 @@ from rvst.laws.vine import Vine
 StressModel = Any
 Scenario = Any
 Regimes = Any
+Backtest = Any
 
 
 def is_scenario(value: Any) -> bool:

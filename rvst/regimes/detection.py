@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.wording import counted
 from rvst.regimes.kernel_pca import first_component
 from rvst.regimes.mixture import fit_mixture, fit_single
@@ -78,13 +78,14 @@ def detect(book: Portfolio, persistent: bool, tolerance: float = TOLERANCE) -> S
         },
         index=pd.RangeIndex(2, name="regime"),
     )
-    penalty = np.log(len(rows))
+    span = overlap_span(book)  # So many rows count as one.
+    penalty = np.log(len(rows) / span)
     bic = {
-        1: float(2 * penalty - 2 * pooled.log_density.sum()),
-        2: float((6 if persistent else 5) * penalty - 2 * mixture.log_likelihoods[-1]),
+        1: float(2 * penalty - 2 * pooled.log_density.sum() / span),
+        2: float((6 if persistent else 5) * penalty - 2 * mixture.log_likelihoods[-1] / span),
     }
     labels = probabilities[rows].argmax(axis=1)
-    count, verdict = _verdict(evidence, bic, x[rows], loss[rows], labels)
+    count, verdict = _verdict(evidence, bic, x[rows], loss[rows], labels, MIN_SIZE * span)
     if count == 1:
         probabilities = np.ones((len(index), 1))
     return Split(
@@ -104,6 +105,7 @@ def _verdict(
     x: np.ndarray,
     loss: np.ndarray,
     labels: np.ndarray,
+    least: int,
 ) -> tuple[int, str]:
     (rho, other_rho), (size, other_size) = evidence["rho"], evidence["rows"]
     if len(np.unique(loss)) < MIN_SIZE:
@@ -115,10 +117,10 @@ def _verdict(
             "One regime: two fit the data better, but the loss moves with the factors in much the "
             f"same way in both (correlations {rho:+.2f} and {other_rho:+.2f})."
         )
-    if other_size < MIN_SIZE:
+    if other_size < least:
         return 1, (
             f"One regime: a second (correlation {other_rho:+.2f}, against {rho:+.2f}) would hold "
-            f"only {counted(other_size, 'row')}, and needs {MIN_SIZE}."
+            f"only {counted(other_size, 'row')}, and needs {least}."
         )
     if _one_map_suffices(x, loss, labels):
         return 1, (

@@ -65,7 +65,11 @@ class Split:
         rows = self.labels.to_numpy() == label
         note = f"Regime {label}: {rows.sum():,} of {counted(len(rows), 'row')}."
         notes = (*book.notes, note)
-        return replace(book, factors=book.factors[rows], loss=book.loss[rows], notes=notes)
+        # Volatility is forecast from every row, whichever regime it is in.
+        single = book.steps is None and (book.horizon or 1) == 1 and book.factors.index.is_unique
+        steps = book.factors if single else book.steps
+        factors, loss = book.factors[rows], book.loss[rows]
+        return replace(book, factors=factors, loss=loss, notes=notes, steps=steps)
 
     def _heading(self) -> tuple[str, str]:
         kind = "Markov chain" if self.persistent else "mixture"

@@ -18,8 +18,9 @@ from rvst.errors import Caution, InputError, NoScenarioError, TooManyFailures, c
 from rvst.inference.checkpoint import digest
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
+from rvst.report import advice
 from rvst.report.findings import Finding, StressModel, answered, batches, bootstrapped, keywords
-from rvst.report.findings import remarks, solve
+from rvst.report.findings import beside, remarks, solve
 from rvst.report.request import Request
 from rvst.scenario.estimators import ESTIMATORS
 
@@ -30,7 +31,10 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
 
 @dataclass(eq=False, kw_only=True)
 class Analysis:
-    """A model, what was asked of it, and what it answered."""
+    """A model, what was asked of it, and what it answered.
+
+    `laws` and `volatility` are the model's tables, and `advice` what they and the benchmark show.
+    """
 
     request: Request
     model: StressModel
@@ -39,6 +43,9 @@ class Analysis:
     regimes: Split | None = None
     sample: pd.DataFrame | None = None
     ladder: pd.DataFrame | None = None
+    laws: pd.DataFrame | None = None
+    volatility: pd.DataFrame | None = None
+    advice: list[Caution] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
 
@@ -82,8 +89,19 @@ class _Log:
             self.known += finding.scenario.warnings if finding.scenario else [finding.reason]
 
 
-def analyse(model: StressModel, request: Request, fit: Fit, **workers: Any) -> Analysis:
-    """Answer `request`. `fit` gives a regime its model, and `workers` are `n_jobs` and `client`.
+def analyse(
+    model: StressModel,
+    request: Request,
+    *,
+    fit: Fit,
+    under_t: Callable[[], StressModel],
+    earlier: StressModel | None,
+    **workers: Any,
+) -> Analysis:
+    """Answer `request`. `workers` are `n_jobs` and `client`.
+
+    `fit` gives a regime its model, `under_t` gives this one under the Student t, and `earlier` is
+    the model that this one is an update of.
 
     Raises
     ------
@@ -92,17 +110,19 @@ def analyse(model: StressModel, request: Request, fit: Fit, **workers: Any) -> A
     """
     log, book = _Log(model.warnings), model.portfolio
     analysis = Analysis(
-        request=request, model=model, book=book, warnings=log.given, versions=_versions()
+        request=request, model=model, book=book, warnings=log.given, versions=versions()
     )
-    targets: dict[float, float | None] = {}
-    for level in request.levels:
-        targets.setdefault(model.threshold(level), level)
-    targets.update({loss: None for loss in request.thresholds if loss not in targets})
+    targets: list[tuple[float, float | None]] = [
+        (model.threshold(p), p) for p in dict.fromkeys(request.levels)
+    ]
+    targets += [
+        (loss, None) for loss in dict.fromkeys(request.thresholds) if loss not in dict(targets)
+    ]
 
     def questions_by(methods: Sequence[str], role: str) -> list[Finding]:
         return [
             Finding(role=role, method=method, level=level, threshold=loss)
-            for loss, level in targets.items()
+            for loss, level in targets
             for method in methods
         ]
 
@@ -123,11 +143,37 @@ def analyse(model: StressModel, request: Request, fit: Fit, **workers: Any) -> A
 
     further = _follow_ups(analysis, log)
     if request.compare:
-        others = [method for method in ESTIMATORS if method not in request.methods]
+        usable = [m for m in ESTIMATORS if model.law == "vine" or not ESTIMATORS[m].needs_vine]
+        others = [method for method in usable if method not in request.methods]
         further += solve(model, request, questions_by(others, "comparison"))
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
+    _advise(analysis, under_t() if model.law != "t" else None, earlier)
     return analysis
+
+
+def _advise(analysis: Analysis, under_t: StressModel | None, earlier: StressModel | None) -> None:
+    """Set other models' scenarios beside the leading one at each threshold, and weigh the model."""
+    model, request, book = analysis.model, analysis.request, analysis.book
+    pooled = [f for f in answered(analysis.of_role("scenario")) if f.regime is None]
+    for target in dict.fromkeys(finding.target for finding in pooled):
+        lead = finding = next(finding for finding in pooled if finding.target == target)
+        if under_t is not None:
+            options = request.search_options("auto") | {"search": "fast"}
+            finding = replace(
+                finding, benchmark=beside(under_t, threshold=lead.threshold, **options)
+            )
+            analysis.advice += advice.on_benchmark(finding, book)
+        if earlier is not None:
+            finding = replace(finding, previous=beside(earlier, **keywords(lead, request)))
+            analysis.advice += advice.on_update(finding, book, earlier.portfolio)
+        analysis.findings[analysis.findings.index(lead)] = finding
+    if model.settings["law"] != "t":
+        analysis.laws = model.summary("laws")
+        analysis.advice += advice.on_laws(analysis.laws, model.law, model.settings["law"])
+    analysis.volatility = advice.volatility_of(model)
+    if analysis.volatility is not None and model.conditions == "all":
+        analysis.advice += advice.on_today(analysis.volatility)
 
 
 def _intervals(
@@ -231,7 +277,7 @@ def _optional(part: str, log: _Log) -> Iterator[None]:
         log.say(Caution("no-answer", f"There is no {part}. {error}"))
 
 
-def _versions() -> dict[str, str]:
-    versions = {"rvst": __version__, "Python": platform.python_version()}
-    versions.update({name: metadata.version(name) for name in _LIBRARIES})
-    return {**versions, **{name: str(value[0]) for name, value in call("versions").items()}}
+def versions() -> dict[str, str]:
+    found = {"rvst": __version__, "Python": platform.python_version()}
+    found.update({name: metadata.version(name) for name in _LIBRARIES})
+    return {**found, **{name: str(value[0]) for name, value in call("versions").items()}}

@@ -6,12 +6,12 @@ import csv
 import io
 import json
 import math
-from dataclasses import asdict
 from typing import Any, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from rvst.data.history import History
 from rvst.data.wording import row_name
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
@@ -19,7 +19,8 @@ from rvst.report.findings import Finding, answered
 FORMAT, VERSION = "rvst-analysis", 1
 _COLUMNS = (
     "role regime rank method level threshold horizon fitted_loss factor shock lower upper std_devs "
-    "percentile extrapolated contribution stressed_level note format_version"
+    "percentile extrapolated contribution stressed_level note format_version law conditions "
+    "benchmark_shock"
 ).split()
 
 
@@ -36,6 +37,9 @@ def as_json(analysis: Analysis) -> str:
         "start": row_name(index.min()) if dated else None,
         "end": row_name(index.max()) if dated else None,
         "factors": [str(name) for name in book.factors.columns],
+        "overlap": book.overlap,
+        "law": analysis.model.law,
+        "conditions": analysis.model.conditions,
         "scenarios": [_entry(finding) for finding in answered(analysis.of_role("scenario"))],
         "unanswered": [
             {"role": finding.role, **_question(finding), "reason": finding.reason}
@@ -44,20 +48,26 @@ def as_json(analysis: Analysis) -> str:
         ],
         **dict(_extras(analysis)),
         "notes": book.notes,
+        "advice": [{"code": each.code, "text": each} for each in analysis.advice],
         "warnings": analysis.warnings,
+        "warning_codes": [each.code for each in analysis.warnings],
         "settings": settings(analysis),
         "data_sha256": analysis.data_hash,
         "versions": analysis.versions,
     }
-    return json.dumps(_strict(document), indent=2, allow_nan=False)
+    return json.dumps(strict(document), indent=2, allow_nan=False)
 
 
 def settings(analysis: Analysis) -> dict[str, Any]:
     """The request, with `fit`'s defaults filled in."""
-    asked, fitted = asdict(analysis.request), analysis.model.settings
+    asked, fitted = dict(vars(analysis.request)), analysis.model.settings
     given = asked.pop("fit")
     del asked["checkpoint"], asked["compare"], fitted["cores"]
-    fitted.update(margins=given.get("margins", "auto"), preset=given.get("preset"))
+    families = fitted["margins"]
+    variables = History.of(analysis.book).distinct_names
+    margins = families[0] if len(set(families)) == 1 else dict(zip(variables, families))
+    fitted.update(margins=given.get("margins", margins), preset=given.get("preset"))
+    asked["loss_map"] = "function" if callable(asked["loss_map"]) else asked["loss_map"]
     return {**asked, **fitted, "search": asked["search"] or fitted["search"]}
 
 
@@ -67,6 +77,11 @@ def _extras(analysis: Analysis) -> Iterator[tuple[str, Any]]:
             yield key, [_entry(finding) for finding in answered(analysis.of_role(role))]
     for finding in analysis.of_role("assessed"):
         yield "assessed", _entry(finding)
+    if analysis.laws is not None:
+        yield "laws", analysis.laws.to_dict("index")
+    if (volatility := analysis.volatility) is not None:
+        chosen = volatility[volatility["chosen"]]
+        yield "volatility", {"after": row_name(chosen.index[0]), **chosen.iloc[0, :2]}
     if (regimes := analysis.regimes) is not None:
         yield "regimes", {
             "count": regimes.n_regimes,
@@ -104,6 +119,11 @@ def _entry(finding: Finding) -> dict[str, Any]:
         entry.update(replicates=finding.replicates, failures=finding.failures)
     if "stressed_level" in summary:
         entry["stressed_levels"] = summary["stressed_level"]
+    for key, other in ("benchmark", finding.benchmark), ("previous", finding.previous):
+        if other is not None:
+            entry[key] = {
+                k: getattr(other, k) for k in ("law", "threshold", "fitted_loss", "shocks")
+            }
     nearest = scenario.nearest_days
     return {
         **entry,
@@ -111,6 +131,10 @@ def _entry(finding: Finding) -> dict[str, Any]:
         "log_density": scenario.log_density,
         "relative_likelihood": scenario.relative_likelihood,
         "probability": scenario.probability,
+        "long_run_probability": scenario.long_run_probability,
+        "threshold_interval": scenario.threshold_interval,
+        "conditions": scenario.conditions,
+        "law": scenario.law,
         "return_period": scenario.return_period,
         "std_devs": summary["std_devs"],
         "percentiles": summary["percentile"],
@@ -128,11 +152,11 @@ def _entry(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     if isinstance(value, (dict, pd.Series)):
-        return {str(key): _strict(item) for key, item in value.items()}
+        return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, (list, tuple, np.ndarray)):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -152,20 +176,22 @@ def scenarios_csv(analysis: Analysis) -> str:
             rows.append({**common, "note": finding.reason})
             continue
         common.update(fitted_loss=scenario.fitted_loss, note=" ".join(scenario.warnings))
-        for factor, values in scenario.summary().iterrows():
+        common.update(law=scenario.law, conditions=scenario.conditions)
+        benchmark = finding.benchmark.shocks if finding.benchmark else None
+        for factor, values in scenario.summary().assign(benchmark_shock=benchmark).iterrows():
             rows.append({**common, "factor": str(factor), **values})
-    return _csv(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+    return as_csv(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
 
 
 def sample_csv(sample: pd.DataFrame) -> str:
-    return _csv([str(name) for name in sample.columns], sample.to_numpy().tolist())
+    return as_csv([str(name) for name in sample.columns], sample.to_numpy().tolist())
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Text is always quoted, and numbers never are."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([_inert(cell) for cell in _strict(row)] for row in [header, *rows])
+    writer.writerows([_inert(cell) for cell in strict(row)] for row in [header, *rows])
     return text.getvalue()
 
 

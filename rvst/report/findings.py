@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Sequence
 
@@ -21,7 +22,8 @@ class Finding:
 
     `role` is "scenario" for what was asked, else "comparison", "alternative" or "assessed". A
     regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
-    count the bootstrap's.
+    count the bootstrap's. `benchmark` is the Student t's scenario, and `previous` that of the model
+    which this one is an update of.
     """
 
     method: str
@@ -31,6 +33,8 @@ class Finding:
     regime: int | None = None
     rank: int | None = None
     scenario: Scenario | None = None
+    benchmark: Scenario | None = None
+    previous: Scenario | None = None
     reason: str = ""
     replicates: int = 0
     failures: int = 0
@@ -104,6 +108,13 @@ def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
     return replace(question, scenario=scenario, threshold=scenario.threshold)
 
 
+def beside(model: StressModel, **keywords: Any) -> Scenario | None:
+    """Another model's scenario, to compare with; None if it has none."""
+    with collected(), suppress(NoScenarioError, InputError):
+        return model.scenario(**keywords)
+    return None
+
+
 def batches(findings: Sequence[Finding]) -> list[list[Finding]]:
     """One model's answers, grouped for the bootstrap. A seed gives every group the same rows.
 
@@ -121,10 +132,11 @@ def bootstrapped(
     """Each finding of a batch, with its interval. `options` are further keywords of `bootstrap`."""
     methods, count = list(dict.fromkeys(each.method for each in batch)), request.bootstrap or 0
     result = model.bootstrap(
-        thresholds=[finding.answer.threshold for finding in batch],
+        thresholds=list(dict.fromkeys(finding.answer.threshold for finding in batch)),
         methods=methods,
         replicates=count,
         refit=request.refit,
+        block_length=request.block_length,
         **request.search_options(*methods),
         **options,
     )

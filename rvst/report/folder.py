@@ -4,24 +4,46 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Sequence
+from typing import Any, Sequence
 
 from rvst.data.output import refuse_overwrite, write_atomically
 from rvst.errors import Caution, InputError, warn
 from rvst.report.analysis import Analysis
 from rvst.report.exports import as_json, sample_csv, scenarios_csv
+from rvst.report.request import Request
 
 REPORT, TABLE, DOCUMENT, SAMPLE = "report.html", "scenarios.csv", "scenarios.json", "sample.csv"
 
 
+def output_path(path: Any) -> Path:
+    if not isinstance(path, (str, os.PathLike)) or not str(path):
+        raise InputError(f"Expected the path of a folder or of an .html file, not {path!r}.")
+    return Path(path).expanduser()
+
+
+def is_page(path: Path) -> bool:
+    """Whether an output's name asks for the page alone, and not a folder."""
+    return path.suffix.lower() in (".html", ".htm") and not path.is_dir()
+
+
+def check_request_outputs(
+    place: Path | None, request: Request, others: Sequence[Path], inputs: Sequence[Path]
+) -> None:
+    """`check_outputs` for a report at `place`, with the request's checkpoints."""
+    names = [REPORT, TABLE, DOCUMENT] + [SAMPLE] * (request.sample is not None)
+    if place is not None and is_page(place):
+        place, names = place.parent, [place.name]
+    checkpoints = map(request.checkpoint_of, [None, 0, 1] if request.regimes else [None])
+    check_outputs(place, names, [*others, *filter(None, checkpoints)], inputs)
+
+
 def check_outputs(
-    folder: Path | None, sample: bool, others: Sequence[Path], inputs: Sequence[Path]
+    folder: Path | None, names: Sequence[str], others: Sequence[Path], inputs: Sequence[Path]
 ) -> None:
     """Refuse, before any work and without writing, outputs that could not or must not be written.
 
     `others` are single files. Their folders must exist, unless they are `folder`.
     """
-    names = [REPORT, TABLE, DOCUMENT] + [SAMPLE] * sample
     paths = [folder / name for name in names if folder is not None] + list(others)
     made = [] if folder is None else [_real(folder), *_real(folder).parents]
     seen = set(made)
@@ -55,10 +77,13 @@ def make_folder(folder: Path) -> None:
         ) from error
 
 
-def write_folder(analysis: Analysis, folder: Path, inputs: Sequence[Path], command: str) -> Path:
-    """Render every file, then write them into a folder that exists. Returns the report's path."""
+def write_report(analysis: Analysis, folder: Path, inputs: Sequence[Path], command: str) -> Path:
+    """Render every file, then write them into a folder that exists. Returns the page's path."""
     from rvst.report.page import as_html  # Matplotlib is slow to import.
 
+    if is_page(folder):
+        write_atomically(folder, as_html(analysis, command), inputs)
+        return folder
     contents = {TABLE: scenarios_csv(analysis), DOCUMENT: as_json(analysis) + "\n"}
     if analysis.sample is not None:
         contents[SAMPLE] = sample_csv(analysis.sample)

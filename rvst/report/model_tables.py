@@ -83,18 +83,28 @@ def edges(analysis: Analysis) -> Table:
     ]
 
 
+def laws(table: pd.DataFrame) -> Table:
+    return [["Law", "Log density a row", "Parameters", "Gain", "Standard error", "Verdict"]] + [
+        [name, f"{density:.3f}", f"{count:,.0f}", f"{gain:+.3f}", f"{error:.3f}", verdict]
+        for name, density, count, gain, error, verdict in table.itertuples()
+    ]
+
+
 def chosen_settings(analysis: Analysis) -> dict[str, str]:
     """Those that are in force, as text."""
     chosen = settings(analysis)
     for setting, parent in [("refit", "bootstrap"), ("regime_threshold", "regimes")]:
         chosen[setting] = chosen[parent] and chosen[setting]
-    seed = {"seed": str(chosen.pop("seed"))}
-    return seed | {name: _spelled(value) for name, value in chosen.items() if value}
+    return {"seed": str(chosen.pop("seed"))} | spelled(chosen)
+
+
+def spelled(settings: dict[str, Any]) -> dict[str, str]:
+    return {name: _spelled(value) for name, value in settings.items() if value}
 
 
 def _spelled(value: Any) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{plain(name)}: {_spelled(item)}" for name, item in value.items())
     if isinstance(value, (tuple, list)):
-        return ", ".join(map(_spelled, value))
+        return ", ".join(map(_spelled, value[:1] if len(set(value)) == 1 else value))
     return "yes" if value is True else "open" if value is None else str(value)

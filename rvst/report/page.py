@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -15,8 +16,7 @@ from rvst.report.findings import Finding, answered, remarks
 from rvst.scenario.estimators import ESTIMATORS
 
 
-def as_html(analysis: Analysis, command: str) -> str:
-    """`command` is the line that repeats the analysis."""
+def rendered(template: str, **values: Any) -> str:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -24,12 +24,18 @@ def as_html(analysis: Analysis, command: str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return pages.get_template(template).render(spelled=model_tables.spelled, **values)
+
+
+def as_html(analysis: Analysis, command: str) -> str:
+    """`command` is the line that repeats the analysis."""
     percent = analysis.book.changes == "relative"
 
     def bars(finding: Finding) -> Image:
         return image(plots.shocks, finding.scenario, titled=False, percent=percent)
 
-    return pages.get_template("report.html").render(
+    return rendered(
+        "report.html",
         analysis=analysis,
         book=analysis.book,
         command=command,
@@ -52,9 +58,11 @@ def _figures(analysis: Analysis, percent: bool) -> dict[str, Image]:
         "against_loss": (plots.against_loss, model, marked),
         "qq": (plots.qq, model),
         "normal_scores": (plots.normal_scores, model),
-        "vine_tree": (plots.vine_tree, model),
-        "contours": (plots.contours, model),
     }
+    if model.law == "vine":
+        wanted.update(vine_tree=(plots.vine_tree, model), contours=(plots.contours, model))
+    if analysis.volatility is not None:
+        wanted["volatility"] = plots.volatility, model
     if analysis.book.factors.shape[1] > 1:
         wanted["cloud"] = plots.cloud, model, marked
     if analysis.regimes is not None and analysis.regimes.n_regimes > 1:

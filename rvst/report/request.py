@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
+
+import pandas as pd
 
 from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError
-from rvst.inference.bootstrap import DEFAULT_REFIT
-from rvst.scenario.arguments import DEFAULT_LEVEL, checked_bounds
+from rvst.errors import InputError, require_choice, require_count
+from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
+from rvst.maps.exact import LossFunction
+from rvst.scenario.arguments import DEFAULT_LEVEL, by_factor, checked_bounds, listed, number
 from rvst.scenario.estimators import ESTIMATORS
 
 
@@ -26,13 +29,14 @@ class Request:
     methods: tuple[str, ...] = ("auto",)
     compare: bool = False
     fit: dict[str, Any] = field(default_factory=dict)
-    loss_map: str | None = None
+    loss_map: str | LossFunction | None = None
     search: str | None = None
     fix: dict[Any, float] = field(default_factory=dict)
     bounds: dict[Any, tuple[float | None, float | None]] = field(default_factory=dict)
     seed: int = 0
     bootstrap: int | None = None
     refit: str = DEFAULT_REFIT
+    block_length: float | None = None
     checkpoint: Path | None = None
     regimes: bool = False
     persistent: bool = False
@@ -41,6 +45,26 @@ class Request:
     assess: dict[Any, float] = field(default_factory=dict)
     sample: int | None = None
     ladder: bool = False
+
+    @classmethod
+    def of(cls, *, level: Any, threshold: Any, method: Any, **given: Any) -> Request:
+        """From the command line's options, or the same keywords. None stands for the default."""
+        levels = tuple(number("level", value) for value in listed(level))
+        thresholds = tuple(number("threshold", value) for value in listed(threshold))
+        names = [require_choice("method", name, [*ESTIMATORS, "all"]) for name in listed(method)]
+        methods = [m for name in names for m in (ESTIMATORS if name == "all" else [name])]
+        given["regimes"] = any(
+            given[name] for name in ("regimes", "persistent", "regime_threshold")
+        )
+        given["checkpoint"] = given["checkpoint"] and Path(given["checkpoint"]).expanduser()
+        for name in "fix", "bounds", "assess":
+            given[name] = dict(given[name]) if isinstance(given[name], pd.Series) else given[name]
+        return cls(
+            levels=levels if levels or thresholds else (DEFAULT_LEVEL,),
+            thresholds=thresholds,
+            methods=tuple(dict.fromkeys(methods)) or ("auto",),
+            **{name: value for name, value in given.items() if value is not None},
+        )
 
     def search_options(self, *methods: str) -> dict[str, Any]:
         """`scenario`'s keywords for these methods, less the threshold."""
@@ -58,6 +82,12 @@ class Request:
     def check(self, book: Portfolio) -> None:
         """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
         checked_bounds(book.factors.columns, self.fix, self.bounds)
+        by_factor("assess", self.assess, book.factors.columns)
+        require_choice("refit", self.refit, REFITS)
+        require_choice("regime_threshold", self.regime_threshold, ["common", "own"])
+        for name, least in ("bootstrap", 2), ("sample", 1):
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name), least)
         median = book.loss.median()
         for threshold in self.thresholds:
             if threshold <= median:
@@ -74,3 +104,11 @@ class Request:
                 "gkk makes no search, so it takes no --fix, --bounds or --alternatives. Use "
                 "another method."
             )
+
+
+def python_call(method: Callable[..., Any], given: dict[str, Any]) -> str:
+    """The line that repeats a call of a model's method."""
+    defaults = method.__kwdefaults__ or {}
+    spelled = {k: getattr(v, "__name__", repr(v)) for k, v in given.items()}
+    keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(defaults.get(k))]
+    return f"model.{method.__name__}({', '.join(['path', *keywords])})"

@@ -39,6 +39,9 @@ def detail(finding: Finding, book: Portfolio) -> Table:
     if "lower" in summary:
         ends = zip(_moves(summary["lower"], book), _moves(summary["upper"], book))
         columns.append(("95% interval", map(" to ".join, ends)))
+    for name, other in ("Student t", finding.benchmark), ("Before", finding.previous):
+        if other is not None:
+            columns.append((name, _moves(other.shocks, book)))
     columns += [
         ("Std devs", map("{:+.2f}".format, summary["std_devs"].round(2) + 0.0)),
         ("Percentile", map("{:.2f}".format, summary["percentile"])),
@@ -100,7 +103,7 @@ def nearest(finding: Finding, book: Portfolio) -> Table:
 
 def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
     names = _factors(book)[1]
-    columns = [("Level", ["Loss", f"Once in ({period(book)}s)", "Extrapolated", *names])]
+    columns = [("Level", ["Loss", f"Long run: once in ({period(book)}s)", "Extrapolated", *names])]
     for (level, loss, wait, extrapolated), shocks in zip(rungs.index, rungs.to_numpy()):
         facts = [amount(loss), f"{wait:,.0f}", "yes" if extrapolated else "no"]
         columns.append((f"{level:.12g}", facts + _moves(shocks, book)))

@@ -22,27 +22,29 @@ def as_text(analysis: Analysis) -> str:
 
 def _blocks(analysis: Analysis) -> Iterator[str]:
     book = analysis.book
-    yield _lines(wording.data_line(book), *book.notes, wording.constraints(analysis))
+    yield lines(wording.data_line(book), *book.notes, wording.constraints(analysis))
     if analysis.regimes is not None:
-        yield _lines(analysis.regimes.verdict)
+        yield lines(analysis.regimes.verdict)
     for group in tables.grouped(analysis.of_role("scenario"), "regime"):
         yield from _threshold(group, book)
+    if analysis.advice:
+        yield _heading("Checks on the model") + "\n" + lines(*analysis.advice)
     for group in tables.grouped(analysis.of_role("scenario"), "method"):
         if len(group) > 1:
             heading = _heading(f"Regimes side by side: {group[0].name}")
-            yield heading + "\n" + _table(tables.side_by_side(group, book))
+            yield heading + "\n" + table(tables.side_by_side(group, book))
     for group in tables.grouped(analysis.of_role("alternative"), "method"):
         heading = _heading(f"Alternatives for {group[0].method} at {group[0].target}")
         yield f"{heading}\n{wording.optima(group)}"
-        yield _table(tables.side_by_side(group, book))
+        yield table(tables.side_by_side(group, book))
     for finding in analysis.of_role("assessed"):
-        yield _heading("Your scenario") + "\n" + _lines(wording.assessment(finding, book))
-        yield _table(tables.detail(finding, book))
+        yield _heading("Your scenario") + "\n" + lines(wording.assessment(finding, book))
+        yield table(tables.detail(finding, book))
     if analysis.sample is not None:
-        yield _heading("Stressed sample") + "\n" + _lines(wording.sample_line(analysis.sample))
-        yield _table(tables.sample(analysis.sample, book))
+        yield _heading("Stressed sample") + "\n" + lines(wording.sample_line(analysis.sample))
+        yield table(tables.sample(analysis.sample, book))
     if analysis.ladder is not None:
-        yield _heading("Ladder") + "\n" + _table(tables.ladder(analysis.ladder, book))
+        yield _heading("Ladder") + "\n" + table(tables.ladder(analysis.ladder, book))
     if analysis.warnings:
         yield f"Read this with the {counted(len(analysis.warnings), 'warning')} on standard error."
 
@@ -56,21 +58,21 @@ def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
     else:
         first = found[0]
         story = f"{wording.story(first, book)} {wording.cause(first)}"
-        yield heading + "\n" + _lines(story, wording.how_often(first, book))
+        yield heading + "\n" + lines(story, wording.how_often(first, book))
         for finding in [first, *(other for other in found[1:] if other.replicates)]:
-            yield _table(tables.detail(finding, book)) + "\n" + _lines(wording.basis(finding))
+            yield table(tables.detail(finding, book)) + "\n" + lines(wording.basis(finding))
         days = [f"{day} (loss {loss})" for day, _, loss in tables.nearest(first, book)[1:4]]
-        yield _lines(f"Nearest in history: {', '.join(days)}.")
+        yield lines(f"Nearest in history: {', '.join(days)}.")
     if found and len(group) > 1:
-        yield _table(tables.side_by_side(group, book))
-    yield _lines(*(each.refusal for each in group if each.reason))
+        yield table(tables.side_by_side(group, book))
+    yield lines(*(each.refusal for each in group if each.reason))
 
 
 def _heading(text: str) -> str:
     return f"{text}\n{'-' * len(text)}"
 
 
-def _lines(*sentences: str) -> str:
+def lines(*sentences: str) -> str:
     return "\n".join(
         textwrap.fill(plain(text), _WIDTH, break_on_hyphens=False, break_long_words=False)
         for text in sentences
@@ -78,9 +80,9 @@ def _lines(*sentences: str) -> str:
     )
 
 
-def _table(table: tables.Table) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*table))
+def table(rows: tables.Table) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(*rows))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for name, *cells in table
+        for name, *cells in rows
     )

@@ -9,7 +9,8 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.data.wording import counted, row_name
-from rvst.display import figure, period_name, plain, signed
+from rvst.display import figure, interval_scope, period_name, plain, signed
+from rvst.laws.choice import LAWS
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
 
@@ -39,6 +40,7 @@ def data_line(book: Portfolio) -> str:
     dates = f" from {row_name(index.min())} to {row_name(index.max())}" if dated else ""
     kind = f"{book.changes} changes, as quoted" if book.changes else "in the data's own units"
     horizon = "one period (a row of the data)" if span == "period" else f"one {span}"
+    horizon += ", from every start" * book.overlap
     return (
         f"{counted(len(index), 'row')}{dates}, {counted(book.factors.shape[1], 'factor')}. "
         f"Horizon: {horizon}. Moves are {kind}."
@@ -71,10 +73,16 @@ def how_often(finding: Finding, book: Portfolio) -> str:
         text += f" (about {_rounded(scenario.return_period / per_year)} years)"
     count = scenario.diagnostics["exceedances"]
     seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
-    return (
-        f"By the model such a loss has probability {share(scenario.probability)}, or {text}. "
-        f"It {seen} in the {'history' if finding.regime is None else 'regime'}."
-    )
+    if book.overlap and count:
+        seen = f"happened on {counted(count, 'overlapping row')}"
+    seen += f" in the {'history' if finding.regime is None else 'regime'}"
+    long_run = f"{share(scenario.long_run_probability)}, or {text}. It {seen}."
+    if conditions := scenario.diagnostics["conditions"]:
+        return (
+            f"{conditions} Under these conditions such a loss has probability "
+            f"{share(scenario.probability)}. Its long-run probability is {long_run}"
+        )
+    return f"By the model of the whole history, such a loss has probability {long_run}"
 
 
 def share(fraction: float) -> str:
@@ -123,8 +131,8 @@ def _joined(items: list[str]) -> str:
 def basis(finding: Finding) -> str:
     """The method, the fitted loss, and what kind of interval there is."""
     scenario = finding.answer
-    text = f"Method {finding.method}: fitted loss {amount(scenario.fitted_loss)} by "
-    text += f"{loss_map(finding)}."
+    text = f"Method {finding.method}, {LAWS[scenario.law].title} law: fitted loss "
+    text += f"{amount(scenario.fitted_loss)} by {loss_map(finding)}."
     if abs(scenario.baseline_loss) > 0.005 * abs(scenario.fitted_loss):
         text += f" The contributions start from {amount(scenario.baseline_loss)}, at the medians."
     if screened := [plain(name) for name in scenario.diagnostics["screened"]]:
@@ -132,9 +140,11 @@ def basis(finding: Finding) -> str:
     if finding.replicates:
         return (
             f"{text} 95% intervals from {finding.replicates} bootstrap replicates, of which "
-            f"{finding.failures} failed."
+            f"{finding.failures} failed. {interval_scope(scenario)}"
         )
-    return text if scenario.interval is None else f"{text} 95% empirical-likelihood intervals."
+    if scenario.interval is None:
+        return text
+    return f"{text} 95% empirical-likelihood intervals. {interval_scope(scenario)}"
 
 
 def constraints(analysis: Analysis) -> str:

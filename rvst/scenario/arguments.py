@@ -8,7 +8,8 @@ from typing import Any, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.errors import Caution, InputError, require_choice, require_count
+from rvst.data.serial import quantile_interval
+from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.laws.settings import CHOICES
 from rvst.model import MAP_NAMES, Model
 from rvst.scenario.estimators import ESTIMATORS
@@ -21,6 +22,7 @@ SMALLEST_PROBABILITY = 1e-8
 def question_for(
     model: Model,
     threshold: Threshold,
+    /,
     *,
     method: str = "auto",
     loss_map: Any = None,
@@ -55,13 +57,15 @@ def question_for(
 
 
 def questions_for(
-    model: Model, thresholds: Sequence[Threshold], methods: Any, **options: Any
+    model: Model, thresholds: Sequence[Threshold], methods: Any, /, **options: Any
 ) -> list[Question]:
     """Each method at each threshold. A `loss_map` goes to the methods that take one."""
     names = dict.fromkeys(require_choice("method", name, ESTIMATORS) for name in listed(methods))
     if not names:
         raise InputError(f"methods is empty. Name at least one of: {', '.join(ESTIMATORS)}.")
     takers = [name for name in names if ESTIMATORS[name].takes_loss_map] or names
+    if "method" in options:
+        raise InputError("Give either method or methods, not both.")
     maps = dict.fromkeys(takers, options.pop("loss_map", None))
     return [
         question_for(model, threshold, method=name, loss_map=maps.get(name), **options)
@@ -122,15 +126,33 @@ def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
     return box
 
 
-def thresholds_for(model: Model, levels: Any, thresholds: Any) -> list[Threshold]:
-    """Each level and each threshold, once; either may be a single number."""
+def thresholds_for(
+    model: Model, levels: Any, thresholds: Any, merge: bool = True
+) -> list[Threshold]:
+    """Each level and each threshold, once; either may be a single number.
+
+    Beyond the history several levels can name one loss. With `merge` the first stands for them all.
+    """
     if levels is None and thresholds is None:
         levels = [DEFAULT_LEVEL]
     found = [threshold_for(model, level, None) for level in listed(levels)]
     found += [threshold_for(model, None, loss) for loss in listed(thresholds)]
     if not found:
         raise InputError("levels and thresholds are empty. Give at least one of either.")
-    return [t for k, t in enumerate(found) if t.loss not in [earlier.loss for earlier in found[:k]]]
+    kept: list[Threshold] = []
+    for new in found:
+        same = [old for old in kept if old.loss == new.loss]
+        if same and (new.level is None or new.level in [old.level for old in same]):
+            continue
+        if same and merge:
+            text = (
+                f"level={new.level:.12g} names the same loss as level={same[0].level:.12g}, "
+                f"{new.loss:.6g}, so it is answered under that level."
+            )
+            warn(Caution("same-threshold", text))
+        else:
+            kept.append(new)
+    return kept
 
 
 def listed(values: Any) -> list[Any]:
@@ -183,6 +205,11 @@ def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
         f"{named} lies beyond the {source}, whose largest loss in {periods:,.0f} periods is "
         f"{losses.max():.4g}. The scenario is extrapolated from the fitted tails."
     )
-    return Threshold(
-        loss, level, probability, long_run, (Caution("extrapolated", message),) * bool(extrapolated)
-    )
+    if loss < losses.max():
+        message = (
+            f"{named} is rarer than the history's {periods:,.0f} separate periods can show. It "
+            "rests on one or two episodes."
+        )
+    warnings = (Caution("extrapolated", message),) if extrapolated else ()
+    interval = None if level is None else quantile_interval(losses, level, model.history.span)
+    return Threshold(loss, level, probability, long_run, warnings, interval)

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from rvst.errors import NoScenarioError
+from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import Law
 from rvst.maps.vine import VineMedian
 from rvst.model import Model
-from rvst.scenario.gkk import gkk_interval, gkk_shocks
+from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
 from rvst.scenario.optima import optima, optimum_near
 from rvst.scenario.problem import Mode, ModeBeyond, Problem, Values, unconstrained
 from rvst.scenario.question import Answer, Question
@@ -158,13 +158,22 @@ class GKK(Estimator):
                 "gkk makes no search, so it takes no fix or bounds. Use another method."
             )
         shocks, facts = gkk_shocks(model.history.x, model.history.loss, question.threshold.loss)
-        return [Answer(shocks, diagnostics=facts)]
+        periods = facts["exceedances"] / model.history.span
+        text = (
+            f"gkk rests on only {periods:.3g} periods that lose this much. With under "
+            f"{COVERING_EXCEEDANCES}, its 95% interval holds the true move too seldom. Use a lower "
+            "threshold, or bootstrap the method 'auto'."
+        )
+        few = (Caution("few-exceedances", text),) if periods < COVERING_EXCEEDANCES else ()
+        return [Answer(shocks, diagnostics=facts, warnings=few)]
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         return self.answers(model, question)[0].shocks
 
     def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray:
-        return gkk_interval(model.history.x, model.history.loss, question.threshold.loss, move)
+        history = model.history
+        limits = gkk_interval(history.x, history.loss, question.threshold.loss, move)
+        return move[:, None] + np.sqrt(history.span) * (limits - move[:, None])
 
 
 ESTIMATORS = {"auto": Auto(), "cm1": CM1(), "cm2": CM2(), "cm3": CM3(), "gkk": GKK()}

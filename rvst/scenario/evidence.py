@@ -51,6 +51,7 @@ def scenario_from(
         method=question.method,
         threshold=threshold.loss,
         level=threshold.level,
+        threshold_interval=threshold.interval,
         fitted_loss=fitted_loss,
         fitted_loss_error=error_at(loss_map, move, fitted_loss),
         unexplained=unexplained(loss_map),

@@ -18,6 +18,7 @@ class Threshold:
     """A loss, the level that named it if one did, and the fitted probability of reaching it.
 
     That is under the model's conditions, and `long_run_probability` is over the whole history.
+    `interval` holds the loss that the level truly names, with 95% confidence.
     """
 
     loss: float
@@ -25,6 +26,7 @@ class Threshold:
     probability: float
     long_run_probability: float
     warnings: tuple[Caution, ...] = ()
+    interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

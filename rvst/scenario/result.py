@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rvst.display import as_html, as_text, period_name
+from rvst.display import as_html, as_text, interval_scope, period_name
 from rvst.errors import Caution
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ class Scenario:
         The loss asked about.
     level : float or None
         The level that named the threshold, if one did.
+    threshold_interval : tuple or None
+        95% limits of the loss at that level. The upper is infinite if the history is too short.
     fitted_loss : float
         By the loss map that the method used, else by the vine.
     fitted_loss_error : float
@@ -62,6 +64,7 @@ class Scenario:
         The fitted loss with every factor at its median.
     interval : DataFrame of shape (d, 2) or None
         `lower` and `upper` 95% limits: the bootstrap's, or by empirical likelihood for gkk.
+        They are for this `threshold`, and leave out `threshold_interval`.
     loss_bands : DataFrame
         The loss at the scenario, with its 95% prediction band, by the linear map and, if that is
         the law, by the vine.
@@ -75,6 +78,7 @@ class Scenario:
     method: str
     threshold: float
     level: float | None
+    threshold_interval: tuple[float, float] | None
     fitted_loss: float
     fitted_loss_error: float
     unexplained: float
@@ -164,6 +168,7 @@ class Scenario:
             + ("" if self.relative_likelihood == 1 else relative),
             *self._two_moves(period),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),
+            *([] if self.interval is None else [interval_scope(self)]),
         ]
 
     def __repr__(self) -> str:

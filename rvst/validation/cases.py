@@ -132,7 +132,7 @@ def scenarios(model: Model) -> Iterator[Case]:
                 model, threshold, method=method, loss_map=loss_map, search="fast"
             )
             best = ESTIMATORS[method].answers(model, question, thorough=True)[0]
-            if best.warnings:
+            if best.warnings and ESTIMATORS[method].searches:
                 raise NoScenarioError(" ".join(best.warnings))
         except (NoScenarioError, InputError) as error:
             text = f"The kit has no {name} scenario, as rvst has none that it is sure of. {error}"

@@ -15,10 +15,10 @@ import pytest
 import rvst
 from rvst.cli.main import cli
 from rvst.report import exports
-from rvst.report.analysis import analyse
-from rvst.report.folder import write_folder
+from rvst.report.folder import write_report
 from rvst.report.request import Request
 from rvst.report.text import as_text
+from rvst.stress_model import analysis_of
 
 HOSTILE = [
     "<script>document.title='run'</script><img src=x>{{ 7*7 }}",
@@ -83,14 +83,13 @@ def analysis(elliptical):
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rvst.RvstWarning)
-        fit = partial(rvst.fit, **request.fit)
-        return analyse(fit(book), request, fit)
+        return analysis_of(rvst.fit(book, **request.fit), request)
 
 
 @pytest.fixture(scope="module")
 def folder(analysis, tmp_path_factory):
     path = tmp_path_factory.mktemp("report")
-    write_folder(analysis, path, [], "rvst run '<u>.csv'")
+    write_report(analysis, path, [], "rvst run '<u>.csv'")
     return path
 
 
@@ -116,7 +115,9 @@ def test_the_probe_would_notice_a_request(tmp_path):
 
 
 def test_the_page_opens_with_the_answer_and_ends_with_what_repeats_it(seen, analysis):
-    assert seen["sections"] == "answer methods further warnings diagnostics reproduce".split()
+    assert (
+        " ".join(seen["sections"]) == "answer checks methods further warnings diagnostics reproduce"
+    )
     text, shock = seen["text"], analysis.lead.scenario.shocks.iloc[0]
     assert 0 < text.index(f"Most likely, {HOSTILE[0]} rises by {shock:.4g}") < 400
     assert "There are only 200 rows" in text and "For gkk at level 0.999: gkk has no answer" in text

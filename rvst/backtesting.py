@@ -1,0 +1,200 @@
+"""`backtest`: how a model's forecasts would have fared on rows that it had not seen."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rvst.data.checks import MIN_ROWS, checked
+from rvst.data.conditions import NAMES
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.data.time_order import time_order
+from rvst.display import as_html, as_text
+from rvst.errors import Caution, InputError, require_count, warn
+from rvst.fitting import settings_of
+from rvst.inference.backtest import Windows
+from rvst.inference.backtest_tables import by_year, tables
+from rvst.inference.checkpoint import Checkpoint
+from rvst.inference.workers import Workers
+from rvst.report import backtest as outputs
+from rvst.scenario.arguments import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest:
+    """Forecasts beside what then happened. `rvst.backtest` makes one.
+
+    A *large loss* is one above the `level` quantile of its window's losses as they happened, so
+    every model is judged on the same days. A scenario's *error* is its distance from the move that
+    happened, with each factor in its window's standard deviations.
+
+    Attributes
+    ----------
+    days : DataFrame
+        A row for each period tested: its `loss`, the `threshold` forecast for it, and whether that
+        was a `breach`; on a large loss, the `error` of the model's scenario, the `formula_error`
+        and the `gkk_error`; the move's `log_density`, and its `normal_log_density` under a normal
+        law fitted to the window; and the `law` in use.
+    scenarios : DataFrame indexed by day and source
+        For each large loss, the move that "happened", and those that the model ("forecast"), the
+        covariance formula ("formula") and "gkk" gave for that loss beforehand.
+    portfolio : Portfolio
+        The data, in time order.
+    level : float
+    window, step : int
+    settings : dict
+        The keywords of `fit`, with their defaults filled in.
+    warnings : tuple of str
+    """
+
+    days: pd.DataFrame
+    scenarios: pd.DataFrame
+    portfolio: Portfolio
+    level: float
+    window: int
+    step: int
+    settings: dict[str, Any]
+    warnings: tuple[Caution, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """The tests and scores, by calendar year and in a last row, "all".
+
+        Returns
+        -------
+        DataFrame
+            `periods`, and the `expected` and actual `breaches` among them. `kupiec_p` tests their
+            number, and `christoffersen_p` whether they come together. `large_losses`, their mean
+            `error`, and its ratios `over_formula` and `over_gkk`, which are under 1 where the model
+            did better. The mean `log_density`, and its gain `over_normal`. Rows with no dates are
+            taken 250 to a year.
+        """
+        return by_year(self.days, self.level, History.of(self.portfolio).span)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the losses and their forecast threshold over time, with the breaches marked.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, those of a new figure.
+        """
+        from rvst.plots import breaches
+
+        return breaches(self, ax)
+
+    def report(self, path: str | os.PathLike) -> Path:
+        """Write the HTML page that ``rvst backtest --out`` writes.
+
+        Parameters
+        ----------
+        path : path
+            A file whose name ends in .html; or a folder, which also gets the JSON and a CSV.
+
+        Returns
+        -------
+        Path
+            Of the page.
+        """
+        return outputs.write(self, Path(path).expanduser(), [], "rvst.backtest(book, ...)")
+
+    def __repr__(self) -> str:
+        return as_text(outputs.verdicts(self), self.summary(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(outputs.verdicts(self), self.summary(), self.warnings)
+
+
+def backtest(
+    book: Any,
+    loss: Any = None,
+    *,
+    level: float = 0.975,
+    window: int = 1250,
+    step: int = 250,
+    n_jobs: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike | None = None,
+    **options: Any,
+) -> Backtest:
+    """Fit to a window of the history, test on the rows that follow, and step on.
+
+    No forecast uses its own row or a later one. Under ``conditions="today"`` each row is forecast
+    from the volatility of all the rows before it, with the window's structure and families.
+
+    Parameters
+    ----------
+    book : Portfolio, or DataFrame or array of shape (n, d)
+        The history, or its factors.
+    loss : Series or array of shape (n,)
+        Left out when `book` is a Portfolio.
+    level : float
+        The threshold is this quantile of the loss.
+    window : int
+        The rows that each model is fitted to.
+    step : int
+        The rows that it is tested on, before the next is fitted.
+    n_jobs : int, optional
+        Worker processes; by default one for each core.
+    client : dask.distributed.Client, optional
+        Run on this cluster.
+    checkpoint : path, optional
+        A file that keeps finished windows. The same call resumes from it.
+    **options
+        The keywords of `fit`: `law`, `conditions` (but not a date), `margins`, `family_set`,
+        `selcrit`, `trunc_lvl`, `tau_threshold`, `copula_data`, `screen`, `cores`, `fitter` and
+        `preset`.
+
+    Returns
+    -------
+    Backtest
+    """
+    book, cautions = checked(book, loss)
+    order = time_order(book.factors.index)
+    steps = None if book.steps is None else book.steps.iloc[time_order(book.steps.index)]
+    book = replace(book, factors=book.factors.iloc[order], loss=book.loss.iloc[order], steps=steps)
+    settings = settings_of((*book.factors.columns, book.loss.name), **options)
+    sizes = require_count("window", window, MIN_ROWS), require_count("step", step)
+    task = Windows(book, settings, number("level", level), *sizes)
+    _require_testable(task)
+    workers = Workers(n_jobs, client)
+    kept = None if checkpoint is None else Checkpoint(checkpoint, task.identity())
+    warn(*cautions)
+    days, scenarios, doubts = tables(task, workers.run(task, task.count, "Backtest", kept))
+    warn(*doubts)
+    return Backtest(
+        days=days,
+        scenarios=scenarios,
+        portfolio=book,
+        level=task.level,
+        window=task.window,
+        step=task.step,
+        settings=asdict(settings),
+        warnings=(*cautions, *doubts),
+    )
+
+
+def _require_testable(task: Windows) -> None:
+    if task.settings.conditions not in NAMES:
+        raise InputError(
+            "A backtest cannot use the conditions of one date, which its earlier windows have not "
+            "seen. Use conditions='today' for each day's own, or 'stressed' or 'all'."
+        )
+    if task.count == 0:
+        raise InputError(
+            f"The history is too short to backtest: its {len(task.book.loss):,} rows leave none to "
+            f"test after a window of {task.window:,}. Use a longer history or a shorter window."
+        )
+    highest = 1 - task.span / task.window
+    if not 0.5 < task.level <= highest:
+        raise InputError(
+            f"level={task.level:g} must lie above 0.5, and at or below {highest:.6g}: a window of "
+            f"{task.window:,} rows shows no rarer loss. Use another level, or a longer window."
+        )

@@ -1,0 +1,54 @@
+"""``rvst backtest``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rvst import backtesting
+from rvst.cli.analysis_options import fit_keywords, fit_options
+from rvst.cli.reading import portfolio_from_options, reading_options
+from rvst.cli.run import Recorded, command_line
+from rvst.cli.workers import OutputPath, dask_client, worker_options
+from rvst.report import backtest as outputs
+from rvst.report.folder import check_outputs, is_page, make_folder
+
+_DEFAULTS = backtesting.backtest.__kwdefaults__ or {}
+
+
+def _size(name: str, metavar: str, text: str) -> Any:
+    return click.option(
+        f"--{name}", metavar=metavar, default=_DEFAULTS[name], show_default=True, help=text
+    )
+
+
+@click.command(cls=Recorded)
+@reading_options
+@_size("level", "P", "The threshold is this quantile of the loss.")
+@_size("window", "N", "Rows that each model is fitted to.")
+@_size("step", "N", "Rows that it is tested on.")
+@fit_options
+@worker_options
+@click.option("--out", metavar="DIR", type=OutputPath(), help="Write the page, JSON and CSV here.")
+@click.option("--json", is_flag=True, help="Print JSON, not text.")
+def backtest(**options: Any) -> None:
+    """Test a model's thresholds and scenarios on rows of FILE that it had not seen.
+
+    FILE and the options that read it are as for `rvst run`. To test forecasts for each day's own
+    market, add --conditions today.
+    """
+    book, inputs = portfolio_from_options(options)
+    out, checkpoint, keywords = options["out"], options["checkpoint"], fit_keywords(options, book)
+    folder, names = (out.parent, [out.name]) if out and is_page(out) else (out, outputs.FILES)
+    check_outputs(folder, names, [checkpoint] if checkpoint else [], inputs)
+    keywords.update({name: options[name] for name in ("level", "window", "step", "checkpoint")})
+    with dask_client(options["scheduler"]) as client:
+        if folder is not None:
+            make_folder(folder)
+        result = backtesting.backtest(book, n_jobs=options["jobs"], client=client, **keywords)
+    try:
+        click.echo(outputs.as_json(result) if options["json"] else outputs.as_text(result))
+    finally:  # A reader that has gone, such as head, must not cost the files.
+        if out is not None:
+            click.echo(f"Wrote {outputs.write(result, out, inputs, command_line())}", err=True)

@@ -1,0 +1,172 @@
+"""Fit to a window of the history, forecast the rows that follow, and step on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from rvst.data.checks import checked
+from rvst.data.conditions import TODAY, Conditions, Timeline
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.data.positions import Positions
+from rvst.errors import NoScenarioError, RvstError, SetupError
+from rvst.inference.checkpoint import digest
+from rvst.laws.settings import Settings
+from rvst.model import Model
+from rvst.scenario.arguments import question_for
+from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.question import Threshold
+
+#: Whose scenario for a large loss: the model's, the covariance formula's, and gkk's.
+SOURCES = ("forecast", "formula", "gkk")
+#: A normal law is fitted for comparison only with this many rows for each factor.
+_ROWS_PER_FACTOR = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The task: window k's forecasts as plain lists, or the reason that it has none.
+
+    `book` is checked and in time order.
+    """
+
+    book: Portfolio
+    settings: Settings
+    level: float
+    window: int
+    step: int
+
+    @cached_property
+    def span(self) -> int:
+        return History.of(self.book).span
+
+    @property
+    def first_tested(self) -> int:
+        """The first row that begins after the first window has ended."""
+        return self.window + self.span - 1
+
+    @property
+    def count(self) -> int:
+        return len(range(self.first_tested, len(self.book.loss), self.step))
+
+    def tested(self, k: int) -> range:
+        start = self.first_tested + k * self.step
+        return range(start, min(start + self.step, len(self.book.loss)))
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint must share with this backtest."""
+        book, settings = self.book, self.settings.stored()
+        del settings["cores"]
+        positions = Positions.of(book)
+        return {
+            "work": "backtest",
+            "data": digest(History.of(book).values),
+            "steps": None if book.steps is None else digest(book.steps.to_numpy()),
+            "positions": positions
+            and digest(positions.loss(3 * book.factors.to_numpy()).astype("f4")),
+            **settings,
+            **{name: getattr(self, name) for name in ("level", "window", "step", "span")},
+        }
+
+    def _rows(self, start: int, stop: int) -> Portfolio:
+        book = self.book
+        factors, steps = book.factors.iloc[start:stop], book.steps
+        if steps is not None:
+            first, last = steps.index.get_indexer(factors.index[[0, -1]]) + 1
+            steps = steps.iloc[max(first - (book.horizon or 1), 0) : last]
+        return replace(book, factors=factors, loss=book.loss.iloc[start:stop], steps=steps)
+
+    def __call__(self, k: int) -> dict[str, Any] | str:
+        start, tested = k * self.step, self.tested(k)
+        try:
+            known = checked(self._rows(start, start + self.window))[0]
+            model = Model(known, History.of(known), replace(self.settings, cores=1))
+            window = _Window(model, self._rows(start, tested.stop), self.level)
+            return window.forecasts(slice(tested.start - start, None))
+        except SetupError:
+            raise
+        except (RvstError, np.linalg.LinAlgError) as error:
+            return str(error)
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """A model, and its own rows followed by those that it is tested on."""
+
+    model: Model
+    book: Portfolio
+    level: float
+
+    @cached_property
+    def _history(self) -> History:
+        return History.of(self.book)
+
+    @cached_property
+    def _timeline(self) -> Timeline | None:
+        """Today's conditions move with each row. Any others stay as the window had them."""
+        model, rows = self.model, len(self.model.observed.loss)
+        if model.settings.conditions != TODAY:
+            return None
+        return Timeline(self.book, self._history, lambda: model.plain_map.predict, rows)
+
+    def _known_before(self, row: int) -> History:
+        timeline = self._timeline
+        return self.model.history if timeline is None else timeline.history_at(timeline.starts[row])
+
+    def forecasts(self, tested: slice) -> dict[str, Any]:
+        observed, x, loss = self.model.observed, self._history.x, self._history.loss
+        rows, timeline = np.arange(len(loss))[tested], self._timeline
+        moves, stretch = (x[tested], 0) if timeline is None else timeline.as_if_next(tested)
+        log_density = self.model.law.own_log_density(moves) + stretch
+        thresholds = [np.quantile(self._known_before(row).loss, self.level) for row in rows]
+        large = rows[loss[tested] > np.quantile(observed.loss, self.level)]
+        return {
+            "law": self.model.chosen_law,
+            "threshold": np.array(thresholds).tolist(),
+            "log_density": log_density.tolist(),
+            "normal_log_density": _normal_log_density(observed.x, x[tested]).tolist(),
+            "unit": observed.x.std(axis=0, ddof=1).tolist(),
+            "large": [{"row": int(row - rows[0]), **self._scenarios(row)} for row in large],
+        }
+
+    def _scenarios(self, row: int) -> dict[str, Any]:
+        """Each source's move for the loss that then happened, with any doubt about the model's."""
+        model, loss = self.model, float(self._history.loss[row])
+        found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
+        if self._timeline is not None:
+            model = model.under(Conditions(TODAY, "", np.nan, self._known_before(row)))
+        for source, method in ("forecast", "auto"), ("gkk", "gkk"):
+            question = question_for(model, Threshold(loss, None, np.nan, np.nan), method=method)
+            try:
+                answer = ESTIMATORS[method].answers(model, question)[0]
+                found[source], doubt = answer.shocks.tolist(), " ".join(answer.warnings)
+            except NoScenarioError as error:
+                found[source], doubt = None, str(error)
+            found.setdefault("doubt", doubt)
+        return found
+
+
+def covariance_formula(history: History, loss: float) -> np.ndarray:
+    """The regression of each factor on the loss.
+
+    For a linear book with loss a'x it is mean + S a (l - a'mean) / (a'S a), S the covariance.
+    """
+    mean, centred = history.values.mean(axis=0), history.loss - history.loss.mean()
+    return mean[:-1] + centred @ history.x / (centred @ centred) * (loss - mean[-1])
+
+
+def _normal_log_density(fitted_to: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Under the normal law that the covariance formula assumes; NaN if that is singular."""
+    mean, unit = fitted_to.mean(axis=0), fitted_to.std(axis=0, ddof=1)
+    if len(fitted_to) >= _ROWS_PER_FACTOR * len(mean):
+        try:
+            law = stats.multivariate_normal(cov=np.corrcoef(fitted_to, rowvar=False))
+            return np.atleast_1d(law.logpdf((x - mean) / unit)) - np.log(unit).sum()
+        except np.linalg.LinAlgError:
+            pass
+    return np.full(len(x), np.nan)

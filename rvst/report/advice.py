@@ -1,0 +1,117 @@
+"""What a run says of its own model: the Student t beside it, the day's market, and an update."""
+
+from __future__ import annotations
+
+from typing import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.data.wording import row_name
+from rvst.display import figure, plain
+from rvst.errors import Caution, InputError
+from rvst.report.findings import Finding, StressModel
+from rvst.scenario.result import Scenario
+
+#: Two scenarios differ much when their gap is this share of the first one's length.
+MUCH = 0.25
+#: Today is far from usual when the book's volatility is this many times more, or less.
+FAR = 1.4
+_AFRESH = "vine, selected afresh"
+
+
+def gaps(scenario: Scenario, other: Scenario, book: Portfolio) -> pd.Series:
+    """Each factor's gap in standard deviations, as a share of the first scenario's length."""
+    x = book.factors.to_numpy()
+    unit, own = x.std(axis=0), scenario.shocks.to_numpy()
+    length = np.linalg.norm((own - np.median(x, axis=0)) / unit)
+    return pd.Series((other.shocks.to_numpy() - own) / unit / length, book.factors.columns)
+
+
+def _distance(scenario: Scenario, other: Scenario, book: Portfolio) -> tuple[float, str]:
+    """The whole gap, and the factor with most of it."""
+    apart = gaps(scenario, other, book)
+    return float(np.linalg.norm(apart)), plain(apart.index[np.abs(apart.to_numpy()).argmax()])
+
+
+def on_benchmark(finding: Finding, book: Portfolio) -> Iterator[Caution]:
+    if finding.benchmark is None:
+        return
+    gap, factor = _distance(finding.answer, finding.benchmark, book)
+    where = f"At {finding.target} the Student t's scenario"
+    if gap < MUCH:
+        yield Caution(
+            "benchmark-agrees", f"{where} is much the same: {gap:.0%} of its length away."
+        )
+    else:
+        yield Caution(
+            "benchmark-differs",
+            f"{where} differs much from this one: by {gap:.0%} of its length, most of all in "
+            f"{factor}. The answer depends on the model, so weigh both. `rvst backtest` with each "
+            "--law shows which has come nearer.",
+        )
+
+
+def on_update(finding: Finding, book: Portfolio, earlier: Portfolio) -> Iterator[Caution]:
+    if finding.previous is not None:
+        gap, factor = _distance(finding.previous, finding.answer, book)
+        before, now = finding.previous.threshold, finding.answer.threshold
+        loss = f" The loss went from {figure(before)} to {figure(now)}." * (
+            finding.level is not None
+        )
+        yield Caution(
+            "scenario-moved",
+            f"Since the model of the rows up to {row_name(earlier.factors.index[-1])}, the "
+            f"scenario at {finding.target} has moved by {gap:.1%} of its length"
+            + (f", most of all in {factor}." if gap >= 5e-4 else ".")
+            + loss,
+        )
+
+
+def on_laws(laws: pd.DataFrame, used: str, asked: str) -> Iterator[Caution]:
+    """`laws` is the model's table of them."""
+    other = laws.loc["t" if used == "vine" else "vine"]
+    gain, error = other[["gain", "standard_error"]]
+    by = f"{abs(gain):.2g} in log density a row (standard error {error:.2g})"
+    chosen = f"--law auto chose the {'vine' if used == 'vine' else 'Student t'}. " * (
+        asked == "auto"
+    )
+    if other["verdict"] == "no clear gap":
+        advice = " --law t is quicker and steadier." * (used == "vine")
+        text = f"The vine fits no better than the Student t, within chance: they differ by {by}."
+        yield Caution("laws-alike", chosen + text + advice)
+    elif (other["verdict"] == "better") == (used == "vine"):
+        text = f"The Student t fits better than the vine, by {by}."
+        yield Caution("t-fits-better", chosen + text + " Use --law t." * (used == "vine"))
+    else:
+        yield Caution(
+            "vine-fits-better", f"{chosen}The vine fits better than the Student t, by {by}."
+        )
+    if _AFRESH in laws.index and laws.loc[_AFRESH, "verdict"] == "better":
+        yield Caution(
+            "select-afresh",
+            "A fresh selection of the vine's structure and families would fit clearly better, by "
+            f"{laws.loc[_AFRESH, 'gain']:.2f} in log density a row. Run again without --update.",
+        )
+
+
+def volatility_of(model: StressModel) -> pd.DataFrame | None:
+    """The model's table of it, unless the rows are too few or in no known order."""
+    try:
+        return model.summary("volatility")
+    except InputError:
+        return None
+
+
+def on_today(volatility: pd.DataFrame) -> Iterator[Caution]:
+    """For a model of all days."""
+    ratio = volatility["ratio"].iloc[-1]
+    if not 1 / FAR < ratio < FAR:
+        yield Caution(
+            "unusual-conditions",
+            f"Today is far {'wilder' if ratio > 1 else 'calmer'} than usual: after "
+            f"{row_name(volatility.index[-1])} the book's forecast volatility is {ratio:.2f} times "
+            "its median. This answer is for the whole history. For today's market, add "
+            "--conditions today.",
+        )

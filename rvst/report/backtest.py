@@ -1,0 +1,186 @@
+"""A backtest in words, as a table, as JSON and as a page. docs/backtest.md describes them."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.history import History
+from rvst.data.output import write_atomically
+from rvst.data.wording import counted, row_name
+from rvst.display import plain
+from rvst.inference.backtest_tables import SIGNIFICANCE, WHOLE
+from rvst.inference.checkpoint import digest
+from rvst.report import text, wording
+from rvst.report.analysis import versions
+from rvst.report.exports import as_csv, strict
+from rvst.report.folder import is_page, make_folder
+from rvst.report.tables import Table, from_columns
+
+#: The public result, which imports this module to print itself.
+Backtest = Any
+
+FORMAT, VERSION = "rvst-backtest", 1
+PAGE, DOCUMENT, DAYS = FILES = ("backtest.html", "backtest.json", "days.csv")
+_LARGEST_LOSSES, _MOST_FACTORS = 5, 12
+_COLUMNS = {
+    "periods": ("Periods", "{:,.0f}"),
+    "expected": ("Expected", "{:.1f}"),
+    "breaches": ("Breaches", "{:.0f}"),
+    "kupiec_p": ("Kupiec p", "{:.3f}"),
+    "christoffersen_p": ("Christoffersen p", "{:.3f}"),
+    "large_losses": ("Large losses", "{:.0f}"),
+    "over_formula": ("Error/formula's", "{:.2f}"),
+    "over_gkk": ("Error/gkk's", "{:.2f}"),
+    "log_density": ("Log density", "{:.2f}"),
+}
+
+
+def verdicts(backtest: Backtest) -> list[str]:
+    """What was tested, and each finding in a sentence or two."""
+    summary, days, settings = backtest.summary(), backtest.days, backtest.settings
+    whole, years = summary.loc[WHOLE], summary.drop(WHOLE)
+    rejected = int((years["kupiec_p"] < SIGNIFICANCE).sum())
+    often = "often" if whole["breaches"] > whole["expected"] else "seldom"
+    count = f"too {often}" if whole["kupiec_p"] < SIGNIFICANCE else "in line with that"
+    lines = [
+        f"Backtest of law {settings['law']!r} under conditions {settings['conditions']!r}, from "
+        f"{row_name(days.index[0])} to {row_name(days.index[-1])}. Each model was fitted to "
+        f"{backtest.window:,} rows and tested on the next {backtest.step:,}.",
+        f"The threshold at level {backtest.level:g} was passed in {whole['breaches']:,.0f} of "
+        f"{whole['periods']:,.0f} periods, where {whole['expected']:,.1f} are expected: {count} "
+        f"(Kupiec's p {whole['kupiec_p']:.2g}). The count is rejected at {SIGNIFICANCE:.0%} in "
+        f"{rejected} of {counted(len(years), 'year')}.",
+    ]
+    if whole["christoffersen_p"] < SIGNIFICANCE:
+        lines[
+            -1
+        ] += f" Breaches are not independent (Christoffersen's p {whole['christoffersen_p']:.2g})."
+    if np.isfinite(whole["over_formula"]):
+        lines.append(
+            f"On the {whole['large_losses']:.0f} large losses, the scenario's mean error was "
+            f"{whole['over_formula']:.2f} times the covariance formula's."
+        )
+    if np.isfinite(whole["over_gkk"]):
+        both = len(days[["error", "gkk_error"]].dropna())
+        lines[
+            -1
+        ] += f" It was {whole['over_gkk']:.2f} times gkk's, on the {both} that gkk answered."
+    normal = f", {whole['over_normal']:+.2f} against a normal law's"
+    lines.append(
+        f"The held-out log density was {whole['log_density']:.2f} a row"
+        + (f"{normal}." if np.isfinite(whole["over_normal"]) else ".")
+    )
+    if rejected > 0.2 * len(years) and settings["conditions"] == "all":
+        lines.append("One threshold does not suit calm and stormy years. Try conditions='today'.")
+    return lines
+
+
+def years_table(backtest: Backtest) -> Table:
+    summary = backtest.summary()
+    columns = [
+        (title, ["-" if np.isnan(value) else form.format(value) for value in summary[name]])
+        for name, (title, form) in _COLUMNS.items()
+    ]
+    return from_columns([("Year", [str(year) for year in summary.index]), *columns])
+
+
+def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
+    """Each one's title and table of moves, largest first, cut to the factors that moved most."""
+    book, days, found = backtest.portfolio, backtest.days, []
+    large = days[days["formula_error"].notna()]
+    moves = backtest.scenarios.to_numpy().reshape(len(large), 4, book.factors.shape[1])
+    unit = book.factors.to_numpy().std(axis=0)
+    for k in np.argsort(-large["loss"].to_numpy(), kind="stable"):
+        day = large.iloc[k]
+        shown = np.sort(np.argsort(-np.abs(moves[k, 0]) / unit, kind="stable")[:_MOST_FACTORS])
+        names = book.factors.columns[shown]
+        columns = [("Factor", [*map(plain, names), "Error"])]
+        errors = np.nan, day["error"], day["formula_error"], day["gkk_error"]
+        for title, move, error in zip(["Happened", "Forecast", "Formula", "gkk"], moves[k], errors):
+            cells = [wording.move(value, book) for value in move[shown]]
+            columns.append((title, [*cells, "" if np.isnan(error) else f"{error:.2f}"]))
+        title = (
+            f"{plain(row_name(large.index[k]))}: a loss of {wording.amount(day['loss'])}, against "
+            f"a threshold of {wording.amount(day['threshold'])}"
+        )
+        cut = f" (the {len(shown)} factors that moved most)" * (len(shown) < len(unit))
+        found.append((title + cut, from_columns(columns)))
+    return found
+
+
+def as_text(backtest: Backtest) -> str:
+    blocks = [text.lines(*verdicts(backtest)), text.table(years_table(backtest))]
+    for title, table in large_losses(backtest)[:1]:
+        blocks.append(text.lines(f"The largest loss was on {title}.") + "\n" + text.table(table))
+    return "\n\n".join(blocks)
+
+
+def as_json(backtest: Backtest) -> str:
+    book, moves = backtest.portfolio, backtest.scenarios
+    names = [str(name) for name in book.factors.columns]
+    scenarios: dict[str, dict[str, Any]] = {}
+    for (day, source), move in zip(moves.index, moves.to_numpy()):
+        scenarios.setdefault(row_name(day), {})[source] = dict(zip(names, move))
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{name: getattr(backtest, name) for name in ("level", "window", "step")},
+        "horizon": book.horizon,
+        "factors": names,
+        "verdicts": verdicts(backtest),
+        "summary": backtest.summary().reset_index().to_dict("records"),
+        "days": _days(backtest).to_dict("records"),
+        "scenarios": [{"day": day, **found} for day, found in scenarios.items()],
+        "notes": book.notes,
+        "warnings": backtest.warnings,
+        "warning_codes": [caution.code for caution in backtest.warnings],
+        "settings": backtest.settings,
+        "data_sha256": digest(History.of(book).values),
+        "versions": versions(),
+    }
+    return json.dumps(strict(document), indent=2, allow_nan=False)
+
+
+def _days(backtest: Backtest) -> pd.DataFrame:
+    days = backtest.days
+    return days.set_axis(pd.Index(map(row_name, days.index), name="day")).reset_index()
+
+
+def as_html(backtest: Backtest, command: str) -> str:
+    from rvst import plots  # Matplotlib is slow to import.
+    from rvst.report.figures import image
+    from rvst.report.page import rendered
+
+    return rendered(
+        "backtest.html",
+        backtest=backtest,
+        command=command,
+        data_line=wording.data_line(backtest.portfolio),
+        verdicts=verdicts(backtest),
+        years=years_table(backtest),
+        large_losses=large_losses(backtest),
+        shown=_LARGEST_LOSSES,
+        breaches=image(plots.breaches, backtest),
+        errors=image(plots.scenario_errors, backtest),
+        versions=versions(),
+        data_hash=digest(History.of(backtest.portfolio).values),
+    )
+
+
+def write(backtest: Backtest, path: Path, inputs: Sequence[Path], command: str) -> Path:
+    """The page alone, or a folder of all the files. Returns the page's path."""
+    page = path if is_page(path) else path / PAGE
+    contents = {page: as_html(backtest, command)}
+    if not is_page(path):
+        days = _days(backtest).assign(format_version=VERSION)
+        contents[path / DAYS] = as_csv(list(days.columns), days.to_numpy().tolist())
+        contents[path / DOCUMENT] = as_json(backtest) + "\n"
+    make_folder(page.parent)
+    for file, content in contents.items():
+        write_atomically(file, content, inputs)
+    return page
