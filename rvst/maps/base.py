@@ -78,8 +78,8 @@ class LossMap(ABC):
         return []
 
     @cached_property
-    def held_out(self) -> np.ndarray:
-        """Each row's loss, as predicted without that row's fold. A given map has seen no row."""
+    def fitted(self) -> np.ndarray:
+        """Its loss at each row of the history."""
         predicted = self.predict(self.history.x)
         if not np.isfinite(predicted).all():
             raise InputError(
@@ -88,6 +88,11 @@ class LossMap(ABC):
             )
         return predicted
 
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        """Each row's loss, as predicted without that row's fold. A given map has seen no row."""
+        return self.fitted
+
     def refitted_losses(self, move: np.ndarray) -> np.ndarray:
         """The loss at one move, by the map as fitted without each fold."""
         return self.predict(move[None])
@@ -95,8 +100,7 @@ class LossMap(ABC):
     @cached_property
     def leaves_shape(self) -> bool:
         """Whether what it leaves of the losses still bends with the factors."""
-        history, used = self.history, self.history.order[:-1]
-        fitted = self.predict(history.x)
+        history, used, fitted = self.history, self.history.order[:-1], self.fitted
         if np.std(history.loss - fitted) <= _CLOSE * history.loss.std():
             return False
         z = (history.x[:, used] - history.median[used]) / history.spread[used]

@@ -65,20 +65,24 @@ class Residuals:
     def curved_directions(self, count: int, rows: slice = slice(None)) -> np.ndarray:
         """Li's principal Hessian directions, as columns: those in which the residuals curve most.
 
-        Each gives a combination of the factors with a root mean square of 1.
+        They curve up and down in turn. Each combination of the factors has a root mean square of 1.
         """
         z = self.z[rows]
         sizes, axes = np.linalg.eigh(z.T @ z / len(z))
         kept = sizes > 1e-8 * sizes[-1]
         whitening = axes[:, kept] / np.sqrt(sizes[kept])
         hessian = (z * (self._even * self._weights)[rows, None]).T @ z
-        curvatures, directions = np.linalg.eigh(whitening.T @ hessian @ whitening)
-        return whitening @ directions[:, np.argsort(-np.abs(curvatures))[:count]]
+        directions = np.linalg.eigh(whitening.T @ hessian @ whitening)[1]
+        places = np.arange(kept.sum())
+        return (
+            whitening
+            @ directions[:, np.argsort(np.minimum(places, places[::-1]), kind="stable")[:count]]
+        )
 
     def has_shape(self, fitted: np.ndarray) -> bool:
         """Whether they bend in a factor, in the fitted loss, or in a combination of the factors.
 
-        Each half of the rows is tested along the combination that curves most in the other half.
+        Each half of the rows is tested along the combinations that curve most in the other half.
         """
         z = self.z
         if any(self.bends(u).max() > self.clear for u in (fitted[:, None] - np.median(fitted), z)):
@@ -86,9 +90,11 @@ class Residuals:
         if not 1 < z.shape[1] <= MOST_COMBINED:
             return False
         early, late = slice(len(z) // 2), slice(len(z) // 2, None)
-        first, second = self.curved_directions(1, late), self.curved_directions(1, early)
-        second *= np.sign(np.sum((z @ first) * (z @ second))) or 1
-        return bool(self.bends(np.vstack([z[early] @ first, z[late] @ second]))[0] > self.clear)
+        first, second = self.curved_directions(2, late), self.curved_directions(2, early)
+        if first.shape != second.shape:  # The factors all but coincide in one half.
+            return False
+        second *= np.where(np.sum((z @ first) * (z @ second), axis=0) < 0, -1, 1)
+        return bool(self.bends(np.vstack([z[early] @ first, z[late] @ second])).max() > self.clear)
 
 
 def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def noise_warning(loss_map: LossMap) -> list[Caution]:
 def bias_warning(loss_map: LossMap, fitted_loss: float) -> list[Caution]:
     """The warning, if any, that a map which is sound on average is off at losses of this size."""
     history, rows = loss_map.history, nearest_rows(loss_map, fitted_loss, 8)
-    heights = loss_map.held_out[rows] - history.median[-1]
+    heights = loss_map.fitted[rows] - history.median[-1]
     if len(rows) < 8 or heights.min() < history.spread[-1]:
         return []
     ratios = (history.loss[rows] - history.median[-1]) / heights - 1

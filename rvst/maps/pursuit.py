@@ -211,6 +211,5 @@ def _smoothed(trial: _Trial, y: np.ndarray, span: int) -> RidgeSum:
     for at, multiplier in zip(
         fit.places, call("smoothing_multipliers", *problem, _STRICTNESS * span)
     ):
-        # A multiplier is about the noise's variance. With none, a hinge past the last row is wild.
-        weights[at] *= max(multiplier, _CLOSE**2)
+        weights[at] *= multiplier
     return RidgeSum(fit.ridges, solve(gram + np.diag(weights), target), weights)

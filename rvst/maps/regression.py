@@ -147,7 +147,7 @@ class Polynomial(Regression):
 
     def band(self, move: np.ndarray) -> np.ndarray:
         history, row = self.history, self._design(self._standardized(move[None]))[0]
-        residuals = history.loss - self.predict(history.x)
+        residuals = history.loss - self.fitted
         freedom = max(history.effective_rows - len(row), 1)
         leverage = history.span * row @ solve(self._gram, row)
         variance = residuals @ residuals / history.span / freedom * (1 + leverage)
@@ -186,7 +186,7 @@ class Smooth(Regression):
         return self.fit.linearized(z)
 
     def _penalties(self, size: int) -> np.ndarray:
-        noise = float(np.var(self.history.loss - self.predict(self.history.x))) / self._unit**2
+        noise = float(np.var(self.history.loss - self.fitted)) / self._unit**2
         return pursuit.linearized_penalties(self.fit, size, noise)
 
     def predict(self, x: np.ndarray) -> np.ndarray:

@@ -56,10 +56,10 @@ def unexplained(loss_map: LossMap) -> float:
 
 
 def nearest_rows(loss_map: LossMap, loss: float, count: int) -> np.ndarray:
-    """Rows that do not overlap, whose held-out predictions are nearest `loss`."""
+    """Rows that do not overlap, at which the map's loss is nearest `loss`."""
     span, rows = loss_map.history.span, []
-    taken = np.zeros(len(loss_map.held_out), bool)
-    for row in np.argsort(np.abs(loss_map.held_out - loss), kind="stable"):
+    taken = np.zeros(len(loss_map.fitted), bool)
+    for row in np.argsort(np.abs(loss_map.fitted - loss), kind="stable"):
         if not taken[row]:
             rows.append(row)
             taken[max(row - span + 1, 0) : row + span] = True
