@@ -93,6 +93,10 @@ class LossMap(ABC):
         """Each row's loss, as predicted without that row's fold. A given map has seen no row."""
         return self.fitted
 
+    def curved_in(self, x: np.ndarray) -> np.ndarray:
+        """The variables in which it was free to take any shape, as columns."""
+        return np.empty((len(x), 0))
+
     def refitted_losses(self, move: np.ndarray) -> np.ndarray:
         """The loss at one move, by the map as fitted without each fold."""
         return self.predict(move[None])

@@ -82,7 +82,8 @@ def shape_warning(loss_map: LossMap, move: np.ndarray, fitted_loss: float) -> li
     height = max(abs(fitted_loss - history.median[-1]), tail_height(history))
     if loss_map.is_given:
         return []
-    if (error := error_near(loss_map, fitted_loss) / height) > _NOTABLE and loss_map.leaves_shape:
+    error = error_near(loss_map, move, fitted_loss) / height
+    if error > _NOTABLE and loss_map.leaves_shape:
         reason = (
             f"The {loss_map.name} loss map does not follow how the loss bends with the factors: "
             f"its held-out error at losses of this size is {error:.0%}."

@@ -185,6 +185,10 @@ class Smooth(Regression):
         """With tilts, so that each fold finds the directions again, to first order."""
         return self.fit.linearized(z)
 
+    def curved_in(self, x: np.ndarray) -> np.ndarray:
+        directions = np.reshape([each.direction for each in self.fit.ridges], (-1, len(self.used)))
+        return self._standardized(x) @ directions.T
+
     def _penalties(self, size: int) -> np.ndarray:
         noise = float(np.var(self.history.loss - self.fitted)) / self._unit**2
         return pursuit.linearized_penalties(self.fit, size, noise)

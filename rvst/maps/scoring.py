@@ -12,6 +12,7 @@ from rvst.maps.base import LossMap, largest, tail_height
 _QUIET_ROWS = 300
 #: The error at a loss is taken from this share of the periods, within these limits.
 _NEAR_SHARE, _FEWEST_NEAR, _MOST_NEAR = 0.01, 12, 100
+_BESIDE = 6
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,19 @@ def nearest_rows(loss_map: LossMap, loss: float, count: int) -> np.ndarray:
     return np.array(rows)
 
 
-def error_near(loss_map: LossMap, loss: float) -> float:
-    """The root mean square held-out error, where the map predicts about this loss."""
+def error_near(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
+    """The root mean square held-out error, where the map predicts about this move's loss.
+
+    A spline overshoots beside a jump, and a search makes for that spot. So while the map leaves
+    some shape, what it misses on the rows nearest the move, along any of its splines, counts too.
+    """
     history = loss_map.history
     count = int(np.clip(_NEAR_SHARE * history.effective_rows, _FEWEST_NEAR, _MOST_NEAR))
-    rows = nearest_rows(loss_map, loss, count)
-    return float(np.sqrt(np.mean((history.loss - loss_map.held_out)[rows] ** 2)))
+    errors = [(history.loss - loss_map.held_out)[nearest_rows(loss_map, loss, count)]]
+    gaps = np.abs(loss_map.curved_in(history.x) - loss_map.curved_in(move[None]))
+    if gaps.size and loss_map.leaves_shape:
+        errors += list((history.loss - loss_map.fitted)[np.argsort(gaps, axis=0)[:_BESIDE].T])
+    return float(max(np.sqrt(np.mean(each**2)) for each in errors))
 
 
 def refitting_error(loss_map: LossMap, move: np.ndarray) -> float:
@@ -84,4 +92,4 @@ def refitting_error(loss_map: LossMap, move: np.ndarray) -> float:
 
 def error_at(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
     """The error to state beside a move's fitted loss. A move unlike any row has the second."""
-    return max(error_near(loss_map, loss), refitting_error(loss_map, move))
+    return max(error_near(loss_map, move, loss), refitting_error(loss_map, move))
