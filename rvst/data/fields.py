@@ -18,7 +18,7 @@ UNGROUPED = "other"
 def with_checked_fields(book: Portfolio) -> Portfolio:
     """A portfolio whose factors are already checked, with private copies of its other fields."""
     labels = book.factors.columns
-    horizon = book.horizon
+    horizon: Any = book.horizon
     if horizon is not None:
         is_whole = isinstance(horizon, float) and horizon.is_integer()
         horizon = require_count("horizon", int(horizon) if is_whole else horizon)

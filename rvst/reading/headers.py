@@ -26,24 +26,23 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
     rows.append(list(accumulate(tickers, lambda a, b: b or a)))
     corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
     own, names = rows[sheet.header], [columns[j].name for j in places]
-    side_by_side = sum(column.holds_dates for column in columns) > 1
+    dates = [j for j, column in enumerate(columns) if column.holds_dates]
+    side_by_side = bool(dates) and any(dates[0] < j < dates[-1] for j in places)
     if side_by_side and set(names) == {""} and not repeated(own):  # each ticker is over its dates
         for j, name in zip(places, own):
             columns[j] = replace(columns[j], name=name)
         return
 
     clashes = repeated(names) - {""}
-    fields = bool(own) and 2 * sum(map(is_field, own)) > len(own)
-    partners = [
-        k
-        for k, row in enumerate(rows)
-        if k != sheet.header and all(row) and not repeated(zip(own, row))
-        if clashes
-        or fields
-        and (is_ticker_heading(corners[k]) or side_by_side and len(set(row)) > 1)
-        or choice.wanted is not None
-        and all(map(is_field, row))
-    ]
+    are_fields = 2 * sum(map(is_field, own)) > len(own)
+
+    def is_needed(k: int) -> bool:
+        are_tickers = is_ticker_heading(corners[k]) or side_by_side and len(set(rows[k])) > 1
+        is_asked_for = choice.wanted is not None and all(map(is_field, rows[k]))
+        return bool(clashes) or are_fields and are_tickers or is_asked_for
+
+    telling = [k for k, row in enumerate(rows) if all(row) and not repeated(zip(own, row))]
+    partners = [k for k in telling if k != sheet.header and is_needed(k)]
     if not places or not partners:
         return
     k = min(partners, key=lambda k: (not is_ticker_heading(corners[k]), sum(map(len, rows[k]))))

@@ -37,7 +37,8 @@ def at_hours(hours):
             for name, hour in hours.items()
         ],
         axis=1,
-    ).sort_index()
+        sort=True,
+    )
 
 
 FRAMES = {
