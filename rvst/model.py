@@ -84,8 +84,9 @@ class Model:
 
     def under(self, conditions: Conditions) -> Model:
         """The same choices and loss maps, with the law estimated again under other conditions."""
-        known = Parts(conditions, chosen_map=self.parts.chosen_map)
-        return self._with_same_maps(replace(self, known=known, template=self.parts))
+        parts = self.parts
+        known = Parts(conditions, chosen_map=parts.chosen_map, smooth_map=parts.smooth_map)
+        return self._with_same_maps(replace(self, known=known, template=parts))
 
     def with_law(self, name: str) -> Model:
         """The same history and loss maps under another law."""

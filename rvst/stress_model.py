@@ -151,8 +151,8 @@ class StressModel:
         Returns
         -------
         DataFrame indexed by method, threshold and factor
-            `shock`, `level`, `fitted_loss`, `log_density` and `note`. Where a method has no answer
-            the numbers are NaN, and a warning and the note say why.
+            `shock`, `level`, `fitted_loss`, `log_density`, `note` and `fitted_loss_error`. Where a
+            method has no answer the numbers are NaN, and a warning and the note say why.
         """
         if methods is METHODS:
             methods = options.pop("method", METHODS)

@@ -51,7 +51,7 @@ def run(**options: Any) -> None:
 
 
 @click.command(cls=Recorded)
-@click.argument("name", type=click.Choice(["A", "B", "C"], False), default="A", metavar="[A|B|C]")
+@click.argument("name", type=click.Choice(datasets.NAMES, False), default="A", metavar="[A|B|C|D]")
 @analysis_options
 def demo(name: str, **options: Any) -> None:
     """Analyse an example portfolio: real exchange rates, a made-up book.
@@ -60,6 +60,7 @@ def demo(name: str, **options: Any) -> None:
     A  4 currencies: every method, at levels 0.99 and 0.999 (the default).
     B  5 currencies, with positions that are reversed at times: regimes.
     C  18 currencies, with a loss that is convex in MXN.
+    D  5 currencies, with options known by their positions: the alternatives.
     """
     book = datasets.portfolio(name)
     request = request_from_options(options, book)
@@ -67,6 +68,7 @@ def demo(name: str, **options: Any) -> None:
         request = replace(request, methods=METHODS, compare=False)
     if name == "A" and not (options["level"] or options["threshold"]):
         request = replace(request, levels=(0.99, 0.999))
+    request = replace(request, alternatives=request.alternatives or name == "D")
     _carry_out(book, replace(request, regimes=request.regimes or name == "B"), options, [])
 
 

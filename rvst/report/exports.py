@@ -20,7 +20,8 @@ FORMAT, VERSION = "rvst-analysis", 1
 _COLUMNS = (
     "role regime rank method level threshold horizon fitted_loss factor shock lower upper std_devs "
     "percentile extrapolated contribution stressed_level note format_version law conditions "
-    "benchmark_shock"
+    "benchmark_shock "
+    "fitted_loss_error given_loss"
 ).split()
 
 
@@ -124,9 +125,13 @@ def _entry(finding: Finding) -> dict[str, Any]:
             entry[key] = {
                 k: getattr(other, k) for k in ("law", "threshold", "fitted_loss", "shocks")
             }
+    if scenario.shocks_given_loss is not None:
+        entry["shocks_given_loss"] = scenario.shocks_given_loss
     nearest = scenario.nearest_days
     return {
         **entry,
+        "fitted_loss_error": scenario.fitted_loss_error,
+        "unexplained": scenario.unexplained,
         "loss_map": diagnostics.pop("loss_map"),
         "log_density": scenario.log_density,
         "relative_likelihood": scenario.relative_likelihood,
@@ -178,6 +183,7 @@ def scenarios_csv(analysis: Analysis) -> str:
         common.update(fitted_loss=scenario.fitted_loss, note=" ".join(scenario.warnings))
         common.update(law=scenario.law, conditions=scenario.conditions)
         benchmark = finding.benchmark.shocks if finding.benchmark else None
+        common["fitted_loss_error"] = scenario.fitted_loss_error
         for factor, values in scenario.summary().assign(benchmark_shock=benchmark).iterrows():
             rows.append({**common, "factor": str(factor), **values})
     return as_csv(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))

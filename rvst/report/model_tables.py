@@ -21,12 +21,16 @@ _PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in na
 
 
 def loss_maps(finding: Finding) -> Table:
+    """A vine that loses even on the rows that it has seen is not fitted again without them."""
     diagnostics = finding.answer.diagnostics
-    return [["Loss map", "Error on the largest 5% of losses", "R²"]] + [
+    return [["Loss map", "Held-out error on large losses", "Variance unexplained"]] + [
         [
             name + " (used)" * (name == diagnostics["loss_map"]),
-            f"{score['relative_error']:.1%}",
-            f"{score['r_squared']:.3f}",
+            *(
+                ["no better even in sample", ""]
+                if score["held_out_error"] is None
+                else [f"{score['held_out_error']:.1%}", f"{score['unexplained']:.1%}"]
+            ),
         ]
         for name, score in diagnostics["loss_map_scores"].items()
     ]

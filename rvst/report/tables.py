@@ -12,6 +12,7 @@ from rvst.data.wording import row_name
 from rvst.display import plain
 from rvst.report.findings import Finding
 from rvst.report.wording import amount, move, period, price, share
+from rvst.scenario.result import GIVEN, stated_error
 
 #: Rows of cells, the header first. Each row's first cell names it.
 Table = list[list[str]]
@@ -42,6 +43,8 @@ def detail(finding: Finding, book: Portfolio) -> Table:
     for name, other in ("Student t", finding.benchmark), ("Before", finding.previous):
         if other is not None:
             columns.append((name, _moves(other.shocks, book)))
+    if GIVEN in summary:
+        columns.append(("Given the loss", _moves(summary[GIVEN], book)))
     columns += [
         ("Std devs", map("{:+.2f}".format, summary["std_devs"].round(2) + 0.0)),
         ("Percentile", map("{:.2f}".format, summary["percentile"])),
@@ -71,6 +74,7 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
     ranked = findings[0].rank is not None
     facts: dict[str, Callable[[Any], str]] = {
         "Fitted loss": lambda scenario: amount(scenario.fitted_loss),
+        "Its held-out error": stated_error,
         "Loss map": lambda scenario: scenario.diagnostics["loss_map"],
         "Log density": lambda scenario: f"{scenario.log_density:.2f}",
     }

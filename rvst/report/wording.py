@@ -13,6 +13,7 @@ from rvst.display import figure, interval_scope, period_name, plain, signed
 from rvst.laws.choice import LAWS
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
+from rvst.scenario.result import accuracy
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
 
@@ -132,7 +133,13 @@ def basis(finding: Finding) -> str:
     """The method, the fitted loss, and what kind of interval there is."""
     scenario = finding.answer
     text = f"Method {finding.method}, {LAWS[scenario.law].title} law: fitted loss "
-    text += f"{amount(scenario.fitted_loss)} by {loss_map(finding)}."
+    text += f"{amount(scenario.fitted_loss)} by {loss_map(finding)} ({accuracy(scenario)})."
+    if scenario.shocks_given_loss is not None:
+        text += (
+            " 'Move' is the likeliest that loses this much by itself. 'Given the loss' is the "
+            "likeliest move when this much is lost, counting what the factors do not explain: by "
+            f"itself it loses {amount(scenario.diagnostics['fitted_loss_given_loss'])}."
+        )
     if abs(scenario.baseline_loss) > 0.005 * abs(scenario.fitted_loss):
         text += f" The contributions start from {amount(scenario.baseline_loss)}, at the medians."
     if screened := [plain(name) for name in scenario.diagnostics["screened"]]:
@@ -167,8 +174,8 @@ def assessment(finding: Finding, book: Portfolio) -> str:
     rest = "" if len(given) == len(scenario.shocks) else ", and the rest at their likeliest"
     return (
         f"With {moves}{rest}, the fitted loss is {amount(scenario.fitted_loss)} by "
-        f"{loss_map(finding)}. This is {share(scenario.relative_likelihood)} as likely as the "
-        "likeliest scenario with that loss."
+        f"{loss_map(finding)} ({accuracy(scenario)}). This is "
+        f"{share(scenario.relative_likelihood)} as likely as the likeliest scenario with that loss."
     )
 
 

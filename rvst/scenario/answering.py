@@ -83,8 +83,10 @@ def comparison(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
             best = outcome[0]
             row.update(shock=best.shocks.to_numpy(), fitted_loss=best.fitted_loss)
             row.update(log_density=best.log_density, note=" ".join(best.warnings))
+            row.update(fitted_loss_error=best.fitted_loss_error)
         else:
             row.update(fitted_loss=np.nan, log_density=np.nan, note=str(outcome))
+            row.update(fitted_loss_error=np.nan)
         tables.append(pd.DataFrame(row, factor_index(model.book.factors.columns)))
     return stacked(tables, questions)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rvst.display import as_html, as_text, interval_scope, period_name
+from rvst.display import as_html, as_text, figure, interval_scope, period_name
 from rvst.errors import Caution
 
 if TYPE_CHECKING:
@@ -131,13 +131,6 @@ class Scenario:
 
         return shocks(self, ax=ax, percent=percent)
 
-    def _accuracy(self) -> str:
-        """How far to trust the fitted loss, in a few words."""
-        if self.fitted_loss_error <= _EXACT * abs(self.threshold) and self.unexplained <= _EXACT:
-            return "exact on the history"
-        left = "under 0.1%" if self.unexplained < 0.001 else f"{min(self.unexplained, 1):.1%}"
-        return f"held-out error {self.fitted_loss_error:.2g}; {left} of the variance unexplained"
-
     def _two_moves(self, period: str) -> list[str]:
         if self.shocks_given_loss is None:
             return []
@@ -164,7 +157,7 @@ class Scenario:
         return [
             *lines,
             f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
-            f"{self.fitted_loss:.4g} ({self._accuracy()}), log density {self.log_density:.2f}"
+            f"{self.fitted_loss:.4g} ({accuracy(self)}), log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
             *self._two_moves(period),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),
@@ -176,3 +169,18 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         return as_html(self._headline(), self.summary(), self.warnings)
+
+
+def stated_error(scenario: Scenario) -> str:
+    """`fitted_loss_error` to two digits, and 0 where it is only rounding."""
+    error = scenario.fitted_loss_error
+    return figure(float(f"{error:.2g}")) if error > _EXACT * abs(scenario.threshold) else "0"
+
+
+def accuracy(scenario: Scenario) -> str:
+    """How far to trust the fitted loss, in a few words."""
+    share = min(scenario.unexplained, 1)
+    if stated_error(scenario) == "0" and share <= _EXACT:
+        return "exact on the history"
+    left = "under 0.1%" if share < 0.001 else f"{share:.1%}"
+    return f"held-out error {stated_error(scenario)}; {left} of the loss's variance unexplained"

@@ -164,7 +164,7 @@ def test_r_gets_names_as_text(analysis):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("name", "ABC")
+@pytest.mark.parametrize("name", "ABCD")
 def test_the_example_reports_are_legible_and_stand_alone(name, tmp_path):
     cli.main(["demo", name, "--out", str(tmp_path)], standalone_mode=False)
     seen = in_chromium((tmp_path / "report.html").read_text("utf-8"), tmp_path)
