@@ -104,10 +104,10 @@ class LossMap(ABC):
     @cached_property
     def leaves_shape(self) -> bool:
         """Whether what it leaves of the losses still bends with the factors."""
-        history, used, fitted = self.history, self.history.order[:-1], self.fitted
+        history, fitted = self.history, self.fitted
         if np.std(history.loss - fitted) <= _CLOSE * history.loss.std():
             return False
-        z = (history.x[:, used] - history.median[used]) / history.spread[used]
+        z = (history.x - history.median[:-1]) / history.spread[:-1]
         return Residuals(z, history.loss - fitted, history.span).has_shape(fitted)
 
 

@@ -13,6 +13,7 @@ from rvst.maps import pursuit
 from rvst.maps.base import LossMap
 from rvst.maps.least_squares import folds, solve
 from rvst.maps.ridges import RidgeSum
+from rvst.maps.scoring import error_at
 
 #: Normal equations are cheap up to this many rows x coefficients^2: about a second.
 _CHEAP = 1.5e9
@@ -198,3 +199,8 @@ class Smooth(Regression):
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self._in_own_units(self.fit.gradient(self._standardized(x)))
+
+    def band(self, move: np.ndarray) -> np.ndarray:
+        """From the held-out error there, taken as normal."""
+        loss = self.predict(move[None])[0]
+        return loss + stats.norm.ppf([0.5, 0.025, 0.975]) * error_at(self, move, loss)

@@ -45,6 +45,9 @@ def scenario_from(
     ]
     limits = ESTIMATORS[question.method].interval(model, question, move)
     interval = None if limits is None else pd.DataFrame(limits, shocks.index, ["lower", "upper"])
+    bands = _loss_bands(model, move)
+    if loss_map.name == "smooth":  # The other maps then miss the shape, and would stand alone.
+        bands.loc[loss_map.name] = loss_map.band(move)
     given = _given_loss(model, question, answer, others)
     return Scenario(
         shocks=shocks,
@@ -66,7 +69,7 @@ def scenario_from(
         contributions=pd.Series(parts, shocks.index, name="contribution"),
         baseline_loss=baseline,
         interval=interval,
-        loss_bands=_loss_bands(model, move),
+        loss_bands=bands,
         nearest_days=_nearest_days(book, move),
         diagnostics={
             **_map_diagnostics(model, loss_map, question),

@@ -67,7 +67,7 @@ class Scenario:
         They are for this `threshold`, and leave out `threshold_interval`.
     loss_bands : DataFrame
         The loss at the scenario, with its 95% prediction band, by the linear map and, if that is
-        the law, by the vine.
+        the law, by the vine; and by the smooth map, if that is in use.
     nearest_days : DataFrame
         The five rows of the history nearest the scenario, with their distance and loss.
     diagnostics : dict

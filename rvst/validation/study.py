@@ -12,6 +12,8 @@ from rvst.errors import RvstError, SetupError, require_count
 from rvst.fitting import fit
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
+from rvst.scenario.arguments import question_for, threshold_for
+from rvst.scenario.estimators import ESTIMATORS
 from rvst.validation.study_designs import Design
 
 METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto")
@@ -45,7 +47,7 @@ class _Estimates:
 
     def __call__(self, k: int) -> dict[str, list[float] | str]:
         design = self.sampling.design
-        model = fit(*design.sample(self.sampling.rows, self.sampling.seed, k))
+        model = fit(*design.sample(self.sampling.rows, self.sampling.seed, k))._model
         found: dict[str, list[float] | str] = {}
         for name in METHODS:
             how: dict[str, Any] = (
@@ -54,7 +56,9 @@ class _Estimates:
                 else {"method": name.lower()}
             )
             try:
-                found[name] = model.scenario(threshold=design.threshold, **how).shocks.tolist()
+                question = question_for(model, threshold_for(model, None, design.threshold), **how)
+                best = ESTIMATORS[question.method].answers(model, question)[0]
+                found[name] = best.shocks.tolist()
             except SetupError:
                 raise
             except RvstError as error:

@@ -95,6 +95,8 @@ def test_a_put_is_found_through_noise():
     loss = put(x) + 0.65 * put(x).std() * np.random.default_rng(0).standard_normal(len(x))
     error, scenario = miss(fitted(x, loss, law="t"), put, 0.99)
     assert scenario.diagnostics["loss_map"] == "smooth" and abs(error) < 0.05
+    _, lower, upper = scenario.loss_bands.loc["smooth"]
+    assert (upper - lower) / 3.92 == pytest.approx(0.65 * put(x).std(), rel=0.4)  # From 20 rows.
 
 
 def test_the_noises_gradient_matches_differences(elliptical):
