@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.fields import with_checked_fields
+from rvst.data.history import ROWS_PER_VARIABLE
 from rvst.data.mistakes import likely_mistakes
 from rvst.data.portfolio import Portfolio, effective_rows
 from rvst.data.wording import column_name, counted, listed, row_name
@@ -19,7 +20,6 @@ from rvst.errors import Caution, InputError
 MAX_FACTORS = 5_000
 MAX_ROWS = 1_000_000
 MIN_ROWS = 30
-ROWS_PER_VARIABLE = 3
 # Sums of squares and products of such values stay well inside the range of a float.
 LARGEST, SMALLEST = 1e100, 1e-100
 
@@ -83,7 +83,8 @@ def require_rows_per_variable(book: Portfolio) -> None:
         book,
         needed,
         f"{counted(d, 'factor')} and the loss need at least {needed:,} ({ROWS_PER_VARIABLE} for "
-        "each variable). Use a longer history or fewer factors.",
+        "each variable). Use a longer history or fewer factors. With known positions, law='t' "
+        "and the default method and loss map need fewer rows.",
     )
 
 

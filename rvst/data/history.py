@@ -11,17 +11,22 @@ from scipy import special, stats
 
 from rvst.data.portfolio import Portfolio, overlap_span
 
+#: With more factors than this, or fewer rows for each variable, a book is *wide*.
+NARROW, ROWS_PER_VARIABLE = 50, 3
+
 
 @dataclass(frozen=True, eq=False)
 class History:
     """`values` has shape (n, d + 1), and the loss is last in it and in `names`.
 
-    Where periods overlap, `span` rows hold about as much as one period that does not.
+    Where periods overlap, `span` rows hold about as much as one period that does not. In a
+    resampled history, `origins` has each row's number in the original.
     """
 
     values: np.ndarray
     names: tuple[Hashable, ...]
     span: int = 1
+    origins: np.ndarray | None = None
 
     @classmethod
     def of(cls, book: Portfolio) -> History:
@@ -31,7 +36,22 @@ class History:
         return cls(values, (*book.factors.columns, book.loss.name), overlap_span(book))
 
     def rows(self, numbers: np.ndarray) -> History:
-        return replace(self, values=self.values[numbers])
+        origins = np.arange(len(self.values)) if self.origins is None else self.origins
+        return replace(self, values=self.values[numbers], origins=origins[numbers])
+
+    def stretches(self, count: int) -> np.ndarray:
+        """Which of `count` stretches of time each row is in. Copies of a row are in the same."""
+        origins = np.arange(len(self.values)) if self.origins is None else self.origins
+        return origins * count // (origins.max() + 1)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it has too few rows for a parameter for each pair of variables."""
+        return np.ceil(self.effective_rows) < ROWS_PER_VARIABLE * (self.d + 1)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.d > NARROW or self.is_short
 
     @property
     def d(self) -> int:

@@ -3,6 +3,9 @@
 The forecast is a *level*, the size of moves in general, times a *shape*, the covariance of moves
 once that level is divided out. Each is an average of exponentially weighted means, whose memory is
 chosen from the data. Dividing by the level first lets a calm year count as much as one crisis week.
+
+For a wide book the shape is each factor's variance, and the covariance of a few principal components
+of the moves in those units, with one variance for all that they leave.
 """
 
 from __future__ import annotations
@@ -13,6 +16,8 @@ from typing import Callable
 
 import numpy as np
 from scipy import signal
+
+from rvst.data.components import principal_components
 
 _DECAYS = (0.85, 0.94, 0.975, 0.99, 0.996, 1.0, 1.0, 1.0, 1.0)
 #: Four decays in a row make a memory. A decay of 1 is the long-run mean, so the last never moves.
@@ -29,6 +34,10 @@ _SCORING_NU = 6
 #: A memory must gain this much log-likelihood over a forecast that never moves.
 _EVIDENCE = 3.0
 _SMALLEST_EIGENVALUE = 1e-10
+#: The whole shape is forecast for at most this many factors, and numbers in all.
+_MOST_FACTORS, _MOST_NUMBERS = 40, 2e7
+#: A wide shape has this many components, and its memories are chosen on this many factors.
+_COMPONENTS, _JUDGES = 8, 100
 
 Memory = tuple[float, ...]
 
@@ -51,7 +60,8 @@ class Forecast:
         z = _standardized(loss[:, None], trained)[0]
         tilt = 1 + _DOWNSIDE * np.sign(loss - np.median(loss[:trained]))
         size = (y**2).mean(axis=1)
-        pairs = np.stack(np.broadcast_arrays(y * y, y * z, z * z), axis=1)[:trained]
+        some = y[:, _judges(y[:trained], z[:trained, 0])]
+        pairs = np.stack(np.broadcast_arrays(some * some, some * z, z * z), axis=1)[:trained]
 
         levels, usual = _Means(size * tilt, trained), pairs.mean(axis=0)
         memory = _likeliest(pairs, lambda m: levels.after(m)[:trained, None, None] * usual)
@@ -60,8 +70,21 @@ class Forecast:
 
         shapes, level = _Means(pairs * weights[:trained], trained), level[:trained, None, None]
         slower = _likeliest(pairs, lambda m: level * shapes.after(m)[:trained])
-        products = _Means(y[:, :, None] * y[:, None, :] * weights, trained, keep=False)
-        return cls(levels.after(memory, horizon), products.after(slower, horizon), unit)
+
+        def forecast(products: np.ndarray, periods: int) -> np.ndarray:
+            weighted = products * weights.reshape(-1, *[1] * (products.ndim - 1))
+            return _Means(weighted, trained, keep=False).after(slower, periods)
+
+        level, d = levels.after(memory, horizon), x.shape[1]
+        if d <= _COMPONENTS or (d <= _MOST_FACTORS and trained * d * d <= _MOST_NUMBERS):
+            return Forecast(level, forecast(y[:, :, None] * y[:, None, :], horizon), unit)
+        u = y / np.sqrt(forecast(y * y, 1)[:-1])
+        weighted = (u * np.sqrt(weights[:, 0]))[:trained]
+        axes = np.linalg.qr(principal_components(weighted, _COMPONENTS)[1].T)[0].T
+        f = u @ axes.T
+        common = forecast(f[:, :, None] * f[:, None, :], horizon)
+        rest = forecast(((u * u).sum(axis=1) - (f * f).sum(axis=1)) / (d - len(axes)), horizon)
+        return _WideForecast(level, forecast(y * y, horizon), unit, axes, common, rest)
 
     @cached_property
     def deviations(self) -> np.ndarray:
@@ -93,6 +116,52 @@ class Forecast:
         """The log determinant of the root."""
         values = self._correlations[0][places]
         return (np.log(self.deviations[places]) + np.log(values) / 2).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class _WideForecast(Forecast):
+    """`shape` holds only the variances. R is `common` along the `axes`, and `rest` across them."""
+
+    axes: np.ndarray
+    common: np.ndarray
+    rest: np.ndarray
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        return self.unit * np.sqrt(self.shape * self.level[:, None])
+
+    @cached_property
+    def _across(self) -> int:
+        return self.axes.shape[1] - len(self.axes)
+
+    @cached_property
+    def _mean_diagonal(self) -> np.ndarray:
+        """What `common` and `rest` are divided by, to make R's diagonal 1 on average."""
+        return (np.einsum("tii->t", self.common) + self._across * self.rest) / self.axes.shape[1]
+
+    @cached_property
+    def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
+        values, vectors = np.linalg.eigh(self.common / self._mean_diagonal[:, None, None])
+        return np.maximum(values, _SMALLEST_EIGENVALUE), vectors
+
+    def _rest_at(self, places: np.ndarray | int) -> np.ndarray:
+        return np.maximum((self.rest / self._mean_diagonal)[places], _SMALLEST_EIGENVALUE)
+
+    def _by_power(self, x: np.ndarray, places: np.ndarray | int, power: float) -> np.ndarray:
+        along, across = x @ self.axes.T, self._rest_at(places)[..., None] ** power
+        return across * x + (super()._by_power(along, places, power) - across * along) @ self.axes
+
+    def log_volume(self, places: np.ndarray | int) -> np.ndarray:
+        along = np.log(self._correlations[0][places]).sum(axis=-1)
+        correlations = along + self._across * np.log(self._rest_at(places))
+        return np.log(self.deviations[places]).sum(axis=-1) + correlations / 2
+
+
+def _judges(y: np.ndarray, z: np.ndarray) -> np.ndarray | slice:
+    """All the factors, or of a wide book an even spread from the least like the loss to the most."""
+    if y.shape[1] <= _JUDGES:
+        return slice(None)
+    return np.argsort(np.abs(z @ y))[np.linspace(0, y.shape[1] - 1, _JUDGES).astype(int)]
 
 
 def _standardized(x: np.ndarray, trained: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rvst.data.history import History
 from rvst.errors import Caution
+from rvst.laws.scatter import Scatter
 from rvst.laws.settings import Settings
 from rvst.progress import Tick
 
@@ -95,6 +96,11 @@ class Law(ABC):
     @abstractmethod
     def marginal_mode(self, factor: int) -> float:
         """Where a factor that was screened out is held."""
+
+    @property
+    def elliptical_scatter(self) -> Scatter | None:
+        """The shape of its contours, if they are ellipses. Such a density has only one peak."""
+        return None
 
     def exact_mode(
         self, lower: np.ndarray, upper: np.ndarray, beyond: Plane | None

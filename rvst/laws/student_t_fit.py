@@ -27,9 +27,7 @@ def maximum_likelihood(
     quicker form of EM), and then maximizes the likelihood itself over nu. Rows on which nothing
     moved, such as filled-in holidays, are left out.
     """
-    moved = x.any(axis=1)
-    if x.shape[1] > 1 and moved.sum() > x.shape[1] and np.ptp(x[moved], axis=0).all():
-        x = x[moved]
+    x = x[moving_rows(x, x.shape[1])]
     centre = np.median(x, axis=0)
     spread = np.abs(x - centre).mean(axis=0)
     z, d = (x - centre) / spread, x.shape[1]
@@ -51,6 +49,14 @@ def maximum_likelihood(
     scale = (scale + scale.T) / 2
     stale = tied if nu == floor > SMALLEST_NU else ()
     return centre + spread * location, scale * np.outer(spread, spread), nu, stale
+
+
+def moving_rows(x: np.ndarray, fewest: int) -> np.ndarray:
+    """Marks the rows on which something moved, if more than `fewest` can be fitted alone."""
+    moved = x.any(axis=1)
+    if moved.all() or (x.shape[1] > 1 and moved.sum() > fewest and np.ptp(x[moved], axis=0).all()):
+        return moved
+    return np.ones(len(x), bool)
 
 
 def best_nu(q: np.ndarray, d: int, floor: float = SMALLEST_NU) -> float:

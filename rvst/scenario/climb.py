@@ -9,36 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from rvst.scenario.optimum import Optimum
 from rvst.scenario.problem import Problem, Values
-
-#: A slack this little below zero is rounding, and the answer is moved across afterwards.
-FEASIBLE = -2e-6
-_WORST = 1e8
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Where a start ended. `starts` counts those that ended there: none, for a closed form."""
-
-    point: np.ndarray
-    objective: float
-    slack: float
-    smallest_tail: float
-    converged: bool = True
-    starts: int = 1
-
-    @classmethod
-    def at(cls, problem: Problem, point: np.ndarray) -> Optimum:
-        return cls.of(point, problem.evaluate(point[None], gradient=False), converged=True)
-
-    @classmethod
-    def of(cls, point: np.ndarray, values: Values, converged: bool) -> Optimum:
-        objective = values.objective[0] if values.objective[0] > -_WORST else -np.inf
-        return cls(point, objective, values.slack[0], values.smallest_tail[0], converged)
-
-    @property
-    def feasible(self) -> bool:
-        return bool(np.isfinite(self.objective) and self.slack >= FEASIBLE)
+from rvst.scenario.wide_climb import wide_climb
 
 
 class _Spent(Exception):
@@ -98,12 +71,10 @@ class _Whitened:
 
     def at(self, y: np.ndarray) -> Values:
         if y.tobytes() != self._y:
-            values = self.problem.evaluate(self.point(y)[None], gradient=True)
-            if not np.isfinite(np.concatenate([part.ravel() for part in values])).all():
-                worst, flat = np.array([-_WORST]), np.zeros((1, len(self.start)))
-                values = Values(worst, flat, worst, flat, np.zeros(1))
+            point = self.point(y)
+            values = self.problem.evaluate(point[None], gradient=True).or_worst()
             self._y, self._values = y.tobytes(), values
-            self.record.add(Optimum.of(self.point(y), values, converged=False))
+            self.record.add(Optimum.of(point, values, converged=False))
         return self._values
 
     def constraints(self) -> list[dict[str, Any]]:
@@ -135,6 +106,8 @@ def climb(
     """
     if not problem.free:
         return Optimum.at(problem, start)
+    if problem.history.is_wide:
+        return wide_climb(problem, start)
     ridges = ridges_at(problem, start) if ridges is None else ridges
     record = _Record(left=120 + 30 * len(problem.free))
     with suppress(_Spent), np.errstate(all="ignore"):

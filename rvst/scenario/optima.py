@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from rvst.data.wording import listed
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import CLAMP
 from rvst.maps.doubts import misfit_warning
-from rvst.scenario.climb import FEASIBLE, Optimum
+from rvst.scenario.optimum import FEASIBLE, Optimum
 from rvst.scenario.problem import LargestLoss, ModeBeyond, Problem
 from rvst.scenario.question import Answer, Question
 from rvst.scenario.search import far_apart, fast_search, paper_search, warm_search
@@ -108,7 +109,7 @@ def _doubts(problem: Problem, optimum: Optimum, is_best: bool) -> list[Caution]:
     limits = problem.law.limits[:, : history.d]
     edge = np.abs(optimum.point[: history.d] - limits) < 1e-6 * history.spread[:-1]
     if edge.any() or optimum.smallest_tail <= CLAMP:
-        names = ", ".join(repr(history.names[j]) for j in np.flatnonzero(edge.any(axis=0)))
+        names = listed((history.names[j] for j in np.flatnonzero(edge.any(axis=0))), 20)
         text = (
             f"The scenario lies at the edge of what the model can resolve{names and ' in '}{names}"
             f": it needs a probability within {CLAMP:.0e} of 0 or 1. Do not rely on it. Lower the "

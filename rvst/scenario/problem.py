@@ -11,9 +11,12 @@ import numpy as np
 
 from rvst.data.history import History
 from rvst.laws.base import Law, Plane
+from rvst.laws.scatter import Dense, Scatter
 from rvst.maps.base import LossMap
 
 _TANGENTS = 6
+#: Minus this stands for an objective or a slack that is not finite.
+WORST = 1e8
 
 
 class Values(NamedTuple):
@@ -24,6 +27,13 @@ class Values(NamedTuple):
     slack: np.ndarray
     slack_gradient: np.ndarray
     smallest_tail: np.ndarray
+
+    def or_worst(self) -> Values:
+        """Those of one point; if any is not finite, values that a climb turns back from."""
+        if np.isfinite(np.concatenate(self, axis=None)).all():
+            return self
+        worst, flat = np.array([-WORST]), np.zeros(self.objective_gradient.shape)
+        return Values(worst, flat, worst, flat, np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +76,12 @@ class Problem(ABC):
 
     @cached_property
     def free(self) -> list[int]:
-        return [j for j in self.history.order[:-1] if self.lower[j] < self.upper[j]]
+        history = self.history
+        order = range(history.d) if history.is_wide else history.order[:-1]
+        return [j for j in order if self.lower[j] < self.upper[j]]
 
     def held(self) -> list[int]:
-        return [j for j in range(self.history.d) if j not in self.free]
+        return sorted(set(range(self.history.d)) - set(self.free))
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -81,10 +93,43 @@ class Problem(ABC):
         basis[free] = history.spread[free, None] * factor[len(held) :, len(held) :]
         return basis
 
+    @cached_property
+    def units(self) -> np.ndarray:
+        """The usual size of each coordinate of a point."""
+        return np.append(self.history.spread[:-1], np.ones(len(self.lower) - self.history.d))
+
+    @cached_property
+    def _unmixing(self) -> np.ndarray:
+        return np.linalg.inv(self.basis[self.free]).T
+
+    def standardized(self, steps: np.ndarray) -> np.ndarray:
+        """The free coordinates of steps, in units of `basis`; on a wide book, in `units`."""
+        if self.history.is_wide:
+            return (steps / self.units)[..., self.free]
+        return steps[..., self.free] @ self._unmixing
+
     def distance(self, point: np.ndarray, other: np.ndarray) -> float:
-        """In units of `basis`."""
-        free = self.free
-        return float(np.linalg.norm(np.linalg.solve(self.basis[free], (point - other)[free])))
+        return float(np.linalg.norm(self.standardized(point - other)))
+
+    @cached_property
+    def metric(self) -> Scatter:
+        """About how the coordinates vary together, for the search of a wide book."""
+        own, d = self.law.elliptical_scatter, self.history.d
+        if own is not None and len(self.lower) == d:
+            return own
+        correlation = np.eye(len(self.lower)) * (1 + 1e-6)
+        correlation[:d, :d] += self.history.correlation[:d, :d] - np.eye(d)
+        return Dense(correlation * np.outer(self.units, self.units))
+
+    def strays(self, point: np.ndarray, start: np.ndarray) -> bool:
+        """Whether a climb has left for one of a wide vine's false peaks.
+
+        Thousands of tail-dependent pairs multiply into peaks that are high, hold no probability,
+        and lie many times as far out as any scenario: further from a start than it is long, and
+        than a usual day is.
+        """
+        reach = max(self.distance(start, self.centre), np.sqrt(len(self.free)))
+        return self.law.elliptical_scatter is None and self.distance(point, start) > reach
 
 
 class Mode(Problem):

@@ -18,6 +18,7 @@ from rvst.errors import NoScenarioError
 from rvst.laws.base import Law
 from rvst.maps.base import LossMap
 from rvst.progress import progress
+from rvst.scenario.splitting import split_sample
 
 _ADAPTATIONS = 4
 _MOST_DRAWS = 40
@@ -96,6 +97,8 @@ def stressed_sample(
     if loss_map.is_linear:
         if exact := law.exact_sample(loss_map.tangent(modes[0], threshold), n, rng):
             return Sample(exact[0], n, n, exact[1])
+    if loss_map.history.is_wide and law.elliptical_scatter is not None:
+        return Sample(*split_sample(law, loss_map, threshold, n, rng))
     batch = 500 + 50 * modes.shape[1]
     with progress("Sampling", _ADAPTATIONS * batch + (4 + _MARKOV_STEPS) * n) as tick:
 

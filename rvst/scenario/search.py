@@ -9,14 +9,25 @@ from typing import Iterable, Iterator
 import numpy as np
 
 from rvst.bridge.session import call
+from rvst.errors import NoScenarioError
+from rvst.laws.width import VINE_LIMIT
 from rvst.progress import Tick, progress
-from rvst.scenario.climb import Optimum, climb, ridges_at
+from rvst.scenario.climb import climb, ridges_at
+from rvst.scenario.optimum import Optimum
 from rvst.scenario.problem import Problem
 from rvst.scenario.starts import starting_points
+from rvst.scenario.wide_climb import smoothed
 
 #: Starts agree when their objectives are this close.
 AGREEMENT = 0.01
 _PENALTY = 200.0
+#: A wide book's start keeps this share of its day's own noise, so that no two are the same.
+_OWN_NOISE = 0.1
+_WIDE_STARTS = 24
+
+
+class FalsePeak(NoScenarioError):
+    """Every climb left the data for a false peak of a wide vine."""
 
 
 def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Optimum]:
@@ -26,6 +37,8 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
     if not problem.free:
         return ranked(problem, [Optimum.at(problem, problem.centre)])
     rng, size = np.random.default_rng(seed), len(problem.free)
+    if problem.history.is_wide:
+        return _wide_search(problem, rng, thorough)
     days = starting_points(problem, max(20, 3 * size), rng)
     least = 30 if thorough else min(2 + size, 8)
     found: list[Optimum] = []
@@ -42,6 +55,29 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
             if len(found) >= 3 * least or (len(found) >= least and best and best[0].starts >= 3):
                 break
     return ranked(problem, [_polished(problem, optimum) for optimum in ranked(problem, found)])
+
+
+def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> list[Optimum]:
+    """Evolution finds nothing among so many factors, so the climbs start from smoothed days."""
+    days = starting_points(problem, _WIDE_STARTS, rng)
+    centres = np.array([smoothed(problem, day) for day in days])
+    starts = _spread_out(problem, centres + _OWN_NOISE * (days - centres))
+    least = 3 if problem.loss_map.is_linear or problem.loss_map.is_slow else 6
+    least *= 1 + thorough
+    found: list[Optimum] = []
+    with progress("Searching", least) as tick:
+        for start in starts:
+            found.append(climb(problem, start))
+            tick(1)
+            best = ranked(problem, found)[:1]
+            if len(found) >= 2 * least or (len(found) >= least and best and best[0].starts > 1):
+                break
+    if not best and any(optimum.strayed for optimum in found):
+        raise FalsePeak(
+            "The vine's density has no peak near the data at this loss: it only rises towards "
+            "false ones, as a vine of many factors can. Fit with law='t'."
+        )
+    return ranked(problem, found)
 
 
 def warm_search(problem: Problem, moves: np.ndarray, seed: int) -> list[Optimum]:
@@ -62,6 +98,10 @@ def paper_search(
     """DEoptim alone, from random populations of ten members a dimension."""
     if not problem.free:
         return fast_search(problem, seed)
+    if problem.history.is_wide and (exact := _exact(problem)):
+        return exact
+    if problem.history.d > VINE_LIMIT or problem.history.is_short:
+        raise NoScenarioError("The paper's search cannot take so wide a book. Use search='fast'.")
     rng, free = np.random.default_rng(seed), problem.free
     box = _box(problem, problem.centre[None])
     found: list[Optimum] = []
@@ -111,8 +151,7 @@ def _polished(problem: Problem, optimum: Optimum) -> Optimum:
 
 def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:
     """The points in turn: the first, then always the one pointing least like any taken so far."""
-    free = problem.free
-    directions = np.linalg.solve(problem.basis[free], (points - problem.centre)[:, free].T).T
+    directions = problem.standardized(points - problem.centre)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
     likeness, k = np.full(len(points), -np.inf), 0
     for _ in points:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
-from typing import Any, Callable, NamedTuple
+from dataclasses import asdict, fields
+from typing import Any, Callable, NamedTuple, cast
 
 import numpy as np
 
 from rvst.laws.base import Law
 from rvst.laws.margin import PARAMETERS, Margin
+from rvst.laws.scatter import Dense, LowRank, Scatter
 from rvst.laws.student_t import StudentT
 from rvst.laws.student_t_fit import LARGEST_NU, SMALLEST_NU
+from rvst.laws.student_t_wide import Structure
 from rvst.laws.vine import FAMILIES, Edge, Vine
 from rvst.storage.document import Node
 
@@ -144,7 +146,29 @@ def _edge(node: Node, size: int) -> Edge:
     )
 
 
+def _student_t_to_json(law: StudentT) -> dict[str, Any]:
+    shrunk = {"structure": asdict(law.structure)} if law.structure else {}
+    scatter = {part.name: getattr(law.scatter, part.name) for part in fields(cast(Any, law.scatter))}
+    return {"location": law.location, **scatter, "nu": law.nu, "stale": law.stale, **shrunk}
+
+
 def _student_t_from_json(node: Node, d: int) -> StudentT:
+    stale = tuple(factor.whole(0, d - 1) for factor in node["stale"].items())
+    nu, structure = node["nu"].number(SMALLEST_NU, LARGEST_NU), None
+    if (saved := node.get("structure", None)).value is not None:
+        kept = saved["kept"].numbers(d)
+        if ((kept < 0) | (kept > 1)).any():
+            saved["kept"].refuse("must hold shares, from 0 to 1")
+        structure = Structure(saved["components"].whole(1, d), kept, saved["drift"].number(0, 1))
+    return StudentT(node["location"].numbers(d), _scatter(node, d), nu, stale, structure)
+
+
+def _scatter(node: Node, d: int) -> Scatter:
+    if "loadings" in node.of_type(dict):
+        diagonal = node["diagonal"].numbers(d)
+        if (diagonal <= 0).any():
+            node["diagonal"].refuse("must be positive")
+        return LowRank(diagonal, node["loadings"].numbers(None, d))
     scale = node["scale"].numbers(d, d)
     try:
         np.linalg.cholesky(scale)
@@ -152,10 +176,7 @@ def _student_t_from_json(node: Node, d: int) -> StudentT:
         node["scale"].refuse("must be positive definite")
     if not np.array_equal(scale, scale.T):
         node["scale"].refuse("must be symmetric")
-    stale = tuple(factor.whole(0, d - 1) for factor in node["stale"].items())
-    return StudentT(
-        node["location"].numbers(d), scale, node["nu"].number(SMALLEST_NU, LARGEST_NU), stale
-    )
+    return Dense(scale)
 
 
 class SavedForm(NamedTuple):
@@ -166,4 +187,4 @@ class SavedForm(NamedTuple):
 
 
 #: Every law but the vine, whose members have stood at the top of the file since version 1.
-SAVED_LAWS = {StudentT.name: SavedForm(asdict, _student_t_from_json)}
+SAVED_LAWS = {StudentT.name: SavedForm(_student_t_to_json, _student_t_from_json)}

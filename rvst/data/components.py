@@ -1,0 +1,20 @@
+"""The first few principal components, at a cost that is linear in the rows and the columns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_SPARE, _POWER_STEPS = 8, 2
+
+
+def principal_components(y: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal scores of shape (n, count), and the loadings scores' y, the largest first.
+
+    By Halko, Martinsson and Tropp's subspace iteration, from a start that is always the same.
+    """
+    scores = np.random.default_rng(0).standard_normal((len(y), min(count + _SPARE, *y.shape)))
+    for _ in range(_POWER_STEPS + 1):
+        scores = np.linalg.qr(y @ np.ascontiguousarray((scores.T @ y).T))[0]
+    loadings = scores.T @ y
+    turn = np.linalg.eigh(loadings @ loadings.T)[1][:, ::-1][:, :count]
+    return scores @ turn, turn.T @ loadings

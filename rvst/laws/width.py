@@ -1,0 +1,44 @@
+"""How wide a book each law takes, and what is said near and past that."""
+
+from __future__ import annotations
+
+from rvst.data.history import History
+from rvst.errors import Caution
+
+#: The most factors for a vine. Beyond them the Student t is the default.
+VINE_LIMIT = 500
+#: Beyond this many a vine is fitted only if it is asked for, and then with a warning.
+VINE_ADVISED = 100
+#: Processor seconds for each row and pair copula, by fitter, on the machine of docs/performance.md.
+_SECONDS = {"fast": 1e-6, "library": 1.7e-4}
+
+
+def default_law(d: int) -> str:
+    return "vine" if d <= VINE_LIMIT else "t"
+
+
+def too_wide_for_a_vine(d: int) -> str:
+    return (
+        f"A vine takes at most {VINE_LIMIT} factors, and this book has {d:,}. Use law='t', the "
+        "default at this width, with the method 'auto' or 'gkk'."
+    )
+
+
+def unwise_vine(history: History, pairs: int, fitter: str) -> list[Caution]:
+    """What to say before a vine with this many pair copulas is fitted."""
+    if history.d <= VINE_ADVISED:
+        return []
+    seconds = _SECONDS[fitter] * pairs * len(history.values)
+    text = (
+        f"A vine of {history.d} factors has {pairs:,} pair copulas, and takes about "
+        f"{_duration(seconds)} on one core to fit. Its density has false peaks far from the data, "
+        "so the search keeps near the data. law='t' (--law t) takes seconds, and suits this width."
+    )
+    return [Caution("wide-vine", text)]
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in ("hours", 3600), ("minutes", 60):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(round(seconds, -1), 10):.0f} seconds"
