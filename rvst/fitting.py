@@ -6,7 +6,7 @@ import datetime as dt
 import os
 from typing import Any, Hashable, Iterable, Mapping, Sequence
 
-from rvst.data.checks import checked, require_rows_per_variable
+from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.errors import require_choice
 from rvst.laws.choice import LAWS
@@ -20,7 +20,7 @@ def fit(
     factors: Any,
     loss: Any = None,
     *,
-    law: str = "vine",
+    law: str | None = None,
     conditions: str | dt.date = "all",
     margins: str | Mapping[Any, str] = "auto",
     family_set: str | Iterable[str] | None = None,
@@ -44,7 +44,8 @@ def fit(
         Positive when money is lost.
     law : {"vine", "t", "auto"}
         The paper's vine copula; a multivariate Student t, which is quicker and steadier; or the t
-        unless the vine's density is clearly better. The keywords from `family_set` on, but for
+        unless the vine's density is clearly better. The default is the vine up to 500 factors, and
+        the t beyond; "auto" tries a vine up to 100. The keywords from `family_set` on, but for
         `screen`, concern only the vine.
     conditions : {"all", "today", "stressed"} or a date
         Take the whole history as it is, or rescale it to the volatilities and correlations that
@@ -78,7 +79,6 @@ def fit(
     """
     options = {name: value for name, value in locals().items() if name not in ("factors", "loss")}
     book, warnings = checked(factors, loss)
-    require_rows_per_variable(book)
     history = History.of(book)
     model = Model(book, history, settings_of(history.names, **options))
     return StressModel(fitted(model, warnings))

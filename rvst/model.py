@@ -19,8 +19,9 @@ from rvst.laws.choice import LAWS, SIMPLEST, Gain, gain, row_scores
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin, margin_of
 from rvst.laws.screening import screened_out
-from rvst.laws.settings import Settings
+from rvst.laws.settings import VINE_LIMIT, Settings
 from rvst.laws.vine_law import VineLaw
+from rvst.laws.width import VINE_ADVISED, too_wide_for_a_vine, unwise_vine
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.exact import ExactBook
@@ -68,6 +69,30 @@ class Model:
 
     def __post_init__(self) -> None:
         require_choice("law", self.settings.law, [*LAWS, "auto"])
+        if self.settings.law == VineLaw.name:
+            self._require_room_for_a_vine()
+        if self.book.exposures is None or self.settings.screen:
+            require_rows_per_variable(self.book)
+
+    def _require_room_for_a_vine(self) -> None:
+        if self.observed.d > VINE_LIMIT:
+            raise InputError(too_wide_for_a_vine(self.observed.d))
+        require_rows_per_variable(self.book)
+
+    @property
+    def vine_refusal(self) -> str | None:
+        """Why no vine can be fitted, if none can."""
+        try:
+            self._require_room_for_a_vine()
+        except InputError as error:
+            return str(error)
+        return None
+
+    @property
+    def rival_laws(self) -> list[str]:
+        """The laws to compare: a vine only if it is fitted already, or the book suits one."""
+        suits = self.observed.d <= VINE_ADVISED and not self.observed.is_short
+        return [name for name in LAWS if name != VineLaw.name or suits or name in self.laws]
 
     @property
     def parts(self) -> Parts:
@@ -135,6 +160,10 @@ class Model:
     def law_named(self, name: str) -> Law:
         if name not in self.laws:
             start = self.template.laws.get(name)
+            if name == VineLaw.name:
+                self._require_room_for_a_vine()
+                if start is None and self.observed.origins is None:
+                    warn(*unwise_vine(self.observed, self.settings))
             self.laws[name] = LAWS[name].fit(self.history, self.settings, self.screened, start)
         return self.laws[name]
 
@@ -151,7 +180,8 @@ class Model:
         name = self.known.chosen_law or self.template.chosen_law or self.settings.law
         if name != "auto":
             return name
-        better = [name for name in LAWS if self.gain_over_simplest(name).is_clear]
+        rivals = [name for name in self.rival_laws if name != SIMPLEST]
+        better = [name for name in rivals if self.gain_over_simplest(name).is_clear]
         return max(better, key=self.gain_over_simplest, default=SIMPLEST)
 
     @property
@@ -202,9 +232,9 @@ class Model:
     def _new_map(self, name: str) -> LossMap:
         if name not in MAP_NAMES:
             return ExactBook(self.observed, name, cast(Positions, Positions.of(self.book)))
-        require_rows_per_variable(self.book)
         if name in VINE_MAPS:
             return VINE_MAPS[name](self.history, name, self.vine, self.settings)
+        require_rows_per_variable(self.book)
         if name in DEGREES:
             return Polynomial(self.observed, name, self._regressors, DEGREES[name])
         return self.smooth_map
@@ -253,4 +283,5 @@ def fitted(model: Model, of_the_data: Sequence[Caution]) -> Model:
     if VineLaw.name in model.template.laws:
         model.joint_vine if model.template.joint_vine else model.vine
     warn(*found)
+    found += unwise_vine(model.observed, model.settings) if model.has_vine_law else []
     return replace(model, warnings=(*of_the_data, *found), known=model.parts, template=Parts())

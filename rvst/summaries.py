@@ -43,7 +43,7 @@ def _quantiles(model: Model) -> pd.DataFrame:
 def _laws(model: Model) -> pd.DataFrame:
     """Each law against the one in use; for an update, that law selected afresh too."""
     history, used = model.history, model.chosen_law
-    scored = {name: (model.law_named(name), model.law_scores(name)) for name in LAWS}
+    scored = {name: (model.law_named(name), model.law_scores(name)) for name in model.rival_laws}
     if model.is_update and model.has_vine_law:
         fresh = LAWS[used].fit(history, model.settings, model.screened, None)
         scored[f"{used}, selected afresh"] = fresh, row_scores(fresh, history)

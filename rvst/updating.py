@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rvst.data.checks import checked, require_rows_per_variable
+from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
@@ -23,7 +23,6 @@ _POSITIONS = ("exposures", "gammas", "grids")
 def refitted(earlier: Model, rows: Portfolio) -> Model:
     """With everything selected afresh."""
     book, cautions = checked(rows)
-    require_rows_per_variable(book)
     return fitted(Model(book, History.of(book), earlier.settings), cautions)
 
 
@@ -44,7 +43,6 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     steps = None if book.steps is None else book.steps[columns]
     book = replace(book, factors=book.factors[columns], steps=steps)
     book = checked(book if isinstance(factors, Portfolio) else _described_as(book, earlier.book))[0]
-    require_rows_per_variable(book)
     template = replace(earlier.parts, chosen_map=None, smooth_map=None)
     model = Model(book, History.of(book), earlier.settings, template=template, is_update=True)
     return fitted(model, [*cautions, *_changes_of_meaning(earlier.book, book)])

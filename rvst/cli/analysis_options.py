@@ -67,7 +67,7 @@ _QUESTION: Flags = {
 _FIT: Flags = {
     "law": (
         _one_of(*LAWS, "auto"),
-        "auto is the t, unless the vine is clearly better.  [default: vine]",
+        "auto is the t, unless the vine is clearly better.  [default: vine; t beyond 500 factors]",
     ),
     "conditions": (
         {"metavar": "all|today|stressed|DATE"},

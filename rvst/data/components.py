@@ -14,7 +14,7 @@ def principal_components(y: np.ndarray, count: int) -> tuple[np.ndarray, np.ndar
     """
     scores = np.random.default_rng(0).standard_normal((len(y), min(count + _SPARE, *y.shape)))
     for _ in range(_POWER_STEPS + 1):
-        scores = np.linalg.qr(y @ np.ascontiguousarray((scores.T @ y).T))[0]
-    loadings = scores.T @ y
+        scores = np.linalg.qr(y @ np.ascontiguousarray((scores.T.copy() @ y).T))[0]
+    loadings = scores.T.copy() @ y
     turn = np.linalg.eigh(loadings @ loadings.T)[1][:, ::-1][:, :count]
     return scores @ turn, turn.T @ loadings

@@ -10,10 +10,13 @@ from typing import Any, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from rvst.data.conditions import ALL, conditions_name
+from rvst.data.wording import listed
 from rvst.errors import InputError, require_choice, require_count
 from rvst.laws.vine import FAMILIES, GROUPS
 
 MARGINS = ("auto", "skew_t", "kde_gpd", "azzalini_t")
+#: The most factors for a vine. Beyond them the Student t is the default.
+VINE_LIMIT = 500
 #: The options that take one of a few names.
 CHOICES = {
     "selcrit": ("aic", "bic"),
@@ -61,6 +64,11 @@ class Settings:
         """As a file holds them."""
         return {k: v for k, v in vars(self).items() if k not in IMPLIED or v != IMPLIED[k]}
 
+    def pair_count(self, d: int) -> int:
+        """The most pair copulas in a vine of d factors and the loss."""
+        trees = min(d, self.trunc_lvl) if isinstance(self.trunc_lvl, int) else d
+        return sum(range(d + 1 - trees, d + 1))
+
     def vine_controls(self, apart: Sequence[int], span: int = 1) -> dict[str, Any]:
         """The `controls` of r/vine.R; `apart` are variables to hold independent of the rest."""
         as_number: dict[Any, Any] = {"auto": math.nan, None: math.inf}
@@ -73,6 +81,8 @@ def settings_for(names: Sequence[Hashable], *, preset: Any, **options: Any) -> S
     defaults = _PRESETS[None if preset is None else require_choice("preset", preset, ["paper"])]
     options.update({name: value for name, value in defaults.items() if options.get(name) is None})
     options["margins"] = _margins(options["margins"], names)
+    if options["law"] is None:
+        options["law"] = "vine" if len(names) - 1 <= VINE_LIMIT else "t"
     return Settings(**options)
 
 
@@ -85,7 +95,7 @@ def _margins(margins: Any, names: Sequence[Hashable]) -> tuple[str, ...]:
     chosen = ["auto"] * len(names)
     for name, family in margins.items():
         if name not in places:
-            known = ", ".join(map(repr, names))
+            known = listed(names)
             raise InputError(f"margins names {name!r}, which is not one of the variables: {known}.")
         chosen[places[name]] = require_choice(f"margins[{name!r}]", family, MARGINS)
     return tuple(chosen)

@@ -18,7 +18,7 @@ from rvst.laws.scatter import Dense, LowRank, Scatter
 from rvst.laws.student_t_fit import best_nu, moving_rows
 
 #: The history is cut into this many stretches of time, which are dealt out to the folds in turn.
-_STRETCHES, _FOLDS = 20, 4
+_STRETCHES, _FOLDS = 18, 3
 #: The counts of components to try. The next list is tried only if the last of one was best.
 _COUNTS = ((1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32), (32, 40, 48, 64, 80, 96, 128))
 _PILOT_COUNT = 5

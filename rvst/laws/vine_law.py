@@ -46,7 +46,7 @@ class VineLaw(Law):
         cls, history: History, settings: Settings, screened: Sequence[int], start: VineLaw | None
     ) -> VineLaw:
         size = history.d + 1
-        with progress("Fitting", size + _edge_count(history.d, settings)) as tick:
+        with progress("Fitting", size + settings.pair_count(history.d)) as tick:
             margins = []
             for j in range(size):
                 margins.append(margin_of(history, j, settings, start.margins[j] if start else None))
@@ -57,7 +57,7 @@ class VineLaw(Law):
         self, history: History, settings: Settings, screened: Sequence[int], start: VineLaw | None
     ) -> VineLaw:
         """An unconstrained vine on the same margins."""
-        with progress("Fitting the joint vine", _edge_count(history.d, settings)) as tick:
+        with progress("Fitting the joint vine", settings.pair_count(history.d)) as tick:
             return self._on(self.margins, False, history, settings, screened, start, tick)
 
     def refitted(self, history: History, settings: Settings) -> VineLaw:
@@ -171,8 +171,3 @@ def copula_data(history: History, settings: Settings, margins: Sequence[Margin])
     if settings.copula_data == "ranks":
         return history.ranks
     return np.column_stack([m.cdf(values) for m, values in zip(margins, history.values.T)])
-
-
-def _edge_count(d: int, settings: Settings) -> int:
-    trees = min(d, settings.trunc_lvl) if isinstance(settings.trunc_lvl, int) else d
-    return sum(range(d + 1 - trees, d + 1))

@@ -4,17 +4,12 @@ from __future__ import annotations
 
 from rvst.data.history import History
 from rvst.errors import Caution
+from rvst.laws.settings import VINE_LIMIT, Settings
 
-#: The most factors for a vine. Beyond them the Student t is the default.
-VINE_LIMIT = 500
-#: Beyond this many a vine is fitted only if it is asked for, and then with a warning.
+#: Beyond this many factors a vine is fitted only if it is asked for, and then with a warning.
 VINE_ADVISED = 100
 #: Processor seconds for each row and pair copula, by fitter, on the machine of docs/performance.md.
 _SECONDS = {"fast": 1e-6, "library": 1.7e-4}
-
-
-def default_law(d: int) -> str:
-    return "vine" if d <= VINE_LIMIT else "t"
 
 
 def too_wide_for_a_vine(d: int) -> str:
@@ -24,11 +19,12 @@ def too_wide_for_a_vine(d: int) -> str:
     )
 
 
-def unwise_vine(history: History, pairs: int, fitter: str) -> list[Caution]:
-    """What to say before a vine with this many pair copulas is fitted."""
+def unwise_vine(history: History, settings: Settings) -> list[Caution]:
+    """What to say before a vine is fitted."""
     if history.d <= VINE_ADVISED:
         return []
-    seconds = _SECONDS[fitter] * pairs * len(history.values)
+    pairs = settings.pair_count(history.d)
+    seconds = _SECONDS[settings.fitter] * pairs * len(history.values)
     text = (
         f"A vine of {history.d} factors has {pairs:,} pair copulas, and takes about "
         f"{_duration(seconds)} on one core to fit. Its density has false peaks far from the data, "

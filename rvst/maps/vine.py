@@ -77,11 +77,16 @@ class VineMedian(VineMap):
     """The conditional median, which comes with the vine's own density in one pass."""
 
     def reported(self, x: np.ndarray) -> np.ndarray:
-        """By rvinecopulib, and not the engine."""
-        return self.vine.loss_quantile(np.full(len(x), 0.5), x)
+        return self._quantiles(np.full(len(x), 0.5), x)
 
     def band(self, move: np.ndarray) -> np.ndarray:
-        return self.vine.loss_quantile(np.array([0.5, 0.025, 0.975]), np.tile(move, (3, 1)))
+        return self._quantiles(np.array([0.5, 0.025, 0.975]), np.tile(move, (3, 1)))
+
+    def _quantiles(self, p: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """By rvinecopulib, unless the vine is so wide that it would take longer than the search."""
+        if self.history.is_wide:
+            return self.vine.terms(x, special.ndtri(p), density=False)[1].loss
+        return self.vine.loss_quantile(p, x)
 
     def at_score(self, law: Law, x: np.ndarray, score: np.ndarray) -> tuple[Density, Quantiles]:
         """The law's density, and the loss's conditional quantile at a normal score."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rvst.data.history import ROWS_PER_VARIABLE
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.wording import counted
 from rvst.regimes.kernel_pca import first_component
@@ -18,14 +19,17 @@ MIN_SIZE = 30
 TOLERANCE = 1e-8
 # Enough to settle BIC to a unit or two, though not the parameters.
 _HINT_TOLERANCE = 1e-6
-_HINT_ROWS = 10_000
+_HINT_ROWS, _HINT_FACTORS = 10_000, 500
 
 
 def regime_hint(book: Portfolio) -> str | None:
     """The verdict in a sentence if a checked portfolio looks like two regimes, else None.
 
-    Of a long history it reads 10,000 rows, chosen at random with a fixed seed.
+    Of a long history it reads 10,000 rows, chosen at random with a fixed seed. It gives no hint
+    on a book too wide for a vine.
     """
+    if book.factors.shape[1] > min(_HINT_FACTORS, len(book.loss) / ROWS_PER_VARIABLE):
+        return None
     if len(book.loss) > _HINT_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(len(book.loss), _HINT_ROWS, replace=False))
         factors = book.factors.iloc[rows]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rvst.errors import Caution, NoScenarioError, warn
 from rvst.maps.doubts import misfit_warning
-from rvst.model import Model
+from rvst.model import VINE_MAPS, Model
 from rvst.progress import progress
 from rvst.scenario.estimators import ESTIMATORS
 from rvst.scenario.evidence import scenario_from
@@ -46,6 +46,8 @@ def solved_each(model: Model, questions: Sequence[Question]) -> list[Outcome]:
     with progress("Searching", len(questions)) as tick:
         for question in questions:
             try:
+                if question.loss_map in tuple(VINE_MAPS) and (reason := model.vine_refusal):
+                    raise NoScenarioError(reason)
                 outcomes.append(solved(model, question))
             except NoScenarioError as error:
                 outcomes.append(error)

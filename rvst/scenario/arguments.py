@@ -8,6 +8,7 @@ from typing import Any, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.data import wording
 from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.laws.settings import CHOICES
@@ -93,7 +94,7 @@ def by_factor(argument: str, given: Any, columns: pd.Index) -> dict[int, Any]:
     places, found = {name: j for j, name in enumerate(columns)}, {}
     for name, value in given.items():
         if name not in places:
-            known = ", ".join(map(repr, columns))
+            known = wording.listed(columns)
             raise InputError(
                 f"{argument} names {name!r}, which is not a factor. They are: {known}."
             )

@@ -99,7 +99,7 @@ def rivals(model: Model, answer: Answer, others: Sequence[Answer]) -> Iterator[C
 
 
 def beyond_history(against: pd.DataFrame, already_said: bool) -> Iterator[Caution]:
-    names = ", ".join(map(repr, against.index[against["extrapolated"].to_numpy()]))
+    names = listed(against.index[against["extrapolated"].to_numpy()], 20)
     if names and not already_said:
         yield Caution(
             "extrapolated",

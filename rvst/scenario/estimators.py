@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,14 @@ from scipy import special
 
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import Law
+from rvst.laws.choice import SIMPLEST
 from rvst.maps.vine import VineMedian
 from rvst.model import Model
 from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
 from rvst.scenario.optima import optima, optimum_near
 from rvst.scenario.problem import Mode, ModeBeyond, Problem, Values, unconstrained
 from rvst.scenario.question import Answer, Question
+from rvst.scenario.search import FalsePeak
 
 
 class Estimator:
@@ -33,17 +35,37 @@ class Estimator:
     def law(self, model: Model) -> Law:
         return model.law
 
-    def problem(self, model: Model, question: Question) -> Problem:
-        parts = model.history, self.law(model), question.map_for(model), question.threshold.loss
+    def problem(self, model: Model, question: Question, law: Law | None = None) -> Problem:
+        law = law or self.law(model)
+        parts = model.history, law, question.map_for(model), question.threshold.loss
         return self.kind(*parts, *question.box_for(model))
 
     def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
         """The distinct optima, best first."""
-        return optima(self.problem(model, question), question, thorough)
+        try:
+            return optima(self.problem(model, question), question, thorough)
+        except FalsePeak as error:
+            law = self._stand_in(model, error)
+        found = optima(self.problem(model, question, law), question, thorough)
+        text = (
+            "The vine's density has no peak near the data at this loss, only false ones far from "
+            "it. This scenario is therefore a Student t's. Fit with law='t'."
+        )
+        doubt = Caution("false-peak", text)
+        return [replace(answer, warnings=(doubt, *answer.warnings)) for answer in found]
+
+    def _stand_in(self, model: Model, error: FalsePeak) -> Law:
+        if self.law(model) is not model.law:
+            raise error
+        return model.law_named(SIMPLEST)
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         """The best move alone, given those that a similar model found."""
-        return optimum_near(self.problem(model, question), starts, question.seed)
+        try:
+            return optimum_near(self.problem(model, question), starts, question.seed)
+        except FalsePeak as error:
+            law = self._stand_in(model, error)
+        return optimum_near(self.problem(model, question, law), starts, question.seed)
 
     def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray | None:
         """95% limits of shape (d, 2), if it has its own."""

@@ -29,6 +29,7 @@ def scenario_from(
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
     parts, baseline, jumps = contributions(loss_map, model.history, move, fitted_loss)
+    log_density = model.law.own_log_density if model.history.is_wide else model.law.log_density
     against = _against_history(book, shocks)
     warnings = [
         *model.warnings,
@@ -59,7 +60,7 @@ def scenario_from(
         fitted_loss_error=error_at(loss_map, move, fitted_loss),
         unexplained=unexplained(loss_map),
         shocks_given_loss=None if given is None else pd.Series(given, shocks.index, name=GIVEN),
-        log_density=float(model.law.log_density(move[None])[0]),
+        log_density=float(log_density(move[None])[0]),
         relative_likelihood=answer.relative_likelihood,
         probability=threshold.probability,
         long_run_probability=threshold.long_run_probability,
@@ -123,6 +124,8 @@ def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
 
 def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
     names = ["vine", "linear"] if model.has_vine_law else ["linear"]
+    if model.book.exposures is not None and not model.has_vine_law and model.history.is_wide:
+        names = ["positions"]  # A regression on so many factors is slow, or cannot be had.
     bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rvst.bridge.session import call
 from rvst.errors import NoScenarioError
-from rvst.laws.width import VINE_LIMIT
+from rvst.laws.settings import VINE_LIMIT
 from rvst.progress import Tick, progress
 from rvst.scenario.climb import climb, ridges_at
 from rvst.scenario.optimum import Optimum
@@ -60,7 +60,7 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
 def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> list[Optimum]:
     """Evolution finds nothing among so many factors, so the climbs start from smoothed days."""
     days = starting_points(problem, _WIDE_STARTS, rng)
-    centres = np.array([smoothed(problem, day) for day in days])
+    centres = smoothed(problem, days)
     starts = _spread_out(problem, centres + _OWN_NOISE * (days - centres))
     least = 3 if problem.loss_map.is_linear or problem.loss_map.is_slow else 6
     least *= 1 + thorough

@@ -67,12 +67,17 @@ class _Curvature(Metric):
         return rows + self._sides[:, numbers].T @ self._middle @ self._sides if self.pairs else rows
 
 
-def smoothed(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """Where an elliptical law would take this start: a day's own noise is no use at this width."""
-    for _ in range(_TANGENTS if problem.constrained else 0):
-        found = _step(problem, problem.metric, problem.centre, point, _at(problem, point))
-        point = point if found is None else found.point
-    return point
+def smoothed(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """Where an elliptical law would take these starts: a day's own noise is no use at this width."""
+    points = points.copy()
+    for _ in range((1 if problem.loss_map.is_linear else _TANGENTS) * problem.constrained):
+        with np.errstate(all="ignore"):
+            values = problem.evaluate(points, gradient=True)
+        for k, point in enumerate(points):
+            own = Values(*(part[k : k + 1] for part in values)).or_worst()
+            if found := _step(problem, problem.metric, problem.centre, point, own):
+                points[k] = found.point
+    return points
 
 
 def wide_climb(problem: Problem, start: np.ndarray) -> Optimum:
