@@ -189,6 +189,10 @@ class Model:
         return self.law_named(self.chosen_law)
 
     @property
+    def simplest_law(self) -> Law:
+        return self.law_named(SIMPLEST)
+
+    @property
     def has_vine_law(self) -> bool:
         return self.chosen_law == VineLaw.name
 

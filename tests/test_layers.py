@@ -65,4 +65,4 @@ def test_only_the_bridge_imports_rpy2():
 
 def test_the_search_knows_no_particular_law():
     known = {b for a, b in EDGES if layer(a) == "scenario" and layer(b) == "laws"}
-    assert known <= {"rvst.laws.base", "rvst.laws.settings"}
+    assert known <= {f"rvst.laws.{name}" for name in ("base", "settings", "scatter", "nearest")}

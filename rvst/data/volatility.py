@@ -4,8 +4,8 @@ The forecast is a *level*, the size of moves in general, times a *shape*, the co
 once that level is divided out. Each is an average of exponentially weighted means, whose memory is
 chosen from the data. Dividing by the level first lets a calm year count as much as one crisis week.
 
-For a wide book the shape is each factor's variance, and the covariance of a few principal components
-of the moves in those units, with one variance for all that they leave.
+For a wide book the shape is each factor's variance, and the covariance of a few principal
+components of the moves in those units, with one variance for all that they leave.
 """
 
 from __future__ import annotations
@@ -158,7 +158,7 @@ class _WideForecast(Forecast):
 
 
 def _judges(y: np.ndarray, z: np.ndarray) -> np.ndarray | slice:
-    """All the factors, or of a wide book an even spread from the least like the loss to the most."""
+    """All the factors, or an even spread of them from the least like the loss to the most."""
     if y.shape[1] <= _JUDGES:
         return slice(None)
     return np.argsort(np.abs(z @ y))[np.linspace(0, y.shape[1] - 1, _JUDGES).astype(int)]

@@ -143,7 +143,7 @@ class LowRank(Scatter):
 
     def whitened(self, v: np.ndarray) -> np.ndarray:
         y, lifted = v / self._own, self._root + np.eye(len(self._root))
-        return y - _divided(self._root, _divided(lifted, y @ self._v.T), "T") @ self._v
+        return y - _divided(lifted, _divided(self._root, y @ self._v.T), "T") @ self._v
 
 
 def _divided(lower: np.ndarray, v: np.ndarray, transposed: str = "N") -> np.ndarray:

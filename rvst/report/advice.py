@@ -71,6 +71,9 @@ def on_update(finding: Finding, book: Portfolio, earlier: Portfolio) -> Iterator
 
 def on_laws(laws: pd.DataFrame, used: str, asked: str) -> Iterator[Caution]:
     """`laws` is the model's table of them."""
+    if "vine" not in laws.index:
+        yield Caution("no-vine", "--law auto chose the Student t: the book is too wide for a vine.")
+        return
     other = laws.loc["t" if used == "vine" else "vine"]
     gain, error = other[["gain", "standard_error"]]
     by = f"{abs(gain):.2g} in log density a row (standard error {error:.2g})"

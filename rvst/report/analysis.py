@@ -16,6 +16,7 @@ from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, NoScenarioError, TooManyFailures, collected, warn
 from rvst.inference.checkpoint import digest
+from rvst.laws.width import VINE_ADVISED
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice
@@ -143,7 +144,8 @@ def analyse(
 
     further = _follow_ups(analysis, log)
     if request.compare:
-        usable = [m for m in ESTIMATORS if model.law == "vine" or not ESTIMATORS[m].needs_vine]
+        quick = model.law == "vine" and book.factors.shape[1] <= VINE_ADVISED
+        usable = [m for m in ESTIMATORS if quick or not ESTIMATORS[m].needs_vine]
         others = [method for method in usable if method not in request.methods]
         further += solve(model, request, questions_by(others, "comparison"))
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}

@@ -10,7 +10,6 @@ from scipy import special
 
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import Law
-from rvst.laws.choice import SIMPLEST
 from rvst.maps.vine import VineMedian
 from rvst.model import Model
 from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
@@ -57,7 +56,7 @@ class Estimator:
     def _stand_in(self, model: Model, error: FalsePeak) -> Law:
         if self.law(model) is not model.law:
             raise error
-        return model.law_named(SIMPLEST)
+        return model.simplest_law
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         """The best move alone, given those that a similar model found."""

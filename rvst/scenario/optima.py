@@ -16,7 +16,9 @@ from rvst.scenario.search import far_apart, fast_search, paper_search, warm_sear
 
 def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]:
     """The distinct optima, best first."""
-    if question.is_constrained and not isinstance(problem, ModeBeyond):
+    # On a wide book, climbs towards a threshold that the bounds rule out would take minutes.
+    dear = problem.history.is_wide and question.is_constrained and problem.closed_form() is None
+    if dear or (question.is_constrained and not isinstance(problem, ModeBeyond)):
         _require_reach(problem, question)
     if question.search == "paper":
         found = paper_search(problem, question.seed)

@@ -72,7 +72,10 @@ def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> 
             best = ranked(problem, found)[:1]
             if len(found) >= 2 * least or (len(found) >= least and best and best[0].starts > 1):
                 break
-    if not best and any(optimum.strayed for optimum in found):
+    strayed = any(optimum.strayed for optimum in found)
+    if strayed:  # A climb that did not settle is then on its way to a false peak too.
+        found = [optimum for optimum in found if optimum.converged]
+    if strayed and not found:
         raise FalsePeak(
             "The vine's density has no peak near the data at this loss: it only rises towards "
             "false ones, as a vine of many factors can. Fit with law='t'."

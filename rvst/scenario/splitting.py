@@ -1,7 +1,7 @@
 """Draws beyond a curved threshold on a wide book, by Au and Beck's (2001) subset simulation.
 
-Importance weights fail among hundreds of factors. Here the draws with the largest losses are copied,
-the copies are parted by Markov steps that stay above those losses, and so on up to the threshold.
+Importance weights fail among hundreds of factors. Here the draws with the largest losses are
+copied, and parted by Markov steps that stay above those losses; and so on up to the threshold.
 """
 
 from __future__ import annotations

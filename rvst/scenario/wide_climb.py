@@ -49,7 +49,7 @@ class _Curvature(Metric):
         else:
             self.size = max(seen / (turned @ change), self.size / 100)
         self.pairs.append((step, change, turned))
-        s, y, hy = map(np.array, zip(*self.pairs))
+        s, y, hy = (np.array(part, float) for part in zip(*self.pairs))
         products = s @ y.T
         inverse = linalg.solve_triangular(products, np.eye(len(s)), check_finite=False)
         corner = inverse.T @ (np.diag(np.diag(products)) + self.size * hy @ y.T) @ inverse
@@ -68,7 +68,7 @@ class _Curvature(Metric):
 
 
 def smoothed(problem: Problem, points: np.ndarray) -> np.ndarray:
-    """Where an elliptical law would take these starts: a day's own noise is no use at this width."""
+    """Where an elliptical law would take these starts: a day's own noise only slows a climb."""
     points = points.copy()
     for _ in range((1 if problem.loss_map.is_linear else _TANGENTS) * problem.constrained):
         with np.errstate(all="ignore"):

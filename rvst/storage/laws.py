@@ -148,7 +148,9 @@ def _edge(node: Node, size: int) -> Edge:
 
 def _student_t_to_json(law: StudentT) -> dict[str, Any]:
     shrunk = {"structure": asdict(law.structure)} if law.structure else {}
-    scatter = {part.name: getattr(law.scatter, part.name) for part in fields(cast(Any, law.scatter))}
+    scatter = {
+        part.name: getattr(law.scatter, part.name) for part in fields(cast(Any, law.scatter))
+    }
     return {"location": law.location, **scatter, "nu": law.nu, "stale": law.stale, **shrunk}
 
 
