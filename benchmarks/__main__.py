@@ -10,14 +10,16 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, growth, replicates
+from benchmarks import against_paper, growth, replicates, wide
 from rvst.bridge.session import call
 from rvst.progress import no_progress
 
 PARTS = {
-    "paper": against_paper.main,
+    "paper": against_paper.fitting,
+    "search": against_paper.searching,
     "replicates": replicates.main,
     "growth": growth.main,
+    "wide": wide.main,
     "sparse": growth.sparse,
 }
 

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import resource
-import sys
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 
 import rvst
-from benchmarks.measure import line, moved, timed
-from rvst.progress import no_progress
+from benchmarks.measure import faster, in_new_process, moved, row, seconds, table, timed, verdict
 
-SIZES = [(3000, 18), (30_000, 18), (3000, 50), (30_000, 50)]
+#: Rows, factors, and how many times as fast as the fit the first scenario is to be.
+SIZES = [(3000, 18, None), (30_000, 18, None), (3000, 50, None), (30_000, 50, 5), (1500, 100, 5)]
+MOST_BYTES = 2e9
 
 
 def market(rows: int, factors: int) -> tuple[np.ndarray, np.ndarray]:
@@ -26,33 +22,26 @@ def market(rows: int, factors: int) -> tuple[np.ndarray, np.ndarray]:
     return x, x.mean(axis=1) + 0.02 * x[:, 0] ** 2
 
 
-def _cost(rows: int, factors: int) -> tuple[float, float, float]:
-    """Seconds to fit, seconds for the default scenario, and the process's peak bytes."""
-    warnings.simplefilter("ignore", rvst.RvstWarning)
-    with no_progress():
-        rvst.fit(*market(300, 3)).scenario()
-        x, loss = market(rows, factors)
-        model, fit = timed(lambda: rvst.fit(x, loss))
-        search = timed(model.scenario)[1]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return fit, search, peak * (1 if sys.platform == "darwin" else 1024)
+def _cost(rows: int, factors: int) -> tuple[float, float]:
+    """Seconds to fit, and for the default scenario."""
+    x, loss = market(rows, factors)
+    model, fit = timed(lambda: rvst.fit(x, loss))
+    return fit, timed(model.scenario)[1]
 
 
 def main() -> None:
-    print("Growth, each size in a new process (target: under 2 GB, and no dearer a row and pair)")
-    for rows, factors in SIZES:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            fit, search, peak = process.submit(_cost, rows, factors).result()
+    table("The vine's growth, each size in a new process")
+    for rows, factors, target in SIZES:
+        (fit, search), peak = in_new_process(_cost, rows, factors)
         each = 1e6 * fit / (rows * factors * (factors + 1) / 2)
-        line(
-            f"{rows:,} rows of {factors} factors",
-            f"fit {fit:.1f} s ({each:.2f} us a row and pair), "
-            f"scenario {search:.1f} s, {peak / 1e6:.0f} MB",
-        )
+        measured = f"{seconds(fit)}, {each:.2f} µs a row and pair, {peak / 1e6:.0f} MB"
+        aim = verdict("2 GB", peak < MOST_BYTES)
+        row(f"fit of {rows:,} rows of {factors} factors", measured, target=aim)
+        faster("its first scenario", search, "its fit", fit, target)
 
 
 def sparse() -> None:
-    print("Sparser vines on portfolio C: the auto scenario at 0.99, against the full vine's")
+    table("Sparser vines on portfolio C, and their `auto` scenario at 0.99")
     book = rvst.datasets.portfolio("C")
     choices: list[dict[str, Any]] = [
         {},
@@ -68,8 +57,9 @@ def sparse() -> None:
         shocks, vine = model.scenario().shocks, model._model.vine.copula.without_last()
         full = shocks if full is None else full
         pairs = sum(edge.family != "indep" for edge in vine.edges)
-        line(
-            str(options or "full"),
-            f"{fit:.1f} s, {vine.trees} trees, {pairs} dependent pairs, "
-            f"AIC {vine.aic:,.0f}, moved {moved(shocks, full)}",
+        row(
+            ", ".join(f"`{name}={value!r}`" for name, value in options.items()) or "full",
+            f"{seconds(fit)}, {vine.trees} trees, {pairs} dependent pairs, AIC {vine.aic:,.0f}",
+            "the full vine's scenario",
+            f"moved {moved(shocks, full)}",
         )
