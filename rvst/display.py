@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from html import escape
-from typing import Any, Sequence
+from typing import Any, Iterable, Sequence
 
 import pandas as pd
 
@@ -16,6 +16,12 @@ def figure(value: float) -> str:
 def plain(label: Any) -> str:
     """A name on one line, with no character that a terminal would obey."""
     return "".join(c if c.isprintable() else " " for c in str(label))
+
+
+def name_list(labels: Iterable[Any], most: int = 30) -> str:
+    """Names as they are, with a long list cut short."""
+    every = [str(label) for label in labels]
+    return ", ".join(every[:most]) + f" and {len(every) - most:,} more" * (len(every) > most)
 
 
 def signed(value: float, percent: bool) -> str:

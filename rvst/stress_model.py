@@ -14,7 +14,7 @@ import pandas as pd
 from rvst.bridge.session import r_object
 from rvst.data.moves import moves_of, paired
 from rvst.data.portfolio import Portfolio
-from rvst.display import as_html, as_text
+from rvst.display import as_html, as_text, name_list
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.inference.bootstrap import DEFAULT_REFIT, bootstrap
 from rvst.inference.intervals import Bootstrap
@@ -457,7 +457,7 @@ class StressModel:
         model = self._model
         return [
             f"StressModel of {len(model.history.values):,} rows: the loss and "
-            + ", ".join(map(str, self._columns)),
+            + name_list(self._columns),
             model.law.description(),
             *([] if model.conditions is None else [model.conditions.description()]),
         ]

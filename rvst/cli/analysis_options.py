@@ -131,15 +131,19 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
         )
     names = [str(name) for name in book.factors.columns]
 
-    def move(flag: str, text: str) -> float:
-        if book.changes == "relative" and text.endswith("%"):
+    labels = dict(zip(names, book.factors.columns))
+
+    def move(flag: str, name: str, text: str) -> float:
+        if book.changes_of(labels[name]) == "relative" and text.endswith("%"):
             return _number(flag, text[:-1]) / 100
         return _number(flag, text)
 
-    def ends(flag: str, text: str) -> tuple[float | None, float | None]:
+    def ends(flag: str, name: str, text: str) -> tuple[float | None, float | None]:
         if text.count(",") != 1:
             raise InputError(f"{flag} needs two ends, as in NAME=-0.01,0.01 or NAME=,0.01.")
-        low, high = (move(flag, end.strip()) if end.strip() else None for end in text.split(","))
+        low, high = (
+            move(flag, name, end.strip()) if end.strip() else None for end in text.split(",")
+        )
         return low, high
 
     given = {name: options[name] for name in (*_QUESTION, "checkpoint")}
@@ -175,7 +179,7 @@ def _level(text: str) -> float:
 
 
 def _by_name(
-    flag: str, entries: Iterable[str], names: Sequence[str], read: Callable[[str, str], Any]
+    flag: str, entries: Iterable[str], names: Sequence[str], read: Callable[[str, str, str], Any]
 ) -> dict[str, Any]:
     """NAME=VALUE entries, split at the last sign, since a name may hold one."""
     values = {}
@@ -190,7 +194,7 @@ def _by_name(
             raise InputError(f"{flag} {entry}: {error}{again}") from None
         if name in values:
             raise InputError(f"{flag} names {name!r} twice. Give it one value.")
-        values[name] = read(flag, text.strip())
+        values[name] = read(flag, name, text.strip())
     return values
 
 
@@ -217,7 +221,9 @@ def _margins(entries: Sequence[str], names: list[str], loss: str) -> str | dict[
         raise InputError("--margins takes one family for all. Give the others as NAME=FAMILY.")
     variables = [*names, loss]
     named = [entry for entry in entries if "=" in entry]
-    chosen = _by_name("--margins", named, list(dict.fromkeys([*variables, "loss"])), lambda _, f: f)
+    chosen = _by_name(
+        "--margins", named, list(dict.fromkeys([*variables, "loss"])), lambda *s: s[-1]
+    )
     if not chosen:
         return general[0]
     return {**{name: family for name in variables for family in general}, **chosen}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rvst.display import as_html, as_text, interval_scope
 from rvst.errors import Caution, InputError, warn
+from rvst.leading import cut_note, leading
 from rvst.scenario.answering import factor_index, stacked
 from rvst.scenario.arguments import number
 from rvst.scenario.question import Question
@@ -80,11 +81,17 @@ class Bootstrap:
             *dict.fromkeys(map(interval_scope, self.scenarios)),
         ]
 
+    def _shown(self) -> tuple[list[str], pd.DataFrame, tuple[Caution, ...]]:
+        shown, d = leading(self.scenarios[0]), len(self.scenarios[0].shocks)
+        rows = (d * np.arange(len(self.scenarios))[:, None] + shown).ravel()
+        lines = self._headline() + cut_note(len(shown), d, "interval() has them all.")
+        return lines, self._interval(0.95).iloc[rows], self.warnings
+
     def __repr__(self) -> str:
-        return as_text(self._headline(), self._interval(0.95), self.warnings)
+        return as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self._interval(0.95), self.warnings)
+        return as_html(*self._shown())
 
 
 def too_few_replicates(count: int, confidence: float) -> list[Caution]:

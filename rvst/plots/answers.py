@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Collection
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scipy import stats
 from rvst.data.wording import listed
 from rvst.display import figure, loss_range, period_name, signed
 from rvst.errors import InputError
+from rvst.leading import MOST_LISTED, leading, others
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
 from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
 from rvst.plots.inputs import Scenario, is_scenario
@@ -19,41 +20,49 @@ from rvst.plots.inputs import Scenario, is_scenario
 _RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on them.
 
 
-def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False) -> Axes:
+def shocks(
+    scenario: Scenario, ax: Axes | None = None, *, percent: bool | Collection[Any] = False
+) -> Axes:
     """A bar for each factor, with its interval if the scenario has one.
 
-    A bar is hatched if it goes beyond every move in the history.
+    A bar is hatched if it goes beyond every move in the history. Of more than 30 factors, the 15
+    that lead the loss are drawn, and then the others' means, by group, if `percent` is True.
 
     Parameters
     ----------
     scenario : Scenario
     ax : Axes, optional
-    percent : bool
-        Show the moves as percentages. Use it only if they are relative changes.
+    percent : bool or list of labels
+        Show the moves as percentages. Use it only if they are relative changes. Where only some
+        are, list those: the bars are then in standard deviations, and have no intervals.
     """
     if not is_scenario(scenario):
         raise InputError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
-    table = scenario.summary()
-    moves, rows = table["shock"].to_numpy(), np.arange(len(table))
+    relative = set(percent) if isinstance(percent, Collection) else set()
+    percent = bool(percent) and not relative
+    table, count = _bars(scenario, percent)
+    moves, rows = table["std_devs" if relative else "shock"].to_numpy(), np.arange(len(table))
+    with_interval = scenario.interval is not None and not relative
     ax = axes(ax, (WIDTH, 1.5 + 0.24 * len(table)))
     bars = ax.barh(rows, moves, 0.66, color=[_RISE if move > 0 else _FALL for move in moves])
-    for bar, extrapolated in zip(bars, table["extrapolated"]):
+    for bar in bars[count:]:
+        bar.set(alpha=0.5)
+    for bar, extrapolated in zip(bars, table["extrapolated"][:count]):
         if extrapolated:
             bar.set(hatch="///", edgecolor="white", linewidth=0)
     low = high = moves
-    if scenario.interval is not None:
+    if with_interval:
         # A percentile interval need not hold its estimate, so it is drawn from its own middle.
         lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
         ax.errorbar(
             (lower + upper) / 2, rows, xerr=(upper - lower) / 2, fmt="none", color=INK, capsize=3
         )
         low, high = np.fmin(moves, lower), np.fmax(moves, upper)
-    for row, move, left, right in zip(rows, moves, low, high):
+    texts = [signed(move, percent or name in relative) for name, move in table["shock"].items()]
+    for row, move, text, left, right in zip(rows, moves, texts, low, high):
         end, gap, side = (right, 5, "left") if move >= 0 else (left, -5, "right")
         place: dict[str, Any] = dict(textcoords="offset points", ha=side, va="center")
-        ax.annotate(
-            signed(move, percent), (end, int(row)), (gap, 0), fontsize=9, color=INK, **place
-        )
+        ax.annotate(text, (end, int(row)), (gap, 0), fontsize=9, color=INK, **place)
     start, stop = min(low.min(), 0), max(high.max(), 0)
     room = 0.13 * (stop - start) or 1
     ax.set_xlim(start - room * (low < 0).any(), stop + room * (high >= 0).any())
@@ -64,10 +73,13 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     ax.spines["left"].set_visible(False)
     if percent:
         as_percent(ax.xaxis)
-    notes = ["with its 95% interval for this loss"] * (scenario.interval is not None)
-    notes += ["hatched where beyond the history"] * bool(table["extrapolated"].any())
-    label = ", ".join(["Move", *notes])
-    if scenario.interval is not None and scenario.threshold_interval is not None:
+    notes = ["with its 95% interval for this loss"] * with_interval
+    notes += ["hatched where beyond the history"] * bool(table["extrapolated"][:count].any())
+    label = ", ".join(["Move in standard deviations" if relative else "Move", *notes])
+    if count < len(scenario.shocks):
+        label += f"\nThe {count} leading factors of {len(scenario.shocks):,}"
+        label += ", and in pale bars the mean move of the others" * percent
+    if with_interval and scenario.threshold_interval is not None:
         label += (
             f"\nThe level's own 95% interval is a loss of {loss_range(scenario.threshold_interval)}"
         )
@@ -80,10 +92,18 @@ def shocks(scenario: Scenario, ax: Axes | None = None, *, percent: bool = False)
     return ax
 
 
+def _bars(scenario: Scenario, with_means: bool) -> tuple[pd.DataFrame, int]:
+    """A row for each bar, and how many of those are single factors."""
+    table, shown = scenario.summary(), leading(scenario)
+    means = {each.name: table["shock"].iloc[each.places].mean() for each in others(scenario, shown)}
+    rest = [pd.Series(means).to_frame("shock")] if with_means and means else []
+    return pd.concat([table.iloc[shown], *rest]), len(shown)
+
+
 def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False) -> Axes:
     """Each factor's move against the loss, with hollow points where it is extrapolated.
 
-    The eight factors that move most are coloured and named, and any others are grey.
+    The eight factors that move most are coloured and named, and others are grey, to 30 in all.
 
     Parameters
     ----------
@@ -103,14 +123,15 @@ def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False
     moves, beyond = table.to_numpy(), beyond.astype(bool)
     order = np.argsort(-np.nan_to_num(np.abs(moves)).max(axis=0), kind="stable")
     lines: list[Any] = []
-    for rank, j in enumerate(order):
+    for rank, j in enumerate(order[:MOST_LISTED]):
         named = rank < len(COLOURS)
         style: dict[str, Any] = dict(color=COLOURS[rank] if named else GREY, zorder=2 + named)
         style.update(marker="o", markersize=4 if named else 2, linewidth=1.6 if named else 0.7)
         lines += ax.plot(losses, moves[:, j], **style)
         ax.plot(losses[beyond], moves[beyond, j], linestyle="", markerfacecolor="white", **style)
     names = [literal(table.columns[j]) for j in order[: len(COLOURS)]]
-    names += [f"{len(order) - len(names)} others"] * (len(order) > len(names))
+    grey = len(lines) - len(names)
+    names += [f"{grey} others" if len(lines) == len(order) else f"the next {grey}"] * (grey > 0)
     ax.legend(lines[: len(names)], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.axhline(0, color=INK, linewidth=0.8)
     ticks: list[int] = []

@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 
 from rvst.display import figure
 from rvst.errors import InputError, require_choice
+from rvst.leading import leading
 from rvst.plots.canvas import BLUE, COLOURS, DOTS, GREY, INK, ORANGE, WIDTH
 from rvst.plots.canvas import axes, label_panels, legend_of_panels, literal, panels, short_tick
-from rvst.plots.inputs import Regimes, Scenario, StressModel, history_of, is_scenario, place
+from rvst.plots.inputs import Regimes, Scenario, StressModel, closest, history_of, is_scenario
+from rvst.plots.inputs import panelled, place
 
 
 def against_loss(
@@ -32,7 +34,7 @@ def against_loss(
     model : StressModel
     scenarios : Scenario or list of Scenario
     factor : label, optional
-        By default there is a panel for each.
+        By default there is a panel for each; of more than 30, for the ten that lead.
     ax : Axes or array of Axes, optional
     band : {"vine", "linear"}
         The loss map that gives the band. Under the Student t there is only the linear one.
@@ -40,7 +42,9 @@ def against_loss(
     history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
     require_choice("band", band, ["vine", "linear"])
-    chosen = range(len(names) - 1) if factor is None else [place(factor, names)]
+    chosen = panelled(history, ax) if factor is None else [place(factor, names)]
+    if marked and factor is None and len(chosen) < history.d:
+        chosen = leading(marked[0][0], len(chosen)).tolist()
     if len(names) - 1 in chosen:
         raise InputError(f"factor={factor!r} is the loss. Name a factor.")
     grid = panels(ax, len(chosen), same_y=True)
@@ -80,8 +84,8 @@ def cloud(
     """
     history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
-    closest = np.argsort(-np.abs(history.correlation[-1, :-1]), kind="stable")[:2]
-    chosen = [*closest, -1] if variables is None else [place(name, names) for name in variables]
+    two = np.argsort(-np.abs(closest(history)), kind="stable")[:2]
+    chosen = [*two, -1] if variables is None else [place(name, names) for name in variables]
     if len(chosen) != 3:
         raise InputError(f"A cloud needs three variables, not {len(chosen)}. See against_loss.")
     space: Any = axes(ax, (6.5, 5.5), projection="3d")

@@ -10,7 +10,7 @@ from scipy import special, stats
 from rvst.errors import InputError, require_count
 from rvst.plots.canvas import BLUE, DOTS, GREY, family_name, label_panels, literal
 from rvst.plots.canvas import pair_name, panels
-from rvst.plots.inputs import StressModel, history_of, place, vine_of
+from rvst.plots.inputs import StressModel, history_of, panelled, place, vine_of
 from rvst.plots.trees import edges_in
 
 _CONTOURS = (0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.4)
@@ -25,12 +25,15 @@ def qq(model: StressModel, variable: Any = None, ax: Any = None) -> Any:
     ----------
     model : StressModel
     variable : label, optional
-        A factor, or "loss". By default there is a panel for each.
+        A factor, or "loss". By default there is a panel for each; of more than 30 factors, for
+        the nine that move most closely with the loss.
     ax : Axes or array of Axes, optional
     """
-    names = history_of(model).names
+    history = history_of(model)
+    names, shown = history.names, panelled(history, ax)
+    shown = shown if len(shown) == history.d else shown[:-1]  # The loss takes the last panel.
     table, families = model.summary("quantiles"), model.summary()["family"]
-    chosen = range(len(names)) if variable is None else [place(variable, names)]
+    chosen = [*shown, history.d] if variable is None else [place(variable, names)]
     grid = panels(ax, len(chosen))
     for panel, j in zip(grid, chosen):
         expected, seen = (table.loc[side].to_numpy()[:, j] for side in ("fitted", "observed"))
@@ -50,7 +53,8 @@ def normal_scores(
     ----------
     model : StressModel
     factor : label, optional
-        On the horizontal axis. By default there is a panel for every other variable.
+        On the horizontal axis. By default there is a panel for every other variable; of more than
+        30 factors, for the ten that move most closely with the loss.
     against : label, optional
         On the vertical axis; by default the loss.
     ax : Axes or array of Axes, optional
@@ -58,7 +62,7 @@ def normal_scores(
     history = history_of(model)
     names, scores = history.names, special.ndtri(history.ranks)
     other = len(names) - 1 if against is None else place(against, names)
-    others = [j for j in range(len(names)) if j != other]
+    others = [j for j in [*panelled(history, ax), history.d] if j != other]
     chosen = others if factor is None else [place(factor, names)]
     grid = panels(ax, len(chosen), same_y=True)
     for panel, j in zip(grid, chosen):

@@ -7,10 +7,13 @@ from __future__ import annotations
 
 from typing import Any, Sequence
 
+import numpy as np
+
 from rvst.data.history import History
 from rvst.data.wording import listed
 from rvst.errors import InputError
 from rvst.laws.vine import Vine
+from rvst.leading import MOST_LISTED, PANELS, largest
 
 StressModel = Any
 Scenario = Any
@@ -26,6 +29,20 @@ def history_of(model: StressModel) -> History:
     if not hasattr(model, "scenario"):
         raise InputError(f"model must come from rvst.fit, but it is a {type(model).__name__}.")
     return History.of(model.portfolio)
+
+
+def closest(history: History) -> np.ndarray:
+    """Each factor's correlation with the loss: of normal scores, unless the book is wide."""
+    if not history.is_wide:
+        return history.correlation[-1, :-1]
+    return (history.loss - history.loss.mean()) @ history.x / history.x.std(axis=0)
+
+
+def panelled(history: History, ax: Any) -> list[int]:
+    """The factors that get a panel. Of many, those closest to the loss, unless there are axes."""
+    if history.d <= MOST_LISTED or np.size(ax) >= history.d:
+        return list(range(history.d))
+    return largest(closest(history), PANELS).tolist()
 
 
 def vine_of(model: StressModel, joint: bool = False) -> tuple[Vine, Sequence[Any]]:

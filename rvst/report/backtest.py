@@ -102,7 +102,7 @@ def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
         columns = [("Factor", [*map(plain, names), "Error"])]
         errors = np.nan, day["error"], day["formula_error"], day["gkk_error"]
         for title, move, error in zip(["Happened", "Forecast", "Formula", "gkk"], moves[k], errors):
-            cells = [wording.move(value, book) for value in move[shown]]
+            cells = [wording.move(value, book, name) for value, name in zip(move[shown], names)]
             columns.append((title, [*cells, "" if np.isnan(error) else f"{error:.2f}"]))
         title = (
             f"{plain(row_name(large.index[k]))}: a loss of {wording.amount(day['loss'])}, against "

@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from rvst.display import plain
+from rvst.inference.dependence import dependence_table
 from rvst.laws.margin import PARAMETERS
 from rvst.laws.vine import Edge
+from rvst.leading import MOST_LISTED, leading
 from rvst.plots.canvas import family_name
 from rvst.plots.inputs import vine_of
 from rvst.report.analysis import Analysis
@@ -44,6 +46,7 @@ def bands(finding: Finding) -> Table:
 
 
 def margins(analysis: Analysis) -> Table:
+    shown = [*leading(analysis.lead.answer), -1]
     return [["Variable", "Family", "Parameters", "Anderson-Darling", "At a bound"]] + [
         [
             plain(name),
@@ -52,12 +55,13 @@ def margins(analysis: Analysis) -> Table:
             f"{row[key]:.2f}" if (key := f"anderson_darling_{row['family']}") in row else "",
             row["at_bound"],
         ]
-        for name, row in analysis.model.summary().iterrows()
+        for name, row in analysis.model.summary().iloc[shown].iterrows()
     ]
 
 
 def dependence(analysis: Analysis) -> Table:
-    table = analysis.model.summary("dependence")
+    book = analysis.book
+    table = dependence_table(book.factors.iloc[:, leading(analysis.lead.answer)], book.loss)
     return from_columns(
         [
             ("Factor", map(plain, table.index)),
@@ -107,6 +111,8 @@ def spelled(settings: dict[str, Any]) -> dict[str, str]:
 
 
 def _spelled(value: Any) -> str:
+    if isinstance(value, dict) and len(value) > MOST_LISTED:
+        return f"set for {len(value):,} variables"
     if isinstance(value, dict):
         return "; ".join(f"{plain(name)}: {_spelled(item)}" for name, item in value.items())
     if isinstance(value, (tuple, list)):

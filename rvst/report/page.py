@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from rvst import plots
+from rvst.leading import MOST_LISTED
 from rvst.progress import progress
 from rvst.report import model_tables, tables, wording
 from rvst.report.analysis import Analysis
@@ -29,10 +30,12 @@ def rendered(template: str, **values: Any) -> str:
 
 def as_html(analysis: Analysis, command: str) -> str:
     """`command` is the line that repeats the analysis."""
-    percent = analysis.book.changes == "relative"
+    book = analysis.book
+    relative = [name for name in book.factors.columns if book.changes_of(name) == "relative"]
+    percent = len(relative) == book.factors.shape[1]
 
     def bars(finding: Finding) -> Image:
-        return image(plots.shocks, finding.scenario, titled=False, percent=percent)
+        return image(plots.shocks, finding.scenario, titled=False, percent=percent or relative)
 
     return rendered(
         "report.html",
@@ -46,6 +49,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         remarks=lambda findings: remarks(findings, analysis.model.warnings),
         estimators=ESTIMATORS,
         bars=bars,
+        wide=book.factors.shape[1] > MOST_LISTED,
         figures=_figures(analysis, percent),
     )
 
@@ -59,7 +63,7 @@ def _figures(analysis: Analysis, percent: bool) -> dict[str, Image]:
         "qq": (plots.qq, model),
         "normal_scores": (plots.normal_scores, model),
     }
-    if model.law == "vine":
+    if model.law == "vine" and analysis.book.factors.shape[1] <= MOST_LISTED:
         wanted.update(vine_tree=(plots.vine_tree, model), contours=(plots.contours, model))
     if analysis.volatility is not None:
         wanted["volatility"] = plots.volatility, model

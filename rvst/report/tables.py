@@ -9,10 +9,11 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.data.wording import row_name
-from rvst.display import plain
-from rvst.report.findings import Finding
+from rvst.display import plain, signed
+from rvst.leading import Others, largest, leading, others
+from rvst.report.findings import Finding, answered
 from rvst.report.wording import amount, move, period, price, share
-from rvst.scenario.result import GIVEN, stated_error
+from rvst.scenario.result import GIVEN, Scenario, stated_error
 
 #: Rows of cells, the header first. Each row's first cell names it.
 Table = list[list[str]]
@@ -22,50 +23,90 @@ def from_columns(columns: Iterable[tuple[str, Iterable[str]]]) -> Table:
     return [list(row) for row in zip(*([name, *cells] for name, cells in columns))]
 
 
-def _moves(values: Iterable[float], book: Portfolio) -> list[str]:
-    return [move(value, book) for value in values]
+class _Rows:
+    """A row for each factor that is `shown`, and one for each set of `others`."""
 
+    def __init__(self, book: Portfolio, shown: np.ndarray, others: Sequence[Others] = ()) -> None:
+        self.book, self.shown, self.others = book, shown, others
+        self.labels = book.factors.columns
+        self.names = [*map(plain, self.labels[shown]), *(plain(each.name) for each in others)]
 
-def _factors(book: Portfolio) -> tuple[str, list[str]]:
-    return "Factor", [plain(name) for name in book.factors.columns]
+    @classmethod
+    def of(cls, scenario: Scenario, book: Portfolio) -> _Rows:
+        shown = leading(scenario)
+        return cls(book, shown, others(scenario, shown))
+
+    @classmethod
+    def by_size(cls, moves: np.ndarray, book: Portfolio) -> _Rows:
+        """Led by the exposure times the move, or else by the move in standard deviations."""
+        held = book.exposures
+        return cls(
+            book, largest(moves * np.array(1 / book.factors.std() if held is None else held))
+        )
+
+    def each(self, values: Any, spell: Callable[[Any], str]) -> list[str]:
+        """Cells for the factors shown, and none for the others."""
+        return [*map(spell, np.asarray(values)[self.shown]), *[""] * len(self.others)]
+
+    def pooled(self, values: Any, pool: Callable[[np.ndarray], Any]) -> np.ndarray:
+        values = np.asarray(values)
+        return np.append(values[self.shown], [pool(values[each.places]) for each in self.others])
+
+    def moves(self, values: Any) -> list[str]:
+        """The others have a mean only if all of their moves are relative changes."""
+        book, means = self.book, self.pooled(values, np.mean)
+        cells = [move(value, book, label) for value, label in zip(means, self.labels[self.shown])]
+        for value, each in zip(means[len(cells) :], self.others):
+            alike = all(book.changes_of(label) == "relative" for label in self.labels[each.places])
+            cells.append(signed(value, percent=True) if alike else "")
+        return cells
 
 
 def detail(finding: Finding, book: Portfolio) -> Table:
     """A row per factor: its move, how unusual that is, and what it costs."""
-    summary = finding.answer.summary()
+    summary, rows = finding.answer.summary(), _Rows.of(finding.answer, book)
     columns: list[tuple[str, Iterable[str]]] = [
-        _factors(book),
-        ("Move", _moves(summary["shock"], book)),
+        ("Factor", rows.names),
+        ("Move", rows.moves(summary["shock"])),
     ]
     if "lower" in summary:
-        ends = zip(_moves(summary["lower"], book), _moves(summary["upper"], book))
-        columns.append(("95% interval", map(" to ".join, ends)))
+        ends = list(
+            map(" to ".join, zip(rows.moves(summary["lower"]), rows.moves(summary["upper"])))
+        )
+        columns.append(("95% interval", ends[: len(rows.shown)] + [""] * len(rows.others)))
     for name, other in ("Student t", finding.benchmark), ("Before", finding.previous):
         if other is not None:
-            columns.append((name, _moves(other.shocks, book)))
+            columns.append((name, rows.moves(other.shocks)))
     if GIVEN in summary:
-        columns.append(("Given the loss", _moves(summary[GIVEN], book)))
+        columns.append(("Given the loss", rows.moves(summary[GIVEN])))
+    deviations = rows.pooled(summary["std_devs"], np.mean).round(2) + 0.0
     columns += [
-        ("Std devs", map("{:+.2f}".format, summary["std_devs"].round(2) + 0.0)),
-        ("Percentile", map("{:.2f}".format, summary["percentile"])),
-        ("Contribution", _aligned(summary["contribution"].to_numpy())),
+        ("Std devs", map("{:+.2f}".format, deviations)),
+        ("Percentile", rows.each(summary["percentile"], "{:.2f}".format)),
+        ("Contribution", _aligned(rows.pooled(summary["contribution"], np.sum))),
     ]
     if book.prices is not None:
         columns += [
-            ("Last level", map(price, book.prices.reindex(summary.index))),
-            ("Stressed level", map(price, summary["stressed_level"])),
+            ("Last level", rows.each(book.prices.reindex(summary.index), price)),
+            ("Stressed level", rows.each(summary["stressed_level"], price)),
         ]
     if summary["extrapolated"].any():
-        columns.append(("Extrapolated", np.where(summary["extrapolated"], "yes", "")))
+        marks = np.where(rows.pooled(summary["extrapolated"], np.any), "yes", "")
+        columns.append(
+            (
+                "Extrapolated",
+                [*marks[: len(rows.shown)], *(m and "some" for m in marks[len(rows.shown) :])],
+            )
+        )
     return from_columns(columns)
 
 
 def _aligned(values: np.ndarray) -> list[str]:
     """The same decimals throughout, enough for four digits of the largest."""
-    largest = np.abs(values).max()
-    if not 1e-6 < largest < 1e15:
+    most = np.abs(values).max()
+    if not 1e-6 < most < 1e15:
         return [amount(value) for value in values]
-    decimals = max(0, 3 - int(np.floor(np.log10(largest))))
+    decimals = max(0, 3 - int(np.floor(np.log10(most))))
     return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values]
 
 
@@ -81,13 +122,19 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
     by_regime = len({finding.regime for finding in findings}) > 1
     if ranked:
         facts["Relative likelihood"] = lambda scenario: share(scenario.relative_likelihood)
-    header, names = _factors(book)
-    columns = [(header, [*names, *facts])]
+    found = answered(findings)
+    rows = (
+        _Rows.of(found[0].answer, book)
+        if found
+        else _Rows(book, largest(np.zeros(book.factors.shape[1])))
+    )
+    names = rows.names
+    columns = [("Factor", [*names, *facts])]
     for finding in findings:
         scenario = finding.scenario
         cells = ["-"] * len(names) + ["no answer"] + ["-"] * (len(facts) - 1)
         if scenario is not None:
-            cells = _moves(scenario.shocks, book) + [fact(scenario) for fact in facts.values()]
+            cells = rows.moves(scenario.shocks) + [fact(scenario) for fact in facts.values()]
         regime = "All rows" if finding.regime is None else f"Regime {finding.regime}"
         name = f"No. {finding.rank}" if ranked else regime if by_regime else finding.method
         columns.append((name, cells))
@@ -106,17 +153,19 @@ def nearest(finding: Finding, book: Portfolio) -> Table:
 
 
 def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
-    names = _factors(book)[1]
+    rows = _Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
+    names = rows.names
     columns = [("Level", ["Loss", f"Long run: once in ({period(book)}s)", "Extrapolated", *names])]
     for (level, loss, wait, extrapolated), shocks in zip(rungs.index, rungs.to_numpy()):
         facts = [amount(loss), f"{wait:,.0f}", "yes" if extrapolated else "no"]
-        columns.append((f"{level:.12g}", facts + _moves(shocks, book)))
+        columns.append((f"{level:.12g}", facts + rows.moves(shocks)))
     return from_columns(columns)
 
 
 def sample(moves: pd.DataFrame, book: Portfolio) -> Table:
-    quantiles = [(f"{p:.0%}", _moves(moves.quantile(p), book)) for p in (0.05, 0.5, 0.95)]
-    return from_columns([_factors(book), ("Mean", _moves(moves.mean(), book)), *quantiles])
+    rows = _Rows.by_size(moves.mean().to_numpy(), book)
+    quantiles = [(f"{p:.0%}", rows.moves(moves.quantile(p))) for p in (0.05, 0.5, 0.95)]
+    return from_columns([("Factor", rows.names), ("Mean", rows.moves(moves.mean())), *quantiles])
 
 
 def grouped(findings: Sequence[Finding], *shared: str) -> list[list[Finding]]:

@@ -39,7 +39,7 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
         yield table(tables.side_by_side(group, book))
     for finding in analysis.of_role("assessed"):
         yield _heading("Your scenario") + "\n" + lines(wording.assessment(finding, book))
-        yield table(tables.detail(finding, book))
+        yield "\n".join([table(tables.detail(finding, book)), lines(wording.cut(finding))]).rstrip()
     if analysis.sample is not None:
         yield _heading("Stressed sample") + "\n" + lines(wording.sample_line(analysis.sample))
         yield table(tables.sample(analysis.sample, book))
@@ -58,9 +58,11 @@ def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
     else:
         first = found[0]
         story = f"{wording.story(first, book)} {wording.cause(first)}"
-        yield heading + "\n" + lines(story, wording.how_often(first, book))
+        yield heading + "\n" + lines(story, wording.breadth(first), wording.how_often(first, book))
         for finding in [first, *(other for other in found[1:] if other.replicates)]:
-            yield table(tables.detail(finding, book)) + "\n" + lines(wording.basis(finding))
+            yield table(tables.detail(finding, book)) + "\n" + lines(
+                wording.cut(finding), wording.basis(finding)
+            )
         days = [f"{day} (loss {loss})" for day, _, loss in tables.nearest(first, book)[1:4]]
         yield lines(f"Nearest in history: {', '.join(days)}.")
     if found and len(group) > 1:

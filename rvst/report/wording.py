@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Sequence
+from typing import Any, Sequence
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.data.wording import counted, row_name
 from rvst.display import figure, interval_scope, period_name, plain, signed
 from rvst.laws.choice import LAWS
+from rvst.leading import MOST_LISTED, cut_note, leading
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
 from rvst.scenario.result import accuracy
@@ -22,9 +23,9 @@ def amount(value: float) -> str:
     return "n/a" if math.isnan(value) else figure(value + 0.0)
 
 
-def move(value: float, book: Portfolio) -> str:
+def move(value: float, book: Portfolio, factor: Any) -> str:
     """A signed move: a percentage only if it is known to be a relative change."""
-    return "n/a" if math.isnan(value) else signed(value, book.changes == "relative")
+    return "n/a" if math.isnan(value) else signed(value, book.changes_of(factor) == "relative")
 
 
 def price(value: float) -> str:
@@ -40,6 +41,8 @@ def data_line(book: Portfolio) -> str:
     dated = isinstance(index, pd.DatetimeIndex)
     dates = f" from {row_name(index.min())} to {row_name(index.max())}" if dated else ""
     kind = f"{book.changes} changes, as quoted" if book.changes else "in the data's own units"
+    if book.absolute and book.changes != "absolute":
+        kind += f", but differences in {_joined([plain(name) for name in book.absolute])}"
     horizon = "one period (a row of the data)" if span == "period" else f"one {span}"
     horizon += ", from every start" * book.overlap
     return (
@@ -106,7 +109,8 @@ def _drivers(finding: Finding) -> list[int]:
 def story(finding: Finding, book: Portfolio) -> str:
     """The scenario in a sentence."""
     moves = [
-        f"{plain(name)} {'rises' if shock > 0 else 'falls'} by {move(shock, book).lstrip('+-')}"
+        f"{plain(name)} {'rises' if shock > 0 else 'falls'} by "
+        + move(shock, book, name).lstrip("+-")
         for name, shock in finding.answer.shocks.iloc[_drivers(finding)].items()
     ]
     opening = "Most likely," if finding.searches else f"In the {finding.method} scenario,"
@@ -125,7 +129,38 @@ def cause(finding: Finding) -> str:
     return f"{subject} for {fraction:.0%} of the fitted loss{offset}."
 
 
+def breadth(finding: Finding) -> str:
+    """On a wide book, how the factors move as a whole, and which groups lose most."""
+    scenario = finding.answer
+    shocks, parts = scenario.shocks, scenario.contributions
+    if len(shocks) <= MOST_LISTED:
+        return ""
+    falling, rising = (shocks < 0).sum(), (shocks > 0).sum()
+    text = f"Of the {len(shocks):,} factors, {falling:,} fall and {rising:,} rise."
+    if len(shocks) in (falling, rising):
+        text = f"All {len(shocks):,} factors {'fall' if falling else 'rise'}."
+    if scenario.groups is None or not parts.max() > 0 or scenario.fitted_loss <= 0:
+        return text
+    sums = parts.groupby(scenario.groups).sum().nlargest(3) / scenario.fitted_loss
+    groups = _joined([f"{plain(group)} ({part:.0%})" for group, part in sums.items()])
+    return f"{text} By group, the largest parts of the loss come from {groups}."
+
+
+def cut(finding: Finding) -> str:
+    """What `tables.detail` leaves out."""
+    rest = (
+        "The rows after them have the others' mean move and summed contribution. scenarios.csv and "
+        "the JSON hold every factor."
+    )
+    return "".join(cut_note(len(leading(finding.answer)), len(finding.answer.shocks), rest))
+
+
+def _cut_short(items: list[str]) -> list[str]:
+    return items if len(items) <= MOST_LISTED else [*items[:5], f"{len(items) - 5:,} more"]
+
+
 def _joined(items: list[str]) -> str:
+    items = _cut_short(items)
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
@@ -156,21 +191,23 @@ def basis(finding: Finding) -> str:
 
 def constraints(analysis: Analysis) -> str:
     book, request = analysis.book, analysis.request
-    held = [f"{plain(name)} fixed at {move(value, book)}" for name, value in request.fix.items()]
+    held = [
+        f"{plain(name)} fixed at {move(value, book, name)}" for name, value in request.fix.items()
+    ]
     for name, ends in request.bounds.items():
         limits = [
-            f"{side} {move(end, book)}"
+            f"{side} {move(end, book, name)}"
             for side, end in zip(["at least", "at most"], ends)
             if end is not None
         ]
         held += [f"{plain(name)} {_joined(limits)}"] if limits else []
-    return f"Constraints: {'; '.join(held)}." if held else ""
+    return f"Constraints: {'; '.join(_cut_short(held))}." if held else ""
 
 
 def assessment(finding: Finding, book: Portfolio) -> str:
     scenario = finding.answer
     given = scenario.diagnostics["given"]
-    moves = _joined([f"{plain(name)} {move(scenario.shocks[name], book)}" for name in given])
+    moves = _joined([f"{plain(name)} {move(scenario.shocks[name], book, name)}" for name in given])
     rest = "" if len(given) == len(scenario.shocks) else ", and the rest at their likeliest"
     return (
         f"With {moves}{rest}, the fitted loss is {amount(scenario.fitted_loss)} by "

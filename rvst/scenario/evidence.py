@@ -68,6 +68,7 @@ def scenario_from(
         conditions=model.settings.conditions,
         horizon=book.horizon,
         contributions=pd.Series(parts, shocks.index, name="contribution"),
+        groups=book.groups,
         baseline_loss=baseline,
         interval=interval,
         loss_bands=bands,

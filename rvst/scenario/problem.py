@@ -57,6 +57,10 @@ class Problem(ABC):
         """The one optimum, if the law and the map give it without a search."""
         return None
 
+    def is_settled_by(self, objective: float) -> bool:
+        """Whether there is no need to look for a better optimum than one this high."""
+        return False
+
     def guesses(self) -> list[np.ndarray]:
         """Points that the law's closed forms suggest as starts."""
         return []
@@ -189,6 +193,9 @@ class LargestLoss(Problem):
     """The loss map itself."""
 
     constrained = False
+
+    def is_settled_by(self, objective: float) -> bool:
+        return objective * self.loss_unit >= self.threshold
 
     def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
         slopes = self.loss_map.gradient(points) if gradient else np.zeros(points.shape)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rvst.display import as_html, as_text, figure, interval_scope, period_name
+from rvst.display import as_html, as_text, figure, interval_scope, name_list, period_name
 from rvst.errors import Caution
+from rvst.leading import cut_note, leading, others
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,6 +61,8 @@ class Scenario:
         Rows of the source in a period, if the data said so. A period is one row of the history.
     contributions : Series of shape (d,)
         Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
+    groups : Series of shape (d,) or None
+        Each factor's group, if the portfolio has them.
     baseline_loss : float
         The fitted loss with every factor at its median.
     interval : DataFrame of shape (d, 2) or None
@@ -67,7 +70,8 @@ class Scenario:
         They are for this `threshold`, and leave out `threshold_interval`.
     loss_bands : DataFrame
         The loss at the scenario, with its 95% prediction band, by the linear map and, if that is
-        the law, by the vine; and by the smooth map, if that is in use.
+        the law, by the vine; and by the smooth map, if that is in use. A wide book of known
+        positions under the t has only their exact loss.
     nearest_days : DataFrame
         The five rows of the history nearest the scenario, with their distance and loss.
     diagnostics : dict
@@ -91,6 +95,7 @@ class Scenario:
     conditions: str
     horizon: int | None
     contributions: pd.Series
+    groups: pd.Series | None
     baseline_loss: float
     interval: pd.DataFrame | None
     loss_bands: pd.DataFrame
@@ -145,7 +150,7 @@ class Scenario:
         period = period_name(self.horizon, self.diagnostics["periods_per_year"])
         level = "" if self.level is None else f" (level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
-        screened = ", ".join(map(str, self.diagnostics["screened"]))
+        screened = name_list(self.diagnostics["screened"])
         often = f"expected once in {self.return_period:,.0f} {period}s"
         lines = [f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "]
         if conditions := self.diagnostics["conditions"]:
@@ -164,11 +169,23 @@ class Scenario:
             *([] if self.interval is None else [interval_scope(self)]),
         ]
 
+    def _shown(self) -> tuple[list[str], pd.DataFrame, tuple[Caution, ...]]:
+        table, shown = self.summary(), leading(self)
+        rest = "The others' contributions are summed, and summary() has them all."
+        lines = self._headline() + cut_note(len(shown), len(table), rest)
+        if summed := others(self, shown):
+            sums = [self.contributions.iloc[each.places].sum(skipna=False) for each in summed]
+            cells = table.iloc[shown].astype(object).to_numpy().tolist()
+            cells += [[part if name == "contribution" else "" for name in table] for part in sums]
+            index = [*map(str, table.index[shown]), *(each.name for each in summed)]
+            table = pd.DataFrame(cells, index, table.columns)
+        return lines, table, self.warnings
+
     def __repr__(self) -> str:
-        return as_text(self._headline(), self.summary(), self.warnings)
+        return as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self.summary(), self.warnings)
+        return as_html(*self._shown())
 
 
 def stated_error(scenario: Scenario) -> str:

@@ -72,10 +72,13 @@ def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> 
             best = ranked(problem, found)[:1]
             if len(found) >= 2 * least or (len(found) >= least and best and best[0].starts > 1):
                 break
-    strayed = any(optimum.strayed for optimum in found)
-    if strayed:  # A climb that did not settle is then on its way to a false peak too.
+            if best and problem.is_settled_by(best[0].objective):
+                break
+    # On a plane, only the law can keep a climb from settling.
+    on_a_plane = problem.loss_map.is_linear and problem.law.elliptical_scatter is None
+    if on_a_plane or any(optimum.strayed for optimum in found):
         found = [optimum for optimum in found if optimum.converged]
-    if strayed and not found:
+    if not found:
         raise FalsePeak(
             "The vine's density has no peak near the data at this loss: it only rises towards "
             "false ones, as a vine of many factors can. Fit with law='t'."

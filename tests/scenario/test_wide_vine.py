@@ -39,7 +39,7 @@ def test_the_wide_search_ends_where_slsqp_does(model, method, monkeypatch):
     assert np.linalg.norm(wide.shocks - narrow.shocks) < 2e-3 * np.linalg.norm(narrow.shocks)
 
 
-def test_a_vine_with_only_false_peaks_gives_the_ts_scenario_and_says_so(model):
+def test_a_vine_with_no_peak_near_the_data_gives_the_ts_scenario_and_says_so(model):
     """Clayton pairs in every tree: each one's density grows without limit in the same corner."""
     vine = model._model.vine
     edges = tuple(replace(e, family="clayton", parameters=(0.3,)) for e in vine.copula.edges)

@@ -1,0 +1,52 @@
+"""Which of a wide book's factors are shown one by one, and the sums of the others."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+#: With more factors than this, only the leading ones are shown.
+MOST_LISTED = 30
+LEADING, PANELS, _MOST_GROUPS = 15, 10, 12
+
+
+class Others(NamedTuple):
+    """Factors that share one row, by their places."""
+
+    name: str
+    places: np.ndarray
+
+
+def largest(weights: np.ndarray, count: int = LEADING) -> np.ndarray:
+    """The places of a narrow book's factors in order, or a wide one's with the largest weights."""
+    if len(weights) <= MOST_LISTED:
+        return np.arange(len(weights))
+    return np.argsort(-np.abs(np.nan_to_num(weights)), kind="stable")[:count]
+
+
+def leading(scenario: Any, count: int = LEADING) -> np.ndarray:
+    """Those that add most to a scenario's loss or take most from it; else, that move most."""
+    table = scenario.summary()
+    known = table["contribution"].abs().max() > 0
+    return largest(table["contribution" if known else "std_devs"].to_numpy(), count)
+
+
+def others(scenario: Any, shown: np.ndarray) -> list[Others]:
+    """The factors not `shown`: by group, where there are any, with the largest sums first."""
+    rest = np.setdiff1d(np.arange(len(scenario.shocks)), shown)
+    found = []
+    if scenario.groups is not None and len(rest):
+        groups = scenario.groups.to_numpy()
+        sums = pd.Series(scenario.contributions.to_numpy()[rest]).groupby(groups[rest]).sum()
+        for group in sums.abs().sort_values(ascending=False, kind="stable").index[:_MOST_GROUPS]:
+            own, rest = rest[groups[rest] == group], rest[groups[rest] != group]
+            more = " more" * bool((groups[shown] == group).any())
+            found.append(Others(f"{group} ({len(own):,}{more})", own))
+    return found + [Others(f"{len(rest):,} other{'s' * (len(rest) > 1)}", rest)] * bool(len(rest))
+
+
+def cut_note(shown: int, whole: int, rest: str) -> list[str]:
+    """A line for under a table, if it leaves factors out."""
+    return [f"These are the {shown} leading factors of {whole:,}. {rest}"] * (shown < whole)
