@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 #: Hinges are tried at these shares of the way from a variable's median to each of its extremes.
 _HINGES = (0.0, 0.15, 0.3, 0.5, 0.75)
-#: The chance of seeing a bend in pure noise, counting three distinct tests for each variable.
+#: The nominal chance of a bend in pure noise, counting three distinct tests for each variable.
 _FALSE_ALARMS = 1e-3
 #: Residuals are cut at this many times their root mean square, so that one row proves nothing.
 _CUT = 3.5

@@ -47,7 +47,7 @@ TUNED_ON = {
     + 0.001 * x.b,
     "put with vega": lambda x: sold(-1, 0.92, MONTH, DAY * x.a, -0.06 * x.b) + 0.0003 * x.c,
 }
-#: These were written afterwards.
+#: They were not set on these.
 UNSEEN = {
     "straddle": lambda x: sold(-1, 1, WEEK, DAY * x.a) + sold(1, 1, WEEK, DAY * x.a) + 0.002 * x.b,
     "call spread": lambda x: sold(1, 1.02, WEEK / 2, DAY * x.a)
