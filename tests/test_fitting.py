@@ -99,19 +99,20 @@ def frames(draw):
     return np.column_stack(columns)
 
 
-def survives(values, method):
+def is_answered(values, method, law):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", rvst.RvstWarning)
         try:
-            model = rvst.fit(values[:, :-1], values[:, -1])
+            model = rvst.fit(values[:, :-1], values[:, -1], law=law)
             assert np.isfinite(model.log_density(values[:, :-1])).all()
             scenario = model.scenario(level=0.95, method=method)
         except rvst.RvstError as error:
             assert "R failed" not in str(error)
-            return
+            return False
     assert np.isfinite([*scenario.shocks, scenario.fitted_loss]).all()
     assert not np.isnan(scenario.log_density)
+    return True
 
 
 SEEDED = dict(
@@ -120,14 +121,31 @@ SEEDED = dict(
 METHODS = st.sampled_from(["auto", "cm1", "cm2", "cm3", "gkk"])
 
 
-@settings(max_examples=40, **SEEDED)
-@given(frames(), METHODS)
-def test_any_finite_frame_gives_a_scenario_or_an_error_of_ours(values, method):
-    survives(values, method)
+@pytest.mark.parametrize("count", [50, pytest.param(400, marks=pytest.mark.validate)])
+def test_any_finite_frame_gives_a_scenario_or_an_error_of_ours(count):
+    outcomes = []
+
+    @settings(max_examples=count, **SEEDED)
+    @given(frames(), METHODS, st.sampled_from(["vine", "t", "auto"]))
+    def check(values, method, law):
+        answered = is_answered(values, method, law)
+        sizes, loss = np.abs(values).max(axis=0), values[:, -1]
+        usable = ((1e-99 < sizes) & (sizes < 1e99)).all()
+        if usable and (np.ptp(values, axis=0) > 1e-9 * sizes).all():
+            if np.quantile(loss, 0.95) > np.median(loss):
+                outcomes.append(answered)
+
+    check()
+    print(
+        f"{sum(outcomes)} of {len(outcomes)} frames that vary and have a large loss were answered"
+    )
+    assert len(outcomes) > count / 5 and np.mean(outcomes) > 0.6
 
 
-@pytest.mark.validate
-@settings(max_examples=400, **SEEDED)
-@given(frames(), METHODS)
-def test_many_more_finite_frames(values, method):
-    survives(values, method)
+def test_archimedean_is_rvinecopulibs_group():
+    assert settings_of("xL", family_set="archimedean").family_set == (
+        "clayton",
+        "gumbel",
+        "frank",
+        "joe",
+    )

@@ -31,6 +31,8 @@ def assert_no_worse_than_the_library(factors, loss):
         f"AIC {(aic - plain) / abs(plain):+.4%} from the library's; the scenario moved {moved:.2%}"
     )
     assert aic <= plain + 0.001 * abs(plain)
+    # The same families and structure, so only the two optimizers' tolerances part them.
+    assert moved < 0.001
 
 
 @pytest.mark.validate

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _SAMPLES = {"t": 500, "metavine": 100, "coverage": 100}
 _LEGENDS = {
-    "errors": "MPE, RMSPE and E_r are in %; ML2 is x 100. 'paper' is Zhou and Nolde's figure.",
+    "errors": "MPE, RMSPE and E_r are in %; ML2 is x 100. 'paper' is Zhou and Nolde's figure.\n"
+    "'law=auto' is the method auto under the law that law='auto' chose; the rest use the vine.",
     "coverage": "Coverage of 95% intervals, and misses to either side, in %. 'needed' is the width "
     "of 3.92 standard deviations; 'seconds' is one replicate's CPU time.",
 }

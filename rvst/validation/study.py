@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.errors import RvstError, SetupError, require_count
-from rvst.fitting import fit
+from rvst.data.checks import checked
+from rvst.data.history import History
+from rvst.errors import RvstError, SetupError, collected, require_count
+from rvst.fitting import settings_of
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
+from rvst.model import Model, fitted
 from rvst.scenario.arguments import question_for, threshold_for
 from rvst.scenario.estimators import ESTIMATORS
 from rvst.validation.study_designs import Design
 
-METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto")
+METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto", "law=auto")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +48,20 @@ class _Estimates:
 
     sampling: Sampling
 
-    def __call__(self, k: int) -> dict[str, list[float] | str]:
+    def __call__(self, k: int, names: Sequence[str] = METHODS) -> dict[str, list[float] | str]:
         design = self.sampling.design
-        model = fit(*design.sample(self.sampling.rows, self.sampling.seed, k))._model
+        book, cautions = checked(*design.sample(self.sampling.rows, self.sampling.seed, k))
+        history = History.of(book)
+        chosen = fitted(Model(book, history, settings_of(history.names, law="auto")), cautions)
+        vine = chosen.with_law("vine")
+        special: dict[str, dict[str, Any]] = {
+            "CM*": dict(method="cm2", loss_map=design.loss),
+            "law=auto": {},
+        }
         found: dict[str, list[float] | str] = {}
-        for name in METHODS:
-            how: dict[str, Any] = (
-                dict(method="cm2", loss_map=design.loss)
-                if name == "CM*"
-                else {"method": name.lower()}
-            )
+        for name in names:
+            model = chosen if name == "law=auto" else vine
+            how = special.get(name, {"method": name.lower()})
             try:
                 question = question_for(model, threshold_for(model, None, design.threshold), **how)
                 best = ESTIMATORS[question.method].answers(model, question)[0]
@@ -102,7 +109,12 @@ class Study:
 
 def run_study(sampling: Sampling, workers: Workers, checkpoint: Any = None) -> Study:
     """Fit each sample with the defaults, and estimate its scenario by every method."""
-    results = sampling.run(_Estimates(sampling), workers, checkpoint, work="study")
+    task = _Estimates(sampling)
+    results = sampling.run(task, workers, checkpoint, work="study")
+    for k, result in enumerate(results):  # An earlier release's checkpoint has fewer methods.
+        if isinstance(result, dict) and (lacking := [m for m in METHODS if m not in result]):
+            with collected():
+                result.update(task(k, lacking))
     outcomes = pd.Series(
         {
             (name, k): result.reason if isinstance(result, Lost) else result[name]

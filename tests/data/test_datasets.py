@@ -9,7 +9,9 @@ from rvst.data.checks import checked
 from rvst.errors import InputError
 
 
-@pytest.mark.parametrize("name, shape", [("A", (3046, 4)), ("B", (3046, 5)), ("C", (2939, 18)), ("D", (3046, 5))])
+@pytest.mark.parametrize(
+    "name, shape", [("A", (3046, 4)), ("B", (3046, 5)), ("C", (2939, 18)), ("D", (3046, 5))]
+)
 def test_examples_are_clean_and_credited(name, shape):
     book = datasets.portfolio(name)
     assert book.factors.shape == shape

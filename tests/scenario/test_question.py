@@ -93,3 +93,22 @@ def test_a_threshold_reached_only_by_absurd_moves_is_not_a_quiet_answer(model_a)
     with pytest.warns(rvst.RvstWarning) as caught:
         model_a.scenario(threshold=0.03, fix={"CAD": 0.0})
     assert any("extrapolated" in str(warning.message) for warning in caught)
+
+
+def test_everything_asked_is_answered_or_named(book_a):
+    levels = [0.99, 0.997, 0.999, 0.9995]
+    with rvst.errors.collected() as cautions:
+        model = rvst.fit(book_a.factors[:250], book_a.loss[:250], law="t")
+        ladder, table = model.ladder(levels), model.compare(levels, methods="auto")
+    assert ladder.index.get_level_values("level").tolist() == levels
+    (merged,) = set(levels) - set(table["level"])
+    assert any(c.code == "same-threshold" and c.startswith(f"level={merged} ") for c in cautions)
+
+
+def test_singular_keywords_get_the_answer_or_an_error_of_ours(model_a):
+    assert model_a.compare(method="cm2").equals(model_a.compare(methods=["cm2"]))
+    for ask in model_a.compare, model_a.ladder:
+        with pytest.raises(rvst.InputError, match="threshold is not a keyword here"):
+            ask(threshold=0.03)
+    with pytest.raises(rvst.InputError, match="methods is not a keyword here"):
+        model_a.ladder(methods=["cm2"])

@@ -53,7 +53,7 @@ def test_a_small_t_study_from_the_command_line(tmp_path):
     rows = json.loads(runner.invoke(cli, [*command, "--json"]).stdout)["table"]
     own = pd.DataFrame(rows).query("source == 'rvst'").set_index("method")
     assert (own.loc[VINE_METHODS, "ML2"] < own.loc["GKK", "ML2"]).all()
-    assert own.loc["CM*", "E_r"] == 100
+    assert own.loc["CM*", "E_r"] == 100 and own.loc["law=auto", "ML2"] < own.loc["auto", "ML2"]
     refused = runner.invoke(cli, [*command, "--rows", "500"])
     assert refused.exit_code == 2 and "differs in rows" in refused.output
 
@@ -67,10 +67,12 @@ def test_a_small_meta_vine_study():
 
 def test_a_small_coverage_study():
     table, failures = run_coverage(
-        Sampling(bivariate_t(), 6, rows=1000), 40, DEFAULT_REFIT, Workers(1)
+        Sampling(bivariate_t(), 12, rows=1000), 40, DEFAULT_REFIT, Workers(1)
     )
-    # At 95%, three or more misses in six have probability 0.002.
-    assert not failures and (table.loc["auto", "coverage"] > 50).all()
+    # At 95%, four or more misses in twelve have probability 0.002.
+    assert not failures and (table.loc[["auto", "cm2"], "coverage"] >= 75).all()
+    # The intervals are as wide as the estimates' scatter needs, which 12 samples give to 21%.
+    assert (table["width"] / table["needed"]).between(0.6, 1.9).all()
     assert (table.loc["auto", "width"] < table.loc["gkk", "width"]).all()
 
 
@@ -78,8 +80,7 @@ def test_a_small_coverage_study():
 def checkpoint(request):
     """Under build/, named for the code that computes the study: only that code resumes it."""
     root, code = request.config.rootpath, hashlib.sha256()
-    patterns = ["r/*.R", "r/src/*", "rvst/model/*.py", "rvst/scenario/*.py", "rvst/inference/*.py"]
-    for pattern in [*patterns, "rvst/validation/study*.py"]:
+    for pattern in ["r/*.R", "r/src/*", "rvst/**/*.py"]:
         for path in sorted(root.glob(pattern)):
             code.update(path.read_bytes())
     folder = Path(root, "build", "studies", code.hexdigest()[:12])
@@ -99,6 +100,7 @@ def test_bivariate_t(checkpoint):
     own, paper = (table.xs(source, level="source") for source in ("rvst", "paper"))
     assert study.failures.empty
     assert (own.loc[paper.index, "ML2"] <= 1.1 * paper["ML2"]).all()
+    assert own.loc["law=auto", "ML2"] <= 6
     assert own.loc["CM3", "E_r"] > 90 and own.loc[["CM1", "CM2"], "E_r"].between(35, 65).all()
     gaps = study.distances()["auto"] - study.distances()["CM2"]
     print(
@@ -112,7 +114,14 @@ def test_meta_vine(checkpoint):
     study = run_study(Sampling(meta_vine(), 100), Workers(), checkpoint)
     print(study.design.truth.to_dict())
     errors = shown(study.table()).xs("rvst", level="source")["ML2"]
-    assert study.failures.empty and (errors[VINE_METHODS] < errors["GKK"] / 3).all()
+    assert study.failures.empty and errors["law=auto"] == pytest.approx(errors["auto"], rel=0.05)
+    # On the same samples, each is under 0.4 of gkk's error by more than two standard errors.
+    for method in VINE_METHODS:
+        margins = 0.4 * study.distances()["GKK"] - study.distances()[method]
+        print(
+            f"{method}: {errors[method] / errors['GKK']:.3f} of gkk's, {margins.mean() / margins.sem():.1f}"
+        )
+        assert margins.mean() > 2 * margins.sem()
 
 
 @pytest.mark.validate

@@ -1,0 +1,193 @@
+"""rvst.backtest, against the plain calls that it stands for."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import rvst
+from benchmarks import books
+from rvst.cli.main import cli
+from rvst.errors import collected
+from rvst.inference.breaches import christoffersen, kupiec
+
+pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+SMALL = dict(window=400, step=150, n_jobs=1)
+
+
+def rows(book, start, stop):
+    return replace(book, factors=book.factors.iloc[start:stop], loss=book.loss.iloc[start:stop])
+
+
+@pytest.fixture(scope="module")
+def book():
+    whole = rows(books.book("carry"), 1200, 1930)
+    held = ["MXN", "GBP", "JPY"]
+    factors, exposures = whole.factors[held], whole.exposures[held]
+    return replace(whole, factors=factors, loss=-factors @ exposures, exposures=exposures)
+
+
+@pytest.fixture(scope="module")
+def today(book):
+    return rvst.backtest(book, law="t", conditions="today", **SMALL)
+
+
+@pytest.mark.parametrize("law", ["vine", "t"])
+def test_a_window_is_a_plain_fit(book, law):
+    result = rvst.backtest(book, law=law, **SMALL)
+    known, later = rows(book, 150, 550), rows(book, 550, 700)
+    model, days = rvst.fit(known, law=law), result.days.loc[later.loss.index]
+    assert result.days.index.equals(book.loss.index[400:]) and days["loss"].equals(later.loss)
+    assert (days["threshold"] == model.threshold(0.975)).all()
+    assert_allclose(days["log_density"], model.log_density(later.factors), atol=1e-6)
+    normal = stats.multivariate_normal(known.factors.mean(), known.factors.cov())
+    assert_allclose(days["normal_log_density"], normal.logpdf(later.factors))
+    assert days["error"].notna().equals(days["breach"]) and days["breach"].any()
+    a, mean, covariance = -book.exposures, known.factors.mean(), known.factors.cov()
+    for day, loss in days.loc[days["breach"], "loss"].items():
+        moves = result.scenarios.loc[day]
+        formula = mean + covariance @ a * (loss - a @ mean) / (a @ covariance @ a)
+        expected = [book.factors.loc[day], model.scenario(threshold=loss).shocks, formula]
+        assert_allclose(moves.iloc[:3], expected, rtol=1e-9)
+        errors = np.linalg.norm((moves - moves.iloc[0]) / known.factors.std(), axis=1)[1:]
+        assert_allclose(days.loc[day, ["error", "formula_error", "gkk_error"]].tolist(), errors)
+
+
+def test_under_todays_conditions_the_first_row_is_a_plain_fit_too(book):
+    start = 400 + int(np.argmax(book.loss.to_numpy()[400:]))
+    part = rows(book, start - 400, start + 1)
+    result = rvst.backtest(part, law="t", conditions="today", **SMALL)
+    model, day = rvst.fit(rows(part, 0, 400), law="t", conditions="today"), result.days.iloc[0]
+    assert day["threshold"] == pytest.approx(model.threshold(0.975), rel=1e-9)
+    assert day["log_density"] == pytest.approx(model.log_density(part.factors).iloc[-1])
+    assert_allclose(result.scenarios.iloc[1], model.scenario(threshold=day["loss"]).shocks, 1e-6)
+
+
+def test_a_later_rows_density_integrates_to_one(book):
+    """One factor, so that the forecast density of the last row can be traced and summed."""
+    x, grid = book.factors[["GBP"]].iloc[:430].copy(), np.linspace(-0.06, 0.06, 41)
+    x.iloc[400:] *= 3
+    density = []
+    for value in grid:
+        x.iloc[-1] = value
+        days = rvst.backtest(x, x["GBP"], law="t", conditions="today", **SMALL).days
+        density.append(np.exp(days["log_density"].iloc[-1]))
+    # The grid leaves out under 1% in the tails. Without the Jacobian the sum would be near 2.
+    assert np.sum(density) * 0.003 == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("law, exposures", [("t", True), ("t", False), ("vine", True)])
+def test_changing_the_last_rows_changes_no_earlier_forecast(book, law, exposures):
+    noise = 0 if exposures else np.random.default_rng(0).normal(0, 0.004, 730)
+    book = replace(book, loss=book.loss + noise, exposures=book.exposures if exposures else None)
+    stretch = np.where(np.arange(730) >= 620, -5, 1)
+    other = replace(book, factors=book.factors.mul(stretch, axis=0), loss=book.loss * stretch)
+    one, two = (rvst.backtest(b, law=law, conditions="today", **SMALL) for b in (book, other))
+    pd.testing.assert_frame_equal(one.days[:220], two.days[:220], check_exact=True)
+    assert one.days["error"][:220].notna().any()
+    assert one.days["threshold"].iloc[220] == two.days["threshold"].iloc[220]
+    assert two.days["threshold"].iloc[240] > 2 * one.days["threshold"].iloc[240]
+
+
+def test_overlapping_rows_are_forecast_from_before_they_begin(book):
+    def run(moves):
+        longer = rvst.read_portfolio(
+            moves, changes="relative", positions=book.exposures, horizon=5, overlap=True
+        )
+        return rvst.backtest(longer, law="t", conditions="today", level=0.95, **SMALL)
+
+    one = run(book.factors)
+    assert one.days.index[0] == book.factors.index[408]
+    assert one.summary().loc["all", "periods"] == -(-len(one.days) // 5)
+    changed = book.factors.mul(np.where(np.arange(730) >= 404, 4, 1), axis=0)
+    first, second = run(changed).days["threshold"][:2] == one.days["threshold"][:2]
+    assert first and not second
+
+
+def test_workers_checkpoints_and_row_order_change_nothing(book, today, tmp_path):
+    options = {**SMALL, "law": "t", "conditions": "today", "checkpoint": tmp_path / "kept"}
+    backwards = replace(book, factors=book.factors[::-1], loss=book.loss[::-1])
+    for data, jobs in (book, 2), (backwards, 1):
+        again = rvst.backtest(data, **{**options, "n_jobs": jobs})
+        pd.testing.assert_frame_equal(again.days, today.days, check_exact=True, check_freq=False)
+        assert (tmp_path / "kept").read_text().count('"task"') == 3
+    with pytest.raises(rvst.InputError, match="differs in level"):
+        rvst.backtest(book, level=0.95, **options)
+
+
+def test_a_window_that_cannot_be_fitted_is_named_and_the_rest_are_tested(book):
+    factors = book.factors.assign(JPY=book.factors["JPY"].where(np.arange(730) >= 410, 0))
+    with collected() as cautions:
+        result = rvst.backtest(factors, book.loss, law="t", **SMALL)
+    assert len(result.days) == 180
+    assert any(c.code == "window-failed" and "'JPY' is constant" in c for c in cautions)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        (dict(window=730), "too short to backtest"),
+        (dict(level=0.999), "a window of 400 rows shows no rarer loss"),
+        (dict(step=0), "step must be a whole number"),
+        (dict(conditions="2015-01-05"), "cannot use the conditions of one date"),
+        (dict(law="normal"), "law='normal' is not known"),
+        (dict(laws="t"), "'laws' is not known"),
+    ],
+)
+def test_mistakes_are_refused(book, options, message):
+    with pytest.raises(rvst.InputError, match=message):
+        rvst.backtest(book, **{**SMALL, **options})
+
+
+def test_kupiecs_test_is_exact_and_has_its_size():
+    def p(count, rows=250):
+        return kupiec(np.arange(rows) < count, 0.025)
+
+    # With none in 250 the ratio is 12.7. Fifteen breaches give 9.1, 16 give 11.0, and 17 give 13.0.
+    assert p(0) == pytest.approx(0.975**250 + stats.binom.sf(16, 250, 0.025))
+    assert 0.03 < sum(stats.binom.pmf(k, 250, 0.025) for k in range(40) if p(k) < 0.05) < 0.05
+    ratio = 2 * (2600 * np.log(2600 / 2500) + 97_400 * np.log(97_400 / 97_500))
+    assert p(2600, 100_000) == pytest.approx(stats.chi2.sf(ratio, 1), rel=0.03)  # Its limit.
+
+
+def test_christoffersens_test_is_the_g_test_of_the_transitions():
+    breached = np.convolve(np.random.default_rng(0).random(500) < 0.02, [1, 1])[:500] > 0
+    table = pd.crosstab(breached[:-1], breached[1:])
+    exact = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")[1]
+    assert christoffersen(breached) == pytest.approx(exact) and exact < 1e-6
+    assert np.isnan(christoffersen(np.zeros(50, bool)))
+
+
+def test_the_summary_by_year(today):
+    summary, days = today.summary(), today.days
+    assert summary.index.tolist() == [2015, 2016, "all"]
+    year = days.loc["2016"]
+    expected = [
+        len(year),
+        year["breach"].sum(),
+        year["error"].mean() / year["formula_error"].mean(),
+    ]
+    assert summary.loc[2016, ["periods", "breaches", "over_formula"]].tolist() == pytest.approx(
+        expected
+    )
+    assert_allclose(today.plot().lines[1].get_ydata(), days["threshold"])
+
+
+def test_the_command_writes_the_same_as_text_json_and_a_page(book, today, tmp_path):
+    book.factors.assign(L=book.loss).to_csv(tmp_path / "book.csv")
+    command = f"backtest {tmp_path}/book.csv --loss L --window 400 --step 150 --jobs 1 --law t"
+    result = CliRunner().invoke(cli, f"{command} --conditions today --out {tmp_path}/out")
+    whole = today.summary().loc["all"]
+    assert result.exit_code == 0 and f"passed in {whole['breaches']:.0f} of 330" in result.output
+    document = json.loads((tmp_path / "out/backtest.json").read_text(), parse_constant=pytest.fail)
+    assert (document["format"], document["version"]) == ("rvst-backtest", 1)
+    assert_allclose([day["threshold"] for day in document["days"]], today.days["threshold"])
+    assert len(document["scenarios"]) == whole["large_losses"]
+    assert_allclose(pd.read_csv(tmp_path / "out/days.csv")["loss"], today.days["loss"])
+    for page in tmp_path / "out/backtest.html", today.report(tmp_path / "own.html"):
+        assert page.read_text().count("<details") == whole["large_losses"]

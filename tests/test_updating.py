@@ -1,0 +1,103 @@
+"""model.update, and rvst run --update."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+
+import rvst
+from rvst.cli.main import cli
+
+CHOICES = ["tree", "first", "second", "given", "family", "rotation"]
+
+
+def rows(book, start, stop):
+    return replace(book, factors=book.factors.iloc[start:stop], loss=book.loss.iloc[start:stop])
+
+
+@pytest.fixture(scope="module")
+def old(book_a):
+    return rvst.fit(rows(book_a, 0, 700), selcrit="bic")
+
+
+def test_the_structure_stays_and_the_parameters_are_the_new_rows(old, book_a):
+    later = rows(book_a, 2000, 2700)
+    old.summary("joint_vine")
+    new = old.update(later.factors.iloc[:, ::-1], later.loss)
+    assert new.settings == old.settings and new.portfolio.changes == "relative"
+    for table in "vine", "joint_vine":
+        assert new.summary(table)[CHOICES].equals(old.summary(table)[CHOICES])
+    assert (
+        not rvst.fit(later, selcrit="bic")
+        .summary("vine")[CHOICES]
+        .equals(new.summary("vine")[CHOICES])
+    )
+    assert new.summary()["family"].equals(old.summary()["family"])
+    assert new.threshold(0.95) == later.loss.quantile(0.95)
+    assert new.log_density(later.factors).mean() > old.log_density(later.factors).mean()
+
+
+def test_the_same_rows_give_the_same_model(old):
+    again = old.update(old.portfolio)
+    # Each optimizer starts at its optimum, and stops within its own tolerance of it.
+    assert_allclose(again.scenario().shocks, old.scenario().shocks, rtol=1e-4, atol=1e-7)
+    assert again.summary("laws").loc["vine, selected afresh", "verdict"] == "no clear gap"
+
+
+def test_the_law_is_kept_and_today_moves_on(elliptical, asymmetric_book, book_a):
+    factors, loss = asymmetric_book(600, d=3)
+    chosen = rvst.fit(*elliptical.book(600, nu=4), law="auto")
+    assert chosen.update(factors.set_axis(list("abc"), axis=1), loss).law == chosen.law == "t"
+    options = dict(law="t", conditions="today")
+    updated = rvst.fit(rows(book_a, 0, 900), **options).update(book_a)
+    assert updated.scenario().shocks.equals(rvst.fit(book_a, **options).scenario().shocks)
+
+
+def test_bare_rows_keep_the_positions_only_if_those_give_their_loss(elliptical):
+    factors, loss = elliptical.book(400, nu=4)
+    book = rvst.Portfolio(factors, loss, exposures=dict(zip("abc", -elliptical.weights)))
+    model = rvst.fit(rows(book, 0, 300), law="t")
+    assert model.update(factors, loss).scenario().diagnostics["loss_map"] == "positions"
+    changed = model.update(factors, factors["b"]).scenario(threshold=2)
+    assert changed.shocks["b"] == pytest.approx(2)
+
+
+def test_other_factors_are_refused_and_other_meanings_named(old, book_a):
+    with pytest.raises(rvst.InputError, match="lack 'GBP' and add 'X'.*fit a new model"):
+        old.update(book_a.factors.rename(columns={"GBP": "X"}), book_a.loss)
+    with rvst.errors.collected() as cautions:
+        old.update(replace(rows(book_a, 700, 900), horizon=5))
+    (text,) = [c for c in cautions if c.code == "unlike-update"]
+    assert "horizon was 1 and is 5" in text and "700 rows and is given only 200" in text
+
+
+def test_a_daily_run_says_what_moved_and_when_to_select_afresh(tmp_path, asymmetric_book):
+    factors, loss = asymmetric_book(700, d=3)
+    table, saved = factors.assign(L=loss), str(tmp_path / "model.json")
+
+    def run(rows, *options):
+        rows.to_csv(tmp_path / "book.csv", index=False)
+        command = ["run", str(tmp_path / "book.csv"), "--loss", "L", "--level", "0.95", *options]
+        result = CliRunner().invoke(cli, [*command, "--json"])
+        return json.loads(result.output[result.output.index("{\n") : result.output.rindex("}") + 1])
+
+    first = run(table[:690], "--save", saved)["scenarios"][0]
+    second = run(table[10:], "--update", saved, "--save", saved)
+    assert second["scenarios"][0]["previous"]["shocks"] == first["shocks"]
+    before, now = (np.array([*s["shocks"].values()]) for s in (first, second["scenarios"][0]))
+    x = factors[10:]
+    moved = np.linalg.norm((now - before) / x.std()) / np.linalg.norm(
+        (before - x.median()) / x.std()
+    )
+    advice = {each["code"]: each["text"] for each in second["advice"]}
+    assert f"moved by {moved:.1%}" in advice["scenario-moved"] and "select-afresh" not in advice
+    # Mirrored factors need other rotations.
+    mirrored = run(table.assign(f0=-table["f0"]), "--update", saved)
+    assert "select-afresh" in [each["code"] for each in mirrored["advice"]]
+    refused = CliRunner().invoke(
+        cli, ["run", str(tmp_path / "book.csv"), "--loss", "L", "--update", saved, "--law", "t"]
+    )
+    assert refused.exit_code == 2 and "so --law cannot change them" in refused.output
