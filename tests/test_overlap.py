@@ -1,22 +1,23 @@
 """Periods from every start count as the periods that they hold, and not as their rows."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rvst
-from rvst.datasets import portfolio
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 EXPOSURES = pd.Series({"MXN": -1, "AUD": -1, "GBP": -1, "JPY": 1.5})
+RATES = rvst.read_table(Path(rvst.__file__).parent / "data" / "ecb_usd_rates.csv")
 
 
 def ten_days(start, overlap=True):
-    moves = portfolio("C").factors[EXPOSURES.index].iloc[start:]
+    levels = RATES[EXPOSURES.index].iloc[start:]
     return rvst.read_portfolio(
-        moves, changes="relative", positions=EXPOSURES, horizon=10, overlap=overlap
+        levels, prices="relative", positions=EXPOSURES, horizon=10, overlap=overlap
     )
 
 
@@ -25,6 +26,7 @@ def test_the_start_no_longer_matters(conditions):
     def spread(overlap):
         books = (ten_days(start, overlap) for start in range(10))
         losses = [rvst.fit(book, law="t", conditions=conditions).threshold() for book in books]
+        print(overlap, min(losses), max(losses))
         return max(losses) / min(losses) - 1
 
     assert spread(True) < 0.05 < spread(False)

@@ -61,7 +61,7 @@ def test_bare_rows_keep_the_positions_only_if_those_give_their_loss(elliptical):
     book = rvst.Portfolio(factors, loss, exposures=dict(zip("abc", -elliptical.weights)))
     model = rvst.fit(rows(book, 0, 300), law="t")
     assert model.update(factors, loss).scenario().diagnostics["loss_map"] == "positions"
-    changed = model.update(factors, factors["b"]).scenario(threshold=2)
+    changed = model.update(factors, 2 * factors["b"]).scenario(threshold=4)
     assert changed.shocks["b"] == pytest.approx(2)
 
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
+#: The few rows above a high level understate how they cluster, so those above this one count too.
+_STEADY_LEVEL = 0.9
+
 
 def variance_of_mean(values: np.ndarray, span: int) -> float:
-    """Newey and West's estimate, over sqrt(n) lags, or three times the rows that overlap."""
+    """Newey and West's estimate, over 2 sqrt(n) lags, or three times the rows that overlap."""
     n = len(values)
-    lags = min(max(round(np.sqrt(n)), 3 * span), n // 3)
+    lags = min(max(round(2 * np.sqrt(n)), 3 * span), n // 3)
     # The mean square of moving sums is the sum of the autocovariances under Bartlett's weights.
     sums = np.convolve(values - values.mean(), np.ones(lags))
     return float(sums @ sums / lags / n**2)
@@ -20,9 +23,12 @@ def quantile_interval(values: np.ndarray, level: float, span: int) -> tuple[floa
 
     The rows above a quantile are a binomial count, of fewer trials the more those rows cluster.
     """
-    n, above = len(values), (values > np.quantile(values, level)).astype(float)
-    clustering = variance_of_mean(above, span) * n / above.var() if above.any() else span
-    trials = n / max(clustering, 1)
+    n, clustering = len(values), 1.0
+    for p in level, min(level, _STEADY_LEVEL):
+        above = (values > np.quantile(values, p)).astype(float)
+        if above.any():
+            clustering = max(clustering, n * variance_of_mean(above, span) / above.var())
+    trials = n / clustering
     below = trials * level
     low = stats.beta.ppf(0.025, below, trials - below + 1)
     high = stats.beta.ppf(0.975, below + 1, trials - below)

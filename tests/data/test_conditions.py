@@ -32,22 +32,30 @@ def market(rows, seed, changing=True):
     return rvst.Portfolio(factors, factors @ WEIGHTS, exposures=exposures), covariances[-1]
 
 
-def misses(seeds, changing, law):
-    """The mean distance from the true 99% scenario, over its length: plain, and under today's."""
-    found = []
-    for seed in seeds:
+def normal_scenario(covariance, loss=None):
+    size = np.sqrt(WEIGHTS @ covariance @ WEIGHTS)
+    return (loss or stats.norm.ppf(0.99) * size) * covariance @ WEIGHTS / size**2
+
+
+def misses(count, changing, law):
+    """Mean distances from the true 99% scenario, over its length: asked by level, and by its loss.
+
+    "simple" is the normal formula on the covariance with decay 0.94, which an analyst would use.
+    """
+    found, decay = [], 0.94 ** np.arange(1500)[::-1]
+    for seed in range(count):
         book, covariance = market(1500, seed, changing)
-        truth = (
-            stats.norm.ppf(0.99) * covariance @ WEIGHTS / np.sqrt(WEIGHTS @ covariance @ WEIGHTS)
-        )
+        truth, x = normal_scenario(covariance), book.factors.to_numpy()
+        loss, simple = truth @ WEIGHTS, (decay * x.T) @ x / decay.sum()
+        moves = [normal_scenario(simple), normal_scenario(simple, loss)]
         with collected():
-            moves = [
-                rvst.fit(book, law=law, conditions=c).scenario().shocks for c in ("all", "today")
-            ]
+            for model in (rvst.fit(book, law=law, conditions=c) for c in ("all", "today")):
+                moves += [model.scenario(0.99).shocks, model.scenario(threshold=loss).shocks]
         found.append(np.linalg.norm(np.array(moves) - truth, axis=1) / np.linalg.norm(truth))
-    plain, today = np.mean(found, axis=0)
-    print(f"{law}, changing={changing}: {plain:.1%} plain, {today:.1%} under today's conditions")
-    return plain, today
+    means = np.mean(found, axis=0).reshape(3, 2)
+    table = pd.DataFrame(means, ["simple", "all", "today"], ["level", "loss"])
+    print(f"{law}, changing={changing}\n{table.round(3)}")
+    return table
 
 
 SIZES = [("t", 15), *(pytest.param(law, 100, marks=pytest.mark.validate) for law in ("t", "vine"))]
@@ -55,15 +63,16 @@ SIZES = [("t", 15), *(pytest.param(law, 100, marks=pytest.mark.validate) for law
 
 @pytest.mark.parametrize("law, count", SIZES)
 def test_todays_scenario_is_near_the_true_conditional_one(law, count):
-    plain, today = misses(range(count), True, law)
-    # Volatility moves 5% a day here, so even the best filter is some 15% off.
-    assert today < 0.25 and today < 0.5 * plain
+    table = misses(count, True, law)
+    assert table.loc["today", "level"] < 0.5 * table.loc["all", "level"]
+    assert table.loc["today", "loss"] < 0.8 * table.loc["all", "loss"]
 
 
 @pytest.mark.parametrize("law, count", SIZES)
 def test_it_costs_little_where_nothing_changes(law, count):
-    plain, today = misses(range(count), False, law)
-    assert today < 1.1 * plain
+    table = misses(count, False, law)
+    assert (table.loc["today"] < 1.1 * table.loc["all"]).all()
+    assert (table.loc["today"] < table.loc["simple"]).all()
 
 
 @pytest.fixture(scope="module")

@@ -75,7 +75,7 @@ def test_a_later_rows_density_integrates_to_one(book):
     density = []
     for value in grid:
         x.iloc[-1] = value
-        days = rvst.backtest(x, x["GBP"], law="t", conditions="today", **SMALL).days
+        days = rvst.backtest(x, -3 * x["GBP"], law="t", conditions="today", **SMALL).days
         density.append(np.exp(days["log_density"].iloc[-1]))
     # The grid leaves out under 1% in the tails. Without the Jacobian the sum would be near 2.
     assert np.sum(density) * 0.003 == pytest.approx(1, abs=0.02)

@@ -44,13 +44,17 @@ def test_clustered_rows_get_longer_blocks_and_independent_rows_the_cube_root(ell
     assert 1 / jumps.mean() == pytest.approx(40, rel=0.06)  # Three standard errors.
 
 
-@pytest.mark.parametrize("persistence", [0, 0.95])
-def test_the_levels_own_interval_covers_its_quantile(persistence):
-    series = autoregression(np.random.default_rng(0), persistence, (3000, 400)).T
+@pytest.mark.parametrize("persistence, swings", [(0, 0), (0.95, 0), (0, 0.5)])
+def test_the_levels_own_interval_covers_its_quantile(persistence, swings):
+    rng = np.random.default_rng(0)
+    sizes = np.exp(swings * autoregression(rng, 0.98, (3000, 400)))
+    series = (sizes * autoregression(rng, persistence, (3000, 400))).T
     lower, upper = np.transpose([quantile_interval(values, 0.99, 1) for values in series])
-    truth = stats.norm.ppf(0.99)
+    truth = np.quantile(series, 0.99)
     # 400 samples leave a true 95% within 91.5% and 98.5%; order statistics are a little cautious.
-    assert 0.9 < np.mean((lower <= truth) & (truth <= upper)) < 0.99
+    share = np.mean((lower <= truth) & (truth <= upper))
+    print(f"{share:.1%}")
+    assert 0.9 < share < 0.99
     assert quantile_interval(series[0], 0.9995, 1)[1] == np.inf
 
 

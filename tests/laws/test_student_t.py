@@ -133,7 +133,7 @@ def test_only_what_needs_a_vine_fits_one(model, monkeypatch, tmp_path):
     table = fresh.compare(0.99)["shock"].unstack().droplevel(1)
     assert len(fits) == 1 and len(fresh.to_r().rx2("margins")) == 4
     # The data are a t with a linear loss, so all estimate one move, of length 4.5.
-    assert (table.loc[["cm1", "cm2", "cm3"]] - table.loc["auto"]).abs().max(axis=None).max() < 0.5
+    assert np.abs(table.loc[["cm1", "cm2", "cm3"]] - table.loc["auto"]).to_numpy().max() < 0.5
 
 
 def test_units_order_and_a_collinear_factor_do_not_matter(model):

@@ -33,8 +33,8 @@ def test_the_t_stands_beside_the_vine_and_a_wide_gap_is_said(run):
     rng = np.random.default_rng(0)
     a = rng.standard_t(5, 800)
     factors = pd.DataFrame({"a": a, "b": np.minimum(a, 0) + 0.2 * rng.standard_normal(800)})
-    document, advice, printed = run(factors, a)
-    under_t = rvst.fit(factors, a, law="t").scenario().shocks.to_dict()
+    document, advice, printed = run(factors, 2 * a)
+    under_t = rvst.fit(factors, 2 * a, law="t").scenario().shocks.to_dict()
     assert document["scenarios"][0]["benchmark"]["shocks"] == pytest.approx(under_t)
     assert set(advice) == {"benchmark-differs", "vine-fits-better"} and "Move Student t" in printed
     assert "most of all in b" in advice["benchmark-differs"]
@@ -44,13 +44,13 @@ def test_a_run_says_when_the_t_fits_better_and_when_today_is_unusual(run):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((800, 3)) * np.repeat([1, 3], [770, 30])[:, None]
     factors = pd.DataFrame(x, columns=list("abc")).eval("d = a + b + 0.001 * c").drop(columns="c")
-    _, advice, _ = run(factors, x[:, 0])
+    _, advice, _ = run(factors, 2 * x[:, 0])
     assert "--law t" in advice["t-fits-better"]
     assert (
         "wilder" in advice["unusual-conditions"]
         and "--conditions today" in advice["unusual-conditions"]
     )
-    document, advice, printed = run(factors, x[:, 0], "--law t --conditions today")
+    document, advice, printed = run(factors, 2 * x[:, 0], "--law t --conditions today")
     scenario = document["scenarios"][0]
     assert not advice and (document["law"], document["conditions"]) == ("t", "today")
     assert (

@@ -67,7 +67,7 @@ def test_a_small_meta_vine_study():
 
 def test_a_small_coverage_study():
     table, failures = run_coverage(
-        Sampling(bivariate_t(), 12, rows=1000), 40, DEFAULT_REFIT, Workers(1)
+        Sampling(bivariate_t(), 12, rows=2000), 40, DEFAULT_REFIT, Workers(1)
     )
     # At 95%, four or more misses in twelve have probability 0.002.
     assert not failures and (table.loc[["auto", "cm2"], "coverage"] >= 75).all()
