@@ -32,9 +32,8 @@ def on_six_books(**options):
     table = pd.DataFrame({name: measures(name, **options) for name in books.NAMES}).T
     ratios, tuned = table["over_formula"], table.index.isin(TUNED_ON)
     print(f"{options}\n{table.round(3).to_string()}")
-    print(
-        f"mean {ratios.mean():.3f}; tuned on {ratios[tuned].mean():.3f}, others {ratios[~tuned].mean():.3f}"
-    )
+    apart = ratios[tuned].mean(), ratios[~tuned].mean()
+    print(f"mean {ratios.mean():.3f}; tuned on, and the others: {np.round(apart, 3)}")
     return ratios.mean(), table["rejected"].sum() / table["years"].sum()
 
 

@@ -159,9 +159,7 @@ def coverage(design, law, samples, replicates):
             limits = rvst.fit(book, law=law).bootstrap(**ask).interval()
         covered.append((limits["lower"] <= truth) & (truth <= limits["upper"]))
     by_factor = np.mean(covered, axis=0)
-    print(
-        f"{design.__name__}, {law}, {samples} samples: {by_factor.mean():.1%}, by factor {by_factor}"
-    )
+    print(f"{design.__name__}, {law}, {samples} samples: {by_factor.mean():.1%}, {by_factor}")
     return by_factor.mean(), np.sqrt(0.95 * 0.05 / samples)
 
 

@@ -118,9 +118,7 @@ def test_meta_vine(checkpoint):
     # On the same samples, each is under 0.4 of gkk's error by more than two standard errors.
     for method in VINE_METHODS:
         margins = 0.4 * study.distances()["GKK"] - study.distances()[method]
-        print(
-            f"{method}: {errors[method] / errors['GKK']:.3f} of gkk's, {margins.mean() / margins.sem():.1f}"
-        )
+        print(method, errors[method] / errors["GKK"], margins.mean() / margins.sem())
         assert margins.mean() > 2 * margins.sem()
 
 
