@@ -16,11 +16,12 @@ from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import time_order
 from rvst.display import as_html, as_text
 from rvst.errors import Caution, InputError, require_count, warn
-from rvst.fitting import settings_of
+from rvst.fitting import fit, settings_of
 from rvst.inference.backtest import Windows
 from rvst.inference.backtest_tables import by_year, tables
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Workers
+from rvst.keywords import keywords_of
 from rvst.report import backtest as outputs
 from rvst.scenario.arguments import number
 
@@ -49,10 +50,21 @@ class Backtest:
     portfolio : Portfolio
         The data, in time order.
     level : float
+        The quantile of the loss that the threshold forecasts.
     window, step : int
+        The rows that each model was fitted to, and tested on.
     settings : dict
         The keywords of `fit`, with their defaults filled in.
     warnings : tuple of str
+        What was warned of, such as a window that could not be fitted.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+    >>> len(test.days), int(test.days["breach"].sum())
+    (546, 6)
     """
 
     days: pd.DataFrame
@@ -65,7 +77,7 @@ class Backtest:
     warnings: tuple[Caution, ...]
 
     def summary(self) -> pd.DataFrame:
-        """The tests and scores, by calendar year and in a last row, "all".
+        r"""The tests and scores, by calendar year and in a last row, "all".
 
         Returns
         -------
@@ -75,6 +87,25 @@ class Backtest:
             `error`, and its ratios `over_formula` and `over_gkk`, which are under 1 where the model
             did better. The mean `log_density`, and its gain `over_normal`. Rows with no dates are
             taken 250 to a year.
+
+        Notes
+        -----
+        With :math:`k` breaches in :math:`n` periods, each with probability :math:`p`,
+        Kupiec's statistic is
+
+        .. math:: 2k \log \frac{k}{np} + 2(n - k) \log \frac{n - k}{n(1 - p)}.
+
+        Its p-value is taken from the binomial law, since a year has too few breaches for the
+        chi-squared limit. Christoffersen's test compares the chance of a breach after a breach
+        with that after none.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+        >>> test.summary()["breaches"].to_dict()
+        {2018: 1, 2019: 1, 2020: 4, 'all': 6}
         """
         return by_year(self.days, self.level, History.of(self.portfolio).span)
 
@@ -85,6 +116,18 @@ class Backtest:
         ----------
         ax : Axes, optional
             By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+        >>> test.plot().get_ylabel()
+        'Loss'
         """
         from rvst.plots import breaches
 
@@ -102,6 +145,14 @@ class Backtest:
         -------
         Path
             Of the page.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+        >>> test.report("backtest.html").name
+        'backtest.html'
         """
         return outputs.write(self, Path(path).expanduser(), [], "rvst.backtest(book, ...)")
 
@@ -112,6 +163,7 @@ class Backtest:
         return as_html(outputs.verdicts(self), self.summary(), self.warnings)
 
 
+@keywords_of(fit)
 def backtest(
     book: Any,
     loss: Any = None,
@@ -124,7 +176,7 @@ def backtest(
     checkpoint: str | os.PathLike | None = None,
     **options: Any,
 ) -> Backtest:
-    """Fit to a window of the history, test on the rows that follow, and step on.
+    r"""Fit to a window of the history, test on the rows that follow, and step on.
 
     No forecast uses its own row or a later one. Under ``conditions="today"`` each row is forecast
     from the volatility of all the rows before it, with the window's structure and families.
@@ -147,14 +199,37 @@ def backtest(
         Run on this cluster.
     checkpoint : path, optional
         A file that keeps finished windows. The same call resumes from it.
-    **options
-        The keywords of `fit`: `law`, `conditions` (but not a date), `margins`, `family_set`,
-        `selcrit`, `trunc_lvl`, `tau_threshold`, `copula_data`, `screen`, `cores`, `fitter` and
-        `preset`.
+    law, conditions, margins, screen
+        As for `fit`, but `conditions` cannot be a date.
+    family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
+        As for `fit`. They concern only the vine.
 
     Returns
     -------
     Backtest
+        Print it for the verdict.
+
+    Notes
+    -----
+    For each large loss :math:`\ell` that happened, the model is asked for its scenario at that
+    loss. The benchmark is the *covariance formula*, with the window's mean :math:`m`, covariance
+    :math:`S` and linear loss :math:`a^\top x`:
+
+    .. math:: x = m + S a \, \frac{\ell - a^\top m}{a^\top S a}.
+
+    References
+    ----------
+    Kupiec (1995). Techniques for verifying the accuracy of risk measurement models.
+
+    Christoffersen (1998). Evaluating interval forecasts.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> test = rvst.backtest(book, law="t", conditions="today", window=2500, n_jobs=1)
+    >>> test.summary().loc["all", ["periods", "expected", "breaches"]].round().to_dict()
+    {'periods': 546.0, 'expected': 14.0, 'breaches': 12.0}
     """
     book, cautions = checked(book, loss)
     order = time_order(book.factors.index)

@@ -50,6 +50,13 @@ def portfolio(name: str) -> Portfolio:
     -------
     Portfolio
         Relative changes in units per US dollar, from the European Central Bank's reference rates.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> book.factors.shape, list(book.factors.columns)
+    ((3046, 4), ['CAD', 'GBP', 'AUD', 'HKD'])
     """
     require_choice("name", name, NAMES)
     notes = (
@@ -75,6 +82,7 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
     Parameters
     ----------
     name : {"A", "B", "C", "D"}
+        As for `portfolio`.
     factors : DataFrame of shape (n, d)
         Relative changes, with a column for each currency of the portfolio, in any order.
         A Series, such as a scenario's shocks, counts as one row.
@@ -82,6 +90,16 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
     Returns
     -------
     Series of shape (n,)
+
+    Examples
+    --------
+    A scenario should truly lose its threshold:
+
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> shocks = model.scenario(threshold=0.05).shocks
+    >>> rvst.datasets.true_loss("A", shocks).round(4).tolist()
+    [0.05]
     """
     options = _options_book() if require_choice("name", name, NAMES) == "D" else None
     held = list(_WEIGHTS[name] if options is None else options.factors.columns)

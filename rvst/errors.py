@@ -14,11 +14,26 @@ _collector: ContextVar[list[Caution] | None] = ContextVar("collector", default=N
 
 
 class RvstError(Exception):
-    """Base class of every error that rvst raises."""
+    """Base class of every error that rvst raises.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> issubclass(rvst.InputError, rvst.RvstError)
+    True
+    """
 
 
 class InputError(RvstError, ValueError):
-    """Data, a file or an argument cannot be used as given."""
+    """Data, a file or an argument cannot be used as given. The message names the remedy.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> rvst.datasets.portfolio("Z")
+    Traceback (most recent call last):
+    rvst.errors.InputError: name='Z' is not known. Use one of: 'A', 'B', 'C', 'D'.
+    """
 
 
 class SetupError(RvstError):
@@ -30,7 +45,16 @@ class RError(RvstError):
 
 
 class NoScenarioError(RvstError):
-    """The question is well formed, but this method has no answer to it."""
+    """The question is well formed, but this method has no answer to it.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> model.scenario(level=0.9995, method="gkk")
+    Traceback (most recent call last):
+    rvst.errors.NoScenarioError: ...
+    """
 
 
 class TooManyFailures(RvstError):
@@ -55,7 +79,19 @@ class Caution(str):
 
 
 class RvstWarning(UserWarning):
-    """Base class of every warning that rvst gives."""
+    """Base class of every warning that rvst gives.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     scenario = model.scenario(threshold=0.2)
+    >>> caught[0].message.code
+    'extrapolated'
+    """
 
     @property
     def code(self) -> str | None:

@@ -33,7 +33,7 @@ def fit(
     fitter: str | None = None,
     preset: str | None = None,
 ) -> StressModel:
-    """Fit a law to the factors: by default margins and a vine, with the loss attached to it.
+    r"""Fit a law to the factors: by default margins and a vine, with the loss attached to it.
 
     Parameters
     ----------
@@ -42,20 +42,24 @@ def fit(
         levels and positions to the results.
     loss : Series or array of shape (n,)
         Positive when money is lost.
-    law : {"vine", "t", "auto"}
+    law : {"vine", "t", "auto"}, optional
         The paper's vine copula; a multivariate Student t, which is quicker and steadier; or the t
         unless the vine's density is clearly better. The default is the vine up to 500 factors, and
-        the t beyond; "auto" tries a vine up to 100. The keywords from `family_set` on, but for
-        `screen`, concern only the vine.
+        the t beyond; "auto" tries a vine up to 100. The keywords from `family_set` on concern only
+        the vine, except `screen`.
     conditions : {"all", "today", "stressed"} or a date
         Take the whole history as it is, or rescale it to the volatilities and correlations that
         were forecast after its last row, after the book's most volatile day, or after that date.
     margins : {"auto", "skew_t", "kde_gpd", "azzalini_t"}, or a dict of them by name
-        Variables that a dict leaves out get "auto". The loss answers to its name and to "loss".
+        Jones and Faddy's skew-t, a kernel density with generalized Pareto tails, or Azzalini's
+        skew-t. "auto" takes the first unless it fits badly, and is the default for variables that
+        a dict leaves out. In a dict, the loss goes by its own name or by "loss".
     family_set : str or list of str
         Pair-copula families, as in rvinecopulib. By default "indep", "gaussian", "t", "clayton",
         "gumbel", "frank" and "bb1"; also "joe", "bb6", "bb7" and "bb8". Rotations are included.
+        Groups such as "onepar" are understood, but "tawn" and "tll" are not offered.
     selcrit : {"aic", "bic"}
+        The criterion that selects each pair's family.
     trunc_lvl : int or "auto", optional
         How many trees to keep. "auto" stops at the first that does not improve the mBICV.
     tau_threshold : float or "auto"
@@ -76,6 +80,46 @@ def fit(
     Returns
     -------
     StressModel
+        Ask it for a `StressModel.scenario`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be fitted, as when a column is constant or a value is missing.
+
+    Notes
+    -----
+    The vine's density is a product of margins :math:`f_j` and of pair copulas :math:`c_e`, one for
+    each edge :math:`e = (a, b \mid D)` of its trees:
+
+    .. math:: f(x) = \prod_j f_j(x_j) \prod_e c_e\big(F(x_a \mid x_D), F(x_b \mid x_D)\big).
+
+    The Student t has a location :math:`\mu`, a scale :math:`\Sigma` and :math:`\nu` degrees of
+    freedom:
+
+    .. math:: f(x) \propto \big(1 + (x - \mu)^\top \Sigma^{-1} (x - \mu) / \nu\big)^{-(\nu+d)/2}.
+
+    Under `conditions`, row :math:`t` first becomes :math:`m + A_T A_t^{-1} (x_t - m)`. Here
+    :math:`m` is the mean move, and :math:`A_t` and :math:`A_T` are roots of the covariances that
+    were forecast for that row and for the period asked about.
+
+    References
+    ----------
+    Zhou and Nolde. Reverse stress testing via multivariate modeling with vine copulas.
+
+    Czado (2019). Analyzing Dependent Data with Vine Copulas.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> rvst.fit(book.factors, book.loss).law
+    'vine'
+    >>> print(rvst.fit(book, law="t", conditions="today"))
+    StressModel of 3,046 rows: the loss and CAD, GBP, AUD, HKD
+    Law: a Student t with 4.6 degrees of freedom.
+    Conditions: today's, as forecast after 2020-06-29.
+    The book's volatility is 0.98 times the usual.
     """
     options = {name: value for name, value in locals().items() if name not in ("factors", "loss")}
     book, warnings = checked(factors, loss)
@@ -97,9 +141,26 @@ def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:
 def load(path: str | os.PathLike) -> StressModel:
     """Open a model that `StressModel.save` wrote. It needs R only when it is used.
 
+    Parameters
+    ----------
+    path : path
+        A JSON file from this version of rvst or an earlier one. Nothing in it is run as code.
+
+    Returns
+    -------
+    StressModel
+
     Raises
     ------
     InputError
         If the file is truncated, of another kind, from a newer rvst, or inconsistent.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> model.save("model.json")
+    >>> rvst.load("model.json").scenario().shocks.equals(model.scenario().shocks)
+    True
     """
     return StressModel(read_model(path))

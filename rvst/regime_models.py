@@ -12,6 +12,7 @@ import pandas as pd
 from rvst.data.checks import checked, require_rows_per_variable
 from rvst.errors import Caution, InputError, NoScenarioError, collected, warn
 from rvst.fitting import fit
+from rvst.keywords import keywords_of
 from rvst.regimes.detection import detect
 from rvst.regimes.split import POOLED, Split
 from rvst.stress_model import StressModel
@@ -27,6 +28,7 @@ def find_regimes(factors: Any, loss: Any = None, *, persistent: bool = False) ->
     Parameters
     ----------
     factors : Portfolio, or DataFrame or array-like of shape (n, d)
+        The history, or its factors.
     loss : Series or array-like of shape (n,)
         Left out when `factors` is a Portfolio.
     persistent : bool
@@ -36,6 +38,22 @@ def find_regimes(factors: Any, loss: Any = None, *, persistent: bool = False) ->
     Returns
     -------
     Regimes
+        Each row's regime, with the evidence.
+
+    References
+    ----------
+    Zhou and Nolde. Reverse stress testing via multivariate modeling with vine copulas.
+
+    Schölkopf, Smola and Müller (1998). Nonlinear component analysis as a kernel eigenvalue problem.
+
+    Examples
+    --------
+    Portfolio B's positions are reversed on 146 days:
+
+    >>> import rvst
+    >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+    >>> regimes.labels.value_counts().to_dict()
+    {0: 2900, 1: 146}
     """
     if not isinstance(persistent, (bool, np.bool_)):
         raise InputError(f"persistent must be True or False, not {persistent!r}.")
@@ -48,14 +66,31 @@ def find_regimes(factors: Any, loss: Any = None, *, persistent: bool = False) ->
 class Regimes(Split):
     __doc__ = Split.__doc__
 
+    @keywords_of(fit)
     def fit(self, **options: Any) -> dict[int, StressModel]:
-        """Fit a model to each regime's rows, with the options of `rvst.fit`.
+        """Fit a model to each regime's rows.
+
+        Parameters
+        ----------
+        law, conditions, margins, screen
+            As for `rvst.fit`.
+        family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
+            As for `rvst.fit`. They concern only the vine.
 
         Returns
         -------
         dict of StressModel, by label
             A regime whose rows cannot be fitted, as when they are too few, is left out with a
             warning. If none can be, that is an error.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+        >>> for label, model in regimes.fit(law="t").items():
+        ...     print(label, f"{model.scenario(threshold=0.015).shocks['CAD']:+.1%}")
+        0 +1.8%
+        1 -1.6%
         """
         found = {label: self._model(label, options) for label in range(self.n_regimes)}
         reasons = [model for model in found.values() if isinstance(model, str)]
@@ -64,6 +99,7 @@ class Regimes(Split):
         warn(*(Caution("no-answer", reason) for reason in reasons))
         return {label: model for label, model in found.items() if not isinstance(model, str)}
 
+    @keywords_of(StressModel.compare)
     def compare(
         self,
         levels: Any = None,
@@ -87,8 +123,8 @@ class Regimes(Split):
             Models already fitted, by label and under ``"pooled"``. The rest are fitted here.
         fit_options : dict, optional
             Keywords of `rvst.fit`, for the models fitted here.
-        **options
-            ``methods`` and the other keywords of `StressModel.compare`.
+        methods, method, loss_map, search, fix, bounds, seed
+            As for `StressModel.compare`.
 
         Returns
         -------
@@ -96,6 +132,14 @@ class Regimes(Split):
             `StressModel.compare`'s table under a first index level, ``regime``: ``"pooled"``, and
             0 and 1 if there are two. Where a regime has no answer, ``shock`` is NaN, ``note`` says
             why, and so does a warning.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+        >>> table = regimes.compare(0.99, methods="auto", fit_options={"law": "t"})
+        >>> table["shock"].xs("CAD", level="factor").round(3).tolist()
+        [0.02, 0.018, -0.017]
         """
         if not common and thresholds is not None:
             raise InputError(

@@ -9,9 +9,9 @@ import rvst
 ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
-    "errors display leading progress bridge data reading datasets laws maps model plots scenario "
-    "inference storage summaries updating regimes report stress_model fitting regime_models "
-    "backtesting validation cli __main__"
+    "errors keywords display leading progress bridge data reading datasets laws maps model plots "
+    "scenario inference storage summaries updating regimes report model_views model_questions "
+    "stress_model fitting regime_models backtesting validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
 STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("cli")], "bridge": ["data"]}

@@ -94,6 +94,12 @@ class Portfolio:
         -------
         {"relative", "log", "absolute"} or None
             None if the kind was never stated.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> rvst.datasets.portfolio("A").changes_of("CAD")
+        'relative'
         """
         return "absolute" if factor in self.absolute else self.changes
 
@@ -109,6 +115,14 @@ class Portfolio:
         -------
         Series or None
             None if the factors were not given as levels.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> shocks = rvst.fit(book, law="t").scenario().shocks
+        >>> print(f"{book.prices['CAD']:.3f} to {book.stressed_prices(shocks)['CAD']:.3f}")
+        1.366 to 1.343
         """
         if self.prices is None:
             return None

@@ -14,18 +14,42 @@ POWERS = np.arange(10.0, 21.0)
 
 
 def dependence_table(factors: pd.DataFrame, loss: pd.Series) -> pd.DataFrame:
-    """Measure how each factor moves with the loss, overall and when the loss is large.
+    r"""Measure how each factor moves with the loss, overall and when the loss is large.
 
     Parameters
     ----------
     factors : DataFrame of shape (n, d)
+        Changes in the risk factors.
     loss : Series of shape (n,)
+        With the same index.
 
     Returns
     -------
     DataFrame of shape (d, 2)
         ``kendall_tau``, and the upper ``tail_dependence`` of the loss with the factor, or with
         minus the factor where tau is negative.
+
+    Notes
+    -----
+    With :math:`U` and :math:`V` the two variables' ranks on (0, 1), the tail dependence is
+    extrapolated from :math:`a = 10, \dots, 20` as the limit of
+
+    .. math:: \zeta(a) = 2 + a - \frac{a}{a / (a + 1) - E|U^a - V^a| / 2}.
+
+    It is noisy where tail dependence is weak, so read it as a rough guide.
+
+    References
+    ----------
+    Lee, Joe and Krupskii (2018). Tail-weighted dependence measures with limit being the tail
+    dependence coefficient.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> from rvst.inference.dependence import dependence_table
+    >>> dependence_table(book.factors, book.loss).loc["AUD"].round(2).to_dict()
+    {'kendall_tau': -0.48, 'tail_dependence': 0.46}
     """
     if not factors.index.equals(loss.index):
         raise InputError("The indexes of factors and loss do not line up. Align them first.")

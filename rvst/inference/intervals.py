@@ -19,7 +19,7 @@ from rvst.scenario.result import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Bootstrap:
-    """Scenarios estimated again on resampled histories.
+    """Scenarios estimated again on resampled histories. `StressModel.bootstrap` makes one.
 
     With several methods or thresholds, every table gains the index levels `method` and `threshold`.
 
@@ -36,6 +36,15 @@ class Bootstrap:
     block_length : float
         The mean length of the blocks of rows that were resampled.
     warnings : tuple of str
+        What was warned of, such as failed or too few replicates.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> boot = model.bootstrap(replicates=40, n_jobs=1)
+    >>> boot.replicates.shape, len(boot.failures), list(boot.scenarios[0].interval)
+    ((40, 4), 0, ['lower', 'upper'])
     """
 
     scenarios: tuple[Scenario, ...]
@@ -57,6 +66,19 @@ class Bootstrap:
         ----------
         confidence : float
             Between 0 and 1.
+
+        Returns
+        -------
+        DataFrame of shape (d, 3)
+            The limits are quantiles of the replicates, with the k-th of B at k / (B + 1).
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> boot = model.bootstrap(replicates=40, n_jobs=1)
+        >>> boot.interval(0.9).loc["GBP"].round(3).to_dict()
+        {'estimate': -0.008, 'lower': -0.009, 'upper': -0.007}
         """
         if not 0 < number("confidence", confidence) < 1:
             raise InputError(

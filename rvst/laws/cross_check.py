@@ -30,15 +30,36 @@ class CrossCheck:
     log_density : DataFrame of shape (n, 2)
         The copula's log density at each row that it was fitted to, with rvst's parameters, by
         `rvinecopulib` and by `VineCopula`.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> model = rvst.fit(book.factors[["GBP", "AUD"]].tail(500), book.loss.tail(500))
+    >>> list(model.cross_check().log_density.columns)
+    ['rvinecopulib', 'VineCopula']
     """
 
     log_density: pd.DataFrame
     _edges: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """A row per pair copula: rvst's estimate, and VineCopula's in the `refit_` columns.
+        """Each pair copula as rvst estimated it, and as VineCopula did.
 
-        Parameters are in rvinecopulib's signs. The refit is NaN where VineCopula failed.
+        Returns
+        -------
+        DataFrame with a row for each pair copula
+            VineCopula's estimate is in the ``refit_`` columns, which are NaN where it failed.
+            Parameters are in rvinecopulib's signs.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> model = rvst.fit(book.factors[["GBP", "AUD"]].tail(500), book.loss.tail(500))
+        >>> pairs = model.cross_check().summary()
+        >>> bool((pairs["refit_loglik"] - pairs["loglik"]).abs().median() < 0.01)
+        True
         """
         return self._edges.copy()
 

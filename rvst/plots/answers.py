@@ -31,10 +31,22 @@ def shocks(
     Parameters
     ----------
     scenario : Scenario
+        For intervals, take one of `Bootstrap.scenarios`.
     ax : Axes, optional
+        By default, those of a new figure.
     percent : bool or list of labels
         Show the moves as percentages. Use it only if they are relative changes. Where only some
         are, list those: the bars are then in standard deviations, and have no intervals.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.shocks(model.scenario(), percent=True)
     """
     if not is_scenario(scenario):
         raise InputError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
@@ -110,8 +122,19 @@ def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False
     table : DataFrame
         From `StressModel.ladder`.
     ax : Axes, optional
+        By default, those of a new figure.
     percent : bool
         Show the moves as percentages.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.ladder(model.ladder(), percent=True)
     """
     if not isinstance(table, pd.DataFrame) or "extrapolated" not in table.index.names:
         raise InputError("table must be the result of model.ladder().")
@@ -159,6 +182,21 @@ def sampling_densities(
     factor : label, optional
         By default there is a panel for each.
     ax : Axes or array of Axes, optional
+        One for each panel; by default, those of a new figure.
+
+    Returns
+    -------
+    Axes or array of Axes
+        An array, unless a single factor is named.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> boot = model.bootstrap(replicates=40, n_jobs=1)
+    >>> import pandas as pd
+    >>> estimates = pd.concat({"auto": boot.replicates})
+    >>> ax = rvst.plots.sampling_densities(estimates, boot.scenarios[0].shocks, "AUD")
     """
     factors = list(estimates.columns) if factor is None else [factor]
     absent = [name for name in factors if name not in estimates or name not in truth.index]

@@ -32,12 +32,26 @@ def against_loss(
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     scenarios : Scenario or list of Scenario
+        Those to mark.
     factor : label, optional
         By default there is a panel for each; of more than 30, for the ten that lead.
     ax : Axes or array of Axes, optional
+        One for each panel; by default, those of a new figure.
     band : {"vine", "linear"}
         The loss map that gives the band. Under the Student t there is only the linear one.
+
+    Returns
+    -------
+    Axes or array of Axes
+        An array, unless a single factor is named.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.against_loss(model, model.scenario(), "AUD")
     """
     history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
@@ -77,10 +91,23 @@ def cloud(
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     scenarios : Scenario or list of Scenario
+        Those to mark.
     variables : three labels, optional
         By default, the two factors that move most closely with the loss, and the loss.
     ax : Axes with ``projection="3d"``, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.cloud(model, model.scenario(), ["GBP", "AUD", "loss"])
     """
     history = history_of(model)
     names, marked = history.names, _marked(scenarios, history.names[:-1])
@@ -141,6 +168,17 @@ def regime_scatter(regimes: Regimes, ax: Axes | None = None) -> Axes:
     regimes : Regimes
         From `rvst.find_regimes`.
     ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+    >>> ax = rvst.plots.regime_scatter(regimes)
     """
     ax = _by_regime(regimes, regimes.component.to_numpy(), axes(ax, (6.5, 4.2)))
     ax.set_xlabel("The factors' common move (first kernel principal component)")
@@ -155,6 +193,17 @@ def regime_timeline(regimes: Regimes, ax: Axes | None = None) -> Axes:
     regimes : Regimes
         From `rvst.find_regimes`.
     ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+    >>> ax = rvst.plots.regime_timeline(regimes)
     """
     index = regimes.labels.index
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index

@@ -24,10 +24,23 @@ def qq(model: StressModel, variable: Any = None, ax: Any = None) -> Any:
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     variable : label, optional
         A factor, or "loss". By default there is a panel for each; of more than 30 factors, for
         the nine that move most closely with the loss.
     ax : Axes or array of Axes, optional
+        One for each panel; by default, those of a new figure.
+
+    Returns
+    -------
+    Axes or array of Axes
+        An array, unless a single variable is named.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.qq(model, "HKD")
     """
     history = history_of(model)
     names, shown = history.names, panelled(history, ax)
@@ -52,12 +65,25 @@ def normal_scores(
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     factor : label, optional
         On the horizontal axis. By default there is a panel for every other variable; of more than
         30 factors, for the ten that move most closely with the loss.
     against : label, optional
         On the vertical axis; by default the loss.
     ax : Axes or array of Axes, optional
+        One for each panel; by default, those of a new figure.
+
+    Returns
+    -------
+    Axes or array of Axes
+        An array, unless a single factor is named.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.normal_scores(model, "GBP", against="AUD")
     """
     history = history_of(model)
     names, scores = history.names, special.ndtri(history.ranks)
@@ -78,11 +104,24 @@ def contours(model: StressModel, tree: int = 1, edge: int | None = None, ax: Any
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     tree : int
         Draw a panel for each edge in this tree of the regression vine.
     edge : int, optional
         Or draw only this row of ``model.summary("vine")``, whatever its tree.
     ax : Axes or array of Axes, optional
+        One for each panel; by default, those of a new figure.
+
+    Returns
+    -------
+    Axes or array of Axes
+        An array, unless a single edge is named.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"))
+    >>> ax = rvst.plots.contours(model, edge=0)
     """
     vine, names = vine_of(model)
     edges = vine.edges

@@ -24,7 +24,19 @@ def volatility(model: StressModel, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> ax = rvst.plots.volatility(model)
     """
     history_of(model)
     table = model.summary("volatility")
@@ -47,7 +59,20 @@ def breaches(backtest: Backtest, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     backtest : Backtest
+        From `rvst.backtest`.
     ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+    >>> ax = rvst.plots.breaches(test)
     """
     days = _days(backtest)
     ax = axes(ax, (WIDTH, 3.8))
@@ -68,7 +93,20 @@ def scenario_errors(backtest: Backtest, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     backtest : Backtest
+        From `rvst.backtest`.
     ax : Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> book = rvst.datasets.portfolio("A")
+    >>> test = rvst.backtest(book, law="t", window=2500, n_jobs=1)
+    >>> ax = rvst.plots.scenario_errors(test)
     """
     theirs, own = _days(backtest)[["formula_error", "error"]].dropna().to_numpy().T
     ax, top = axes(ax, (4.6, 4.4)), 1.05 * np.max([*theirs, *own, 1e-3])

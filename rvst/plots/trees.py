@@ -26,11 +26,23 @@ def vine_tree(
     Parameters
     ----------
     model : StressModel
+        From `rvst.fit`.
     tree : int
         From 1. The nodes of a later tree are the edges of the one before.
     ax : Axes, optional
+        By default, those of a new figure.
     joint : bool
         Draw cm1's joint vine, and not the regression vine.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"))
+    >>> ax = rvst.plots.vine_tree(model, tree=2)
     """
     vine, names = vine_of(model, joint)
     edges = edges_in(vine, tree)

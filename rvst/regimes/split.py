@@ -16,7 +16,7 @@ POOLED = "pooled"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Split:
-    """One regime or two, with the evidence.
+    """One regime or two, with the evidence. `rvst.find_regimes` makes one.
 
     Attributes
     ----------
@@ -36,6 +36,13 @@ class Split:
         BIC by number of regimes, 1 and 2. Lower is better.
     verdict : str
         The conclusion and its reason, in a sentence.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+    >>> regimes.n_regimes, regimes.evidence["rho"].round(2).tolist()
+    (2, [0.95, -0.95])
     """
 
     portfolio: Portfolio
@@ -58,7 +65,24 @@ class Split:
         return pd.Series(labels, self.probabilities.index, name="regime")
 
     def part(self, label: Any) -> Portfolio:
-        """The rows of one regime, or all of them under "pooled"."""
+        """The rows of one regime.
+
+        Parameters
+        ----------
+        label : {0, 1, "pooled"}
+            The regime, or "pooled" for all rows.
+
+        Returns
+        -------
+        Portfolio
+
+        Examples
+        --------
+        >>> import rvst
+        >>> regimes = rvst.find_regimes(rvst.datasets.portfolio("B"), persistent=True)
+        >>> len(regimes.part(1).loss)
+        146
+        """
         book = self.portfolio
         if label == POOLED or self.n_regimes == 1:
             return book

@@ -65,8 +65,6 @@ def questions_for(
     if not names:
         raise InputError(f"methods is empty. Name at least one of: {', '.join(ESTIMATORS)}.")
     takers = [name for name in names if ESTIMATORS[name].takes_loss_map] or names
-    if "method" in options:
-        raise InputError("Give either method or methods, not both.")
     maps = dict.fromkeys(takers, options.pop("loss_map", None))
     return [
         question_for(model, threshold, method=name, loss_map=maps.get(name), **options)

@@ -76,6 +76,16 @@ class Scenario:
         The five rows of the history nearest the scenario, with their distance and loss.
     diagnostics : dict
         The loss map and its scores, how the search went, and the warnings.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> scenario = model.scenario(level=0.99)
+    >>> print(f"CAD {scenario.shocks['CAD']:+.2%}, once in {scenario.return_period:.0f} days")
+    CAD -1.66%, once in 97 days
+    >>> round(float(scenario.contributions.sum() + scenario.baseline_loss), 4)
+    0.0322
     """
 
     shocks: pd.Series
@@ -114,12 +124,22 @@ class Scenario:
         return tuple(self.diagnostics["warnings"])
 
     def summary(self) -> pd.DataFrame:
-        """A row per factor.
+        """The move as a table, set against the history as it happened.
 
-        The columns are `shock`; `lower` and `upper` if there is an interval; `std_devs` from the
-        mean; `percentile` of the history, from 0 to 100; `extrapolated`, true beyond the moves
-        seen; `contribution`; `stressed_level` if the data were levels; and `given_loss` if there
-        are `shocks_given_loss`.
+        Returns
+        -------
+        DataFrame with a row for each factor
+            `shock`; `lower` and `upper` if there is an interval; `std_devs` from the mean;
+            `percentile` of the history, from 0 to 100; `extrapolated`, true beyond the moves seen;
+            `contribution`; `stressed_level` if the data were levels; and `given_loss` if there are
+            `shocks_given_loss`.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.scenario().summary()["std_devs"].round(1).to_dict()
+        {'CAD': -2.7, 'GBP': -1.3, 'AUD': -1.8, 'HKD': -0.3}
         """
         limits = [] if self.interval is None else [self.interval]
         table = pd.concat([self.shocks.rename("shock"), *limits, self._against_history], axis=1)
@@ -131,7 +151,25 @@ class Scenario:
         )
 
     def plot(self, ax: Axes | None = None, *, percent: bool = False) -> Axes:
-        """Draw a bar for each factor, with any interval. `percent` suits relative changes."""
+        """Draw a bar for each factor, with its interval if there is one.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, those of a new figure.
+        percent : bool
+            Show the moves as percentages. Use it only if they are relative changes.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.scenario().plot(percent=True).figure.savefig("scenario.png")
+        """
         from rvst.plots import shocks
 
         return shocks(self, ax=ax, percent=percent)

@@ -18,7 +18,23 @@ Port = Callable[[str, dict[str, Any]], Mapping[str, Any]]
 
 
 class ReferenceMismatch(RvstError, AssertionError):
-    """A port's answers are not the kit's. `stage` is the first stage that diverges."""
+    """A port's answers are not the kit's. `stage` is the first stage that diverges.
+
+    Parameters
+    ----------
+    report : str
+        The message: a line for each stage, and the worst case of the first that diverges.
+    stage : str
+        That stage, which is kept as an attribute.
+
+    Examples
+    --------
+    It is an AssertionError, so pytest reports it as a failed test:
+
+    >>> from rvst.validation import ReferenceMismatch
+    >>> issubclass(ReferenceMismatch, AssertionError)
+    True
+    """
 
     def __init__(self, report: str, stage: str = "") -> None:
         super().__init__(report)
@@ -90,10 +106,29 @@ def check_reference(
     stages : str or list of str, optional
         Check only these. By default every stage must be answered.
 
+    Returns
+    -------
+    str
+        A line for each stage, with its largest error as a share of the tolerance.
+
     Raises
     ------
     ReferenceMismatch
         An AssertionError, with the report: the first stage that diverges, and its worst case.
+
+    Examples
+    --------
+    A port that answers nothing fails at the first stage:
+
+    >>> import rvst.validation
+    >>> book = rvst.datasets.portfolio("A")
+    >>> rvst.fit(book.factors[["GBP", "AUD"]], book.loss).save("model.json")
+    >>> rvst.validation.export_reference("kit", "model.json")
+    >>> try:
+    ...     rvst.validation.check_reference("kit", lambda stage, inputs: {})
+    ... except rvst.validation.ReferenceMismatch as mismatch:
+    ...     print(mismatch.stage)
+    margins
     """
     asked = STAGES if stages is None else [stages] if isinstance(stages, str) else stages
     chosen = {require_choice("stage", stage, STAGES) for stage in asked}

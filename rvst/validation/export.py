@@ -31,6 +31,13 @@ def export_reference(folder: str | os.PathLike, model: str | os.PathLike | None 
     model : path, optional
         A saved model to take the cases from, instead of the built-in ones. The kit then holds that
         model's history.
+
+    Examples
+    --------
+    >>> import rvst.validation
+    >>> book = rvst.datasets.portfolio("A")
+    >>> rvst.fit(book.factors[["GBP", "AUD"]], book.loss).save("model.json")
+    >>> rvst.validation.export_reference("kit", "model.json")
     """
     _make_room(folder)
     found: dict[str, dict[str, Case]] = {stage: {} for stage in STAGES}
