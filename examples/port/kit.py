@@ -8,22 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from . import blocks, rescaling, student_t
 from .margins import margin_from
 from .model import Model, sweep
 from .pairs import Pair
 from .scenario import find_scenario
 
-
-def bootstrap_rows(starts: list[float], places: list[float]) -> list[int]:
-    n = len(starts)
-    rows: list[int] = []
-    for start, place in zip(starts, places):
-        rows.append(int(n * place) if not rows or start < n ** (-1 / 3) else (rows[-1] + 1) % n)
-    return rows
+OPTIONAL = {"student_t": student_t, "rescaling": rescaling, "block_length": blocks}
 
 
 def answer(stage: str, inputs: dict[str, Any]) -> dict[str, Any]:
     """The answers to one case. `rvst.validation.check_reference` takes this function."""
+    if stage in OPTIONAL:
+        return OPTIONAL[stage].answer(inputs)
     x, u, p, loss = (np.array(inputs.get(name, [])) for name in ("x", "u", "p", "loss"))
     if stage == "margins":
         margin = margin_from(inputs["margin"])
@@ -32,7 +29,8 @@ def answer(stage: str, inputs: dict[str, Any]) -> dict[str, Any]:
         names = ("log_density", "h_first", "h_second", "h_first_inverse")
         return {name: getattr(Pair(inputs["pair"]), name)(*u.T) for name in names}
     if stage == "bootstrap":
-        return {"rows": bootstrap_rows(*inputs["uniforms"])}
+        starts, places = inputs["uniforms"]
+        return {"rows": blocks.bootstrap_rows(starts, places, inputs["n"] ** (1 / 3))}
     if "model" not in inputs:
         return {"copula_log_density": sweep(inputs["vine"], u)[0]}
     model = Model(inputs["model"])
@@ -53,12 +51,13 @@ def answer(stage: str, inputs: dict[str, Any]) -> dict[str, Any]:
 
 def answer_kit(kit: Path, answers: Path) -> None:
     """Write a file of answers for each of the kit's files."""
-    answers.mkdir(parents=True, exist_ok=True)
-    for path in sorted(kit.glob("*.json")):
+    for path in [*kit.glob("*.json"), *kit.glob("optional/*.json")]:
         stage = json.loads(path.read_text())
         cases = {
             name: {"answers": answer(stage["stage"], case["inputs"])}
             for name, case in stage["cases"].items()
         }
         content = {"format": "rvst-reference", "version": 1, "cases": cases}
-        (answers / path.name).write_text(json.dumps(content, default=np.ndarray.tolist))
+        target = answers / path.relative_to(kit)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_text(json.dumps(content, default=np.ndarray.tolist))

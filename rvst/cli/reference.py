@@ -39,6 +39,7 @@ def check(context: click.Context, kit: str, answers: str, stages: tuple[str, ...
     """Compare the folder ANSWERS with the kit in DIR.
 
     Names the first stage that diverges and its worst case, and exits with status 1. Needs no R.
+    A stage in DIR/optional is checked if ANSWERS/optional has its file, or if --stage names it.
     """
     from rvst.validation import ReferenceMismatch, check_reference
 

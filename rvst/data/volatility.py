@@ -52,6 +52,7 @@ class Forecast:
     level: np.ndarray
     shape: np.ndarray
     unit: np.ndarray
+    memories: tuple[Memory, Memory]
 
     @classmethod
     def of(cls, x: np.ndarray, loss: np.ndarray, trained: int, horizon: int = 1) -> Forecast:
@@ -75,16 +76,16 @@ class Forecast:
             weighted = products * weights.reshape(-1, *[1] * (products.ndim - 1))
             return _Means(weighted, trained, keep=False).after(slower, periods)
 
-        level, d = levels.after(memory, horizon), x.shape[1]
+        level, d, memories = levels.after(memory, horizon), x.shape[1], (memory, slower)
         if d <= _COMPONENTS or (d <= _MOST_FACTORS and trained * d * d <= _MOST_NUMBERS):
-            return Forecast(level, forecast(y[:, :, None] * y[:, None, :], horizon), unit)
+            return Forecast(level, forecast(y[:, :, None] * y[:, None, :], horizon), unit, memories)
         u = y / np.sqrt(forecast(y * y, 1)[:-1])
         weighted = (u * np.sqrt(weights[:, 0]))[:trained]
         axes = np.linalg.qr(principal_components(weighted, _COMPONENTS)[1].T)[0].T
         f = u @ axes.T
         common = forecast(f[:, :, None] * f[:, None, :], horizon)
         rest = forecast(((u * u).sum(axis=1) - (f * f).sum(axis=1)) / (d - len(axes)), horizon)
-        return _WideForecast(level, forecast(y * y, horizon), unit, axes, common, rest)
+        return _WideForecast(level, forecast(y * y, horizon), unit, memories, axes, common, rest)
 
     @cached_property
     def deviations(self) -> np.ndarray:

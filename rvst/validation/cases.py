@@ -15,7 +15,7 @@ from scipy import special
 
 from rvst.bridge.session import call
 from rvst.errors import Caution, InputError, NoScenarioError, warn
-from rvst.inference.resampling import block_rows, uniforms
+from rvst.inference.resampling import block_rows, chosen_length, politis_white, uniforms
 from rvst.laws.vine import Edge, Vine
 from rvst.model import Model
 from rvst.scenario.arguments import DEFAULT_LEVEL, question_for, threshold_for
@@ -23,7 +23,7 @@ from rvst.scenario.estimators import ESTIMATORS
 from rvst.storage.laws import margin_to_json, vine_to_json
 from rvst.validation import tolerances
 from rvst.validation.kit import Case, Quantity
-from rvst.validation.tolerances import MARGIN, PAIR, SEARCH, VINE
+from rvst.validation.tolerances import CLOSED_FORM, MARGIN, PAIR, SEARCH, VINE
 
 _PROBABILITIES = np.array([1e-6, 1e-3, 0.05, 0.2, 0.5, 0.8, 0.95, 0.999, 1 - 1e-6])
 # No symmetry of the square maps the grid to itself.
@@ -45,7 +45,7 @@ def margins(model: Model) -> Iterator[Case]:
     for j, margin in enumerate(model.vine.margins):
         median, spread = history.median[j], history.spread[j]
         seen = np.sort(history.values[:, j])
-        seen = seen[_spaced(len(seen), 11)]
+        seen = seen[spaced(len(seen), 11)]
         x = np.sort([*seen, *(median + 3 * (seen[[0, -1]] - median))])
         yield Case(
             f"{j} {margin.family}",
@@ -87,7 +87,7 @@ def _pair_case(name: str, edge: Edge, u: np.ndarray) -> Case:
 
 
 def vine_density(model: Model) -> Iterator[Case]:
-    rows = _rows(model)
+    rows = spaced_rows(model)
     u, x = model.history.ranks[rows], model.history.x[rows]
     inputs = {"vine": vine_to_json(model.vine.copula), "u": u}
     yield Case("copula", inputs, {"copula_log_density": _copula(model.vine.copula, u)})
@@ -97,7 +97,7 @@ def vine_density(model: Model) -> Iterator[Case]:
 
 
 def conditional(model: Model) -> Iterator[Case]:
-    rows = _rows(model)
+    rows = spaced_rows(model)
     x, loss = model.history.x[rows], model.history.loss[rows]
     p = np.resize([0.5, 0.025, 0.975, 0.2, 0.9], len(rows))
     cdf, second = _loss_cdf(model, loss, x)
@@ -165,17 +165,33 @@ def bootstrap(model: Model) -> Iterator[Case]:
         yield Case(
             f"seed {seed} replicate {replicate}",
             {"n": n, "seed": seed, "replicate": replicate, "uniforms": draws},
-            {"rows": Quantity(block_rows(draws), np.zeros(n))},
+            {"rows": tolerances.exact(block_rows(draws))},
         )
 
 
-def _spaced(n: int, count: int) -> np.ndarray:
+def block_length(model: Model) -> Iterator[Case]:
+    history, n = model.history, len(model.history.values)
+    series = np.abs(history.loss - history.median[-1])
+    length = tolerances.share(np.array([politis_white(series)]), CLOSED_FORM)
+    yield Case("series", {"series": series}, {"length": length})
+    chosen, draws = chosen_length(history), uniforms(n, 0, 0)
+    yield Case(
+        "rows",
+        {"history": history.values, "uniforms": draws},
+        {
+            "length": tolerances.share(np.array([chosen or n ** (1 / 3)]), CLOSED_FORM),
+            "rows": tolerances.exact(block_rows(draws, chosen)),
+        },
+    )
+
+
+def spaced(n: int, count: int) -> np.ndarray:
     return np.arange(count) * (n - 1) // (count - 1)
 
 
-def _rows(model: Model) -> np.ndarray:
+def spaced_rows(model: Model) -> np.ndarray:
     """Rows of the history from the largest gain to the largest loss."""
-    return np.argsort(model.history.loss, kind="stable")[_spaced(len(model.history.loss), 25)]
+    return np.argsort(model.history.loss, kind="stable")[spaced(len(model.history.loss), 25)]
 
 
 def _parameters(model: Model, method: str | None = None) -> dict[str, Any]:

@@ -12,7 +12,14 @@ import numpy as np
 from rvst.data.wording import counted
 from rvst.errors import Caution, InputError, RvstError, require_choice, warn
 from rvst.storage.document import Node
-from rvst.validation.kit import STAGE_FILE, STAGES, Quantity, stage_path
+from rvst.validation.kit import (
+    ALL_STAGES,
+    OPTIONAL_STAGES,
+    STAGE_FILE,
+    STAGES,
+    Quantity,
+    stage_path,
+)
 
 Port = Callable[[str, dict[str, Any]], Mapping[str, Any]]
 
@@ -104,7 +111,8 @@ def check_reference(
         A folder of the port's answers, or a function of a stage's name and one case's inputs that
         returns that case's answers as a dict.
     stages : str or list of str, optional
-        Check only these. By default every stage must be answered.
+        Check only these. By default the seven stages of every kit must be answered. An optional
+        stage is then checked if the folder of answers has its file; a function is not asked for it.
 
     Returns
     -------
@@ -131,16 +139,24 @@ def check_reference(
     margins
     """
     asked = STAGES if stages is None else [stages] if isinstance(stages, str) else stages
-    chosen = {require_choice("stage", stage, STAGES) for stage in asked}
+    chosen = {require_choice("stage", stage, ALL_STAGES) for stage in asked}
     if not chosen:
-        raise InputError(f"stages is empty. Name at least one of: {', '.join(STAGES)}.")
+        raise InputError(f"stages is empty. Name at least one of: {', '.join(ALL_STAGES)}.")
     folder = _folder(kit, "the kit")
     if not callable(answers) and folder.samefile(_folder(answers, "the answers")):
         text = "The answers are the kit itself, so this check says nothing of any port."
         warn(Caution("kit-against-itself", text))
+    offered = [s for s in ALL_STAGES if s in STAGES or stage_path(folder, s).exists()]
+    for stage in sorted(chosen.difference(offered)):
+        raise InputError(
+            f"The kit in {kit} has no {stage} stage. Export it again, from the built-in models or "
+            "from one that uses that stage."
+        )
+    if stages is None and not callable(answers):
+        chosen |= {stage for stage in offered if stage_path(answers, stage).exists()}
     lines, failures = [], []
-    for stage in STAGES:
-        line = "not checked"
+    for stage in offered:
+        line = "left out (optional)" if stage in OPTIONAL_STAGES else "not checked"
         if stage in chosen:
             line, tally = _check_stage(folder, answers, stage)
             if tally.failed:
@@ -150,8 +166,9 @@ def check_reference(
         stage, detail = failures[0]
         lines += ["", f"The first stage that diverges is {stage}.", f"Its worst is {detail}."]
         raise ReferenceMismatch("\n".join(lines), stage)
-    verdict = "Every stage" if len(chosen) == len(STAGES) else "Each stage that was checked"
-    return "\n".join([*lines, "", f"{verdict} agrees with rvst."])
+    verdict = "Every stage" if chosen >= set(STAGES) else "Each stage that was checked"
+    but = ", but for those left out" * (set(STAGES) <= chosen < set(offered))
+    return "\n".join([*lines, "", f"{verdict} agrees with rvst{but}."])
 
 
 def _folder(path: str | os.PathLike, what: str) -> Path:

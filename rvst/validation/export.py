@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Iterable
+from typing import Iterable, cast
 
 import numpy as np
 
 from rvst import __version__
 from rvst.bridge.session import call
+from rvst.data.conditions import ALL
 from rvst.errors import Caution, InputError, warn
+from rvst.laws.student_t import StudentT
+from rvst.model import Model
 from rvst.progress import progress
 from rvst.storage.model_file import read_model
 from rvst.validation import cases
-from rvst.validation.kit import STAGE_FILE, STAGES, Case, stage_path
+from rvst.validation.cases_rescaling import rescaling
+from rvst.validation.cases_student_t import student_t
+from rvst.validation.kit import ALL_STAGES, OPTIONAL_STAGES, STAGE_FILE, STAGES, Case, stage_path
 
 _MODELS = Path(__file__).parent / "models"
 # every_family is there for its pairs, and has no joint vine.
-_BUILT_IN = {"currencies": STAGES, "every_family": STAGES[:4], "truncated": STAGES}
+_BUILT_IN = {
+    "currencies": (*STAGES, "block_length"),
+    "every_family": STAGES[:4],
+    "truncated": (*STAGES, *OPTIONAL_STAGES[1:]),
+    "daily": OPTIONAL_STAGES[:2],
+    "weekly": OPTIONAL_STAGES,
+    "pegged": OPTIONAL_STAGES[:1],
+}
 
 
 def export_reference(folder: str | os.PathLike, model: str | os.PathLike | None = None) -> None:
@@ -40,15 +53,19 @@ def export_reference(folder: str | os.PathLike, model: str | os.PathLike | None 
     >>> rvst.validation.export_reference("kit", "model.json")
     """
     _make_room(folder)
-    found: dict[str, dict[str, Case]] = {stage: {} for stage in STAGES}
+    found: dict[str, dict[str, Case]] = {stage: {} for stage in ALL_STAGES}
     if model is None:
         for name, stages in _BUILT_IN.items():
-            _add_model(found, name, _MODELS / f"{name}.json", stages)
+            _add_model(found, name, read_model(_MODELS / f"{name}.json"), stages)
         found["pair_copulas"].update(_named("clamp", cases.clamped_pairs()))
     else:
-        _add_model(found, "model", model, STAGES)
+        saved = read_model(model)
+        _add_model(found, "model", saved, _stages_for(saved))
     versions = {"rvst": __version__, **{name: v[0] for name, v in call("versions").items()}}
     for stage, named in found.items():
+        if stage in OPTIONAL_STAGES and not named:
+            stage_path(folder, stage).unlink(missing_ok=True)
+            continue
         content = {name: case.to_json() for name, case in named.items()}
         STAGE_FILE.write(
             stage_path(folder, stage), {"stage": stage, "versions": versions, "cases": content}
@@ -67,21 +84,50 @@ def _named(source: str, made: Iterable[Case]) -> dict[str, Case]:
     return {f"{source}/{case.name}": case for case in made}
 
 
+def _stages_for(model: Model) -> tuple[str, ...]:
+    """Those that every kit has, and the optional ones that this model rests on."""
+    laws, history = model.parts.laws, model.history
+    is_narrow = {}
+    if "t" in laws:
+        is_narrow["student_t"] = cast(StudentT, laws["t"]).structure is None
+    if model.conditions is not None:
+        is_narrow["rescaling"] = model.timeline.forecast.shape.ndim == 3
+    if wide := [stage for stage in is_narrow if not is_narrow[stage]]:
+        text = (
+            f"With {history.d:,} factors and {history.effective_rows:,.0f} periods, this model "
+            f"takes the wide form of {' and '.join(wide)}, which the kit does not cover."
+        )
+        if "student_t" in wide and "vine" not in laws:
+            raise InputError(f"{text} Export a model of fewer factors.")
+        warn(Caution("stage-left-out", f"{text} It is left out."))
+    return (*STAGES, *(stage for stage in is_narrow if is_narrow[stage]), "block_length")
+
+
+def _as_plain_vine(model: Model) -> Model:
+    """The vine of the rows that the law was fitted to, taken as if they had happened."""
+    settings = replace(model.settings, conditions=ALL)
+    known = replace(model.parts, conditions=None)
+    return replace(model, observed=model.history, settings=settings, known=known).with_law("vine")
+
+
 def _add_model(
-    found: dict[str, dict[str, Case]], name: str, path: str | os.PathLike, stages: tuple[str, ...]
+    found: dict[str, dict[str, Case]], name: str, model: Model, stages: tuple[str, ...]
 ) -> None:
-    model = read_model(path)
-    vines = {"vine": model.vine.copula}
+    plain = _as_plain_vine(model)
+    vines = {"vine": plain.vine.copula} if "pair_copulas" in stages else {}
     if "objectives" in stages:
-        vines["joint_vine"] = model.joint_vine.copula
+        vines["joint_vine"] = plain.joint_vine.copula
     made = {
-        "margins": cases.margins(model),
+        "margins": cases.margins(plain),
         "pair_copulas": cases.pair_copulas(vines),
-        "vine_density": cases.vine_density(model),
-        "conditional": cases.conditional(model),
-        "objectives": cases.objectives(model),
-        "scenarios": cases.scenarios(model),
+        "vine_density": cases.vine_density(plain),
+        "conditional": cases.conditional(plain),
+        "objectives": cases.objectives(plain),
+        "scenarios": cases.scenarios(plain),
         "bootstrap": cases.bootstrap(model),
+        "student_t": student_t(model),
+        "rescaling": rescaling(model),
+        "block_length": cases.block_length(model),
     }
     with progress(f"Answering for {name}", len(stages)) as tick:
         for stage in stages:
@@ -91,12 +137,12 @@ def _add_model(
 
 def _make_room(folder: str | os.PathLike) -> None:
     try:
-        Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+        stage_path(folder, OPTIONAL_STAGES[0]).parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."
         ) from error
-    for path in (stage_path(folder, stage) for stage in STAGES):
+    for path in (stage_path(folder, stage) for stage in ALL_STAGES):
         try:
             if path.exists():
                 with STAGE_FILE.reading(path) as file:

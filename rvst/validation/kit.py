@@ -21,6 +21,10 @@ STAGES = (
     "scenarios",
     "bootstrap",
 )
+#: A kit or a port may lack these. They have a folder of their own, so that a port which answers
+#: every file that it finds beside the others does not meet them.
+OPTIONAL_STAGES = ("student_t", "rescaling", "block_length")
+ALL_STAGES = (*STAGES, *OPTIONAL_STAGES)
 STAGE_FILE = Format(
     "rvst-reference",
     1,
@@ -30,7 +34,8 @@ STAGE_FILE = Format(
 
 
 def stage_path(folder: str | os.PathLike, stage: str) -> Path:
-    return Path(folder).expanduser() / f"{stage}.json"
+    inner = "optional" if stage in OPTIONAL_STAGES else ""
+    return Path(folder).expanduser() / inner / f"{stage}.json"
 
 
 @dataclass(frozen=True, eq=False)

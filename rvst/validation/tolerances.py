@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rvst.laws import cross_check
 from rvst.validation.kit import Quantity
 
 MARGIN, PAIR, VINE, SEARCH = 1e-8, 1e-6, cross_check.VINE, 1e-3
+CLOSED_FORM, FIT, VOLUME = 1e-6, 1e-5, 1e-5
 
 
 def density(values: np.ndarray, spread: float) -> Quantity:
@@ -16,6 +18,21 @@ def density(values: np.ndarray, spread: float) -> Quantity:
 
 def logarithm(values: np.ndarray, accuracy: float) -> Quantity:
     return Quantity(values, np.full(len(values), accuracy))
+
+
+def lost_to_rounding(scale: np.ndarray) -> float:
+    """The relative error that solving with this matrix may cost. It is tiny unless collinear."""
+    sizes = np.sqrt(np.diag(scale))
+    return 1e-14 * float(np.linalg.cond(scale / np.outer(sizes, sizes)))
+
+
+def exact(values: ArrayLike) -> Quantity:
+    return Quantity(np.asarray(values), np.zeros(np.shape(values)))
+
+
+def share(values: np.ndarray, accuracy: float) -> Quantity:
+    """For positive values."""
+    return Quantity(values, accuracy * values)
 
 
 def probability(values: np.ndarray, accuracy: float) -> Quantity:

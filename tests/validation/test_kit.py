@@ -13,17 +13,18 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import optimize, special, stats
 
 import rvst
 from rvst.cli.main import cli
 from rvst.errors import InputError
 from rvst.storage.laws import ROTATIONS
 from rvst.validation import ReferenceMismatch, check_reference, export_reference
-from rvst.validation.kit import STAGES
+from rvst.validation.kit import ALL_STAGES, OPTIONAL_STAGES, STAGES, stage_path
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "storage" / "version_1.json"
@@ -34,7 +35,7 @@ def run(*arguments):
 
 
 def cases(folder, stage):
-    return json.loads((folder / f"{stage}.json").read_text(), parse_constant=pytest.fail)["cases"]
+    return json.loads(stage_path(folder, stage).read_text(), parse_constant=pytest.fail)["cases"]
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +64,9 @@ def run_port(monkeypatch, *arguments):
 
 def edit(folder, stage, change):
     """Apply `change` to a stage's first case."""
-    content = json.loads((folder / f"{stage}.json").read_text())
+    content = json.loads(stage_path(folder, stage).read_text())
     change(next(iter(content["cases"].values())))
-    (folder / f"{stage}.json").write_text(json.dumps(content))
+    stage_path(folder, stage).write_text(json.dumps(content))
 
 
 def test_the_built_in_inputs_are_the_same_on_every_machine(kit):
@@ -83,7 +84,7 @@ def test_the_built_in_cases_cover_every_family_and_judge_every_value(kit):
     assert {(pair["family"], pair["rotation"]) for pair in pairs} == wanted
     margins = {case["inputs"]["margin"]["family"] for case in cases(kit, "margins").values()}
     assert margins == {"skew_t", "kde_gpd", "azzalini_t"}
-    for stage in STAGES:
+    for stage in ALL_STAGES:
         for case in cases(kit, stage).values():
             assert all(None not in limits for limits in case["tolerances"].values())
 
@@ -93,7 +94,7 @@ def test_the_port_passes_and_the_check_needs_no_r(kit, port, tmp_path, monkeypat
     code = "import sys; sys.modules['rpy2'] = None; from rvst.cli.main import main; main()"
     command = [sys.executable, "-c", code, "reference", "check", kit, tmp_path]
     printed = subprocess.check_output(command, text=True, env={**os.environ, "PATH": ""})
-    assert printed.count(" ok ") == len(STAGES) and "Every stage agrees" in printed
+    assert printed.count(" ok ") == len(ALL_STAGES) and "Every stage agrees" in printed
 
 
 def test_the_port_uses_numpy_and_scipy_alone():
@@ -145,10 +146,11 @@ def test_another_clamp_fails_at_the_pair_copulas(kit, port, monkeypatch):
         check_reference(kit, port("kit").answer, "pair_copulas")
 
 
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize("stage", ALL_STAGES)
 def test_each_stage_fails_just_beyond_its_tolerance(kit, answers, stage):
     def nudge(case):
-        name, values = next(iter(case["answers"].items()))
+        name = next((k for k, limits in case["tolerances"].items() if any(limits)), "rows")
+        values = case["answers"][name]
         values[-1] += 0.6 * case["tolerances"][name][-1]
 
     edit(answers, stage, nudge)
@@ -251,3 +253,92 @@ def test_a_users_model_with_values_that_cannot_be_judged(port, tmp_path):
 
     with pytest.raises(ReferenceMismatch, match="is nan"):
         check_reference(tmp_path / "kit", not_a_number, "vine_density")
+
+
+def test_a_port_may_leave_out_the_optional_stages(kit, answers):
+    assert {path.stem for path in kit.glob("*.json")} == set(STAGES)  # All that a glob meets.
+    shutil.rmtree(answers / "optional")
+    result = run("check", kit, answers)
+    assert result.exit_code == 0 and result.output.count("left out (optional)") == 3
+    assert "Every stage agrees with rvst, but for those left out." in result.output
+    assert run("check", kit, answers, "--stage", "rescaling").exit_code == 1
+    known = {stage: cases(kit, stage).values() for stage in STAGES}
+
+    def first_seven(stage, inputs):
+        return next(case["answers"] for case in known[stage] if case["inputs"] == inputs)
+
+    assert check_reference(kit, first_seven).count("left out (optional)") == 3
+
+
+def test_a_kit_may_lack_the_optional_stages(kit, answers):
+    shutil.rmtree(answers / "optional")
+    assert check_reference(answers, kit).endswith("Every stage agrees with rvst.")
+    with pytest.raises(InputError, match="has no student_t stage"):
+        check_reference(answers, kit, "student_t")
+
+
+@pytest.mark.parametrize(
+    "module, name, wrong, stage",
+    [
+        ("student_t", "least_nu", lambda x: 1.0, "student_t"),
+        ("rescaling", "EVIDENCE", 0, "rescaling"),
+        ("rescaling", "DECAYS", [0.85, 0.94, 0.975, 0.99, 0.995, 1, 1, 1, 1], "rescaling"),
+        ("blocks", "block_length", lambda history: len(history) ** (1 / 3), "block_length"),
+    ],
+)
+def test_a_slip_fails_at_its_optional_stage(kit, port, monkeypatch, module, name, wrong, stage):
+    monkeypatch.setattr(port(module), name, wrong)
+    with pytest.raises(ReferenceMismatch):
+        check_reference(kit, port("kit").answer, stage)
+
+
+def test_a_general_optimizer_meets_the_student_t_fit(kit):
+    case = cases(kit, "student_t")["daily/fit"]
+    x = np.array(case["inputs"]["x"])
+    unit, lower = x.std(axis=0), np.tril_indices(3)
+
+    def law(p):
+        root = np.zeros((3, 3))
+        root[lower] = p[3:-1]
+        return p[:3], root @ root.T, np.exp(p[-1])
+
+    def misfit(p):
+        return -stats.multivariate_t.logpdf(x / unit, *law(p)).mean()
+
+    start = [0, 0, 0, *np.eye(3)[lower], 1.5]
+    location, scale, nu = law(optimize.minimize(misfit, start, jac="3-point", tol=1e-9).x)
+    found = {"location": unit * location, "scale": np.outer(unit, unit) * scale, "nu": nu}
+    for name, values in found.items():
+        assert (np.abs(np.ravel(values) - case["answers"][name]) < case["tolerances"][name]).all()
+
+
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+@pytest.mark.parametrize(
+    "law, conditions, horizon, stages",
+    [("t", "stressed", 5, OPTIONAL_STAGES), ("vine", "2009-06-01", 1, OPTIONAL_STAGES[1:])],
+)
+def test_a_users_model_under_conditions(port, answers, tmp_path, law, conditions, horizon, stages):
+    """It is exported over another kit, none of whose stages may stay."""
+    path = ROOT / "rvst" / "data" / "ecb_usd_rates.csv"
+    rates = pd.read_csv(path, index_col="date", parse_dates=True)[["GBP", "JPY", "CAD"]]
+    rates = rates.iloc[: 300 * horizon + 1]
+    book = rvst.read_portfolio(
+        rates, positions={"GBP": 1, "JPY": 2, "CAD": 1}, prices=True, horizon=horizon
+    )
+    steps = None if book.steps is None else book.steps[["GBP", "JPY"]]
+    two = rvst.Portfolio(book.factors[["GBP", "JPY"]], book.loss, horizon=horizon, steps=steps)
+    rvst.fit(two, law=law, conditions=conditions).save(tmp_path / "model.json")
+    export_reference(answers, tmp_path / "model.json")
+    assert {path.stem for path in (answers / "optional").iterdir()} == set(stages)
+    check_reference(answers, port("kit").answer, [*STAGES, *stages])
+    saved = np.array(json.loads((tmp_path / "model.json").read_text())["conditions"]["history"])
+    moves = cases(answers, "rescaling")["model/rows"]["answers"]["moves"]
+    assert_allclose(moves, saved[:, :-1].ravel(), atol=1e-12)  # The same sums, done again.
+
+
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+def test_a_wide_student_t_is_refused(tmp_path):
+    x = np.random.default_rng(0).standard_normal((200, 60))
+    rvst.fit(x[:, 1:], x.sum(axis=1), law="t").save(tmp_path / "model.json")
+    with pytest.raises(InputError, match="wide form of student_t"):
+        export_reference(tmp_path / "kit", tmp_path / "model.json")

@@ -1,0 +1,62 @@
+"""The kit's cases for the rescaling of a history to one day's conditions."""
+
+from __future__ import annotations
+
+from typing import Iterator
+
+import numpy as np
+
+from rvst.data.conditions import STRESSED
+from rvst.data.time_order import time_order
+from rvst.data.volatility import MEMORIES
+from rvst.model import Model
+from rvst.validation import tolerances
+from rvst.validation.cases import spaced
+from rvst.validation.kit import Case, Quantity
+from rvst.validation.tolerances import CLOSED_FORM, VOLUME
+
+
+def rescaling(model: Model) -> Iterator[Case]:
+    """The loss map enters only by the steps' losses and the residuals, so it may be of any kind."""
+    book, observed, timeline = model.book, model.observed, model.timeline
+    predict = model.plain_map.predict
+    if book.steps is None:
+        steps, horizon = observed.values[np.argsort(timeline.ends)], 1
+    else:
+        x = book.steps.to_numpy()[time_order(book.steps.index)]
+        steps, horizon = np.column_stack([x, predict(x)]), book.horizon or 1
+    timing = {"steps": steps, "horizon": horizon}
+
+    places, forecast = spaced(len(steps) + 1, 25), timeline.forecast
+    yield Case(
+        "forecast",
+        {**timing, "places": places},
+        {
+            "memories": tolerances.exact([MEMORIES.index(m) for m in forecast.memories]),
+            "deviations": tolerances.share(forecast.deviations[places].ravel(), CLOSED_FORM),
+            "log_volume": tolerances.logarithm(forecast.log_volume(places), VOLUME),
+        },
+    )
+
+    timing.update(history=observed.values, ends=timeline.ends)
+    yield Case(
+        "volatility",
+        timing,
+        {
+            "volatility": tolerances.share(timeline.volatility.to_numpy(), CLOSED_FORM),
+            "stressed_place": tolerances.exact([timeline.place_of(STRESSED)]),
+        },
+    )
+
+    place = timeline.place_of(model.settings.conditions)
+    rescaled = timeline.history_at(place)
+    moves = tolerances.move(rescaled.x, rescaled.median[:-1], rescaled.spread[:-1], CLOSED_FORM)
+    residuals = rescaled.loss - predict(rescaled.x)
+    yield Case(
+        "rows",
+        {**timing, "residuals": observed.loss - predict(observed.x), "place": place},
+        {
+            "moves": Quantity(moves.values.ravel(), moves.tolerance.ravel()),
+            "residuals": tolerances.move(residuals, np.zeros(1), rescaled.spread[-1], CLOSED_FORM),
+        },
+    )
