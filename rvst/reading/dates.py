@@ -52,14 +52,15 @@ _MONTH = {
 }
 _FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*\b|^(?:mo|di|mi|do|fr|sa|so)\b"
-    r"|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de|at)\b|[年月日]"
+    r"|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de|at)\b|[年月日]|^x(?=\d{4}\.)"
 )
 _TIME = re.compile(
     r"(?:^|(?<=\d)[t_:]|\s)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d?(?::?\d\d)?)?$"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t ]?(\d\d)(\d\d)(\d\d)z?)?")
-_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/. ]) *(\d\d?)\2 *(\d{4}|\d\d?)\.?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?z?)?")
+_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/._ ]) *(\d\d?)\2 *(\d{4}|\d\d?)\.?")
+_MONTH_DAYS = 31
 
 Parts = tuple[int, int, int]
 
@@ -100,7 +101,7 @@ def _readings(cell: str) -> dict[str, datetime]:
         clock, text = timedelta(hours=hour, minutes=minute, seconds=second), text[: time.start()]
     found = {}
     for order, (year, month, day) in _parts(_FILLER.sub(" ", text).strip(" ,")).items():
-        year += 0 if year > 99 else 2000 if year < 50 else 1900
+        year = year if year > 99 else _with_century(year)
         if 1700 <= year <= 2200:
             try:
                 found[order] = datetime(year, month, day) + clock
@@ -122,7 +123,9 @@ def _parts(text: str) -> dict[str, Parts]:
 
 
 def _unambiguous(text: str) -> Parts | None:
-    """A week, a month, a quarter, or a date whose month is a word."""
+    """A week, a month, a quarter, 20201231, or a date whose month is a word."""
+    if found := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
+        return int(found[1]), int(found[2]), int(found[3])
     if found := re.fullmatch(r"(\d{4})[-/m](\d\d?)", text):
         return int(found[1]), int(found[2]), 1
     if found := re.fullmatch(r"(\d\d?)/(\d{4})", text):
@@ -208,20 +211,51 @@ def _index(dates: Any) -> pd.DatetimeIndex:
 
 
 def dates_from_numbers(values: np.ndarray, epoch: int = EPOCH_1900) -> pd.DatetimeIndex | None:
-    """Years, 202012, 20201231, a workbook's day numbers or Unix times; None for other numbers."""
+    """Years, 202012, 20201231, 201231, 12312020, a workbook's day numbers or Unix times.
+
+    Other numbers give None.
+    """
     low, high = values.min(), values.max()
-    for scale, form in ((1, "%Y"), (100, "%Y%m"), (10_000, "%Y%m%d")):
-        if 1800 * scale <= low and high < 2201 * scale and (values % 1 == 0).all():
-            distinct, at = np.unique(values.astype(np.int64), return_inverse=True)
-            texts = list(map(str, distinct.tolist()))
-            dates = pd.to_datetime(texts, format=form, errors="coerce")
-            return _index(dates)[at] if list(dates.strftime(form)) == texts else None
+    if 100 < low and high < 1e8 and (values % 1 == 0).all():
+        at, distinct = pd.factorize(values.astype(np.int64))
+        if (dates := _dates_from_digits(distinct)) is not None:
+            return dates[at]
     if 20_000 <= low and high <= 80_000:
         return _index(np.round((values - epoch) * 86_400).astype(np.int64).astype("datetime64[s]"))
     for unit, scale in (("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
         if 3e8 * scale <= low and high <= 4e9 * scale:
             return _index(values.astype(np.int64).astype(f"datetime64[{unit}]"))
     return None
+
+
+def _dates_from_digits(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """With the century first; or else in the one order of digits that puts the dates in order."""
+    head, middle, tail = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    for parts in ((numbers, 1, 1), (numbers // 100, tail, 1), (head, middle, tail)):
+        if (dates := _real_dates(*parts)) is not None:
+            return dates
+    if len(numbers) <= _MONTH_DAYS or not head.any():  # a workbook's days, or a count
+        return None
+    if head.max() < 100:
+        first, last = _with_century(head), _with_century(tail)
+        orders = [(first, middle, tail), (last, middle, head), (last, head, middle)]
+    else:
+        year, a, b = numbers % 10_000, head // 100, head % 100
+        orders = [(year, a, b), (year, b, a)]
+    found = [d for parts in orders if (d := _real_dates(*parts)) is not None and is_ordered(d)]
+    return found[0] if len(found) == 1 else None
+
+
+def _with_century(year: Any) -> Any:
+    return year + 1900 + 100 * (year < 50)
+
+
+def _real_dates(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex | None:
+    if not np.all((1800 <= year) & (year <= 2200) & (1 <= month) & (month <= 12)):
+        return None
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    return _index(days) if (days.astype("datetime64[M]") == months).all() else None
 
 
 def unheaded_dates(

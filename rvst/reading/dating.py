@@ -193,13 +193,16 @@ def _take_written(sheet: Sheet, block: Block, written: list[Column], order: str 
     for column in written:
         if not any(_same_cells(column, other) for other, _ in calendars):
             calendars.append((column, _read(sheet, column, order, alone=len(written) == 1)))
+    if any(dates is not None and dates.nunique() > 1 for _, dates in calendars):
+        # One date on every row, such as that of the download, dates none of them.
+        calendars = [(c, dates) for c, dates in calendars if dates is None or dates.nunique() > 1]
     finest = [
         (column, dates)
         for column, dates in calendars
         if dates is not None and all(_lie_in(dates, other) for _, other in calendars)
     ]
     if not finest and len(calendars) == 1:
-        _read(sheet, written[0], order, alone=True)
+        _read(sheet, calendars[0][0], order, alone=True)
     if not finest:
         raise InputError(
             f"{sheet.source} has columns with different dates: "

@@ -6,7 +6,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Iterable, Sequence
+from typing import Any, Collection, Iterable, Sequence
 
 from rvst.data.wording import folded, listed
 from rvst.errors import InputError
@@ -23,19 +23,30 @@ _OTHERS = re.compile(
     r"|dividends?|stocksplits|capitalgains|openint(?:erest)?|turnover|vwap|shrout"
 )
 _TICKER = re.compile(
-    r"(?:tickers?|symbols?|tic|ric|permno|gvkey|isin|cusip|sedol|security|instrument|asset|series"
-    r"|(?:risk)?factor|variable|currency|ccy|pair|stock|tenor|code|key|id)(?:id|code|name)?"
+    r"(?:tickers?|symbols?|sym|tic|ric|permno|gvkey|isin|cusip|sedol|security|instrument|asset"
+    r"|series|(?:risk)?factor|variable|currency|ccy|pair|stock|tenor|code|key|id)(?:id|code|name)?"
 )
 
 
 def _bare(name: Any) -> str:
-    return re.sub(r"\W", "", folded(name))
+    """Without punctuation, or the "Dly" and "Mth" with which CRSP begins its fields."""
+    return re.sub(r"\W|^dly|^mth", "", folded(name))
 
 
 def is_field(name: Any) -> bool:
     """Whether a name says what was measured, and not of what."""
     bare, is_bloombergs = _bare(name), str(name).upper().startswith(("PX_", "YLD_"))
-    return is_bloombergs or bare in _LEVELS or bare in _RETURNS or bool(_OTHERS.fullmatch(bare))
+    return is_bloombergs or bare in _LEVELS or bare in _RETURNS or is_trading_detail(name)
+
+
+def are_fields(names: Collection[Any]) -> bool:
+    """Whether most of these names are fields."""
+    return 2 * sum(map(is_field, names)) > len(names)
+
+
+def is_trading_detail(name: Any) -> bool:
+    """Whether a field is one that comes with a price, as the open and the volume do."""
+    return _OTHERS.fullmatch(_bare(name)) is not None
 
 
 @lru_cache(maxsize=256)
@@ -77,9 +88,11 @@ class FieldChoice:
         return found
 
     def note(self) -> list[str]:
+        if not self.taken:
+            return []
         others = [name for name in self.passed if name not in self.taken]
         rest = f", and not {listed(others, most=8)}; --field chooses another" if others else ""
-        return [f"Each ticker's series is its field {listed(self.taken)}{rest}."] * bool(self.taken)
+        return [f"Each ticker's series is its field {listed(self.taken)}{rest}."]
 
     def names(
         self, first: Sequence[str], second: Sequence[str], filled: Sequence[bool], source: str
@@ -89,9 +102,10 @@ class FieldChoice:
         Where neither label is a field, as with a currency and a tenor, the name is both.
         """
 
-        def likeness(labels: Sequence[str]) -> tuple[bool, int, bool]:
-            asked = self.wanted is not None and self.best(labels) is not None
-            return asked, sum(map(is_field, labels)), len(set(labels)) == 1
+        def likeness(labels: Sequence[str]) -> tuple[bool, int, bool, bool]:
+            usable = self.best(labels) is not None
+            asked = usable and self.wanted is not None
+            return asked, sum(map(is_field, labels)), usable, len(set(labels)) == 1
 
         tickers, fields = sorted((first, second), key=likeness)
         if not any(likeness(fields)):

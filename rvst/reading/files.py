@@ -3,49 +3,89 @@
 from __future__ import annotations
 
 import os
+from typing import Iterator, NamedTuple
 
-from rvst.errors import InputError
+import pandas as pd
+
+from rvst.data.wording import find_name, listed
+from rvst.errors import Caution, InputError
 from rvst.reading import limits
 from rvst.reading.delimited import read_delimited
-from rvst.reading.grid import Grid
-from rvst.reading.stored import Stored, compression, is_r_data, read_parquet, read_r_data
-from rvst.reading.workbook import read_xls, read_xlsx
+from rvst.reading.grid import Grid, Tab
+from rvst.reading.numerals import is_number
+from rvst.reading.stored import compression, is_r_data, r_tabs, read_parquet
+from rvst.reading.workbook import xls_tabs, xlsx_tabs
 
 
-def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Grid | Stored:
-    """The cells of a text file or a workbook, or a stored frame, whatever the file's extension."""
+class Page(NamedTuple):
+    """A text file's cells, a sheet's, or a stored frame."""
+
+    content: Grid | pd.DataFrame
+    title: str = ""  # if the file has other pages
+    if_alone: tuple[Caution, ...] = ()  # the warning to give if those are not read
+
+
+def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Iterator[Page]:
+    """The named page, or else each visible one with numbers, whatever the file's extension."""
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(
             f"Expected the path of a file or a DataFrame, not a {type(path).__name__}."
         )
     source, content = str(path), _content(path)
     if is_r_data(content):
-        return read_r_data(content, source, sheet)
-    if packing := compression(content):
+        yield from _pages(r_tabs(content, source), source, sheet, "object")
+    elif packing := compression(content):
         raise InputError(f"{source} is compressed with {packing}. Unpack it first.")
-    if content.startswith(b"PK\x03\x04"):
-        grid = read_xlsx(content, source, sheet)
+    elif content.startswith(b"PK\x03\x04"):
+        yield from _pages(xlsx_tabs(content, source), source, sheet, "sheet")
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        grid = read_xls(content, source, sheet)
+        yield from _pages(xls_tabs(content, source), source, sheet, "sheet")
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}.")
     elif content.startswith(b"PAR1\x15"):
-        return read_parquet(content, source)
+        yield Page(read_parquet(content, source))
     else:
         grid = read_delimited(content, source, encoding)
-    if not grid.rows:
-        raise InputError(f"{source} is empty.")
-    return grid
+        del content  # it may be large, and a generator would keep it
+        yield Page(_not_empty(grid))
 
 
 def read_grid(path: str | os.PathLike, encoding: str | None) -> Grid:
     """The cells of a small file of any kind."""
-    content = read_file(path, None, encoding)
-    if isinstance(content, Grid):
-        return content
-    grid = Grid.of_frame(content.frame, str(path))
-    grid.warnings += content.warnings
+    content, _, warnings = next(read_file(path, None, encoding))
+    grid = content if isinstance(content, Grid) else Grid.of_frame(content, str(path))
+    grid.warnings += warnings
     return grid
+
+
+def _pages(tabs: list[Tab], source: str, name: str | None, noun: str) -> Iterator[Page]:
+    if name is not None:
+        titled = {tab.title: tab for tab in tabs}
+        yield Page(_not_empty(titled[find_name(name, titled, noun, source)].read()))
+        return
+    shown, found = [tab for tab in tabs if tab.is_visible], False
+    for tab in shown:
+        content = tab.read()
+        if isinstance(content, Grid) and not any(any(map(is_number, r)) for r in content.rows):
+            continue
+        found = True
+        caution = Caution(
+            "several-sheets",
+            f"{source} has the {noun}s {listed(t.title for t in shown)}; {tab.title!r} was read. "
+            "Choose with --sheet or --loss-sheet (sheet=, loss_sheet= in Python).",
+        )
+        yield Page(content, tab.title, (caution,)) if len(shown) > 1 else Page(content)
+    if not found:
+        raise InputError(
+            f"{source} has no numbers on any visible sheet. If they are formulas, open and save "
+            "the workbook in a spreadsheet program, so that it holds their results."
+        )
+
+
+def _not_empty(content: Grid | pd.DataFrame) -> Grid | pd.DataFrame:
+    if isinstance(content, Grid) and not content.rows:
+        raise InputError(f"{content.source} is empty.")
+    return content
 
 
 def _content(path: str | os.PathLike) -> bytes:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any, Sequence
+from typing import Any, Callable, Sequence
 
 import pandas as pd
 
@@ -54,6 +54,15 @@ class Grid:
     def quote(self, row: int) -> str:
         text = (self.delimiter or ", ").join(self.rows[row])
         return f"line {self.lines[row]} ({text[:50] + '...' * (len(text) > 50)!r})"
+
+
+@dataclass(frozen=True)
+class Tab:
+    """A sheet of a workbook or an object in an R data file, read only if it is wanted."""
+
+    title: str
+    read: Callable[[], Grid | pd.DataFrame]
+    is_visible: bool = True
 
 
 def as_cell(value: Any) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from rvst.reading.dates import suggests_dates
-from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading, repeated
+from rvst.reading.fields import FieldChoice, are_fields, is_field, is_ticker_heading, repeated
 from rvst.reading.sheet import Sheet
 
 
@@ -34,12 +34,12 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
         return
 
     clashes = repeated(names) - {""}
-    are_fields = 2 * sum(map(is_field, own)) > len(own)
+    fielded = are_fields(own)
 
     def is_needed(k: int) -> bool:
         are_tickers = is_ticker_heading(corners[k]) or side_by_side and len(set(rows[k])) > 1
         is_asked_for = choice.wanted is not None and all(map(is_field, rows[k]))
-        return bool(clashes) or are_fields and are_tickers or is_asked_for
+        return bool(clashes) or fielded and are_tickers or is_asked_for
 
     telling = [k for k, row in enumerate(rows) if all(row) and not repeated(zip(own, row))]
     partners = [k for k in telling if k != sheet.header and is_needed(k)]

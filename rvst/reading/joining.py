@@ -8,52 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, listed, row_name
-from rvst.errors import Caution, InputError
+from rvst.data.wording import listed, row_name
+from rvst.errors import InputError
 from rvst.reading import limits
 from rvst.reading.calendar import span, trading_days
-from rvst.reading.fields import FieldChoice, is_field, repeated
 from rvst.reading.table import Table
-
-
-def named_by_title(parts: list[Table], choice: FieldChoice) -> list[Table]:
-    """The tables, with each that describes a single ticker reduced to a column under its title."""
-    shared = repeated(name for part in parts for name in part.columns)
-    named = []
-    for part in parts:
-        fields = list(part.columns)
-        best = choice.best(fields) or FieldChoice().best(fields)
-        quoted = best is not None and 2 * sum(map(is_field, fields)) > len(fields)
-        if quoted or set(fields) <= shared and _are_rivals(part, parts):
-            found = choice.among(dict.fromkeys(fields, True), part.source)
-            column = found if isinstance(found, InputError) else part.columns[found]
-            remarks = {part.title: part.remarks[found]} if found in part.remarks else {}
-            spare = {name: part.columns[name] for name in fields if name not in shared}
-            part = replace(
-                part, columns={part.title: column}, spare=spare, left_out={}, remarks=remarks
-            )
-        named.append(part)
-    return named
-
-
-def _are_rivals(part: Table, parts: list[Table]) -> bool:
-    """Whether a table with the same columns has most of its dates, and so is no sequel to it."""
-    return any(
-        other is not part
-        and other.columns.keys() == part.columns.keys()
-        and other.title != part.title
-        and 2 * part.index.isin(other.index).sum() > min(len(part.index), len(other.index))
-        and not all(_same(part, other, name) for name in part.columns)
-        for other in parts
-    )
-
-
-def _same(first: Table, second: Table, name: Any) -> bool:
-    values: list[Any] = [first.columns[name], second.columns[name]]
-    if any(isinstance(column, InputError) for column in values):
-        return False
-    _, here, there = np.intersect1d(first.index, second.index, return_indices=True)
-    return np.array_equal(values[0][here], values[1][there], equal_nan=True)
 
 
 def joined(parts: list[Table], source: str) -> Table:
@@ -77,10 +36,7 @@ def joined(parts: list[Table], source: str) -> Table:
         table.warnings += part.warnings
         table.left_out |= part.left_out
         table.remarks |= part.remarks
-        if part.index.has_duplicates:
-            repeats = part.index[part.index.duplicated()]
-            text = f"{part.source} has {counted(len(repeats), 'duplicate date')}, the first"
-            table.warnings.append(Caution("duplicate-dates", f"{text} {row_name(repeats[0])}."))
+        table.warnings += part.duplicate_dates()
     table.left_out = {name: why for name, why in table.left_out.items() if name not in names}
     days = [np.unique(part.index.normalize()) for part in parts]
     apart = len(np.unique(np.concatenate(days))) == sum(map(len, days))

@@ -166,6 +166,12 @@ def _header(grid: Grid, layout: Layout, first: int) -> int | None:
     body = grid.rows[first : first + 20]
     used = {j for row in body for j, cell in enumerate(row) if cell} | set(layout.number_columns)
     used -= set(layout.date_columns)
+
+    def coverage(i: int) -> int:
+        if grid.delimiter == " ":  # a title has many words, and an empty corner leaves no cell
+            return len(body[0]) - len(grid.rows[i]) in (0, 1)
+        return sum(bool(grid.cell(i, j)) for j in used)
+
     block = 0
     ranks = {}
     for i in reversed(range(max(0, first - _SAMPLE_ROWS), first)):
@@ -175,7 +181,7 @@ def _header(grid: Grid, layout: Layout, first: int) -> int | None:
         named = 2 * len(names) >= len(layout.number_columns) and not any(map(is_date, names))
         ranks[i] = (
             not (named and is_date_heading(corner)),
-            -sum(bool(grid.cell(i, j)) for j in used),
+            -coverage(i),
             block,
             all(is_number(name) or is_date(name) or _UNIT.fullmatch(name) for name in names),
             len(set(names)) < len(names),

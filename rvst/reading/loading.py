@@ -1,27 +1,22 @@
-"""From files or frames to one table: find the columns, date them, name them, widen, and join."""
+"""From files or frames to one table of series."""
 
 from __future__ import annotations
 
 import os
-from itertools import count
 from pathlib import Path
-from typing import Any, Iterator, Sequence, Union
+from typing import Any, Callable, Iterator, Sequence, Union
 
 import pandas as pd
 
-from rvst.data.wording import counted, row_name
 from rvst.errors import Caution, InputError, require_count, warn
-from rvst.reading.dates import is_ordered
-from rvst.reading.dating import Block, dated_blocks
-from rvst.reading.fields import FieldChoice, is_field, repeated
-from rvst.reading.files import read_file
+from rvst.reading.fields import FieldChoice
+from rvst.reading.files import Page, read_file
 from rvst.reading.grid import Grid
-from rvst.reading.headers import name_by_two_rows
-from rvst.reading.joining import by_day, joined, named_by_title
-from rvst.reading.long import widened
-from rvst.reading.numerals import Numerals, shared_mark
-from rvst.reading.sheet import Sheet, sheet_of_frame, sheet_of_grid
+from rvst.reading.joining import by_day, joined
+from rvst.reading.series import series_of
+from rvst.reading.sheet import sheet_of_frame, sheet_of_grid
 from rvst.reading.table import Dialect, Table
+from rvst.reading.tickers import by_ticker, is_quoted, offer_tickers, overlap
 
 Source = Union[str, os.PathLike, pd.DataFrame, pd.Series]
 
@@ -89,15 +84,7 @@ def read_table(
     if table.apart is not None:
         raise table.apart
     frame = table.frame(list(table.columns), whole=True)
-    repeats = frame.index[frame.index.duplicated()]
-    if len(repeats):
-        table.warnings.append(
-            Caution(
-                "duplicate-dates",
-                f"{table.source} has {counted(len(repeats), 'duplicate date')}, the first "
-                f"{row_name(repeats[0])}. All rows were kept.",
-            )
-        )
+    table.warnings += [Caution(c.code, f"{c} All rows were kept.") for c in table.duplicate_dates()]
     frame.attrs["notes"] = tuple(dict.fromkeys(table.notes))
     warn(*dict.fromkeys(table.warnings))
     return frame
@@ -118,121 +105,69 @@ def load_table(
     sources = list(given) if several else [given]
     if not sources:
         raise InputError("The list of files is empty.")
+
+    def read(page: Page, name: str, choice: FieldChoice) -> Table:
+        if isinstance(page.content, Grid):
+            opened = sheet_of_grid(page.content, header_line)
+        elif header_line is not None:
+            raise InputError(f"{name} names its own columns, so there is no use for header_line.")
+        else:
+            opened = sheet_of_frame(page.content, name)
+        return series_of(opened, dialect, choice, date_column)
+
     parts = []
     for k, source in enumerate(sources, 1):
-        label = f"DataFrame {k}" if len(sources) > 1 else "the DataFrame"
-        opened = _sheet(source, label, dialect, sheet, header_line)
-        part = _table(opened, dialect, choice, date_column)
-        is_file = isinstance(source, (str, os.PathLike))
-        part.title = part.title or (Path(source).stem if is_file else label)
+        if not isinstance(source, (pd.DataFrame, pd.Series)):
+            part = _file(read_file(source, sheet, dialect.encoding), str(source), read, choice)
+            part.title = part.title or Path(source).stem
+        elif sheet is not None or header_line is not None:
+            raise InputError("sheet and header_line describe a file, not a DataFrame.")
+        else:
+            label = f"DataFrame {k}" if len(sources) > 1 else "the DataFrame"
+            part = read(Page(pd.DataFrame(source)), label, choice)
+            part.title = part.title or label
         parts.append(part)
+    if len(parts) > 1 or choice.wanted is not None and not choice.taken:
+        parts = by_ticker(parts, choice)
+    table = parts[0]
     if len(parts) > 1:
         names = " and ".join(part.source for part in parts)
-        table = joined(
-            named_by_title(parts, choice), names if len(parts) < 3 else f"{len(parts):,} files"
-        )
+        table = joined(parts, names if len(parts) < 3 else f"{len(parts):,} files")
         table.notes.append(f"The {len(parts):,} tables were joined by date.")
-    else:
-        table = (
-            parts[0] if choice.wanted is None or choice.taken else named_by_title(parts, choice)[0]
-        )
-        best = choice.best(table.columns)
-        if best is not None and 2 * sum(map(is_field, table.columns)) > len(table.columns):
-            table.spare[table.title] = table.columns[best]
+    offer_tickers(table, choice)
     if choice.wanted is not None and not choice.taken and not choice.refused:
         raise InputError(f"{table.source} has no ticker with a field {choice.wanted!r}.")
     table.notes += choice.note()
     return by_day(table)
 
 
-def _sheet(source: Any, label: str, dialect: Dialect, sheet: Any, header_line: Any) -> Sheet:
-    if isinstance(source, (pd.DataFrame, pd.Series)):
-        if sheet is not None or header_line is not None:
-            raise InputError("sheet and header_line describe a file, not a DataFrame.")
-        return sheet_of_frame(pd.DataFrame(source), label)
-    content = read_file(source, sheet, dialect.encoding)
-    if isinstance(content, Grid):
-        return sheet_of_grid(content, header_line)
-    if header_line is not None:
-        raise InputError(f"{source} names its own columns, so there is no use for header_line.")
-    opened = sheet_of_frame(content.frame, str(source))
-    opened.warnings += content.warnings
-    return opened
-
-
-def _table(sheet: Sheet, dialect: Dialect, choice: FieldChoice, date_column: str | None) -> Table:
-    """The series of one sheet."""
-    name_by_two_rows(sheet, choice)
-    blocks = dated_blocks(sheet, date_column, dialect.date_order)
-    decimal = dialect.decimal or shared_mark(c.data for block in blocks for c in block.columns)
-    numbers, parts = count(1), []
-    for block in blocks:
-        table = _columns(sheet, block, decimal, numbers)
-        part = widened(table, block.columns, choice)
-        if part is table and not is_ordered(table.index):
-            text = f"{sheet.source}: the rows were not in date order, and were sorted."
-            part.warnings.append(Caution("unsorted-dates", text))
-        parts.append(part)
-    table = parts[0] if len(parts) == 1 else joined(parts, sheet.source)
-    for name in repeated(name for part in parts for name in part.columns):
-        table.columns[name] = _named_twice(sheet.source, name)
-    if not table.columns:
-        raise InputError(f"{sheet.source} has no column of numbers beside its row labels.")
-    table.notes[:0], table.warnings[:0] = sheet.notes, sheet.warnings
+def _file(
+    pages: Iterator[Page], source: str, read: Callable[..., Table], choice: FieldChoice
+) -> Table:
+    """A file's first table; or all of its pages, where each holds one ticker's quotes."""
+    page = next(pages)
+    first = read(page, source, choice)
+    quoted, left_out = {page.title: first}, {}
+    is_dated = isinstance(first.index, pd.DatetimeIndex)
+    for other in pages if page.title and is_dated and is_quoted(first) else ():
+        try:
+            table = read(other, source, FieldChoice(choice.wanted, choice.levels))
+        except InputError as fault:
+            left_out[other.title] = f"is a sheet that could not be read ({fault})"
+            continue
+        if is_quoted(table) and isinstance(table.index, pd.DatetimeIndex):
+            quoted[other.title] = table
+        else:
+            left_out[other.title] = "is a sheet, but not one of a ticker's fields"
+    if not any(overlap(first, table) for table in list(quoted.values())[1:]):
+        first.warnings += page.if_alone
+        return first
+    for title, table in quoted.items():
+        table.title = table.title or title
+    parts = by_ticker(list(quoted.values()), choice)
+    for name in first.columns.keys() - parts[0].spare.keys():  # "Close" still means the first's
+        parts[0].spare[name], parts[0].remarks[name] = first.columns[name], page.if_alone[0]
+    table = joined(parts, source)
+    table.notes.append(f"{source}: {len(parts):,} sheets, one to a ticker, were joined by date.")
+    table.left_out |= left_out
     return table
-
-
-def _columns(sheet: Sheet, block: Block, decimal: str | None, numbers: Iterator[int]) -> Table:
-    table = Table(sheet.source, block.index, [], [], left_out=block.left_out)
-    for column, number in zip(block.columns, numbers):
-        name = f"X{number}" if column.name == "" else column.name
-        if column.alias is not None and column.data.is_numeric:
-            table.spare[column.alias] = _values(
-                table, column.alias, column.data, decimal, sheet.delimiter
-            )
-        if column.chosen and (column.name != "" or any(column.data.cells)):
-            _add_column(table, name, column.data, decimal, sheet.delimiter)
-            if column.name == "" and column.data.is_numeric:
-                text = f"{sheet.source}: a column has no name, and is called {name!r}."
-                table.remarks.setdefault(name, Caution("unnamed-column", text))
-    return table
-
-
-def _add_column(
-    table: Table, name: Any, column: Numerals, decimal: str | None, delimiter: str | None
-) -> None:
-    where = f"Column {name!r} of {table.source}"
-    if not column.is_numeric:
-        table.left_out[name] = (
-            f"holds text, such as {column.quote(column.strays[0])}"
-            if column.strays
-            else "has no values"
-            + " (only formulas whose results were not saved)" * bool(column.unsaved)
-        )
-    elif name in table.columns:
-        table.columns[name] = _named_twice(table.source, name)
-    else:
-        table.columns[name] = _values(table, name, column, decimal, delimiter)
-        if column.strays:
-            table.remarks[name] = Caution(
-                "text-in-numbers",
-                f"{where} has text in {counted(len(column.strays), 'cell')}, read as missing. "
-                f"The first is {column.quote(column.strays[0])}.",
-            )
-
-
-def _values(
-    table: Table, name: Any, column: Numerals, decimal: str | None, delimiter: str | None
-) -> Any:
-    """A column's numbers, or the error to raise if they are used."""
-    try:
-        return column.values(f"Column {name!r} of {table.source}", decimal, delimiter)
-    except InputError as fault:
-        return fault
-
-
-def _named_twice(source: str, name: Any) -> InputError:
-    return InputError(
-        f"More than one column of {source} is named {name!r}. Give each its own name, or take the "
-        "names from another line with --header-line."
-    )

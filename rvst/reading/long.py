@@ -16,6 +16,7 @@ from rvst.reading.sheet import Column
 from rvst.reading.table import Table
 
 _CANDIDATES = 6  # columns that are tried as keys, alone and in pairs
+_PERMANENT = ("permno", "gvkey")
 _REPEATED_SHARE = 0.2  # of the rows, that must repeat a date before any text counts as a key
 
 
@@ -107,6 +108,15 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
     def surplus(when: np.ndarray, keys: tuple[Column, ...]) -> int:
         return len(when) - len(pd.unique(_combined([when, *(labels[key][0] for key in keys)])))
 
+    def splits_a_company(key: Column) -> bool:
+        """Whether a key changes while a permanent number stays, or the reverse, as tickers do."""
+        codes, texts = labels[key]
+        return any(
+            len(pd.unique(_combined([codes, numbers]))) > min(len(texts), len(companies))
+            for column, (numbers, companies) in labels.items()
+            if folded(column.name) in _PERMANENT
+        )
+
     # Markets stamp one day at different hours.
     when = days if index.is_unique and 2 * surplus(days, ()) >= days.max() + 1 else stamps
     repeats, ranks = surplus(when, ()), {}
@@ -119,7 +129,8 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
             ticker = any(folded(key.name) in ("ticker", "symbol", "tic") for key in keys)
             length = sum(len(labels[key][1][0]) for key in keys)
             if left <= repeats / 2:
-                ranks[keys] = (left, blank, len(keys), not ticker, not named, numeric, length)
+                fit = (left, blank, len(keys), any(map(splits_a_company, keys)))
+                ranks[keys] = (*fit, not ticker, not named, numeric, length)
     return min(ranks, key=ranks.__getitem__, default=())
 
 

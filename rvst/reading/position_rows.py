@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Iterator
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,23 @@ from rvst.reading.files import read_grid
 from rvst.reading.grid import Grid
 from rvst.reading.layout import is_summary
 from rvst.reading.numerals import UNSAVED, Numerals, Typed, is_missing, is_number, shared_mark
-from rvst.reading.position_columns import AMOUNTS, find_columns, in_percent, parse_choices
+from rvst.reading.position_columns import (
+    AMOUNTS,
+    TEXTS,
+    find_columns,
+    in_percent,
+    is_scaled,
+    parse_choices,
+    with_moves_in_rows,
+)
 from rvst.reading.table import Dialect, Table
 
-_TEXTS = ("factor", "factor2", "group")
 # The columns of the result, each with what stands in it where a row gives nothing.
-COLUMNS = dict.fromkeys(_TEXTS, "") | dict.fromkeys(
+COLUMNS = dict.fromkeys(TEXTS, "") | dict.fromkeys(
     ("exposure", "shares", "gamma", "move", "pnl"), np.nan
 )
-_SHORT = ("short", "sell", "sold")
+_SHORT = {"short", "sell", "sold"}
+_SIDES = {"b", "l", "s", ""}  # an S means short only among these
 
 
 def read_rows(
@@ -37,6 +45,7 @@ def read_rows(
         raise InputError(
             "positions must be a file's path, a DataFrame, or a mapping from factor to exposure."
         )
+    grid = with_moves_in_rows(grid)
     top, roles = find_columns(grid, parse_choices(choices))
     if roles.keys() & set(AMOUNTS[:-1]):
         roles.pop("weight", None)  # a share of the book cannot be added to money
@@ -46,14 +55,14 @@ def read_rows(
     numerals = [Numerals.read(column, lines) for column in cells]
     decimal = dialect.decimal or shared_mark(numerals)
 
-    rows = pd.DataFrame(COLUMNS, index=range(len(body)))
-    for role in roles.keys() & set(_TEXTS):
+    rows = pd.DataFrame(COLUMNS | {"cross gamma": np.nan}, index=range(len(body)))
+    for role in roles.keys() & set(TEXTS):
         texts = [str(cell) for cell in cells[roles[role]]]
         rows[role] = [
             t if role == "factor" or table.has(t) or not is_missing(t) else "" for t in texts
         ]
     unused = [j for j in range(len(header)) if j not in roles.values()]
-    for role in (*AMOUNTS, "gamma", "move", "pnl"):
+    for role in (*AMOUNTS, "gamma", "cross gamma", "move", "pnl"):
         if role not in roles:
             continue
         j = roles[role]
@@ -65,20 +74,42 @@ def read_rows(
             unused.append(j)
             continue
         values = _numbers(grid, header[j], numerals[j], role, decimal)
-        target = role if role in COLUMNS else "exposure"
+        target = role if role in rows else "exposure"
         rows[target] = np.where(wanted, values, rows[target])
     _refuse_incomplete(grid, rows, lines)
 
     used = [header[j] for j in sorted(set(roles.values()) - set(unused))]
     notes = [f"{grid.source}: the positions are in the columns {listed(used)}."]
-    _warn_of_unused(grid, {header[j]: numerals[j] for j in sorted(unused) if header[j]}, rows)
-    return rows, notes * (list(map(folded, header)) != ["factor", "exposure"]), grid.warnings
+    if list(map(folded, header)) == ["factor", "exposure"]:
+        notes = []
+    if (rows.factor == rows.factor2).any():
+        notes.append(
+            f"{grid.source}: where factor2 is the factor itself, the gain is gamma x change^2, "
+            "with no half. For a factor's own gamma, leave factor2 empty."
+        )
+    others = {header[j]: numerals[j] for j in sorted(unused) if header[j]}
+    groups = {header[j]: numerals[j] for role, j in roles.items() if role == "group"}
+    warnings = [
+        *grid.warnings,
+        *_unused_numbers(grid.source, others),
+        *_unsigned(grid.source, others, rows),
+        *_scaled(grid.source, used),
+        *_interleaved(grid.source, groups | others, rows),
+    ]
+    return _one_gamma_to_a_row(rows) if "cross gamma" in roles else rows, notes, warnings
+
+
+def _one_gamma_to_a_row(rows: pd.DataFrame) -> pd.DataFrame:
+    """Beside a column of cross gammas, each gamma is the factor's own."""
+    pairs = rows[rows["cross gamma"].notna() & (rows.factor2 != "")]
+    pairs = pairs[["factor", "factor2", "group"]].assign(gamma=pairs["cross gamma"])
+    return pd.concat([rows.assign(factor2=""), pairs], ignore_index=True)
 
 
 def _body(grid: Grid, top: int, roles: dict[str, int], table: Table) -> list[int]:
     """The rows that are positions, and not totals or notes."""
     header, body, skipped = grid.rows[top], [], []
-    amounts = [j for role, j in roles.items() if role not in _TEXTS]
+    amounts = [j for role, j in roles.items() if role not in TEXTS]
     for i in range(top + 1, len(grid.rows)):
         cells, name = grid.rows[i], grid.cell(i, roles["factor"])
         if cells == header:
@@ -134,6 +165,10 @@ def _refuse_incomplete(grid: Grid, rows: pd.DataFrame, lines: list[int]) -> None
         (rows.move.notna() & rows.pnl.isna(), "a move but no pnl"),
         (rows.move.isna() & rows.pnl.notna(), "a pnl but no move"),
         (
+            rows["cross gamma"].fillna(0).ne(0) & (rows.factor2 == ""),
+            "a cross gamma but no factor2",
+        ),
+        (
             rows.move.notna() & (rows.factor2 != ""),
             "a move and a factor2, but a grid has one factor",
         ),
@@ -149,24 +184,50 @@ def _refuse_incomplete(grid: Grid, rows: pd.DataFrame, lines: list[int]) -> None
             )
 
 
-def _warn_of_unused(grid: Grid, unused: dict[str, Numerals], rows: pd.DataFrame) -> None:
-    numeric = [name for name, column in unused.items() if column.is_numeric]
-    if numeric:
-        grid.warnings.append(
-            Caution(
-                "position-columns-unused",
-                f"{grid.source}: the numbers in {listed(numeric, most=8)} were not used. If the "
-                "loss depends on them, give their role with --position-columns (position_columns= "
-                "in Python), or fold them into the exposures.",
-            )
+def _unused_numbers(source: str, others: dict[str, Numerals]) -> Iterator[Caution]:
+    if numeric := [name for name, column in others.items() if column.is_numeric]:
+        yield Caution(
+            "position-columns-unused",
+            f"{source}: the numbers in {listed(numeric, most=8)} were not used. If the loss "
+            "depends on them, give their role with --position-columns (position_columns= in "
+            "Python), or fold them into the exposures.",
         )
+
+
+def _unsigned(source: str, others: dict[str, Numerals], rows: pd.DataFrame) -> Iterator[Caution]:
     long = (rows.exposure > 0) | (rows.shares > 0)
-    for name, column in unused.items():
-        for i in np.flatnonzero(long & np.array([c.lower() in _SHORT for c in column.cells]))[:1]:
-            grid.warnings.append(
-                Caution(
-                    "unsigned-position",
-                    f"{grid.source}: column {name!r} says {column.quote(i)}, but the amount is "
-                    "positive, and was taken as it is. Give a short position a minus sign.",
-                )
+    for name, column in others.items():
+        words = pd.Series([cell.lower() for cell in column.cells], dtype=object)
+        short = words.isin(_SHORT) | (words == "s") & (set(words) <= _SIDES)
+        for i in np.flatnonzero(long & short)[:1]:
+            yield Caution(
+                "unsigned-position",
+                f"{source}: column {name!r} says {column.quote(i)}, but the amount is positive, "
+                "and was taken as it is. Give a short position a minus sign.",
             )
+
+
+def _scaled(source: str, headings: list[str]) -> Iterator[Caution]:
+    if scaled := list(filter(is_scaled, headings)):
+        yield Caution(
+            "position-unit",
+            f"{source}: the unit of {listed(scaled)} was not applied. Amounts are taken as money "
+            "per whole unit of the factor's change, and moves as that change itself. If these are "
+            "not, rescale them.",
+        )
+
+
+def _interleaved(source: str, labels: dict[str, Numerals], rows: pd.DataFrame) -> Iterator[Caution]:
+    """Warn where a label parts a factor's points into grids that overlap, at different moves."""
+    for name, column in labels.items() if rows.move.notna().any() else ():
+        points = rows.assign(label=list(column.cells))[rows.move.notna()]
+        for factor, own in points.groupby("factor", sort=False):
+            grids = {frozenset(moves) for _, moves in own.groupby("label").move if len(moves) > 1}
+            if len(grids) > 1 and max(min(g) for g in grids) < min(max(g) for g in grids):
+                yield Caution(
+                    "grids-interleaved",
+                    f"{source}: the rows of {factor!r} were read as the points of one grid, though "
+                    f"column {name!r} parts them. If they are several grids, give each the same "
+                    "moves, and they will be added.",
+                )
+                return

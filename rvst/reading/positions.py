@@ -68,7 +68,7 @@ class Holdings:
         )
 
     def _warn_of_repeats(self, rows: pd.DataFrame, labels: pd.Index) -> None:
-        single = rows.j[rows.exposure.notna() | rows.shares.notna()]
+        single = rows.j[rows[["exposure", "shares"]].fillna(0).ne(0).any(axis=1)]
         cross = np.sort(rows.loc[(rows.k >= 0) & rows.gamma.notna(), ["j", "k"]].to_numpy())
         points = rows.loc[rows.move.notna(), ["j", "move"]]
         pairs = cross[pd.DataFrame(cross).duplicated().to_numpy(dtype=bool)]

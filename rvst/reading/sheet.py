@@ -78,6 +78,7 @@ class Sheet:
     epoch: int = EPOCH_1900
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
+    header_line: int = 0
 
 
 def sheet_of_grid(grid: Grid, header_line: int | None) -> Sheet:
@@ -104,7 +105,9 @@ def sheet_of_grid(grid: Grid, header_line: int | None) -> Sheet:
         for j, (name, cells) in enumerate(zip(names, body))
     ]
     warnings = grid.warnings + layout.warnings
-    return Sheet(grid.source, columns, header, grid.delimiter, grid.epoch, layout.notes, warnings)
+    sheet = Sheet(grid.source, columns, header, grid.delimiter, grid.epoch, layout.notes, warnings)
+    sheet.header_line = grid.lines[layout.header or 0]
+    return sheet
 
 
 def sheet_of_frame(frame: pd.DataFrame, source: str) -> Sheet:

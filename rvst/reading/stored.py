@@ -9,15 +9,15 @@ import lzma
 import re
 import tempfile
 import zlib
-from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rvst.data.wording import find_name, listed
-from rvst.errors import Caution, InputError, RError
+from rvst.errors import InputError, RError
 from rvst.reading import limits
+from rvst.reading.grid import Tab
 
 _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip),
@@ -26,12 +26,6 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
 }
 _R_DATA = re.compile(rb"RD[ABX][23]\n|[BX]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n\d{6}\n")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
-
-
-@dataclass
-class Stored:
-    frame: pd.DataFrame
-    warnings: list[Caution] = field(default_factory=list)
 
 
 def compression(content: bytes) -> str | None:
@@ -54,8 +48,8 @@ def is_r_data(content: bytes) -> bool:
         return False
 
 
-def read_r_data(content: bytes, source: str, name: str | None) -> Stored:
-    """The named data frame, matrix or time series in an R data file, or else the first."""
+def r_tabs(content: bytes, source: str) -> list[Tab]:
+    """The data frames, matrices and time series in an R data file."""
     from rvst.bridge.session import call
 
     try:
@@ -69,24 +63,17 @@ def read_r_data(content: bytes, source: str, name: str | None) -> Stored:
         raise InputError(f"{source} is not a readable R data file ({error}).") from error
     if not tables:
         raise InputError(f"{source} holds no data frame, matrix or time series.")
-    chosen = next(iter(tables)) if name is None else find_name(name, tables, "object", source)
-    table = tables[chosen]
-    frame = pd.DataFrame(dict(enumerate(table["columns"]))).set_axis(table["names"], axis=1)
-    stored = Stored(frame if table["rows"] is None else frame.set_axis(table["rows"]))
-    if name is None and len(tables) > 1:
-        stored.warnings.append(
-            Caution(
-                "several-sheets",
-                f"{source} has the tables {listed(tables)}; {chosen!r} was read. Choose with "
-                "--sheet or --loss-sheet (sheet=, loss_sheet= in Python).",
-            )
-        )
-    return stored
+    return [Tab(name, partial(_frame, **table)) for name, table in tables.items()]
 
 
-def read_parquet(content: bytes, source: str) -> Stored:
+def _frame(names: Any, columns: Any, rows: Any) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    return frame if rows is None else frame.set_axis(rows)
+
+
+def read_parquet(content: bytes, source: str) -> pd.DataFrame:
     try:
-        return Stored(pd.read_parquet(io.BytesIO(content)))
+        return pd.read_parquet(io.BytesIO(content))
     except ImportError as error:
         raise InputError(
             f"{source} is a Parquet file, and pandas has no engine for those. Install pyarrow, or "

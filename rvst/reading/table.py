@@ -9,12 +9,13 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, find_name, folded, listed
+from rvst.data.wording import counted, find_name, folded, listed, row_name
 from rvst.errors import Caution, InputError, require_choice
 from rvst.reading.dates import DATE_ORDERS
 from rvst.reading.sentinels import CODES, codes_in
 
 _REMARKS = 5  # on single columns; the rest are counted
+_COUNTED = {"unnamed-column": "no name", "text-in-numbers": "text that was read as missing"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Table:
     spare: dict[Any, np.ndarray | InputError] = field(default_factory=dict)  # used only by name
     left_out: dict[Any, str] = field(default_factory=dict)  # a name, and why
     remarks: dict[Any, Caution] = field(default_factory=dict)  # a name, and its warning
+    aliases: dict[Any, Any] = field(default_factory=dict)  # a spare name, and the column it means
     title: str = ""  # the ticker, if the columns turn out to be the fields of one
     apart: InputError | None = None  # why the series cannot all be used together
 
@@ -77,6 +79,13 @@ class Table:
         backwards = self.index.is_monotonic_decreasing
         return frame.iloc[::-1] if backwards else frame.sort_index(kind="stable")
 
+    def duplicate_dates(self) -> list[Caution]:
+        repeats = self.index[self.index.duplicated()]
+        if repeats.empty:
+            return []
+        text = f"{self.source} has {counted(len(repeats), 'duplicate date')}, the first"
+        return [Caution("duplicate-dates", f"{text} {row_name(repeats.min())}.")]
+
     @cached_property
     def _spellings(self) -> dict[str, list[Any]]:
         spellings: dict[str, list[Any]] = {}
@@ -85,13 +94,18 @@ class Table:
         return {folded(name): [name] for name in self.spare} | spellings
 
     def _remark(self, names: Sequence[Any], whole: bool) -> None:
+        if meant := [self.aliases[name] for name in names if name in self.aliases]:
+            self.notes.append(
+                f"{self.source}: the tickers were taken to mean {listed(meant, most=8)}; --field "
+                "chooses another field."
+            )
         remarked = [name for name in names if name in self.remarks]
-        self.warnings += [self.remarks[name] for name in remarked[:_REMARKS]]
-        for code in dict.fromkeys(self.remarks[name].code for name in remarked[_REMARKS:]):
-            rest = [name for name in remarked[_REMARKS:] if self.remarks[name].code == code]
-            what = "no name" if code == "unnamed-column" else "text that was read as missing"
-            text = f"{self.source} has {what} in {counted(len(rest), 'more column')}"
-            self.warnings.append(Caution(code, f"{text}: {listed(rest, most=_REMARKS)}."))
+        for code in dict.fromkeys(self.remarks[name].code for name in remarked):
+            alike = [name for name in remarked if self.remarks[name].code == code]
+            self.warnings += [self.remarks[name] for name in alike[:_REMARKS]]
+            if (rest := alike[_REMARKS:]) and code in _COUNTED:
+                text = f"{self.source} has {_COUNTED[code]} in {counted(len(rest), 'more column')}"
+                self.warnings.append(Caution(code, f"{text}: {listed(rest, most=_REMARKS)}."))
         if whole and self.left_out:
             reasons = [f"{name!r} {why}" for name, why in self.left_out.items()]
             self.warnings.append(
@@ -103,17 +117,18 @@ class Table:
             )
 
     def _blank_codes(self, names: Sequence[Any], values: np.ndarray) -> None:
-        found: dict[float, dict[Any, int]] = {}
+        found: dict[tuple[float, bool], dict[Any, int]] = {}
         for j in np.flatnonzero(np.isin(values, CODES).any(axis=1)):
-            for code in codes_in(values[j]):
-                found.setdefault(code, {})[names[j]] = int((values[j] == code).sum())
-                values[j, values[j] == code] = np.nan
-        for code, counts in found.items():
-            self.warnings.append(
-                Caution(
-                    "missing-code",
-                    f"{self.source}: {code:.10g} was taken for a code that means missing, in "
-                    f"{counted(sum(counts.values()), 'cell')} of {listed(counts, most=8)}. If it "
-                    "is a true value, change its last digit.",
-                )
+            for code, sure in codes_in(values[j]).items():
+                found.setdefault((code, sure), {})[names[j]] = int((values[j] == code).sum())
+                if sure:
+                    values[j, values[j] == code] = np.nan
+        for (code, sure), counts in found.items():
+            where = f"in {counted(sum(counts.values()), 'cell')} of {listed(counts, most=8)}"
+            text = (
+                f"was taken for a code that means missing, {where}. If it is a true value, change "
+                "its last digit."
+                if sure
+                else f"was kept as a true value, {where}. If it means missing, empty the cell."
             )
+            self.warnings.append(Caution("missing-code", f"{self.source}: {code:.10g} {text}"))

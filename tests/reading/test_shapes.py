@@ -303,3 +303,14 @@ def test_a_file_of_many_columns(write, heard, dialect):
     table, cautions = heard(read_table, write("Title\n" + text))
     np.testing.assert_array_equal(table, frame)
     assert "'note' holds text" in cautions["columns-left-out"]
+
+
+def test_a_crash_of_99_basis_points_stays(heard):
+    moves = np.append(np.arange(-20.0, 20), -99)
+    table, cautions = heard(read_table, pd.DataFrame({"bp": moves, "percent": moves + 0.5}))
+    assert list(table.bp) == list(moves) and "was kept" in cautions["missing-code"]
+
+
+def test_a_code_that_was_divided_by_100(heard):
+    table, cautions = heard(read_table, pd.DataFrame({"A": [1.25, -99.99, -3.5]}) / 100)
+    assert list(table.A.isna()) == [False, True, False] and "missing-code" in cautions

@@ -1,0 +1,115 @@
+"""Tables whose columns are the fields of tickers: "Close" in AAA.csv, or "AAA.Close"."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rvst.errors import InputError
+from rvst.reading.fields import FieldChoice, are_fields, is_field, is_trading_detail, repeated
+from rvst.reading.table import Table
+
+Quotes = dict[str, dict[Any, Any]]  # a ticker, each of its fields, and that field's column
+_SEPARATOR = re.compile(r"[ ._,:|'-]+")
+
+
+def by_ticker(parts: list[Table], choice: FieldChoice) -> list[Table]:
+    """The tables, with each that holds only the fields of tickers cut to a column for each."""
+    shared = repeated(name for part in parts for name in part.columns)
+    named = []
+    for part in parts:
+        if part.columns.keys() <= shared and _has_rival(part, parts):
+            part = _reduced(part, _as_fields(part), choice, shared)
+        elif are_fields(part.columns):
+            if choice.best(part.columns) or FieldChoice().best(part.columns):
+                part = _reduced(part, _as_fields(part), choice, shared)
+        elif is_quoted(part) or choice.wanted is not None and _quotes(part):
+            part = _reduced(part, _quotes(part), choice, set())
+        named.append(part)
+    return named
+
+
+def offer_tickers(table: Table, choice: FieldChoice) -> None:
+    """Let a ticker's best field be asked for by the ticker, and leave the columns as they are."""
+    quotes = _as_fields(table) if are_fields(table.columns) else _split_names(table)
+    for ticker, fields in quotes.items():
+        best = choice.best(fields)
+        if best is not None and ticker not in table.columns and ticker not in table.spare:
+            table.spare[ticker], table.aliases[ticker] = table.columns[fields[best]], fields[best]
+            if fields[best] in table.remarks:
+                table.remarks[ticker] = table.remarks[fields[best]]
+
+
+def is_quoted(table: Table) -> bool:
+    """Whether a table is surely a market's quotes, and not factors with names such as "Price"."""
+    if are_fields(table.columns):
+        return len(table.columns) == 1 or any(map(is_trading_detail, table.columns))
+    return min(map(len, _quotes(table).values()), default=0) > 2
+
+
+def overlap(first: Table, second: Table) -> bool:
+    """Whether two tables have most of their dates in common, so that neither is a sequel."""
+    common = first.index.isin(second.index).sum()
+    return 2 * common > min(len(first.index), len(second.index))
+
+
+def _as_fields(table: Table) -> Quotes:
+    return {table.title: {name: name for name in table.columns}}
+
+
+def _quotes(table: Table) -> Quotes:
+    """The tickers in the columns' names, if every name has one."""
+    quotes = _split_names(table)
+    return quotes if sum(map(len, quotes.values())) == len(table.columns) else {}
+
+
+def _split_names(table: Table) -> Quotes:
+    """The names that hold a ticker and a field, in whichever order more of them do."""
+    field_last: Quotes = {}
+    field_first: Quotes = {}
+    for name in table.columns:
+        text = re.sub(r"^\('|'\)$", "", str(name))  # a flattened pair: ('Close', 'AAA')
+        cuts = [(text[: cut.start()], text[cut.end() :]) for cut in _SEPARATOR.finditer(text)]
+        for quotes, pairs in ((field_last, cuts), (field_first, [c[::-1] for c in cuts[::-1]])):
+            for ticker, field in pairs:  # the longest field first: "Adj Close" before "Close"
+                if ticker and is_field(field) and not is_field(name):
+                    quotes.setdefault(ticker, {})[field] = name
+                    break
+    return max(field_last, field_first, key=lambda quotes: sum(map(len, quotes.values())))
+
+
+def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]) -> Table:
+    """A column for each ticker. The old names can still be asked for, unless they are `shared`."""
+    spare = {name: values for name, values in table.columns.items() if name not in shared}
+    reduced = replace(table, columns={}, spare=spare, left_out={}, remarks={})
+    for ticker, fields in quotes.items():
+        found = choice.among(dict.fromkeys(fields, True), table.source)
+        if isinstance(found, InputError):
+            reduced.columns[ticker] = found
+            continue
+        reduced.columns[ticker] = table.columns[fields[found]]
+        if fields[found] in table.remarks:
+            reduced.remarks[ticker] = table.remarks[fields[found]]
+    return reduced
+
+
+def _has_rival(part: Table, parts: list[Table]) -> bool:
+    """Whether another table has other values under the same names and dates."""
+    return any(
+        other.columns.keys() == part.columns.keys()
+        and other.title != part.title
+        and overlap(part, other)
+        and not all(_same(part, other, name) for name in part.columns)
+        for other in parts
+    )
+
+
+def _same(first: Table, second: Table, name: Any) -> bool:
+    values: list[Any] = [first.columns[name], second.columns[name]]
+    if any(isinstance(column, InputError) for column in values):
+        return False
+    _, here, there = np.intersect1d(first.index, second.index, return_indices=True)
+    return np.array_equal(values[0][here], values[1][there], equal_nan=True)
