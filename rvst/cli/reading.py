@@ -56,7 +56,10 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
         {"metavar": "NAME"},
         "Which of each ticker's fields to use.  [default: the adjusted close, or else the close]",
     ),
-    "sheet": ({"metavar": "NAME"}, "Sheet or R object in FILE.  [default: the first table]"),
+    "sheet": (
+        {"metavar": "NAME"},
+        "Sheet or R object in FILE.  [default: the first table, or one for each ticker]",
+    ),
     "loss_sheet": ({"metavar": "NAME"}, "Sheet that holds the loss, P&L or value column."),
     "header_line": ({"metavar": "N", "type": int}, "Line of FILE that names the columns."),
     "date_column": ({"metavar": "COLUMN"}, "Column of FILE that dates the rows, if several could."),

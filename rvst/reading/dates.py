@@ -65,6 +65,10 @@ _MONTH_DAYS = 31
 Parts = tuple[int, int, int]
 
 
+class AmbiguousDates(InputError):
+    """The dates can be read in more than one order of day, month and year."""
+
+
 def is_date_heading(name: str) -> bool:
     """Whether a column's name says that it holds dates."""
     return len(name) < 40 and _HEADING.fullmatch(name) is not None
@@ -192,7 +196,7 @@ def _distinct_dates(
     if differ:
         i = min(differ)
         meanings = " or ".join(f"{v[i]:%Y-%m-%d} ({DATE_ORDERS[k]})" for k, v in indexes.items())
-        raise InputError(
+        raise AmbiguousDates(
             f"{source}: the dates are ambiguous. {cells[i]!r} on line {lines[i]} could be "
             f"{meanings}. Say which with --date-order {' or '.join(indexes)} "
             "(date_order= in Python)."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from rvst.data.wording import find_name, folded, listed
 from rvst.errors import Caution, InputError
 from rvst.reading.dates import (
+    AmbiguousDates,
     dates_from_numbers,
     is_date_heading,
     is_time,
@@ -20,6 +20,7 @@ from rvst.reading.dates import (
     unheaded_dates,
 )
 from rvst.reading.sheet import Column, Sheet
+from rvst.reading.side_by_side import filled_rows, have_own_dates, same_cells, side_by_side
 
 _ROW_LABELS = ("", "Unnamed: 0", "...1")  # what pandas and R call a column with no name
 _DATES = ("date", "dates", "datum", "fecha")
@@ -45,13 +46,13 @@ def dated_blocks(sheet: Sheet, date_column: str | None, order: str | None) -> li
         chosen = next(column for column in columns if column.name == name)
         if not chosen.dated and dates_from_numbers(chosen.data.point) is None:
             raise InputError(f"Column {name!r} of {sheet.source} does not hold dates.")
-    parts = _side_by_side(sheet, columns)
-    if len(parts) > 1 and _have_own_dates(parts, chosen is not None):
+    parts = side_by_side(columns)
+    if len(parts) > 1 and have_own_dates(parts, chosen is not None):
         sheet.notes.append(
             f"{sheet.source}: {len(parts):,} sets of columns have dates of their own, and were "
             "joined by date."
         )
-        return [_block(sheet, _filled_rows(part), None, order) for _, part in parts]
+        return [_block(sheet, filled_rows(part), None, order) for _, part in parts]
     if len(parts) > 1 and chosen is not None:
         others = listed((dates.name for dates, _ in parts if dates is not chosen), most=8)
         sheet.warnings.append(
@@ -82,60 +83,6 @@ def _are_whole_and_distinct(values: np.ndarray) -> bool:
     return (
         bool(np.isfinite(values).all() and (values % 1 == 0).all()) and pd.Index(values).is_unique
     )
-
-
-def _side_by_side(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, list[Column]]]:
-    """Each column of dates that numbers follow, with the columns that it stands before.
-
-    The list is empty if all these dates are the same. Where a sheet's first columns are numbers and
-    its last are dates, the dates stand after their numbers.
-    """
-
-    kinds = [(c.holds_dates, not c.dated and c.data.is_numeric) for c in columns]
-    marked = [dates for dates, numbers in kinds if dates or numbers]
-    step = -1 if marked and marked[-1] and not marked[0] else 1
-    parts: list[tuple[Column, list[Column]]] = []
-    pending: list[Column] = []
-    heads: list[Column] = []
-    for column, (dates, numbers) in zip(columns[::step], kinds[::step]):
-        heads += [column] * dates
-        if heads and numbers and not dates:
-            parts.append((heads[0], []))
-            heads = []
-        if heads or not parts:
-            pending.append(column)
-        else:
-            parts[-1][1].extend([*pending, column])
-            pending = []
-    if all(_same_cells(dates, parts[0][0]) for dates, _ in parts[1:]):
-        return []
-    parts[-1][1].extend(pending)
-    return [(dates, part[::step]) for dates, part in parts[::step]]
-
-
-def _same_cells(first: Column, second: Column) -> bool:
-    if first.stamps is not None and second.stamps is not None:
-        return first.stamps.equals(second.stamps)
-    return list(first.data.cells) == list(second.data.cells)
-
-
-def _have_own_dates(parts: list[tuple[Column, list[Column]]], told: bool) -> bool:
-    """Whether these are series side by side, and not rows with a trade and a settlement date."""
-    alike = len({re.sub(r"[\W\d_]|unnamed", "", folded(dates.name)) for dates, _ in parts}) == 1
-    spaced = all(not part[-1].filled.any() for _, part in parts[:-1])
-    if alike or spaced or told:
-        return alike or spaced
-    ragged = any((dates.filled != parts[0][0].filled).any() for dates, _ in parts)
-    named = all(
-        any(c is not dates and folded(c.name) in folded(dates.name) for c in part if c.name != "")
-        for dates, part in parts[1:]
-    )
-    return ragged or named
-
-
-def _filled_rows(columns: list[Column]) -> list[Column]:
-    filled = np.flatnonzero(np.any([column.filled for column in columns], axis=0))
-    return [column.take(filled) for column in columns]
 
 
 def _block(sheet: Sheet, columns: list[Column], chosen: Column | None, order: str | None) -> Block:
@@ -191,7 +138,7 @@ def _take_written(sheet: Sheet, block: Block, written: list[Column], order: str 
     """Move dates to the index, with a column of times beside them. Of several, take the finest."""
     calendars: list[tuple[Column, Any]] = []
     for column in written:
-        if not any(_same_cells(column, other) for other, _ in calendars):
+        if not any(same_cells(column, other) for other, _ in calendars):
             calendars.append((column, _read(sheet, column, order, alone=len(written) == 1)))
     if any(dates is not None and dates.nunique() > 1 for _, dates in calendars):
         # One date on every row, such as that of the download, dates none of them.
@@ -228,7 +175,7 @@ def _read(sheet: Sheet, column: Column, order: str | None, alone: bool) -> Any:
     try:
         return read_dates(column.data.cells, column.data.lines, sheet.source, order)
     except InputError as fault:
-        if alone or "ambiguous" in str(fault):
+        if alone or isinstance(fault, AmbiguousDates):
             raise
         return None
 

@@ -22,7 +22,9 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
     # A merged cell gives its text to the first of its columns only.
     rows = [list(accumulate(row, lambda a, b: b or a)) for row in zip(*(c.heads for c in columns))]
     # A ticker can also head its own column of dates.
-    tickers = [c.heading * (c.holds_dates and not suggests_dates(c.heading)) for c in columns]
+    tickers = [
+        c.heading if c.holds_dates and not suggests_dates(c.heading) else "" for c in columns
+    ]
     rows.append(list(accumulate(tickers, lambda a, b: b or a)))
     corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
     own, names = rows[sheet.header], [columns[j].name for j in places]

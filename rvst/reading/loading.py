@@ -9,7 +9,7 @@ from typing import Any, Callable, Iterator, Sequence, Union
 import pandas as pd
 
 from rvst.errors import Caution, InputError, require_count, warn
-from rvst.reading.fields import FieldChoice
+from rvst.reading.fields import FieldChoice, are_fields
 from rvst.reading.files import Page, read_file
 from rvst.reading.grid import Grid
 from rvst.reading.joining import by_day, joined
@@ -155,10 +155,11 @@ def _file(
         except InputError as fault:
             left_out[other.title] = f"is a sheet that could not be read ({fault})"
             continue
-        if is_quoted(table) and isinstance(table.index, pd.DatetimeIndex):
+        is_new = are_fields(table.columns) or first.columns.keys().isdisjoint(table.columns)
+        if is_new and is_quoted(table) and isinstance(table.index, pd.DatetimeIndex):
             quoted[other.title] = table
         else:
-            left_out[other.title] = "is a sheet, but not one of a ticker's fields"
+            left_out[other.title] = "is a sheet, but not one of another ticker's fields"
     if not any(overlap(first, table) for table in list(quoted.values())[1:]):
         first.warnings += page.if_alone
         return first

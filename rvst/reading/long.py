@@ -80,7 +80,7 @@ def _labels(column: Column, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     if len(spellings) == len(texts):
         return codes, texts
     when = pd.factorize(index)[0]
-    if len(pd.unique(_combined([when, same[codes]]))) < len(pd.unique(_combined([when, codes]))):
+    if _distinct(when, same[codes]) < _distinct(when, codes):
         return codes, texts
     commonest = pd.Series(np.bincount(codes)).groupby(same).idxmax().to_numpy()
     return same[codes], texts[commonest]
@@ -97,6 +97,11 @@ def _combined(codes: list[np.ndarray]) -> np.ndarray:
     return combined
 
 
+def _distinct(*codes: np.ndarray) -> int:
+    """How many combinations of these codes occur."""
+    return len(pd.unique(_combined(list(codes))))
+
+
 def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tuple[Column, ...]:
     """The one or two columns that best tell apart the rows of a date."""
     if not isinstance(index, pd.DatetimeIndex):
@@ -106,13 +111,13 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
     is_fielded = len(values) == 1 or 2 * sum(map(is_field, values)) >= len(values)
 
     def surplus(when: np.ndarray, keys: tuple[Column, ...]) -> int:
-        return len(when) - len(pd.unique(_combined([when, *(labels[key][0] for key in keys)])))
+        return len(when) - _distinct(when, *(labels[key][0] for key in keys))
 
     def splits_a_company(key: Column) -> bool:
         """Whether a key changes while a permanent number stays, or the reverse, as tickers do."""
         codes, texts = labels[key]
         return any(
-            len(pd.unique(_combined([codes, numbers]))) > min(len(texts), len(companies))
+            _distinct(codes, numbers) > min(len(texts), len(companies))
             for column, (numbers, companies) in labels.items()
             if folded(column.name) in _PERMANENT
         )

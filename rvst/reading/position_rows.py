@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,16 @@ from rvst.reading.position_columns import (
     TEXTS,
     find_columns,
     in_percent,
-    is_scaled,
     parse_choices,
     with_moves_in_rows,
 )
+from rvst.reading.position_doubts import doubts
 from rvst.reading.table import Dialect, Table
 
 # The columns of the result, each with what stands in it where a row gives nothing.
 COLUMNS = dict.fromkeys(TEXTS, "") | dict.fromkeys(
     ("exposure", "shares", "gamma", "move", "pnl"), np.nan
 )
-_SHORT = {"short", "sell", "sold"}
-_SIDES = {"b", "l", "s", ""}  # an S means short only among these
 
 
 def read_rows(
@@ -55,13 +53,13 @@ def read_rows(
     numerals = [Numerals.read(column, lines) for column in cells]
     decimal = dialect.decimal or shared_mark(numerals)
 
+    has_crosses = "cross gamma" in roles
     rows = pd.DataFrame(COLUMNS | {"cross gamma": np.nan}, index=range(len(body)))
     for role in roles.keys() & set(TEXTS):
         texts = [str(cell) for cell in cells[roles[role]]]
         rows[role] = [
             t if role == "factor" or table.has(t) or not is_missing(t) else "" for t in texts
         ]
-    unused = [j for j in range(len(header)) if j not in roles.values()]
     for role in (*AMOUNTS, "gamma", "cross gamma", "move", "pnl"):
         if role not in roles:
             continue
@@ -71,14 +69,14 @@ def read_rows(
         for i in np.flatnonzero(wanted & np.array([c[:1] == "#" for c in cells[j]], dtype=bool)):
             raise _no_number(grid, numerals[j], i, role)  # a failed formula is not an empty cell
         if not np.any(wanted & np.array([not is_missing(cell) for cell in cells[j]], dtype=bool)):
-            unused.append(j)
+            del roles[role]
             continue
         values = _numbers(grid, header[j], numerals[j], role, decimal)
         target = role if role in rows else "exposure"
         rows[target] = np.where(wanted, values, rows[target])
     _refuse_incomplete(grid, rows, lines)
 
-    used = [header[j] for j in sorted(set(roles.values()) - set(unused))]
+    used = {header[roles[role]]: role for role in sorted(roles, key=roles.__getitem__)}
     notes = [f"{grid.source}: the positions are in the columns {listed(used)}."]
     if list(map(folded, header)) == ["factor", "exposure"]:
         notes = []
@@ -87,16 +85,8 @@ def read_rows(
             f"{grid.source}: where factor2 is the factor itself, the gain is gamma x change^2, "
             "with no half. For a factor's own gamma, leave factor2 empty."
         )
-    others = {header[j]: numerals[j] for j in sorted(unused) if header[j]}
-    groups = {header[j]: numerals[j] for role, j in roles.items() if role == "group"}
-    warnings = [
-        *grid.warnings,
-        *_unused_numbers(grid.source, others),
-        *_unsigned(grid.source, others, rows),
-        *_scaled(grid.source, used),
-        *_interleaved(grid.source, groups | others, rows),
-    ]
-    return _one_gamma_to_a_row(rows) if "cross gamma" in roles else rows, notes, warnings
+    warnings = [*grid.warnings, *doubts(grid.source, dict(zip(header, numerals)), used, rows)]
+    return _one_gamma_to_a_row(rows) if has_crosses else rows, notes, warnings
 
 
 def _one_gamma_to_a_row(rows: pd.DataFrame) -> pd.DataFrame:
@@ -182,52 +172,3 @@ def _refuse_incomplete(grid: Grid, rows: pd.DataFrame, lines: list[int]) -> None
                 f"{grid.source}: {rows.factor[i]!r} on line {lines[i]} has {fault}. Give it a "
                 "plain number, or delete the line."
             )
-
-
-def _unused_numbers(source: str, others: dict[str, Numerals]) -> Iterator[Caution]:
-    if numeric := [name for name, column in others.items() if column.is_numeric]:
-        yield Caution(
-            "position-columns-unused",
-            f"{source}: the numbers in {listed(numeric, most=8)} were not used. If the loss "
-            "depends on them, give their role with --position-columns (position_columns= in "
-            "Python), or fold them into the exposures.",
-        )
-
-
-def _unsigned(source: str, others: dict[str, Numerals], rows: pd.DataFrame) -> Iterator[Caution]:
-    long = (rows.exposure > 0) | (rows.shares > 0)
-    for name, column in others.items():
-        words = pd.Series([cell.lower() for cell in column.cells], dtype=object)
-        short = words.isin(_SHORT) | (words == "s") & (set(words) <= _SIDES)
-        for i in np.flatnonzero(long & short)[:1]:
-            yield Caution(
-                "unsigned-position",
-                f"{source}: column {name!r} says {column.quote(i)}, but the amount is positive, "
-                "and was taken as it is. Give a short position a minus sign.",
-            )
-
-
-def _scaled(source: str, headings: list[str]) -> Iterator[Caution]:
-    if scaled := list(filter(is_scaled, headings)):
-        yield Caution(
-            "position-unit",
-            f"{source}: the unit of {listed(scaled)} was not applied. Amounts are taken as money "
-            "per whole unit of the factor's change, and moves as that change itself. If these are "
-            "not, rescale them.",
-        )
-
-
-def _interleaved(source: str, labels: dict[str, Numerals], rows: pd.DataFrame) -> Iterator[Caution]:
-    """Warn where a label parts a factor's points into grids that overlap, at different moves."""
-    for name, column in labels.items() if rows.move.notna().any() else ():
-        points = rows.assign(label=list(column.cells))[rows.move.notna()]
-        for factor, own in points.groupby("factor", sort=False):
-            grids = {frozenset(moves) for _, moves in own.groupby("label").move if len(moves) > 1}
-            if len(grids) > 1 and max(min(g) for g in grids) < min(max(g) for g in grids):
-                yield Caution(
-                    "grids-interleaved",
-                    f"{source}: the rows of {factor!r} were read as the points of one grid, though "
-                    f"column {name!r} parts them. If they are several grids, give each the same "
-                    "moves, and they will be added.",
-                )
-                return

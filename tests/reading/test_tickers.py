@@ -62,6 +62,13 @@ def test_other_versions_and_later_years_are_not_tickers(workbook, heard, names, 
     assert list(cautions) == ["several-sheets"]
 
 
+def test_a_second_version_of_the_same_tickers_is_not_joined(workbook, heard):
+    flat = FIELDS.set_axis([f"{ticker}.{field}" for field, ticker in FIELDS], axis=1)
+    table, cautions = heard(read_table, workbook(raw=flat, clean=flat + 1))
+    assert_levels(table, flat)
+    assert list(cautions) == ["several-sheets"]
+
+
 @pytest.mark.parametrize("form", ["{1}.{0}", "{0}_{1}", "{1} {0}", "('{0}', '{1}')"])
 def test_a_ticker_and_a_field_in_one_name(form):
     flat = FIELDS.set_axis([form.format(*pair) for pair in FIELDS], axis=1)
