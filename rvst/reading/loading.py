@@ -45,7 +45,8 @@ def read_table(
     field : str, optional
         Which of a ticker's fields to take. By default, the adjusted close, or else the close.
     sheet : str, optional
-        The sheet of a workbook, or the object in an R data file. By default, the first table.
+        The sheet of a workbook, or the object in an R data file. By default, the first table, or
+        all of them if each holds the fields of one ticker.
     header_line : int, optional
         The line that names the columns, counting from 1.
     date_column : str, optional

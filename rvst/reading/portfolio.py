@@ -79,7 +79,7 @@ def read_portfolio(
     position_columns : mapping or str, optional
         The headings in the positions, by role, where they are not the usual ones or several would
         do: ``{"factor": "Ticker", "exposure": "Net USD"}``. The other roles are "market value",
-        "weight", "shares", "gamma", "factor2", "move", "pnl" and "group".
+        "weight", "shares", "gamma", "cross gamma", "factor2", "move", "pnl" and "group".
     loss_file : str, Path or DataFrame, optional
         Another table with the loss, P&L or value column. It is joined by date.
     prices : {True, "relative", "log", "absolute"}, optional
@@ -101,7 +101,8 @@ def read_portfolio(
         Which of a ticker's fields to take. By default, the adjusted close, or else the close; but
         a return comes first if the factors are not `prices`.
     sheet : str, optional
-        The sheet of a workbook, or the object in an R data file. By default, the first table.
+        The sheet of a workbook, or the object in an R data file. By default, the first table, or
+        all of them if each holds the fields of one ticker.
     loss_sheet : str, optional
         The sheet or object that holds the loss, P&L or value column.
     header_line : int, optional
