@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Sequence
 
 import numpy as np
 from scipy import optimize
@@ -13,19 +13,35 @@ from rvst.scenario.optimum import Optimum
 from rvst.scenario.problem import Problem, Values
 from rvst.scenario.wide_climb import wide_climb
 
+#: A climb ends at a known optimum once it is this near: in the objective, and as a share of that
+#: optimum's distance from the centre. Its last digits would cost a third of its steps.
+_JOINING_HEIGHT, _JOINING_SHARE = 0.05, 0.02
+
 
 class _Spent(Exception):
     """A climb has used up its evaluations."""
+
+
+class _Joined(Exception):
+    """A climb has all but reached an optimum that is known: its argument."""
 
 
 @dataclass
 class _Record:
     """The evaluations that a climb has left, and the best feasible point among those made."""
 
+    problem: Problem
+    known: Sequence[Optimum]
     left: int
     best: Optimum | None = None
 
     def add(self, seen: Optimum) -> None:
+        problem = self.problem
+        for optimum in self.known:
+            if optimum.converged and abs(seen.objective - optimum.objective) < _JOINING_HEIGHT:
+                reach = problem.distance(optimum.point, problem.centre)
+                if problem.distance(seen.point, optimum.point) < _JOINING_SHARE * reach:
+                    raise _Joined(optimum)
         if seen.feasible and (self.best is None or seen.objective > self.best.objective):
             self.best = seen
         self.left -= 1
@@ -98,7 +114,11 @@ class _Whitened:
 
 
 def climb(
-    problem: Problem, start: np.ndarray, ridges: np.ndarray | None = None, tolerance: float = 1e-6
+    problem: Problem,
+    start: np.ndarray,
+    ridges: np.ndarray | None = None,
+    tolerance: float = 1e-6,
+    known: Sequence[Optimum] = (),
 ) -> Optimum:
     """The local optimum that SLSQP reaches. `tolerance` is on the objective.
 
@@ -109,10 +129,13 @@ def climb(
     if problem.history.is_wide:
         return wide_climb(problem, start)
     ridges = ridges_at(problem, start) if ridges is None else ridges
-    record = _Record(left=120 + 30 * len(problem.free))
+    record = _Record(problem, known, left=120 + 30 * len(problem.free))
     with suppress(_Spent), np.errstate(all="ignore"):
         for _ in range(3):  # A fresh start mends a Hessian estimate that has gone astray.
-            end = _slsqp(_Whitened(problem, start, ridges, record), tolerance)
+            try:
+                end = _slsqp(_Whitened(problem, start, ridges, record), tolerance)
+            except _Joined as joined:
+                return replace(joined.args[0], starts=1)
             if end.converged and end.feasible:
                 return end
             start = end.point

@@ -49,8 +49,10 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
         # The days themselves keep the basins that the population has already left.
         pairs = zip(_spread_out(problem, evolved), _spread_out(problem, days))
         for start in chain(problem.guesses(), chain.from_iterable(pairs)):
-            found.append(climb(problem, start, ridges))
+            found.append(climb(problem, start, ridges, known=ranked(problem, found)))
             tick(1)
+            if len(found) == 1 and found[0].converged:  # An optimum shows the ridges better.
+                ridges = ridges_at(problem, found[0].point)
             best = ranked(problem, found)[:1]
             if len(found) >= 3 * least or (len(found) >= least and best and best[0].starts >= 3):
                 break
