@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
+from scipy.sparse.linalg import LinearOperator, cg
 
 from rvst.laws.base import Plane
 from rvst.laws.scatter import Metric
 
 #: A constraint missed by this many scales is met: the rest is rounding.
 _MET = 1e-7
-_MOST_SWAPS = 25
+_MOST_SWAPS = 40
+#: With more bounds in play than this, their matrix is never formed.
+_MANY = 300
 
 
 class Nearest(NamedTuple):
@@ -49,7 +53,8 @@ def nearest(
         return Nearest(lower, 0.0)
     sides = fixed.astype(float)  # 1 where a lower bound is in play, and -1 for an upper one.
     for _ in range(2 * len(centre) + 2):
-        found = _nearest_on(metric, centre, sides, np.where(sides > 0, lower, upper), fixed, beyond)
+        ends = np.where(sides > 0, lower, upper)
+        found = _nearest_on(_Constraints(metric, sides, beyond, scales), centre, ends, fixed)
         if found is None:
             return None
         move = found.point
@@ -61,39 +66,83 @@ def nearest(
     return None
 
 
+class _Constraints:
+    """The bounds in play and then any plane, as the rows of a matrix A. The gram is A S A'.
+
+    Each row is divided by its size under S, so the gram's diagonal is 1, or with many about 1.
+    """
+
+    def __init__(
+        self, metric: Metric, sides: np.ndarray, beyond: Plane | None, scales: np.ndarray
+    ) -> None:
+        self.metric, self.beyond, self.d = metric, beyond, len(sides)
+        self.held = held = np.flatnonzero(sides)
+        self.signs, self.is_large = sides[held], len(held) > _MANY
+        self.slopes = np.zeros((0, self.d)) if beyond is None else beyond.slopes[None]
+        pulls = metric.times(self.slopes)
+        if self.is_large:
+            squares = metric.rows(held[:1])[0, held[0]] * (scales[held] / scales[held[0]]) ** 2
+        else:
+            self._steps = np.vstack([self.signs[:, None] * metric.rows(held), pulls])
+            squares = self._steps[np.arange(len(held)), held] * self.signs
+        self.sizes = np.sqrt(np.maximum(np.append(squares, (pulls * self.slopes).sum(axis=1)), 0))
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """A x, for one x or for rows."""
+        return np.concatenate([x[..., self.held] * self.signs, x @ self.slopes.T], -1) / self.sizes
+
+    def step(self, multipliers: np.ndarray) -> np.ndarray:
+        """S A' multipliers."""
+        weights, count = multipliers / self.sizes, len(self.held)
+        if not self.is_large:
+            return weights @ self._steps
+        pull = weights[count:] @ self.slopes
+        pull[self.held] += self.signs * weights[:count]
+        return self.metric.times(pull)
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        ridge = 1e-13 * len(self.sizes) * np.eye(len(self.sizes))
+        return self.at(self._steps / self.sizes[:, None]) + ridge
+
+    def solved(self, gaps: np.ndarray, binding: np.ndarray) -> np.ndarray:
+        """The multipliers that close the gaps that are `binding`, with the others zero."""
+        found = np.zeros(len(gaps))
+        if self.is_large:
+
+            def times(m: np.ndarray) -> np.ndarray:
+                return binding * self.at(self.step(m)) + 1e-10 * m
+
+            gram = LinearOperator((len(gaps),) * 2, times, dtype=float)
+            for _ in range(2):  # Each round of conjugate gradients gains five digits.
+                found += cg(gram, binding * gaps - times(found), atol=0, maxiter=_MANY)[0]
+        elif binding.any():
+            root = linalg.cho_factor(self.gram[np.ix_(binding, binding)], True, check_finite=False)
+            found[binding] = linalg.cho_solve(root, gaps[binding], check_finite=False)
+        return found
+
+
 def _nearest_on(
-    metric: Metric,
-    centre: np.ndarray,
-    sides: np.ndarray,
-    ends: np.ndarray,
-    fixed: np.ndarray,
-    beyond: Plane | None,
+    rows: _Constraints, centre: np.ndarray, ends: np.ndarray, fixed: np.ndarray
 ) -> Nearest | None:
     """With only the bounds in play, through the dual."""
-    held = np.flatnonzero(sides)
-    steps, equal = sides[held, None] * metric.rows(held), fixed[held]
-    gaps = (sides * (np.where(sides, ends, centre) - centre))[held]
-    if beyond is not None:
-        steps, equal = np.vstack([steps, metric.times(beyond.slopes)]), np.append(equal, False)
-        gaps = np.append(gaps, beyond.height - beyond.slopes @ centre)
-    if not len(gaps):
+    if not len(rows.sizes):
         return Nearest(centre, 0.0)
-    gram = steps[:, held] * sides[held]
-    if beyond is not None:
-        gram = np.column_stack([gram, steps @ beyond.slopes])
-    if not (np.diag(gram) > 0).all():
+    if not rows.sizes.all():
         return None
-    sizes = np.sqrt(np.diag(gram))
-    gram, gaps = gram / np.outer(sizes, sizes), gaps / sizes
-    multipliers = _multipliers(gram + 1e-13 * len(gram) * np.eye(len(gram)), gaps, equal)
-    missed = gaps - gram @ multipliers
-    if (np.where(equal, np.abs(missed), missed) > _MET).any():
+    heights, equal = rows.signs * ends[rows.held], fixed[rows.held]
+    if rows.beyond is not None:
+        heights, equal = np.append(heights, rows.beyond.height), np.append(equal, False)
+    gaps = heights / rows.sizes - rows.at(centre)
+    multipliers = _multipliers(rows, gaps, equal)
+    step = rows.step(multipliers)
+    missed = gaps - rows.at(step)
+    if (np.where(equal, np.abs(missed), missed) > _MET).any() or (multipliers[~equal] < 0).any():
         return None
-    multipliers = multipliers / sizes
-    return Nearest(centre + multipliers @ steps, 0.0 if beyond is None else multipliers[-1])
+    return Nearest(centre + step, 0.0 if rows.beyond is None else multipliers[-1] / rows.sizes[-1])
 
 
-def _multipliers(gram: np.ndarray, gaps: np.ndarray, equal: np.ndarray) -> np.ndarray:
+def _multipliers(rows: _Constraints, gaps: np.ndarray, equal: np.ndarray) -> np.ndarray:
     """Least m' gram m / 2 - m' gaps, with m >= 0 unless `equal`.
 
     Swapping all the wrong constraints at once nearly always settles in a few steps, even for
@@ -101,15 +150,15 @@ def _multipliers(gram: np.ndarray, gaps: np.ndarray, equal: np.ndarray) -> np.nd
     """
     binding = equal | (gaps > 0)
     for _ in range(_MOST_SWAPS):
-        found = np.zeros(len(gaps))
-        if binding.any():
-            root = linalg.cho_factor(gram[np.ix_(binding, binding)], True, check_finite=False)
-            found[binding] = linalg.cho_solve(root, gaps[binding], check_finite=False)
-        wrong = np.where(binding, (found < 0) & ~equal, gaps - gram @ found > 1e-12)
+        found = rows.solved(gaps, binding)
+        wrong = np.where(binding, (found < 0) & ~equal, gaps - rows.at(rows.step(found)) > 1e-10)
         if not wrong.any():
             return found
         binding ^= wrong
-    lower = np.linalg.cholesky(gram)
+    if rows.is_large:
+        return found
+    lower = np.linalg.cholesky(rows.gram)
     target = linalg.solve_triangular(lower, gaps, lower=True)
     limits = np.where(equal, -np.inf, 0), np.inf
-    return optimize.lsq_linear(lower.T, target, limits, "bvls", tol=1e-14).x
+    solution = optimize.lsq_linear(lower.T, target, limits, "bvls", tol=1e-14).x
+    return np.maximum(solution, limits[0])

@@ -14,6 +14,8 @@ from rvst.errors import InputError
 from rvst.maps.base import LossMap
 
 LossFunction = Callable[[pd.DataFrame], Any]
+#: The user's function is given at most this many numbers at once, when its slopes are taken.
+_MOST_NUMBERS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,11 @@ class UserFunction(LossMap):
     def _slopes(self, x: np.ndarray, relative_step: float) -> np.ndarray:
         step = relative_step * self.history.spread[:-1]
         d = len(step)
-        moved = x[:, None, :] + np.concatenate([np.diag(step), -np.diag(step)])
-        losses = self.predict(moved.reshape(-1, d)).reshape(len(x), 2, d)
+        signs, pieces = np.repeat([1, -1], d), -(-2 * d * d * len(x) // _MOST_NUMBERS)
+        found = []
+        for cases in np.array_split(np.arange(2 * d * len(x)), max(pieces, 1)):
+            moved, j = x[cases // (2 * d)], cases % d
+            moved[np.arange(len(cases)), j] += signs[cases % (2 * d)] * step[j]
+            found.append(self.predict(moved))
+        losses = np.concatenate(found).reshape(len(x), 2, d)
         return (losses[:, 0] - losses[:, 1]) / (2 * step)

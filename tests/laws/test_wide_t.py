@@ -70,6 +70,15 @@ def test_the_nearest_point_is_slsqps(seed):
     assert found == pytest.approx(other.x, abs=1e-5)  # SLSQP's gradients are differences.
 
 
+def test_hundreds_of_binding_bounds_give_what_their_matrix_does(model, monkeypatch):
+    cap = 1.15 * model.threshold() / np.abs(NEUTRAL).sum()
+    bounds = dict.fromkeys(model.portfolio.factors.columns, (-cap, cap))
+    shocks = model.scenario(bounds=bounds).shocks
+    assert (shocks.abs() == cap).sum() > 300
+    monkeypatch.setattr("rvst.laws.nearest._MANY", 600)
+    assert model.scenario(bounds=bounds).shocks.to_numpy() == pytest.approx(shocks, abs=1e-5 * cap)
+
+
 def test_it_finds_the_structure_and_beats_the_formula(model):
     law, scenario = model._model.law, model.scenario()
     assert (model.law, law.structure.components) == ("t", 4)
