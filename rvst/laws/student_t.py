@@ -59,6 +59,11 @@ class StudentT(Law):
         return len(self.location)
 
     @property
+    def scale(self) -> np.ndarray:
+        """S as a whole matrix."""
+        return self.scatter.rows(np.arange(self.d))
+
+    @property
     def parameter_count(self) -> float:
         return self.structure.parameter_count if self.structure else self.d * (self.d + 3) / 2 + 1
 

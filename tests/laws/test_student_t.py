@@ -24,7 +24,6 @@ def law(model):
     """Location, scale matrix and degrees of freedom."""
     table = model.summary().iloc[:-1]
     scale = model._model.law.scale
-    scale = scale if isinstance(scale, np.ndarray) else scale.times(np.eye(3))
     assert_allclose(table["scale"] ** 2, np.diag(scale))
     return table["location"].to_numpy(), scale, table["nu"].iloc[0]
 

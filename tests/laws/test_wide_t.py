@@ -33,10 +33,6 @@ def model(book):
     return rvst.fit(book)
 
 
-def scale_of(model):
-    return model._model.law.scatter.rows(np.arange(model._model.history.d))
-
-
 def test_a_low_rank_scatter_is_the_dense_one():
     rng = np.random.default_rng(0)
     low = LowRank(rng.uniform(0.1, 1, 9), rng.standard_normal((3, 9)))
@@ -87,7 +83,7 @@ def test_it_finds_the_structure_and_beats_the_formula(model):
     own, other = (MARKET.error(m, NEUTRAL, scenario.threshold) for m in (scenario.shocks, formula))
     assert own < other / 2
     assert scenario.fitted_loss == pytest.approx(scenario.threshold)
-    exact = stats.multivariate_t(law.location, scale_of(model), law.nu)
+    exact = stats.multivariate_t(law.location, law.scale, law.nu)
     assert scenario.log_density == pytest.approx(exact.logpdf(scenario.shocks))
 
 
@@ -105,7 +101,7 @@ def test_a_close_pair_and_a_true_drift_survive_the_shrinkage():
     x["S1"] = x["S0"] + 0.05 * x["S1"]
     x["S2"] += x["S2"].std()
     fitted = rvst.fit(x, -x.sum(axis=1), law="t")
-    scale, law = scale_of(fitted), fitted._model.law
+    scale, law = fitted._model.law.scale, fitted._model.law
     assert scale[0, 1] / np.sqrt(scale[0, 0] * scale[1, 1]) > 0.85  # The drivers alone give 0.3.
     assert law.location[2] == pytest.approx(x["S2"].mean(), rel=0.15)
 
@@ -150,7 +146,7 @@ def test_a_gamma_books_scenario_is_the_global_optimum(book, gamma):
     pull, slopes = law.scatter.solved(x[None] - law.location)[0], curvature * x - NEUTRAL
     multiplier = pull @ slopes / (slopes @ slopes)
     assert np.linalg.norm(pull - multiplier * slopes) < 1e-3 * np.linalg.norm(pull)
-    hessian = np.linalg.inv(scale_of(model)) - multiplier * np.diag(curvature)
+    hessian = np.linalg.inv(law.scale) - multiplier * np.diag(curvature)
     assert np.linalg.eigvalsh(hessian)[0] > 0
     assert scenario.fitted_loss == pytest.approx(scenario.threshold) and not scenario.warnings
 
