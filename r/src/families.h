@@ -14,6 +14,7 @@ enum Family {
 template <class U, class P>
 using Mixed = decltype(U() * P());
 
+// C = (u^-theta + v^-theta - 1)^(-1 / theta), for theta > 0.
 template <bool H, class U, class P>
 Mixed<U, P> clayton(const U& lu, const U& lv, const P& theta) {
   const auto r = softplus(log_expm1(-theta * lv) + theta * lu);
@@ -21,6 +22,7 @@ Mixed<U, P> clayton(const U& lu, const U& lv, const P& theta) {
   return log1p(theta) - (1.0 + theta) * (lu + lv) - (2.0 + 1.0 / theta) * (r - theta * lu);
 }
 
+// C = exp(-((-log u)^delta + (-log v)^delta)^(1 / delta)), for delta >= 1.
 template <bool H, class U, class P>
 Mixed<U, P> gumbel(const U& lu, const U& lv, const P& delta) {
   const auto gap = log(lv / lu);
@@ -31,6 +33,7 @@ Mixed<U, P> gumbel(const U& lu, const U& lv, const P& delta) {
          log1p((1.0 - delta) / (lu * (1.0 + growth)));
 }
 
+// C = -log(1 + (exp(-theta u) - 1) (exp(-theta v) - 1) / (exp(-theta) - 1)) / theta.
 // For theta > 0; a negative theta is a reflection.
 template <bool H, class U, class P>
 Mixed<U, P> frank(const U& lu, const U& lv, const P& theta) {
@@ -41,6 +44,8 @@ Mixed<U, P> frank(const U& lu, const U& lv, const P& theta) {
   return log(-theta * expm1(-theta)) - theta * (u + v) - 2.0 * (below + r);
 }
 
+// C = (1 + ((u^-theta - 1)^delta + (v^-theta - 1)^delta)^(1 / delta))^(-1 / theta),
+// for theta > 0 and delta >= 1.
 template <bool H, class U, class P>
 Mixed<U, P> bb1(const U& lu, const U& lv, const P& theta, const P& delta) {
   const auto a = log_expm1(-theta * lu), b = log_expm1(-theta * lv);
@@ -55,6 +60,8 @@ Mixed<U, P> bb1(const U& lu, const U& lv, const P& theta, const P& delta) {
          (1.0 - 2.0 * delta) * w + (delta - 1.0) * (a + b) - (theta + 1.0) * (lu + lv);
 }
 
+// C = 1 - ((1 - u)^theta + (1 - v)^theta - (1 - u)^theta (1 - v)^theta)^(1 / theta),
+// for theta >= 1.
 template <bool H, class U, class P>
 Mixed<U, P> joe(const U& lu, const U& lv, const P& theta) {
   const auto p = theta * complement(lu), q = theta * complement(lv);
@@ -65,8 +72,8 @@ Mixed<U, P> joe(const U& lu, const U& lv, const P& theta) {
 }
 
 // BB6 and BB7 are 1 - (1 - K(1 - (1 - u)^theta, 1 - (1 - v)^theta))^(1 / theta), where K is the
-// Gumbel and the Clayton copula. The floor keeps K's derivatives finite; it acts only within 1e-21
-// of 1.
+// Gumbel and the Clayton copula with parameter delta: theta >= 1, and delta >= 1 for BB6 and > 0
+// for BB7. The floor keeps K's derivatives finite; it acts only within 1e-21 of 1.
 template <bool H, class U, class P>
 Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, const P& delta) {
   using T = Mixed<U, P>;
@@ -90,6 +97,8 @@ Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, 
   return log(theta) + power * (q - r) + top + log(exp(inner - top) + power * exp(outer - top));
 }
 
+// C = (1 - (1 - (1 - (1 - delta u)^theta) (1 - (1 - delta v)^theta) / eta)^(1 / theta)) / delta,
+// where eta = 1 - (1 - delta)^theta, for theta >= 1 and 0 < delta <= 1.
 template <bool H, class U, class P>
 Mixed<U, P> bb8(const U& lu, const U& lv, const P& theta, const P& delta) {
   const auto rest = 1.0 - delta + 1e-30;

@@ -66,7 +66,11 @@ class Pair {
     return {slope(v.density), slope(kWide(v.first)), slope(kWide(v.second))};
   }
 
-  // An elliptical pair, from the quantiles of its arguments.
+  // An elliptical pair, from the quantiles x and y of its arguments. For -1 < rho < 1 and nu > 0,
+  // with Q = (x^2 - 2 rho x y + y^2) / (1 - rho^2) and t the Student density with nu degrees:
+  //   Gaussian  c = exp((x^2 + y^2 - Q) / 2) / sqrt(1 - rho^2)
+  //   Student   c = (1 + Q / nu)^(-(nu + 2) / 2) / (2 pi sqrt(1 - rho^2) t(x) t(y))
+  // Each is computed as the density of x given y, over that of x.
   template <class T>
   PairValues<T> at_quantiles(const T& x, const T& y, Parts wanted) const {
     PairValues<T> out;
@@ -102,7 +106,7 @@ class Pair {
  private:
   template <class T>
   PairValues<T> at(const T& lu, const T& lv, Parts wanted) const {
-    if (family_ == kIndep) return {T{}, lu, lv};
+    if (family_ == kIndep) return {T{}, lu, lv};  // C = u v
     if (elliptical()) return at_quantiles(margin_.quantile(lu), margin_.quantile(lv), wanted);
     const T sides[2] = {flip(0, lu), flip(1, lv)};
     PairValues<T> out;
