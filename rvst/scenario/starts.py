@@ -65,9 +65,9 @@ def _on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
 
 def _typical_moves(gaps: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """For each row of `slopes`, the mean move that takes that sum two standard deviations up."""
-    sums = gaps @ slopes.T
-    sizes = np.sqrt(len(gaps) * np.einsum("ij,ij->j", sums, sums))
-    return 2 * (sums / np.where(sizes > 0, sizes, 1)).T @ gaps
+    pulls = np.linalg.multi_dot([slopes, gaps.T, gaps])  # In the cheaper order, for long or wide.
+    sizes = np.sqrt(len(gaps) * np.maximum(np.einsum("ij,ij->i", pulls, slopes), 0))
+    return 2 * pulls / np.where(sizes > 0, sizes, 1)[:, None]
 
 
 def _crossings(
