@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Collection
 
 import pandas as pd
 
@@ -150,15 +150,16 @@ class Scenario:
             else table.assign(**{GIVEN: self.shocks_given_loss})
         )
 
-    def plot(self, ax: Axes | None = None, *, percent: bool = False) -> Axes:
+    def plot(self, ax: Axes | None = None, *, percent: bool | Collection[Any] = False) -> Axes:
         """Draw a bar for each factor, with its interval if there is one.
 
         Parameters
         ----------
         ax : Axes, optional
             By default, those of a new figure.
-        percent : bool
-            Show the moves as percentages. Use it only if they are relative changes.
+        percent : bool or list of labels
+            Show the moves as percentages. Use it only if they are relative changes. Where only some
+            are, list those: the bars are then in standard deviations.
 
         Returns
         -------
