@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from rvst.bridge.session import Prepared, call
 from rvst.data.history import History
-from rvst.errors import Caution
+from rvst.errors import Caution, InputError
 from rvst.laws.base import Density, Law
 from rvst.laws.margin import Margin, margin_of
 from rvst.laws.settings import Settings
@@ -61,9 +62,16 @@ class VineLaw(Law):
             return self._on(self.margins, False, history, settings, screened, start, tick)
 
     def refitted(self, history: History, settings: Settings) -> VineLaw:
-        """With all that saw a loss estimated again: everything but the factors' margins."""
-        margins = (*self.margins[:-1], margin_of(history, -1, settings, self.margins[-1]))
-        return self._on(margins, True, history, settings, (), self, lambda steps: None)
+        """The same choices, estimated on part of the history.
+
+        Every margin is, since the loss is predicted by matching its quantiles with the factors':
+        a margin that alone had seen a crisis would put every prediction out of scale.
+        """
+        margins = list(self.margins)
+        for j in np.flatnonzero(history.spread):
+            with suppress(InputError):  # Too few distinct values are left, so this one stays.
+                margins[j] = margin_of(history, int(j), settings, margins[j])
+        return self._on(tuple(margins), True, history, settings, (), self, lambda steps: None)
 
     @classmethod
     def _on(

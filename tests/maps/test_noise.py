@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+import rvst
 from rvst.errors import InputError
 from rvst.maps.noise import Noise
 from rvst.maps.scoring import nearest_rows
@@ -65,6 +66,14 @@ def test_the_stated_error_is_the_noise_at_losses_of_that_size():
         assert stated == pytest.approx(0.05 + 0.1 * threshold, rel=0.2)  # 100 rows: 7% a deviation.
 
 
+def test_a_crisis_in_one_fold_does_not_inflate_the_vines_error(model_a):
+    # A's loss is all but a multiple of one factor, and the first fold holds 2008.
+    scenario = model_a.scenario(method="cm2")
+    true_loss = rvst.datasets.true_loss("A", scenario.shocks).iloc[0]
+    assert true_loss == pytest.approx(scenario.threshold, rel=0.01)
+    assert scenario.fitted_loss_error < 0.01 * scenario.threshold and not scenario.warnings
+
+
 def test_the_vines_error_is_held_out_too(elliptical):
     factors, loss = elliptical.book(150, 5, 0.6)
     vine = fitted(factors, loss)._model.loss_map("vine")
@@ -120,8 +129,10 @@ def test_overlapping_periods_count_as_fewer(elliptical):
     assert np.ptp(overlapping.band(move)) > 1.2 * np.ptp(linear.band(move))
 
 
-def test_no_map_is_fitted_to_too_few_rows(model_a):
-    book = model_a.portfolio
-    short = replace(model_a._model, book=replace(book, factors=book.factors.iloc[:14]))
+def test_no_map_is_fitted_to_too_few_rows():
+    book = rvst.datasets.portfolio("D")
+    short = replace(
+        rvst.fit(book, law="t")._model, book=replace(book, factors=book.factors.iloc[:14])
+    )
     with pytest.raises(InputError, match="3 for each variable"):
         short.loss_map("smooth")
