@@ -1,39 +1,34 @@
-import json
 import re
-import sys
-from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-# What each notebook must print, and how many figures it draws.
+from scripts.notebooks import EXAMPLES, executed
+
+# What each notebook must show, and how many figures it draws.
 EXPECTED = {
     "first-analysis": (r"True loss / threshold: 1\.000", 4),
     "regimes": (r"Regime 0: CAD \+1\.\d%\nRegime 1: CAD -1\.\d%", 4),
     "for-r-users": (r"rvst +(\d+\.\d{5})\d\nrvinecopulib +\1\d\nVineCopula +\1\d", 0),
+    # The figures that the tutorial's text quotes.
+    "tutorial": (
+        r"(?s)loss of 2\.08 .*once in 77 days.*once in 767 days.*no clear gap.*1\.62 times.*"
+        r"lost 9\.44 .*t, today [^\n]*1 in 780,000 +3\.6\n.*covariance formula [^\n]* 7\.9",
+        4,
+    ),
 }
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_is_stored_bare_and_runs(path, tmp_path, monkeypatch):
-    notebook = nbformat.read(path, as_version=4)
-    nbformat.validate(notebook)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs or cell.execution_count for cell in code)
-
-    # The machine's own kernel may be another Python, without rvst.
-    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec = tmp_path / "kernels" / "this" / "kernel.json"
-    spec.parent.mkdir(parents=True)
-    spec.write_text(json.dumps({"argv": argv, "display_name": "this", "language": "python"}))
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    NotebookClient(notebook, kernel_name="this", timeout=600).execute(cwd=str(tmp_path))
-
-    outputs = [output for cell in code for output in cell.outputs]
-    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+def test_a_notebook_runs_and_is_stored_with_the_same_results(path):
+    assert path.stat().st_size < 400_000
+    assert not re.search(r"/(tmp|home|root|usr|opt|work)/[\w.-]+[/.]", path.read_text("utf-8"))
     pattern, figures = EXPECTED[path.stem]
-    assert re.search(pattern, printed), printed
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
+    for notebook in nbformat.read(path, as_version=4), executed(path):
+        nbformat.validate(notebook)
+        code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+        assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+        outputs = [output for cell in code for output in cell.outputs]
+        shown = "\n".join(output.get("text") or output.data["text/plain"] for output in outputs)
+        assert re.search(pattern, re.sub("\n+", "\n", shown)), shown
+        assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
