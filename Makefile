@@ -2,7 +2,7 @@ BIN := .venv/bin
 # Two workers on two cores: more threads in each would only contend.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: setup test-tools demo lint test pytest validate bench
+.PHONY: setup test-tools demo lint test pytest validate bench docs notebooks
 .NOTPARALLEL:
 
 setup:
@@ -32,3 +32,12 @@ validate: test-tools
 
 bench: setup
 	$(BIN)/python -m benchmarks
+
+docs: setup
+	@scripts/debian-packages.sh docs
+	rm -rf build/docs build/doctrees
+	$(BIN)/python -m sphinx -q -W --keep-going -c docs -d build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
+
+notebooks: setup
+	$(ONE_THREAD) $(BIN)/python scripts/notebooks.py

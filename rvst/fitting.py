@@ -61,10 +61,10 @@ def fit(
     selcrit : {"aic", "bic"}
         The criterion that selects each pair's family.
     trunc_lvl : int or "auto", optional
-        How many trees to keep. "auto" stops at the first that does not improve the mBICV.
+        How many trees to keep. "auto" stops at the first that does not improve the modified BIC.
     tau_threshold : float or "auto"
-        Pairs of factors with a smaller |Kendall's tau| are taken as independent; "auto" chooses
-        by mBICV. rvinecopulib calls this `threshold`, which in rvst is always a loss.
+        Pairs of factors with a smaller absolute Kendall's tau are taken as independent. "auto"
+        chooses it by the modified BIC. rvinecopulib calls this `threshold`.
     copula_data : {"ranks", "margins"}
         Fit the vines to rank / (n + 1), or to the fitted margins' cdf values.
     screen : bool

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs whichever Debian packages of the named groups are missing, as root or through sudo.
-# Usage: scripts/debian-packages.sh [base] [test] [jupyter]
+# Usage: scripts/debian-packages.sh [base] [test] [docs] [jupyter]
 set -eu
 
 packages_of() {
@@ -16,9 +16,13 @@ packages_of() {
             python3-pytest-xdist python3-xlwt black flake8 mypy
         ;;
     test) echo chromium chromium-sandbox git ;;
+    docs)
+        echo python3-sphinx python3-myst-parser python3-nbsphinx python3-numpydoc furo pandoc \
+            libjs-mathjax
+        ;;
     jupyter) echo jupyter-notebook ;;
     *)
-        echo "There is no group '$1'. Use base, test or jupyter." >&2
+        echo "There is no group '$1'. Use base, test, docs or jupyter." >&2
         return 2
         ;;
     esac

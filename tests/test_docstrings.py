@@ -4,6 +4,7 @@ import dataclasses
 import doctest
 import inspect
 import re
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
@@ -69,6 +70,14 @@ def test_the_example_runs_as_printed(name, tmp_path, monkeypatch):
     result = runner.run(example)
     plt.close("all")
     assert result.attempted and not result.failed
+
+
+def test_the_reference_lists_every_public_name():
+    pages = (Path(__file__).parents[1] / "docs" / "reference").glob("*.rst")
+    listed = re.findall(
+        r"^\.\. auto\w+:: (?:\S*\.)?(\w+)", "".join(map(Path.read_text, pages)), re.M
+    )
+    assert sorted(listed) == sorted([*rvst.__all__, "validation", "dependence_table", "CrossCheck"])
 
 
 def test_keywords_that_are_passed_on_are_taken_as_their_signatures_show(book_a):
