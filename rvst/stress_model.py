@@ -42,8 +42,8 @@ class StressModel(ModelQuestions):
     >>> model
     StressModel of 3,046 rows: the loss and CAD, GBP, AUD, HKD
     Law: a Student t with 3.25 degrees of freedom.
-    >>> model.law, model.conditions, model.settings["margins"], model.warnings
-    ('t', 'all', 'auto', ())
+    >>> model.law, model.conditions, model.settings["selcrit"], model.warnings
+    ('t', 'all', 'aic', ())
     """
 
     def update(self, factors: Any, loss: Any = None) -> StressModel:

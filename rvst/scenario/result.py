@@ -23,6 +23,8 @@ _EXACT = 1e-6
 class Scenario:
     """A move of all the factors, and what the model says of it.
 
+    `StressModel.scenario` makes one.
+
     Attributes
     ----------
     shocks : Series of shape (d,)
@@ -36,21 +38,22 @@ class Scenario:
     threshold_interval : tuple or None
         95% limits of the loss at that level. The upper is infinite if the history is too short.
     fitted_loss : float
-        By the loss map that the method used, else by the vine.
+        What the move loses, by the method's loss map. Methods that have none use the vine's.
     fitted_loss_error : float
-        That map's root mean square error on held-out rows with about this fitted loss. If the
-        move is unlike those rows, the larger error that leaving rows out shows at the move itself.
+        That map's root mean square error on held-out rows with about this fitted loss. The
+        jackknife error at the move itself takes its place, if that is larger.
     unexplained : float
         The share of the loss's variance that the map leaves, on held-out rows.
     shocks_given_loss : Series of shape (d,) or None
-        The likeliest move in a period that loses `threshold` or more, part of which is then
-        unexplained; `shocks` loses it all itself. For "auto" and "cm2", if 10% is unexplained.
+        The likeliest move in a period that loses `threshold` or more, counting losses that the
+        factors do not explain. `shocks` is instead the likeliest that loses so much by itself.
+        Only "auto" and "cm2" give it, and only if `unexplained` is 10% or more.
     log_density : float
-        Of the factors.
+        The log of the law's density at the move.
     relative_likelihood : float
-        Relative to the most likely scenario for the same threshold.
+        That density over the density of the most likely scenario for the same threshold.
     probability : float
-        Of a loss of `threshold` or more in one period, under the model's conditions.
+        The chance of losing `threshold` or more in one period, under the model's conditions.
     long_run_probability : float
         The same over the whole history. It equals `probability` if `conditions` is "all".
     law : {"vine", "t"}
@@ -58,7 +61,7 @@ class Scenario:
     conditions : str
         "all", "today", "stressed" or a date, as given to `fit`.
     horizon : int or None
-        Rows of the source in a period, if the data said so. A period is one row of the history.
+        How many rows of the source, such as days, make one period, where that is known.
     contributions : Series of shape (d,)
         Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
     groups : Series of shape (d,) or None
