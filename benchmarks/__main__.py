@@ -10,7 +10,7 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, growth, replicates, wide
+from benchmarks import against_paper, backtest, growth, replicates, wide
 from rvst.bridge.session import call
 from rvst.progress import no_progress
 
@@ -18,6 +18,7 @@ PARTS = {
     "paper": against_paper.fitting,
     "search": against_paper.searching,
     "replicates": replicates.main,
+    "backtest": backtest.main,
     "growth": growth.main,
     "wide": wide.main,
     "sparse": growth.sparse,

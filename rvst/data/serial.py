@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-#: The few rows above a high level understate how they cluster, so those above this one count too.
-_STEADY_LEVEL = 0.9
+#: The few rows above a high level understate how they cluster. So the level that has this many
+#: times more above it counts too, if that is no lower than 0.9.
+_MORE_ROWS = 10
 
 
 def variance_of_mean(values: np.ndarray, span: int) -> float:
@@ -24,7 +25,7 @@ def quantile_interval(values: np.ndarray, level: float, span: int) -> tuple[floa
     The rows above a quantile are a binomial count, of fewer trials the more those rows cluster.
     """
     n, clustering = len(values), 1.0
-    for p in level, min(level, _STEADY_LEVEL):
+    for p in level, min(level, max(1 - _MORE_ROWS * (1 - level), 0.9)):
         above = (values > np.quantile(values, p)).astype(float)
         if above.any():
             clustering = max(clustering, n * variance_of_mean(above, span) / above.var())

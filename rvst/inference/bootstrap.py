@@ -23,6 +23,8 @@ from rvst.scenario.question import Answer, Question
 
 DEFAULT_REFIT, _ = REFITS = ("parameters", "all")
 MOST_FAILURES = 0.1
+#: Overlap alone calls for blocks of some three horizons, and seldom for this many.
+_OVERLAPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +124,24 @@ def _block_length(model: Model, asked: Any, checkpoint: Any) -> tuple[float | No
         return None if np.isclose(asked, n ** (1 / 3)) else float(asked), []
     length, begun = chosen_length(model.history), stored_identity(checkpoint)
     if length is None or not isinstance(begun, dict) or "block_length" in begun:
-        return length, []
+        return length, _clustering(model, length)
     text = (
         f"The checkpoint was begun with blocks of {n ** (1 / 3):.0f} rows, and goes on with them. "
         f"These rows need {length:.0f}, so the intervals may be too narrow. Start a new checkpoint."
     )
     return None, [Caution("short-blocks", text)]
+
+
+def _clustering(model: Model, length: float | None) -> list[Caution]:
+    """Calm and stormy spells make a mixture, whose mode neither law places without a bias."""
+    if length is None or model.conditions is not None:
+        return []
+    text = (
+        "Volatility clusters in these rows, so one law for them all is only an approximation. The "
+        "intervals cover its sampling error, but not its bias, and hold the true move less often "
+        "than they say. conditions='today' takes the clustering out."
+    )
+    return [Caution("clustered-rows", text)] if length > _OVERLAPS * model.history.span else []
 
 
 def _tables(columns: pd.Index, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:

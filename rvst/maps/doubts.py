@@ -96,4 +96,7 @@ def shape_warning(loss_map: LossMap, move: np.ndarray, fitted_loss: float) -> li
     else:
         return []
     other = "try loss_map='smooth'" if loss_map.is_linear else "look for regimes"
-    return [Caution("map-unsure", f"{reason} Give the positions or the true map, or {other}.")]
+    advice = f"Give the positions or the true map, or {other}."
+    if loss_map.is_slow:
+        advice = "Prefer the method 'auto', which uses the positions or the map that predicts best."
+    return [Caution("map-unsure", f"{reason} {advice}")]

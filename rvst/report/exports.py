@@ -21,7 +21,7 @@ _COLUMNS = (
     "role regime rank method level threshold horizon fitted_loss factor shock lower upper std_devs "
     "percentile extrapolated contribution stressed_level note format_version law conditions "
     "benchmark_shock "
-    "fitted_loss_error given_loss"
+    "fitted_loss_error given_loss threshold_lower threshold_upper"
 ).split()
 
 
@@ -181,6 +181,9 @@ def scenarios_csv(analysis: Analysis) -> str:
             rows.append({**common, "note": finding.reason})
             continue
         common.update(fitted_loss=scenario.fitted_loss, note=" ".join(scenario.warnings))
+        common.update(
+            zip(["threshold_lower", "threshold_upper"], scenario.threshold_interval or ())
+        )
         common.update(law=scenario.law, conditions=scenario.conditions)
         benchmark = finding.benchmark.shocks if finding.benchmark else None
         common["fitted_loss_error"] = scenario.fitted_loss_error

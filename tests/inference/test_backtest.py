@@ -120,6 +120,11 @@ def test_workers_checkpoints_and_row_order_change_nothing(book, today, tmp_path)
         rvst.backtest(book, level=0.95, **options)
 
 
+def test_dask_gives_the_same_backtest(book, today, dask_cluster):
+    again = rvst.backtest(book, law="t", conditions="today", client=dask_cluster, **SMALL)
+    pd.testing.assert_frame_equal(again.days, today.days, check_exact=True)
+
+
 def test_a_window_that_cannot_be_fitted_is_named_and_the_rest_are_tested(book):
     factors = book.factors.assign(JPY=book.factors["JPY"].where(np.arange(730) >= 410, 0))
     with collected() as cautions:

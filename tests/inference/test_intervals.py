@@ -33,7 +33,9 @@ def test_the_block_length_of_an_autoregression_is_its_closed_form(rho):
 def test_clustered_rows_get_longer_blocks_and_independent_rows_the_cube_root(elliptical, book_a):
     assert chosen_length(History.of(rvst.Portfolio(*elliptical.book(2000, nu=4)))) is None
     model = rvst.fit(book_a, law="t")
-    chosen, given = (model.bootstrap(replicates=40, n_jobs=1, block_length=b) for b in (None, 5))
+    with pytest.warns(rvst.RvstWarning, match="Volatility clusters.*not its bias"):
+        chosen = model.bootstrap(replicates=40, n_jobs=1)
+    given = model.bootstrap(replicates=40, n_jobs=1, block_length=5)
     assert chosen.block_length > 50 and given.block_length == 5
     rows = block_rows(uniforms(len(book_a.loss), 0, 0), chosen.block_length)
     with collected():
@@ -58,6 +60,7 @@ def test_the_levels_own_interval_covers_its_quantile(persistence, swings):
     assert quantile_interval(series[0], 0.9995, 1)[1] == np.inf
 
 
+@pytest.mark.filterwarnings("ignore:Volatility clusters")
 def test_every_interval_says_what_loss_it_is_for(book_a, tmp_path):
     model = rvst.fit(book_a, law="t")
     result = model.bootstrap(0.99, replicates=40, n_jobs=1)
@@ -67,6 +70,8 @@ def test_every_interval_says_what_loss_it_is_for(book_a, tmp_path):
     own = f"{lower:.4g} to {upper:.4g}"
     for text in repr(result), result._repr_html_(), repr(scenario), page.read_text():
         assert "for a loss of exactly 0.03218" in text and own in text
+    row = pd.read_csv(tmp_path / "scenarios.csv").iloc[0]
+    assert row[["threshold_lower", "threshold_upper"]].tolist() == pytest.approx([lower, upper])
     assert own in scenario.plot().get_xlabel()
     with pytest.warns(rvst.RvstWarning, match="40 replicates are too few for a 99.9%.*needs 2,000"):
         result.interval(0.999)
@@ -134,10 +139,10 @@ def clustered_truth():
     return move(found.x)
 
 
-def clustered(rng):
+def clustered(rng, rows=2000):
     """Each factor has its own log volatility, with a half-life of 34 rows."""
-    sizes = np.exp(0.35 * autoregression(rng, 0.98, (2000, 2)) @ PAIR.T)
-    x = sizes * (rng.standard_normal((2000, 2)) @ PAIR.T)
+    sizes = np.exp(0.35 * autoregression(rng, 0.98, (rows, 2)) @ PAIR.T)
+    x = sizes * (rng.standard_normal((rows, 2)) @ PAIR.T)
     return rvst.Portfolio(x, x @ HELD), 2.5, clustered_truth()
 
 
@@ -149,28 +154,51 @@ def overlapping(rng):
     return rvst.Portfolio(x, x @ HELD, horizon=10, overlap=True), 6.5, truth
 
 
-def coverage(design, law, samples, replicates):
-    """Over the samples and factors, with the standard error of a true 95% from so many samples."""
-    covered = []
+def intervals(design, law, samples, **options):
+    """Each sample's limits, the share that drew a warning of clustering, and the truth."""
+    limits, warned = [], []
     for seed in range(samples):
         book, threshold, truth = design(np.random.default_rng(seed))
-        with collected():
-            ask = dict(threshold=threshold, replicates=replicates, n_jobs=1, seed=seed)
-            limits = rvst.fit(book, law=law).bootstrap(**ask).interval()
-        covered.append((limits["lower"] <= truth) & (truth <= limits["upper"]))
-    by_factor = np.mean(covered, axis=0)
-    print(f"{design.__name__}, {law}, {samples} samples: {by_factor.mean():.1%}, {by_factor}")
-    return by_factor.mean(), np.sqrt(0.95 * 0.05 / samples)
+        with collected() as cautions:
+            ask = dict(threshold=threshold, replicates=39, n_jobs=1, seed=seed, **options)
+            limits.append(rvst.fit(book, law=law).bootstrap(**ask).interval()[["lower", "upper"]])
+        warned.append("clustered-rows" in [caution.code for caution in cautions])
+    return np.array(limits), np.mean(warned), truth
+
+
+def covers(limits, move):
+    """Whether the share that hold the move is within three standard errors of 95%, or above."""
+    share = np.mean((limits[..., 0] <= move) & (move <= limits[..., 1]), axis=0)
+    print(f"{len(limits)} samples: {share.mean():.1%}, by factor {share}")
+    return share.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(limits))
 
 
 def test_the_t_covers_on_a_small_study():
-    share, error = coverage(weak, "t", 20, 39)
-    assert share > 0.95 - 3 * error
+    limits, warned, truth = intervals(weak, "t", 20)
+    assert covers(limits, truth) and not warned
+
+
+SIZES = pytest.mark.parametrize("law, samples", [("t", 100), ("vine", 50)])
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("law, samples", [("t", 100), ("vine", 50)])
-@pytest.mark.parametrize("design", [weak, eight, clustered, overlapping])
+@SIZES
+@pytest.mark.parametrize("design", [weak, eight, overlapping])
 def test_coverage_where_it_is_hard(design, law, samples):
-    share, error = coverage(design, law, samples, 39)
-    assert share > 0.95 - 3 * error
+    limits, warned, truth = intervals(design, law, samples)
+    assert covers(limits, truth) and warned < 0.1
+
+
+@pytest.mark.validate
+@SIZES
+def test_clustered_volatility_leaves_a_bias_that_is_warned_of(law, samples):
+    """Neither law is the true one here. The intervals hold the scenario that it tends to."""
+    limits, warned, truth = intervals(clustered, law, samples)
+    with collected():
+        endless = clustered(np.random.default_rng(samples), 200_000)[0]
+        limit = rvst.fit(endless, law=law).scenario(threshold=2.5, loss_map="linear").shocks
+    print(
+        f"warned {warned:.0%}; the true scenario {truth}, and then the law's own {limit.tolist()}"
+    )
+    assert covers(limits, truth) or warned > 0.9
+    assert covers(limits, limit.to_numpy())

@@ -81,7 +81,8 @@ def test_a_tasks_own_error_is_not_blamed_on_the_cluster(tmp_path, deadline):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["closed", "killed"])
 def test_a_cluster_that_ends_leaves_a_message_and_the_checkpoint(tmp_path, deadline, ending):
     code = (
-        "import sys, distributed\n"
+        "import signal, sys, distributed\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # Background jobs ignore it.
         f"with distributed.LocalCluster(processes=False, **{ONE_WORKER}) as c:\n"
         "    print(c.scheduler_address, flush=True); sys.stdin.read()"
     )

@@ -81,3 +81,11 @@ def test_a_broken_function_is_named(model_a, function, message):
 def test_a_function_with_the_wrong_sign_is_warned_of(model_a):
     with pytest.warns(rvst.RvstWarning, match="function loss map fits badly.*sign"):
         model_a.scenario(loss_map=lambda x: 1.944 * x["CAD"])
+
+
+def test_the_vines_held_out_error_is_small_where_it_predicts_well(model_a):
+    """Leaving out 2008 narrows every margin. If only the loss's were refitted, it would be 25%."""
+    scenario = model_a.scenario(method="cm2")
+    true = rvst.datasets.true_loss("A", scenario.shocks).iloc[0]
+    assert true == pytest.approx(scenario.threshold, rel=0.01) and not scenario.warnings
+    assert scenario.fitted_loss_error < 0.03 * scenario.threshold
