@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Mapping, Sequence, cast
+from typing import Any, Mapping, Sequence, cast
 
 import numpy as np
 
@@ -73,6 +73,10 @@ class Model:
             self._require_room_for_a_vine()
         if self.book.exposures is None or self.settings.screen:
             require_rows_per_variable(self.book)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The timeline is large, holds a function, and is soon made again."""
+        return {name: value for name, value in dict(vars(self)).items() if name != "timeline"}
 
     def _require_room_for_a_vine(self) -> None:
         if self.observed.d > VINE_LIMIT:

@@ -165,9 +165,12 @@ class Timeline:
         places, order = np.arange(len(self._steps) + 1), np.argsort(self.ends)
         if residuals[: self.trained].std() <= 1e-9 * self.observed.loss[: self.trained].std():
             return residuals, np.ones(len(places))
-        in_time = residuals[order]
-        sizes = Forecast.of(in_time[:, None], in_time, self.trained or len(order)).deviations[:, 0]
-        return residuals, sizes[np.searchsorted(self.ends[order], places, "right")]
+        # Overlapping rows share their steps, which would pass for a volatility that lasts.
+        trained, span = self.trained or len(order), self.observed.span
+        apart = order[(trained - 1) % span :: span]
+        in_time = residuals[apart]
+        sizes = Forecast.of(in_time[:, None], in_time, -(-trained // span)).deviations[:, 0]
+        return residuals, sizes[np.searchsorted(self.ends[apart], places, "right")]
 
     def history_at(self, place: int) -> History:
         """The trained rows under the forecast at `place`: moves, the map's loss and the rest."""

@@ -1,6 +1,7 @@
 """A history rescaled to one day's conditions."""
 
 import datetime as dt
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -123,6 +124,23 @@ def test_what_the_factors_leave_unexplained_is_rescaled_by_its_own_size(book):
     left = history.loss - history.x @ WEIGHTS
     # The forecast of a size has an error of some 15%, where the halves differ sixfold.
     assert [left[:400].std(), left[450:].std()] == pytest.approx([0.6, 0.6], rel=0.3)
+
+
+def test_overlap_is_not_taken_for_a_changing_size_of_the_unexplained_loss():
+    gaps = []
+    for seed in range(8):
+        a, b, noise = 0.01 * np.random.default_rng(seed).standard_normal((3, 2500))
+        days = pd.DataFrame({"a": a, "b": b, "L": a + 1.5 * noise})
+        book = rvst.read_portfolio(days, loss="L", changes="log", horizon=10, overlap=True)
+        gaps.append(abs(rescaled(book).loss.std() / book.loss.std() - 1))
+    # Nothing changes in these rows, so a forecast that moves is chosen only by chance.
+    assert np.median(gaps) < 0.02
+
+
+def test_a_model_that_has_forecast_volatility_is_still_picklable(book):
+    model = rvst.fit(book, law="t")
+    table = model.summary("volatility")
+    assert pickle.loads(pickle.dumps(model)).summary("volatility").equals(table)
 
 
 @pytest.mark.parametrize("law", ["vine", "t"])
