@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rvst.data.checks import checked
+from rvst.data.conditions import ALL
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
@@ -18,6 +19,8 @@ from rvst.model import Model, fitted
 #: What a row means. A model of other rows cannot stand in for this one.
 _MEANING = ("horizon", "changes", "absolute", "overlap")
 _POSITIONS = ("exposures", "gammas", "grids")
+#: Newer rows seldom change a standard deviation by this ratio. Percentages for fractions do.
+_OTHER_UNITS = 20
 
 
 def refitted(earlier: Model, rows: Portfolio) -> Model:
@@ -45,7 +48,7 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     book = checked(book if isinstance(factors, Portfolio) else _described_as(book, earlier.book))[0]
     template = replace(earlier.parts, chosen_map=None, smooth_map=None)
     model = Model(book, History.of(book), earlier.settings, template=template, is_update=True)
-    return fitted(model, [*cautions, *_changes_of_meaning(earlier.book, book)])
+    return fitted(model, [*cautions, *_changes_of_meaning(earlier, book)])
 
 
 def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
@@ -59,7 +62,8 @@ def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
     return book
 
 
-def _changes_of_meaning(earlier: Portfolio, book: Portfolio) -> list[Caution]:
+def _changes_of_meaning(model: Model, book: Portfolio) -> list[Caution]:
+    earlier = model.book
     found = [
         f"{name} was {before!r} and is {now!r}"
         for name in _MEANING
@@ -68,6 +72,15 @@ def _changes_of_meaning(earlier: Portfolio, book: Portfolio) -> list[Caution]:
     ]
     if 2 * len(book.loss) < len(earlier.loss):
         found.append(f"it had {len(earlier.loss):,} rows and is given only {len(book.loss):,}")
+    ratios = book.factors.to_numpy().std(axis=0) / model.observed.x.std(axis=0)
+    if (resized := np.maximum(ratios, 1 / ratios) > _OTHER_UNITS).any():
+        found.append(
+            f"the moves of {listed(book.factors.columns[resized], 5)} are over {_OTHER_UNITS} "
+            "times larger or smaller, as if in other units"
+        )
+    if model.settings.conditions != ALL and earlier.steps is not None and book.steps is None:
+        if (book.horizon or 1) > 1:
+            found.append("it forecast volatility from single `steps`, and is given none")
     text = (
         f"These rows are unlike those of the model that is updated: {'; '.join(found)}. An update "
         "takes the whole history, read in the same way, and not only its new rows."

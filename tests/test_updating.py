@@ -74,6 +74,29 @@ def test_other_factors_are_refused_and_other_meanings_named(old, book_a):
     assert "horizon was 1 and is 5" in text and "700 rows and is given only 200" in text
 
 
+def test_other_units_and_lost_steps_are_named(book_a):
+    days = book_a.factors.assign(L=book_a.loss)
+    book = rvst.read_portfolio(days, loss="L", changes="relative", horizon=5)
+    model = rvst.fit(book, law="t", conditions="today")
+
+    def said(*rows):
+        with rvst.errors.collected() as cautions:
+            model.update(*rows)
+        return " ".join(c for c in cautions if c.code == "unlike-update")
+
+    assert not said(book)
+    assert "single `steps`" in said(book.factors, book.loss)
+    assert "moves of 'GBP' are over 20 times" in said(book.factors * [1, 100, 1, 1], book.loss)
+
+
+def test_the_earlier_model_is_named_by_its_latest_date(book_a, tmp_path):
+    earlier, saved, file = rows(book_a, 0, 400), tmp_path / "model.json", tmp_path / "book.csv"
+    rvst.fit(earlier.factors[::-1], earlier.loss[::-1], law="t").save(saved)
+    book_a.factors.assign(L=book_a.loss)[:410].to_csv(file)
+    result = CliRunner().invoke(cli, ["run", str(file), "--loss", "L", "--update", str(saved)])
+    assert f"rows up to {earlier.factors.index[-1]:%Y-%m-%d}" in result.output
+
+
 def test_a_daily_run_says_what_moved_and_when_to_select_afresh(tmp_path, asymmetric_book):
     factors, loss = asymmetric_book(700, d=3)
     table, saved = factors.assign(L=loss), str(tmp_path / "model.json")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
+from rvst.data.time_order import dates_of
 from rvst.data.wording import row_name
 from rvst.display import figure, plain
 from rvst.errors import Caution, InputError
@@ -60,9 +61,11 @@ def on_update(finding: Finding, book: Portfolio, earlier: Portfolio) -> Iterator
         loss = f" The loss went from {figure(before)} to {figure(now)}." * (
             finding.level is not None
         )
+        index = earlier.factors.index
+        last = index[-1 if (dates := dates_of(index)) is None else dates.argmax()]
         yield Caution(
             "scenario-moved",
-            f"Since the model of the rows up to {row_name(earlier.factors.index[-1])}, the "
+            f"Since the model of the rows up to {row_name(last)}, the "
             f"scenario at {finding.target} has moved by {gap:.1%} of its length"
             + (f", most of all in {factor}." if gap >= 5e-4 else ".")
             + loss,
