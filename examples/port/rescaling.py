@@ -93,7 +93,8 @@ def answer(inputs: dict[str, Any]) -> dict[str, Any]:
     shocks = np.linalg.solve(roots[starts], (x - x.mean(axis=0))[:, :, None])
     residuals = np.array(inputs["residuals"])
     if residuals.std() > 1e-9 * loss.std():
-        sizes = own_size(residuals[np.argsort(ends)], 1)
+        apart = np.argsort(ends)[::-1][:: inputs["span"]][::-1]
+        sizes, ends = own_size(residuals[apart], 1), ends[apart]
         residuals *= sizes[np.sum(ends <= place)] / sizes[[np.sum(ends <= s) for s in starts]]
     moves = x.mean(axis=0) + (roots[place] @ shocks)[:, :, 0]
     return {"moves": moves.ravel(), "residuals": residuals}

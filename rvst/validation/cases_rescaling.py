@@ -52,9 +52,10 @@ def rescaling(model: Model) -> Iterator[Case]:
     rescaled = timeline.history_at(place)
     moves = tolerances.move(rescaled.x, rescaled.median[:-1], rescaled.spread[:-1], CLOSED_FORM)
     residuals = rescaled.loss - predict(rescaled.x)
+    given = {"residuals": observed.loss - predict(observed.x), "span": observed.span}
     yield Case(
         "rows",
-        {**timing, "residuals": observed.loss - predict(observed.x), "place": place},
+        {**timing, **given, "place": place},
         {
             "moves": Quantity(moves.values.ravel(), moves.tolerance.ravel()),
             "residuals": tolerances.move(residuals, np.zeros(1), rescaled.spread[-1], CLOSED_FORM),
