@@ -1,4 +1,4 @@
-"""The compiled kernel against rvinecopulib, SciPy and finite differences."""
+"""The C++ engine against rvinecopulib, SciPy and finite differences."""
 
 import numpy as np
 import pytest
