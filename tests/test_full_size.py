@@ -61,7 +61,10 @@ def test_a_long_deoptim_run_finds_nothing_likelier(years, level):
 @pytest.mark.validate
 @pytest.mark.parametrize("rows, factors", [(30_000, 18), (3000, 50)])
 def test_large_books_stay_under_two_gigabytes(rows, factors, request):
-    code = f"from benchmarks.growth import _cost; print(_cost({rows}, {factors})[2])"
+    code = (
+        "from benchmarks import growth, measure\n"
+        f"print(measure.in_new_process(growth._cost, {rows}, {factors})[1])"
+    )
     peak = subprocess.check_output([sys.executable, "-c", code], cwd=request.config.rootpath)
     assert float(peak) < 2e9
 

@@ -84,6 +84,12 @@ class Request:
         checked_bounds(book.factors.columns, self.fix, self.bounds)
         by_factor("assess", self.assess, book.factors.columns)
         require_choice("refit", self.refit, REFITS)
+        unused = self.checkpoint or self.block_length or self.refit != DEFAULT_REFIT
+        if unused and self.bootstrap is None:
+            raise InputError(
+                "checkpoint, block_length and refit are for the bootstrap. Add bootstrap=500, or "
+                "drop them."
+            )
         require_choice("regime_threshold", self.regime_threshold, ["common", "own"])
         for name, least in ("bootstrap", 2), ("sample", 1):
             if getattr(self, name) is not None:

@@ -13,7 +13,7 @@ from rvst.scenario.empirical_likelihood import mean_interval
 
 MIN_EXCEEDANCES = 3
 #: With fewer periods beyond the threshold than this, the interval holds the truth too seldom.
-COVERING_EXCEEDANCES = 30
+COVERING_EXCEEDANCES = 15
 # Past this nu the likelihood's slope drowns in rounding, and the normal law takes over.
 _LARGEST_NU = 1e4
 _REMEDY = "a vine method such as method='auto'"

@@ -78,7 +78,7 @@ def test_every_interval_says_what_loss_it_is_for(book_a, tmp_path):
 
 
 def test_gkk_warns_when_it_has_too_few_rows_to_cover(model_a):
-    with pytest.warns(rvst.RvstWarning, match="only 4 periods.*under 30") as heard:
+    with pytest.warns(rvst.RvstWarning, match="only 4 periods.*under 15") as heard:
         model_a.scenario(0.999, method="gkk")
     assert "few-exceedances" in [each.message.code for each in heard]
     assert not model_a.scenario(0.98, method="gkk").warnings

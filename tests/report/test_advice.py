@@ -76,4 +76,6 @@ def test_python_writes_what_the_command_writes(run, elliptical, tmp_path):
     assert "model.report(path, loss_map=" in alone.read_text()
     with pytest.raises(rvst.InputError, match="fix names 'z'"):
         model.report(tmp_path / "never", fix={"z": 0})
+    with pytest.raises(rvst.InputError, match="are for the bootstrap"):
+        model.report(tmp_path / "never", refit="all")
     assert not (tmp_path / "never").exists()

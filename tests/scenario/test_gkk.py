@@ -4,7 +4,8 @@ from scipy import optimize, stats
 
 from rvst.errors import NoScenarioError
 from rvst.scenario.empirical_likelihood import mean_interval
-from rvst.scenario.gkk import gkk_interval, gkk_shocks
+from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
+from rvst.validation import study_designs
 
 THRESHOLD, MODE = 3.33036, np.array([3.58330, 2.74017])
 
@@ -85,3 +86,22 @@ GRID = (np.arange(1000) + 0.5) / 1000
 def test_says_why_it_has_no_answer(loss, threshold, message):
     with pytest.raises(NoScenarioError, match=message):
         gkk_shocks(loss[:, None], loss, threshold)
+
+
+@pytest.mark.validate
+def test_the_interval_covers_from_the_count_at_which_its_warning_ends():
+    """The paper's bivariate t, at the levels that leave so many of 3,000 rows beyond them."""
+    design, shares = study_designs.bivariate_t(), {}
+    for count in 5, 10, COVERING_EXCEEDANCES, 30:
+        stretch, covered = stats.t.isf(count / 3000, 4) / stats.t.isf(0.01, 4), []
+        threshold, truth = stretch * design.threshold, stretch * design.truth.to_numpy()
+        for k in range(400):
+            factors, loss = design.sample(3000, 0, k)
+            if np.sum(loss >= threshold) >= 3:
+                x = factors.to_numpy()
+                limits = gkk_interval(x, loss, threshold, gkk_shocks(x, loss, threshold)[0])
+                covered.append((limits[:, 0] <= truth) & (truth <= limits[:, 1]))
+        shares[count] = np.mean(covered)
+    print(shares)
+    # Three standard errors under 95%, for 400 samples.
+    assert shares[5] < 0.917 < shares[COVERING_EXCEEDANCES]
