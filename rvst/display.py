@@ -53,6 +53,15 @@ def interval_scope(scenario: Any) -> str:
     return text
 
 
+def kept_choices(law: str, refit: str) -> list[str]:
+    """What a bootstrap leaves out if it does not select a vine again."""
+    text = (
+        "They keep the vine's structure and families, and so are a little narrow: refit='all' "
+        "counts that doubt too."
+    )
+    return [text] if law == "vine" and refit != "all" else []
+
+
 def loss_range(ends: tuple[float, float]) -> str:
     return f"{figure(ends[0])} " + (
         f"to {figure(ends[1])}" if ends[1] < float("inf") else "or more"

@@ -137,9 +137,9 @@ def _clustering(model: Model, length: float | None) -> list[Caution]:
     if length is None or model.conditions is not None:
         return []
     text = (
-        "Volatility clusters in these rows, so one law for them all is only an approximation. The "
-        "intervals cover its sampling error, but not its bias, and hold the true move less often "
-        "than they say. conditions='today' takes the clustering out."
+        "Volatility clusters in these rows, so they hold few separate episodes, and one law for "
+        "them all is biased. The intervals hold the true move less often than they say: take them "
+        "as the least uncertainty that there is, and compare both laws and conditions='today'."
     )
     return [Caution("clustered-rows", text)] if length > _OVERLAPS * model.history.span else []
 

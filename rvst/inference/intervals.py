@@ -8,7 +8,7 @@ from typing import Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.display import as_html, as_text, interval_scope
+from rvst.display import as_html, as_text, interval_scope, kept_choices
 from rvst.errors import Caution, InputError, warn
 from rvst.leading import cut_note, leading
 from rvst.scenario.answering import factor_index, stacked
@@ -101,6 +101,7 @@ class Bootstrap:
             f"{len(self.failures)} failures, blocks of {self.block_length:.0f} rows",
             "95% percentile intervals",
             *dict.fromkeys(map(interval_scope, self.scenarios)),
+            *kept_choices(self.scenarios[0].law, self.refit),
         ]
 
     def _shown(self) -> tuple[list[str], pd.DataFrame, tuple[Caution, ...]]:

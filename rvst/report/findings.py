@@ -36,6 +36,7 @@ class Finding:
     benchmark: Scenario | None = None
     previous: Scenario | None = None
     reason: str = ""
+    refit: str = ""
     replicates: int = 0
     failures: int = 0
 
@@ -147,7 +148,11 @@ def bootstrapped(
         key = finding.method, finding.answer.threshold
         scenario = replace(finding.answer, interval=intervals[key])
         done[finding] = replace(
-            finding, scenario=scenario, replicates=count, failures=failed.count(key)
+            finding,
+            scenario=scenario,
+            refit=result.refit,
+            replicates=count,
+            failures=failed.count(key),
         )
     return done
 

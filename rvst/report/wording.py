@@ -9,7 +9,7 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.data.wording import counted, row_name
-from rvst.display import figure, interval_scope, period_name, plain, signed
+from rvst.display import figure, interval_scope, kept_choices, period_name, plain, signed
 from rvst.laws.choice import LAWS
 from rvst.leading import MOST_LISTED, cut_note, leading
 from rvst.report.analysis import Analysis
@@ -180,9 +180,10 @@ def basis(finding: Finding) -> str:
     if screened := [plain(name) for name in scenario.diagnostics["screened"]]:
         text += f" Screened out of the model: {_joined(screened)}."
     if finding.replicates:
+        narrow = kept_choices(scenario.law, finding.refit) if finding.searches else []
         return (
             f"{text} 95% intervals from {finding.replicates} bootstrap replicates, of which "
-            f"{finding.failures} failed. {interval_scope(scenario)}"
+            f"{finding.failures} failed. {' '.join([interval_scope(scenario), *narrow])}"
         )
     if scenario.interval is None:
         return text

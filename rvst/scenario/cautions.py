@@ -105,3 +105,18 @@ def beyond_history(against: pd.DataFrame, already_said: bool) -> Iterator[Cautio
             "extrapolated",
             f"The scenario is extrapolated: it moves {names} further than any row of the history.",
         )
+
+
+def impossible(model: Model, move: np.ndarray) -> Iterator[Caution]:
+    """No law knows that a price cannot fall below zero."""
+    book = model.book
+    fallen = [
+        name for name in book.factors.columns[move < -1] if book.changes_of(name) == "relative"
+    ]
+    if fallen:
+        yield Caution(
+            "impossible-move",
+            f"The scenario takes {listed(fallen)} below zero, by a fall of over 100%. So far out, "
+            "the law's tails are no guide. Bound that move, see model.alternatives(), or use log "
+            "changes.",
+        )

@@ -41,6 +41,7 @@ def scenario_from(
         *cautions.thin_spread(model, question, parts),
         *cautions.shortfall(model, question, fitted_loss),
         *cautions.rivals(model, answer, others),
+        *cautions.impossible(model, move),
         *cautions.beyond_history(against, bool(threshold.warnings)),
         *jumps,
     ]

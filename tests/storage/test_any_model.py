@@ -88,8 +88,8 @@ def answers(model, method):
 
 
 def holds(book, options, method, update, path):
-    if options["conditions"] == "2020-09-01" and isinstance(book.factors.index, pd.RangeIndex):
-        with pytest.raises(rvst.InputError, match="no dates"):
+    if options["conditions"] == "2020-09-01" and book.factors.index.dtype.kind == "i":
+        with pytest.raises(rvst.InputError, match="no dates"), collected():
             rvst.fit(book, **options)
         return
     with collected():
