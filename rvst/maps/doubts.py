@@ -96,7 +96,5 @@ def shape_warning(loss_map: LossMap, move: np.ndarray, fitted_loss: float) -> li
     else:
         return []
     other = "try loss_map='smooth'" if loss_map.is_linear else "look for regimes"
-    advice = f"Give the positions or the true map, or {other}."
-    if loss_map.is_slow:
-        advice = "Prefer the method 'auto', which uses the positions or the map that predicts best."
+    advice = f"Use the method 'auto' with the positions or the true map, or {other}."
     return [Caution("map-unsure", f"{reason} {advice}")]
