@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import statistics
+
 import rvst
 from benchmarks.factor_market import FactorMarket
 from benchmarks.growth import MOST_BYTES
 from benchmarks.measure import faster, in_new_process, row, seconds, table, timed, verdict
 
-ROWS = 1250
+ROWS, REPEATS = 1250, 5
 
 
 def _book(factors: int) -> rvst.Portfolio:
@@ -20,11 +22,17 @@ def _fit_and_scenario(factors: int) -> float:
     return timed(lambda: rvst.fit(book, law="t").scenario())[1]
 
 
+def _vine_fit(factors: int) -> float:
+    book = _book(factors)
+    return timed(lambda: rvst.fit(book))[1]
+
+
 def main() -> None:
     table(f'Wide books of {ROWS:,} rows: fit and scenario with `law="t"`, each in a new process')
-    fifty = _book(50)
-    vine = timed(lambda: rvst.fit(fifty))[1]
-    thousand = in_new_process(_fit_and_scenario, 1000)[0]
+    # Each takes a second or two, so they are timed in turn, and the medians compared.
+    cases = (_vine_fit, 50), (_fit_and_scenario, 1000)
+    times = [[in_new_process(*case)[0] for case in cases] for _ in range(REPEATS)]
+    vine, thousand = map(statistics.median, zip(*times))
     faster("1,000 factors", thousand, "a 50-factor vine's fit", vine, 1)
     most, peak = in_new_process(_fit_and_scenario, 5000)
     against, ratio = f"1,000 factors, {seconds(thousand)}", f"{most / thousand:.1f} times as long"

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Sequence
 
 import numpy as np
+from scipy.linalg import blas
 
 from rvst.data.components import principal_components
 from rvst.data.history import History
@@ -147,12 +148,12 @@ def _recurring(rest: np.ndarray, half: np.ndarray) -> np.ndarray:
 
     The gap between the correlations of two halves of the history is noise alone, and as large.
     """
-    (n, d), sizes = rest.shape, _squares(rest)
+    d, sizes = rest.shape[1], _squares(rest)
     live = sizes > _LEAST_OWN
     if live.sum() < 2:
         return np.zeros(d)
     r = np.ascontiguousarray(rest[:, live] / np.sqrt(sizes[live]))
-    whole = (_squares(r.T @ r) if d <= n else np.einsum("ij,ij->j", r @ r.T @ r, r)) - 1
+    whole = _squared_products(r) - 1
     some = np.argsort(whole)[:: 1 + len(whole) // _NOISE_COLUMNS]
     gaps = np.ascontiguousarray(r[:, some].T * 2 * (half - half.mean())) @ r
     gaps[np.arange(len(some)), some] = 0
@@ -161,6 +162,17 @@ def _recurring(rest: np.ndarray, half: np.ndarray) -> np.ndarray:
     kept = np.zeros(d)
     kept[np.flatnonzero(live)[clear]] = 1 - noise / whole[clear]
     return kept
+
+
+def _squared_products(r: np.ndarray) -> np.ndarray:
+    """For each column, the sum of its squared products with all the columns."""
+    if r.shape[1] <= len(r):
+        return _squares(r.T @ r)
+    # That is r_j' (r r') r_j, for which one triangle of r r' is enough, with its diagonal halved.
+    r = np.asfortranarray(r)
+    half = blas.dsyrk(1.0, r)
+    half[np.diag_indices(len(r))] /= 2
+    return np.einsum("ij,ij->j", blas.dtrmm(2.0, half, r), r)
 
 
 def _with_rest(model: LowRank, rest: np.ndarray, kept: np.ndarray) -> Scatter:

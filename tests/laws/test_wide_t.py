@@ -12,6 +12,7 @@ from benchmarks.factor_market import NU, FactorMarket
 from rvst.data import volatility
 from rvst.errors import InputError, NoScenarioError
 from rvst.inference.backtest import covariance_formula
+from rvst.laws.student_t_wide import _squared_products
 from rvst.laws.base import Plane
 from rvst.laws.nearest import nearest
 from rvst.laws.scatter import Dense, LowRank
@@ -206,3 +207,9 @@ def test_each_limit_is_refused_by_name(book, model):
     assert rvst.fit(book, law="auto").law == "t"
     notes = model.compare(methods=["auto", "cm1"])["note"]
     assert "at most 500" in notes["cm1"].iloc[0]
+
+
+@pytest.mark.parametrize("shape", [(7, 20), (20, 7)])
+def test_squared_products_either_way_round(shape):
+    r = np.random.default_rng(0).standard_normal(shape)
+    np.testing.assert_allclose(_squared_products(r), ((r.T @ r) ** 2).sum(axis=0))
