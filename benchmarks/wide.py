@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import statistics
+import numpy as np
 
 import rvst
 from benchmarks.factor_market import FactorMarket
@@ -32,7 +32,7 @@ def main() -> None:
     # Each takes a second or two, so they are timed in turn, and the medians compared.
     cases = (_vine_fit, 50), (_fit_and_scenario, 1000)
     times = [[in_new_process(*case)[0] for case in cases] for _ in range(REPEATS)]
-    vine, thousand = map(statistics.median, zip(*times))
+    vine, thousand = np.median(times, axis=0)
     faster("1,000 factors", thousand, "a 50-factor vine's fit", vine, 1)
     most, peak = in_new_process(_fit_and_scenario, 5000)
     against, ratio = f"1,000 factors, {seconds(thousand)}", f"{most / thousand:.1f} times as long"

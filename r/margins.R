@@ -95,7 +95,10 @@ fit_margin <- function(x, family = "auto", shape_cap = 200, start = NULL, start_
     margin <- fit_family(x, start_family, shape_cap, start)
     return(if (family == "auto") unbounded(margin, x) else margin)
   }
-  if (family == "auto") choose_margin(x, shape_cap, span) else fit_family(x, family, shape_cap, NULL)
+  if (family == "auto") {
+    return(choose_margin(x, shape_cap, span))
+  }
+  fit_family(x, family, shape_cap, NULL)
 }
 
 # Keeps skew_t unless its Anderson-Darling statistic exceeds 1; then the smallest wins. A winner

@@ -42,4 +42,5 @@ def answer(inputs: dict[str, Any]) -> dict[str, Any]:
     if "series" in inputs:
         return {"length": [series_length(np.array(inputs["series"]))]}
     length = block_length(np.array(inputs["history"]))
-    return {"length": [length], "rows": bootstrap_rows(*inputs["uniforms"], length)}
+    starts, places = inputs["uniforms"]
+    return {"length": [length], "rows": bootstrap_rows(starts, places, length)}
