@@ -86,7 +86,8 @@ class Backtest:
             number, and `christoffersen_p` whether they come together. `large_losses`, their mean
             `error`, and its ratios `over_formula` and `over_gkk`, which are under 1 where the model
             did better. The mean `log_density`, and its gain `over_normal`. Rows with no dates are
-            taken 250 to a year.
+            taken 250 to a year. With overlapping periods, the counts are means over the possible
+            starts, and the p-values are medians.
 
         Notes
         -----

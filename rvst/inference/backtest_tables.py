@@ -78,14 +78,20 @@ def by_year(days: pd.DataFrame, level: float, span: int) -> pd.DataFrame:
 
 
 def _measures(days: pd.DataFrame, level: float, span: int) -> dict[str, float]:
-    """Overlapping rows breach together, so the counts and tests take only periods that do not."""
-    breached = days["breach"].to_numpy()[::span]
+    """Overlapping rows breach together, so `span` of them count as one period.
+
+    The tests need periods that do not overlap. They are run from each start, and give the median.
+    """
+    breached = days["breach"].to_numpy()
+    apart = [breached[start::span] for start in range(min(span, len(days)))]
+    counts = np.array([len(days), breached.sum()])
+    periods, breaches = counts / span if span > 1 else counts
     return {
-        "periods": len(breached),
-        "expected": len(breached) * (1 - level),
-        "breaches": int(breached.sum()),
-        "kupiec_p": kupiec(breached, 1 - level),
-        "christoffersen_p": christoffersen(breached),
+        "periods": periods,
+        "expected": periods * (1 - level),
+        "breaches": breaches,
+        "kupiec_p": _median([kupiec(rows, 1 - level) for rows in apart]),
+        "christoffersen_p": _median([christoffersen(rows) for rows in apart]),
         "large_losses": int(days["formula_error"].notna().sum()),
         "error": days["error"].mean(),
         "over_formula": _ratio(days, "formula_error"),
@@ -93,6 +99,10 @@ def _measures(days: pd.DataFrame, level: float, span: int) -> dict[str, float]:
         "log_density": days["log_density"].mean(),
         "over_normal": (days["log_density"] - days["normal_log_density"]).mean(),
     }
+
+
+def _median(values: list[float]) -> float:
+    return np.nan if np.isnan(values).all() else float(np.nanmedian(values))
 
 
 def _ratio(days: pd.DataFrame, other: str) -> float:

@@ -30,7 +30,7 @@ _LARGEST_LOSSES, _MOST_FACTORS = 5, 12
 _COLUMNS = {
     "periods": ("Periods", "{:,.0f}"),
     "expected": ("Expected", "{:.1f}"),
-    "breaches": ("Breaches", "{:.0f}"),
+    "breaches": ("Breaches", "{:,g}"),
     "kupiec_p": ("Kupiec p", "{:.3f}"),
     "christoffersen_p": ("Christoffersen p", "{:.3f}"),
     "large_losses": ("Large losses", "{:.0f}"),
@@ -40,9 +40,14 @@ _COLUMNS = {
 }
 
 
+def _shown_summary(backtest: Backtest) -> pd.DataFrame:
+    """Where periods overlap, a count of breaches need not be whole."""
+    return backtest.summary().round({"breaches": 1})
+
+
 def verdicts(backtest: Backtest) -> list[str]:
     """What was tested, and each finding in a sentence or two."""
-    summary, days, settings = backtest.summary(), backtest.days, backtest.settings
+    summary, days, settings = _shown_summary(backtest), backtest.days, backtest.settings
     whole, years = summary.loc[WHOLE], summary.drop(WHOLE)
     rejected = int((years["kupiec_p"] < SIGNIFICANCE).sum())
     often = "often" if whole["breaches"] > whole["expected"] else "seldom"
@@ -51,25 +56,23 @@ def verdicts(backtest: Backtest) -> list[str]:
         f"Backtest of law {settings['law']!r} under conditions {settings['conditions']!r}, from "
         f"{row_name(days.index[0])} to {row_name(days.index[-1])}. Each model was fitted to "
         f"{backtest.window:,} rows and tested on the next {backtest.step:,}.",
-        f"The threshold at level {backtest.level:g} was passed in {whole['breaches']:,.0f} of "
+        f"The threshold at level {backtest.level:g} was passed in {whole['breaches']:,g} of "
         f"{whole['periods']:,.0f} periods, where {whole['expected']:,.1f} are expected: {count} "
         f"(Kupiec's p {whole['kupiec_p']:.2g}). The count is rejected at {SIGNIFICANCE:.0%} in "
         f"{rejected} of {counted(len(years), 'year')}.",
     ]
-    if whole["christoffersen_p"] < SIGNIFICANCE:
-        lines[
-            -1
-        ] += f" Breaches are not independent (Christoffersen's p {whole['christoffersen_p']:.2g})."
+    if (bunching := whole["christoffersen_p"]) < SIGNIFICANCE:
+        lines[-1] += f" Breaches are not independent (Christoffersen's p {bunching:.2g})."
+    if (span := History.of(backtest.portfolio).span) > 1:
+        lines[-1] += f" The rows overlap, so {span} of them count as one period."
     if np.isfinite(whole["over_formula"]):
         lines.append(
             f"On the {whole['large_losses']:.0f} large losses, the scenario's mean error was "
             f"{whole['over_formula']:.2f} times the covariance formula's."
         )
-    if np.isfinite(whole["over_gkk"]):
+    if np.isfinite(over_gkk := whole["over_gkk"]):
         both = len(days[["error", "gkk_error"]].dropna())
-        lines[
-            -1
-        ] += f" It was {whole['over_gkk']:.2f} times gkk's, on the {both} that gkk answered."
+        lines[-1] += f" It was {over_gkk:.2f} times gkk's, on the {both} that gkk answered."
     normal = f", {whole['over_normal']:+.2f} against a normal law's"
     lines.append(
         f"The held-out log density was {whole['log_density']:.2f} a row"
@@ -81,7 +84,7 @@ def verdicts(backtest: Backtest) -> list[str]:
 
 
 def years_table(backtest: Backtest) -> Table:
-    summary = backtest.summary()
+    summary = _shown_summary(backtest)
     columns = [
         (title, ["-" if np.isnan(value) else form.format(value) for value in summary[name]])
         for name, (title, form) in _COLUMNS.items()

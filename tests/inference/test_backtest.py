@@ -14,6 +14,7 @@ import rvst
 from benchmarks import books
 from rvst.cli.main import cli
 from rvst.errors import collected
+from rvst.inference.backtest_tables import _measures, by_year
 from rvst.inference.breaches import christoffersen, kupiec
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
@@ -103,10 +104,39 @@ def test_overlapping_rows_are_forecast_from_before_they_begin(book):
 
     one = run(book.factors)
     assert one.days.index[0] == book.factors.index[408]
-    assert one.summary().loc["all", "periods"] == -(-len(one.days) // 5)
+    assert one.summary().loc["all", "periods"] == len(one.days) / 5
     changed = book.factors.mul(np.where(np.arange(730) >= 404, 4, 1), axis=0)
     first, second = run(changed).days["threshold"][:2] == one.days["threshold"][:2]
     assert first and not second
+
+
+def overlapping_days(rng, rows, chance):
+    """Ten-day sums of normal days, against the threshold that this share of them passes."""
+    sums = np.convolve(rng.normal(size=rows + 9), np.ones(10), "valid")
+    days = pd.DataFrame({"breach": sums > stats.norm.isf(chance) * np.sqrt(10)})
+    others = "error", "formula_error", "gkk_error", "log_density", "normal_log_density"
+    return days.assign(**dict.fromkeys(others, 1.0))
+
+
+def test_overlapping_breaches_add_up_over_the_years_whatever_the_start():
+    days = overlapping_days(np.random.default_rng(0), 1795, 0.05)
+    days.index = pd.bdate_range("2013-07-15", periods=len(days))
+    counts = by_year(days, 0.975, 10)[["periods", "expected", "breaches"]]
+    assert counts.loc["all", "breaches"] == days["breach"].sum() / 10 > 0
+    assert counts.drop("all").sum().tolist() == pytest.approx(counts.loc["all"].tolist())
+    later = by_year(days[1:], 0.975, 10).loc["all", "breaches"]
+    assert later == pytest.approx(counts.loc["all", "breaches"] - days["breach"].iloc[0] / 10)
+
+
+def test_overlapping_breaches_reject_a_bad_threshold_and_seldom_a_sound_one():
+    def rejected(chance):
+        samples = (overlapping_days(rng, 2000, chance) for _ in range(100))
+        return np.mean([_measures(days, 0.975, 10)["kupiec_p"] < 0.05 for days in samples])
+
+    rng = np.random.default_rng(0)
+    # A test of size 5% rejects over 11 of 100 with probability 0.004. From any one start, 20
+    # breaches where 5 are expected are rejected with probability 0.99.
+    assert rejected(0.025) <= 0.11 and rejected(0.1) >= 0.95
 
 
 def test_workers_checkpoints_and_row_order_change_nothing(book, today, tmp_path):
