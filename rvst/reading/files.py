@@ -28,8 +28,10 @@ class Page(NamedTuple):
 def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Iterator[Page]:
     """The named page, or else each visible one with numbers, whatever the file's extension."""
     if not isinstance(path, (str, os.PathLike)):
+        hint = " To join a frame for each ticker, use pandas.concat(frames, axis=1)."
         raise InputError(
             f"Expected the path of a file or a DataFrame, not a {type(path).__name__}."
+            + hint * isinstance(path, dict)
         )
     source, content = str(path), _content(path)
     if is_r_data(content):
@@ -94,6 +96,11 @@ def _content(path: str | os.PathLike) -> bytes:
             size = os.fstat(file.fileno()).st_size
             limits.require_within(str(path), size, limits.MAX_BYTES, "bytes")
             content = file.read(None if size else limits.MAX_BYTES + 1)  # a pipe has no size
+    except IsADirectoryError as error:
+        raise InputError(
+            f"{path} is a folder. Name its files, as in {os.path.join(path, '*.csv')} (in Python, "
+            "a list of their paths)."
+        ) from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     limits.require_within(str(path), len(content), limits.MAX_BYTES, "bytes")

@@ -16,7 +16,7 @@ from rvst.reading.joining import by_day, joined
 from rvst.reading.series import series_of
 from rvst.reading.sheet import sheet_of_frame, sheet_of_grid
 from rvst.reading.table import Dialect, Table
-from rvst.reading.tickers import by_ticker, is_quoted, offer_tickers, overlap
+from rvst.reading.tickers import by_ticker, is_quoted, offer_short_titles, offer_tickers, overlap
 
 Source = Union[str, os.PathLike, pd.DataFrame, pd.Series]
 
@@ -133,7 +133,8 @@ def load_table(
     table = parts[0]
     if len(parts) > 1:
         names = " and ".join(part.source for part in parts)
-        table = joined(parts, names if len(parts) < 3 else f"{len(parts):,} files")
+        table = joined(parts, names if len(parts) < 3 else f"the set of {len(parts):,} files")
+        offer_short_titles(table, parts)
         table.notes.append(f"The {len(parts):,} tables were joined by date.")
     offer_tickers(table, choice)
     if choice.wanted is not None and not choice.taken and not choice.refused:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rvst.reading.table import Table
 
 Quotes = dict[str, dict[Any, Any]]  # a ticker, each of its fields, and that field's column
 _SEPARATOR = re.compile(r"[ ._,:|'-]+")
+_BETWEEN_WORDS = re.compile(f"({_SEPARATOR.pattern})")  # a split at this keeps the separators
 
 
 def by_ticker(parts: list[Table], choice: FieldChoice) -> list[Table]:
@@ -36,11 +38,30 @@ def offer_tickers(table: Table, choice: FieldChoice) -> None:
     """Let a ticker's best field be asked for by the ticker, and leave the columns as they are."""
     quotes = _as_fields(table) if are_fields(table.columns) else _split_names(table)
     for ticker, fields in quotes.items():
-        best = choice.best(fields)
-        if best is not None and ticker not in table.columns and ticker not in table.spare:
-            table.spare[ticker], table.aliases[ticker] = table.columns[fields[best]], fields[best]
-            if fields[best] in table.remarks:
-                table.remarks[ticker] = table.remarks[fields[best]]
+        if (best := choice.best(fields)) is not None:
+            _offer(table, ticker, fields[best])
+
+
+def offer_short_titles(table: Table, parts: list[Table]) -> None:
+    """Let series that are named by their files be asked for without the words that all share.
+
+    A download is seldom named by its ticker alone: "AAA Historical Data", "daily_adjusted_AAA".
+    """
+    titles = [part.title for part in parts if part.title in part.columns]
+    if len(titles) < 2:
+        return
+    words = [_BETWEEN_WORDS.split(title) for title in titles]
+    first, last = len(commonprefix(words)), len(commonprefix([own[::-1] for own in words]))
+    for title, own in zip(titles, words):
+        if short := "".join(own[first : len(own) - last]):
+            _offer(table, short, title)
+
+
+def _offer(table: Table, alias: str, name: Any) -> None:
+    if alias not in table.columns and alias not in table.spare:
+        table.spare[alias], table.aliases[alias] = table.columns[name], name
+        if name in table.remarks:
+            table.remarks[alias] = table.remarks[name]
 
 
 def is_quoted(table: Table) -> bool:

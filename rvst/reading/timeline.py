@@ -217,7 +217,8 @@ class Timeline:
                 f"Column {listed([levels.columns[j]])} is {values[i, j]:g} at "
                 f"{row_name(levels.index[i])}, but {self.changes} changes need positive levels. "
                 "For yields and spreads, name those columns with --absolute (absolute= in Python), "
-                "or use --prices absolute for all. If the columns are changes, leave out --prices."
+                "or use --prices absolute for all. If the columns are changes, leave out --prices. "
+                "If that value means missing, empty its cell."
             )
         moves = np.diff(values, axis=0, prepend=np.nan)
         with np.errstate(over="ignore", divide="ignore"):  # `checked` names an infinite change

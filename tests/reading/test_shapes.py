@@ -161,6 +161,29 @@ def test_several_files(write, heard, files):
     assert_wide(heard(read_table, paths)[0])
 
 
+@pytest.mark.parametrize("pattern", ["{} Historical Data", "daily_adjusted_{}", "{}_us_d"])
+def test_a_ticker_is_found_within_its_files_name(write, heard, pattern):
+    levels = WIDE.dropna().rename(columns={"A": "BRK-B", "B": "BRK-A"})
+    held = {"BRK-B": 2.0, "BRK-A": -1.0}
+    levels["KO"], held["KO"] = levels["BRK-A"] + 50, 3.0
+    paths = [
+        write(levels[name].to_frame("Close").to_csv(), pattern.format(name.lower()) + ".csv")
+        for name in levels
+    ]
+    book = heard(read_portfolio, paths, prices=True, positions=held)[0]
+    np.testing.assert_allclose(book.loss, -levels.pct_change().dropna() @ pd.Series(held))
+    assert any("taken to mean" in note and pattern.format("ko") in note for note in book.notes)
+
+
+def test_a_folder_or_a_dict_is_told_what_to_give(tmp_path):
+    with pytest.raises(InputError, match=r"is a folder. Name its files, as in .*\*\.csv"):
+        read_table(tmp_path)
+    frames = {name: FIELDS.xs(name, axis=1, level=1) for name in WIDE}
+    with pytest.raises(InputError, match=r"use pandas.concat\(frames, axis=1\)"):
+        read_table(frames)
+    assert_wide(read_table(pd.concat(frames, axis=1)))
+
+
 def test_files_that_disagree():
     with pytest.raises(InputError, match="'A' has different values on .* 2023-01-23"):
         read_table([WIDE[:16], WIDE[15:] + 1])
