@@ -66,8 +66,9 @@ def verdicts(backtest: Backtest) -> list[str]:
     if (span := History.of(backtest.portfolio).span) > 1:
         lines[-1] += f" The rows overlap, so {span} of them count as one period."
     if np.isfinite(whole["over_formula"]):
+        large = counted(int(whole["large_losses"]), "large loss", "large losses")
         lines.append(
-            f"On the {whole['large_losses']:.0f} large losses, the scenario's mean error was "
+            f"On the {large}, the scenario's mean error was "
             f"{whole['over_formula']:.2f} times the covariance formula's."
         )
     if np.isfinite(over_gkk := whole["over_gkk"]):
