@@ -108,12 +108,8 @@ def _python_libraries() -> list[Finding]:
     declared = (metadata.requires("rvst") if _version("rvst") else None) or []
     names = [re.split(r"[^\w.-]", line)[0] for line in declared if "extra ==" not in line]
     versions = {name: _version(name) for name in names if name != "rpy2"}
-    return [
-        Finding(name, version)
-        if version
-        else Finding(name, "not installed", f"{_PIP} install {name}")
-        for name, version in versions.items()
-    ]
+    missing = {name: Finding(name, "not installed", f"{_PIP} install {name}") for name in versions}
+    return [Finding(name, found) if found else missing[name] for name, found in versions.items()]
 
 
 def _examine_r() -> tuple[Finding, dict[str, list[str]]]:

@@ -53,7 +53,7 @@ def maximum_likelihood(
 
 def moving_rows(x: np.ndarray, fewest: int) -> np.ndarray:
     """Marks the rows on which something moved, if more than `fewest` can be fitted alone."""
-    moved = x.any(axis=1)
+    moved = np.count_nonzero(x, axis=1) > 0
     if moved.all() or (x.shape[1] > 1 and moved.sum() > fewest and np.ptp(x[moved], axis=0).all()):
         return moved
     return np.ones(len(x), bool)
@@ -84,4 +84,4 @@ def _least_nu(tied: np.ndarray) -> tuple[float, tuple[int, ...]]:
     share = np.logical_and.accumulate(tied[:, stalest], axis=1).mean(axis=0)
     needed = np.arange(1, d + 1) / (1 - np.minimum(2 * share, (1 + share) / 2)) - d
     k = int(np.argmax(needed))
-    return float(np.clip(needed[k], SMALLEST_NU, LARGEST_NU)), tuple(stalest[: k + 1].tolist())
+    return float(np.clip(needed[k], SMALLEST_NU, LARGEST_NU)), tuple(map(int, stalest[: k + 1]))

@@ -62,9 +62,8 @@ class Noise:
         scale = np.sqrt(sizes @ self.weights)
         t = (threshold - loss - self.offset) / scale
         log = np.log(np.maximum(special.stdtr(self.nu, -t), 1e-300))
-        hazard = np.exp(
-            _log_constant(self.nu) - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu) - log
-        )
+        log_density = _log_constant(self.nu) - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu)
+        hazard = np.exp(log_density - log)
         growth = (
             self.weights[1] * pull + 2 * self.weights[2] * (loss - self.centre)[:, None] * slopes
         )

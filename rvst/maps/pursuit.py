@@ -56,7 +56,7 @@ class _Search:
         inverse = solve(gram, np.eye(len(gram)))
         coefficients = inverse @ (self.y @ columns)
         residuals = self.y - columns @ coefficients
-        freedom = len(gram) - np.diag(inverse) @ penalties
+        freedom = len(gram) - float(np.diag(inverse) @ penalties)
         freedom += sum(ridge.free for ridge in ridges) * self.z.shape[1]
         room = max(1 - _STRICTNESS * freedom * self.span / len(self.y), 1e-3)
         error = np.mean(residuals**2) / room**2 + _CLOSE**2

@@ -105,7 +105,7 @@ def _tidied(ax: Any) -> Any:
     return ax
 
 
-def short_tick(value: float, position: int) -> str:
+def short_tick(value: float, position: float) -> str:
     """Such as 0.03, 80k or 1.5M: small panels have no room for zeros."""
     for size, suffix in [(1e9, "bn"), (1e6, "M"), (1e3, "k"), (1, "")]:
         if abs(value) >= size:

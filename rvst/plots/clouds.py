@@ -58,7 +58,7 @@ def against_loss(
     require_choice("band", band, ["vine", "linear"])
     chosen = panelled(history, ax) if factor is None else [place(factor, names)]
     if marked and factor is None and len(chosen) < history.d:
-        chosen = leading(marked[0][0], len(chosen)).tolist()
+        chosen = [int(j) for j in leading(marked[0][0], len(chosen))]
     if len(names) - 1 in chosen:
         raise InputError(f"factor={factor!r} is the loss. Name a factor.")
     grid = panels(ax, len(chosen), same_y=True)

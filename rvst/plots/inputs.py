@@ -42,7 +42,7 @@ def panelled(history: History, ax: Any) -> list[int]:
     """The factors that get a panel. Of many, those closest to the loss, unless there are axes."""
     if history.d <= MOST_LISTED or np.size(ax) >= history.d:
         return list(range(history.d))
-    return largest(closest(history), PANELS).tolist()
+    return [int(j) for j in largest(closest(history), PANELS)]
 
 
 def vine_of(model: StressModel, joint: bool = False) -> tuple[Vine, Sequence[Any]]:

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import accumulate
+from typing import Iterable
 
 from rvst.reading.dates import suggests_dates
 from rvst.reading.fields import FieldChoice, are_fields, is_field, is_ticker_heading, repeated
 from rvst.reading.sheet import Sheet
+
+
+def _carried_right(cells: Iterable[str]) -> list[str]:
+    """Each empty cell takes the text of the nearest one to its left."""
+    carried = [""]
+    for cell in cells:
+        carried.append(cell or carried[-1])
+    return carried[1:]
 
 
 def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
@@ -20,12 +28,12 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
         if c.data.is_numeric or not c.data.strays and c.name != ""
     ]
     # A merged cell gives its text to the first of its columns only.
-    rows = [list(accumulate(row, lambda a, b: b or a)) for row in zip(*(c.heads for c in columns))]
+    rows = [_carried_right(row) for row in zip(*(c.heads for c in columns))]
     # A ticker can also head its own column of dates.
     tickers = [
         c.heading if c.holds_dates and not suggests_dates(c.heading) else "" for c in columns
     ]
-    rows.append(list(accumulate(tickers, lambda a, b: b or a)))
+    rows.append(_carried_right(tickers))
     corners, rows = [row[0] for row in rows], [[row[j] for j in places] for row in rows]
     own, names = rows[sheet.header], [columns[j].name for j in places]
     dates = [j for j, column in enumerate(columns) if column.holds_dates]

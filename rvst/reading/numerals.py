@@ -149,7 +149,7 @@ class Numerals:
     def take(self, rows: np.ndarray) -> Numerals:
         every = list(self.cells)
         cells, lines = [every[i] for i in rows], [self.lines[i] for i in rows]
-        strays = np.flatnonzero(np.isin(rows, self.strays)).tolist()
+        strays = [int(i) for i in np.flatnonzero(np.isin(rows, self.strays))]
         return Numerals(cells, lines, self.point[rows], self.comma[rows], strays, self.is_plain)
 
     @property

@@ -87,8 +87,8 @@ def _fixes(model: Model, slopes: np.ndarray) -> dict[str, dict[int, float]]:
     """Nothing; the factor that matters least; and the one that matters most, far to the bad."""
     history = model.history
     fixes: dict[str, dict[int, float]] = {"scenario": {}}
-    order = np.argsort(np.abs(slopes) * history.spread[:-1], kind="stable").tolist()
-    free = [j for j in order if j not in model.screened]
+    order = np.argsort(np.abs(slopes) * history.spread[:-1], kind="stable")
+    free = [int(j) for j in order if j not in model.screened]
     if len(free) > 1:
         least, most = free[0], free[-1]
         fixes["scenario with a fix"] = {least: history.median[least] + history.spread[least]}
