@@ -1,8 +1,10 @@
 # The fitters behind the smooth loss map.
 
-# Directions of projection pursuit regression, as columns.
-pursued_directions <- function(x, y, terms) {
-  fit <- ppr(x, c(y), nterms = terms, optlevel = 2)
+# Directions of projection pursuit regression, as columns. ppr starts from the linear regression,
+# which for residuals is rounding error, and differs between machines. A slight slope in the first
+# column makes that column the start.
+pursued_directions <- function(x, y, terms, slope = 1e-4) {
+  fit <- ppr(x, c(y) + slope * sd(y) * x[, 1], nterms = terms, optlevel = 2)
   matrix(fit$alpha, ncol(x))
 }
 

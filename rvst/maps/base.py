@@ -108,7 +108,8 @@ class LossMap(ABC):
         if np.std(history.loss - fitted) <= _CLOSE * history.loss.std():
             return False
         z = (history.x - history.median[:-1]) / history.spread[:-1]
-        return Residuals(z, history.loss - fitted, history.span).has_shape(fitted)
+        residuals = Residuals(z, history.loss - fitted, history.span)
+        return residuals.ripple(self.curved_in(history.x)) or residuals.has_shape(fitted)
 
 
 def largest(losses: np.ndarray) -> np.ndarray:

@@ -62,6 +62,15 @@ class Residuals:
                 found = np.maximum(found, np.abs(_dots(hinge, rest)) / size)
         return found
 
+    def ripple(self, u: np.ndarray) -> bool:
+        """Whether neighbours along a column of `u` err alike, as where a spline rings at a jump.
+
+        No one hinge fits such ripples. In noise, the correlation of neighbours has variance 1 / n.
+        """
+        ordered = (self._even - self._even.mean())[np.argsort(u, axis=0, kind="stable")]
+        alike = (ordered[1:] * ordered[:-1]).mean(axis=0)
+        return bool((alike * np.sqrt(len(u) / self.span) > self.clear).any())
+
     def curved_directions(self, count: int, rows: slice = slice(None)) -> np.ndarray:
         """Li's principal Hessian directions, as columns: those in which the residuals curve most.
 
@@ -74,10 +83,10 @@ class Residuals:
         hessian = (z * (self._even * self._weights)[rows, None]).T @ z
         directions = np.linalg.eigh(whitening.T @ hessian @ whitening)[1]
         places = np.arange(kept.sum())
-        return (
-            whitening
-            @ directions[:, np.argsort(np.minimum(places, places[::-1]), kind="stable")[:count]]
-        )
+        order = np.argsort(np.minimum(places, places[::-1]), kind="stable")[:count]
+        found = whitening @ directions[:, order]
+        along = z @ found  # An eigenvector's sign is arbitrary: each points to its furthest row.
+        return found * np.where(along.max(axis=0) < -along.min(axis=0), -1, 1)
 
     def has_shape(self, fitted: np.ndarray) -> bool:
         """Whether they bend in a factor, in the fitted loss, or in a combination of the factors.

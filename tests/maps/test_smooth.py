@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import rvst
+from rvst.maps.bends import Residuals
 from rvst.maps.regression import Polynomial
 from tests.maps.option_books import TUNED_ON, UNSEEN, WEEK, fitted, miss, plus, sold, t_factors
 
@@ -129,6 +130,34 @@ def test_a_very_wide_book_gets_the_linear_map_and_a_warning_if_it_bends(x, monke
     scenario = fitted(x, BOOKS["far strike"](x), law="t").scenario()
     assert list(scenario.diagnostics["loss_map_scores"]) == ["linear"]
     assert codes(scenario) & {"map-misfit", "map-bias", "map-unsure"}
+
+
+@pytest.mark.parametrize("seed", [115, 124])
+def test_a_splines_overshoot_beside_a_jump_is_warned_of(seed):
+    """On these histories no hinge fits what is left, and only its ripples show the overshoot."""
+    x = t_factors(seed)
+    error, scenario = miss(fitted(x, BOOKS["digital"](x), law="t"), BOOKS["digital"], 0.99)
+    assert abs(error) < 0.05 or "map-unsure" in codes(scenario)
+
+
+def test_noise_seldom_passes_for_ripples(x):
+    rng, z = np.random.default_rng(0), x.to_numpy()
+    loudness = 1 + np.linalg.norm(z, axis=1)
+    found = [Residuals(z, loudness * rng.standard_t(5, len(z)), 1).ripple(z) for _ in range(300)]
+    assert sum(found) <= 1  # The nominal chance is under 1 in 10,000 for each.
+    assert Residuals(z, np.sin(9 * z[:, 1]) + rng.normal(size=len(z)), 1).ripple(z)
+
+
+def test_rounding_error_does_not_move_the_smooth_map():
+    """This book is long and then short, so no map suits it and many fit about equally well."""
+    book = rvst.datasets.portfolio("B")
+    factors, loss = book.factors[["CAD", "AUD"]].iloc[-300:], book.loss.iloc[-300:]
+    jitters = 1 + 1e-13 * np.random.default_rng(0).normal(size=(4, len(loss)))
+    first, *others = (
+        fitted(factors, loss * jitter, law="t").scenario(0.9, loss_map="smooth").shocks
+        for jitter in jitters
+    )
+    np.testing.assert_allclose(others, [first] * 3, rtol=1e-4)  # The search's own precision.
 
 
 def test_a_shape_that_the_history_barely_shows_is_warned_of(x):
