@@ -66,6 +66,8 @@ UNSEEN = {
     - sold(1, 1.03, WEEK, DAY * x.a)
     + 0.001 * (x.b + x.c),
     "digital": lambda x: 3.0 * (x.a < -2) - 0.5 * x.a + 0.3 * x.b,
+    "knock-in put": lambda x: -2 * x.a * (x.a < -2.5) + 0.3 * x.b,
+    "worst of three": lambda x: plus(np.minimum(np.minimum(x.a, x.b), x.c) - 0.5) + 0.05 * x.a,
 }
 
 

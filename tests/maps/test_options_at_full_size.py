@@ -12,8 +12,9 @@ pytestmark = pytest.mark.validate
 BOOKS = {**TUNED_ON, **UNSEEN}
 ALLOWED = {0.99: 0.05, 0.999: 0.08}
 OF_THE_MAP = {"map-misfit", "map-bias", "map-unsure"}
-#: No spline follows a jump, so all that is asked there is that a large miss be owned to.
-JUMPS = {"digital"}
+#: No sum of splines follows a jump, or a corner of three factors. All that is asked there is that
+#: a large miss be owned to.
+BEYOND_SPLINES = {"digital", "knock-in put", "worst of three"}
 
 
 def judge(name, models, loss, capsys, strict=True):
@@ -38,7 +39,7 @@ def judge(name, models, loss, capsys, strict=True):
 def test_simulated_books(name, capsys):
     histories = [t_factors(seed) for seed in range(100, 110)]
     models = [fitted(x, BOOKS[name](x), law="t") for x in histories]
-    judge(name, models, BOOKS[name], capsys, strict=name not in JUMPS)
+    judge(name, models, BOOKS[name], capsys, strict=name not in BEYOND_SPLINES)
 
 
 @pytest.mark.parametrize("name", list(TUNED_ON)[:4])
