@@ -17,7 +17,7 @@ OF_THE_MAP = {"map-misfit", "map-bias", "map-unsure"}
 BEYOND_SPLINES = {"digital", "knock-in put", "worst of three"}
 
 
-def judge(name, models, loss, capsys, strict=True):
+def judge(name, models, loss, strict=True):
     """Print the worst miss at each level: `auto`'s, and the quadratic map's beside it."""
     cells, faults = [], []
     for level, allowed in ALLOWED.items():
@@ -30,32 +30,31 @@ def judge(name, models, loss, capsys, strict=True):
                 faults.append((level, error))
         worst = max(abs(error) for error, _ in found)
         cells.append(f"{worst:.1%} (quadratic {np.abs(quadratic).max():.0%}, {sum(warned)} warned)")
-    with capsys.disabled():
-        print(f"\n{name:34} at 0.99 {cells[0]:36} at 0.999 {cells[1]}", end="")
+    print(f"{name:34} at 0.99 {cells[0]:36} at 0.999 {cells[1]}")
     assert not faults
 
 
 @pytest.mark.parametrize("name", BOOKS)
-def test_simulated_books(name, capsys):
+def test_simulated_books(name):
     histories = [t_factors(seed) for seed in range(100, 110)]
     models = [fitted(x, BOOKS[name](x), law="t") for x in histories]
-    judge(name, models, BOOKS[name], capsys, strict=name not in BEYOND_SPLINES)
+    judge(name, models, BOOKS[name], strict=name not in BEYOND_SPLINES)
 
 
 @pytest.mark.parametrize("name", list(TUNED_ON)[:4])
-def test_under_the_vine(name, capsys):
+def test_under_the_vine(name):
     models = [fitted(x, BOOKS[name](x)) for x in map(t_factors, range(100, 103))]
-    judge(f"{name}, vine", models, BOOKS[name], capsys)
+    judge(f"{name}, vine", models, BOOKS[name])
 
 
 @pytest.mark.parametrize("name", list(TUNED_ON)[:4])
-def test_with_a_fifth_of_the_variance_unexplained(name, capsys):
+def test_with_a_fifth_of_the_variance_unexplained(name):
     models = []
     for seed in range(100, 110):
         x = t_factors(seed)
         loss, noise = BOOKS[name](x), np.random.default_rng(seed).standard_t(5, len(x))
         models.append(fitted(x, loss + noise * loss.std() / noise.std() / 2, law="t"))
-    judge(f"{name}, noisy", models, BOOKS[name], capsys, strict=False)
+    judge(f"{name}, noisy", models, BOOKS[name], strict=False)
 
 
 def collar(x):
@@ -80,14 +79,14 @@ def strangle(x):
 
 
 @pytest.mark.parametrize("loss", [collar, strangle])
-def test_on_the_sp500_and_vix(loss, capsys):
+def test_on_the_sp500_and_vix(loss):
     levels = spx_and_vix()
     x = (levels / levels.shift() - 1).iloc[1:]
     models = [fitted(x, loss(x), law=law) for law in ("vine", "t")]
-    judge(f"{loss.__name__} on the S&P 500 and VIX", models, loss, capsys)
+    judge(f"{loss.__name__} on the S&P 500 and VIX", models, loss)
 
 
-def test_portfolio_d_from_its_pnl_alone(capsys):
+def test_portfolio_d_from_its_pnl_alone():
     book = rvst.datasets.portfolio("D")
     models = [fitted(book.factors, book.loss, law=law) for law in ("vine", "t")]
-    judge("portfolio D", models, lambda x: rvst.datasets.true_loss("D", x), capsys)
+    judge("portfolio D", models, lambda x: rvst.datasets.true_loss("D", x))
