@@ -11,8 +11,7 @@ import pandas as pd
 
 from rvst.data.checks import MIN_ROWS, checked
 from rvst.data.conditions import NAMES
-from rvst.data.history import History
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.time_order import time_order
 from rvst.display import as_html, as_text
 from rvst.errors import Caution, InputError, require_count, warn
@@ -108,7 +107,7 @@ class Backtest:
         >>> test.summary()["breaches"].to_dict()
         {2018: 1, 2019: 1, 2020: 4, 'all': 6}
         """
-        return by_year(self.days, self.level, History.of(self.portfolio).span)
+        return by_year(self.days, self.level, overlap_span(self.portfolio))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the losses and their forecast threshold over time, with the breaches marked.

@@ -107,9 +107,13 @@ def _older(version: str, than: tuple[int, int]) -> bool:
 def _python_libraries() -> list[Finding]:
     declared = (metadata.requires("rvst") if _version("rvst") else None) or []
     names = [re.split(r"[^\w.-]", line)[0] for line in declared if "extra ==" not in line]
-    versions = {name: _version(name) for name in names if name != "rpy2"}
-    missing = {name: Finding(name, "not installed", f"{_PIP} install {name}") for name in versions}
-    return [Finding(name, found) if found else missing[name] for name, found in versions.items()]
+    return [_python_library(name) for name in dict.fromkeys(names) if name != "rpy2"]
+
+
+def _python_library(name: str) -> Finding:
+    if version := _version(name):
+        return Finding(name, version)
+    return Finding(name, "not installed", f"{_PIP} install {name}")
 
 
 def _examine_r() -> tuple[Finding, dict[str, list[str]]]:

@@ -12,7 +12,7 @@ from scipy import stats
 from rvst.data.checks import checked
 from rvst.data.conditions import TODAY, Conditions, Timeline
 from rvst.data.history import History
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.positions import Positions
 from rvst.errors import NoScenarioError, RvstError, SetupError
 from rvst.inference.checkpoint import digest
@@ -43,7 +43,7 @@ class Windows:
 
     @cached_property
     def span(self) -> int:
-        return History.of(self.book).span
+        return overlap_span(self.book)
 
     @property
     def first_tested(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from rvst.data.history import History
+from rvst.laws.student_t_fit import log_constant
 from rvst.maps.bends import MOST_COMBINED
 
 _FREEDOM = 2.0, 500.0
@@ -62,7 +63,7 @@ class Noise:
         scale = np.sqrt(sizes @ self.weights)
         t = (threshold - loss - self.offset) / scale
         log = np.log(np.maximum(special.stdtr(self.nu, -t), 1e-300))
-        log_density = _log_constant(self.nu) - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu)
+        log_density = log_constant(self.nu, 1) - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu)
         hazard = np.exp(log_density - log)
         growth = (
             self.weights[1] * pull + 2 * self.weights[2] * (loss - self.centre)[:, None] * slopes
@@ -79,15 +80,11 @@ def _whitening(history: History) -> np.ndarray:
     return linalg.pinvh(np.atleast_2d(np.corrcoef(x, rowvar=False)), rtol=1e-10) / sizes
 
 
-def _log_constant(nu: float) -> float:
-    return special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - np.log(nu * np.pi) / 2
-
-
 def _cost(point: np.ndarray, sizes: np.ndarray, squares: np.ndarray) -> tuple[float, np.ndarray]:
     """Minus the mean log likelihood at (a, b, c, 1 / nu), and its gradient."""
     variance, nu = sizes @ point[:3], 1 / point[3]
     ratio = squares / variance
     spread, pull = np.log1p(ratio / nu).mean(), (nu + 1) * ratio / (nu + ratio)
-    cost = np.log(variance).mean() / 2 + (nu + 1) / 2 * spread - _log_constant(nu)
+    cost = np.log(variance).mean() / 2 + (nu + 1) / 2 * spread - log_constant(nu, 1)
     in_nu = spread - (pull.mean() - 1) / nu - special.psi((nu + 1) / 2) + special.psi(nu / 2)
     return cost, np.append((1 - pull) / variance @ sizes / len(sizes), -(nu**2) * in_nu) / 2

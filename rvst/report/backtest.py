@@ -11,6 +11,7 @@ import pandas as pd
 
 from rvst.data.history import History
 from rvst.data.output import write_atomically
+from rvst.data.portfolio import overlap_span
 from rvst.data.wording import counted, row_name
 from rvst.display import plain
 from rvst.inference.backtest_tables import SIGNIFICANCE, WHOLE
@@ -63,7 +64,7 @@ def verdicts(backtest: Backtest) -> list[str]:
     ]
     if (bunching := whole["christoffersen_p"]) < SIGNIFICANCE:
         lines[-1] += f" Breaches are not independent (Christoffersen's p {bunching:.2g})."
-    if (span := History.of(backtest.portfolio).span) > 1:
+    if (span := overlap_span(backtest.portfolio)) > 1:
         lines[-1] += f" The rows overlap, so {span} of them count as one period."
     if np.isfinite(whole["over_formula"]):
         large = counted(int(whole["large_losses"]), "large loss", "large losses")
