@@ -12,7 +12,7 @@ import threadpoolctl
 import rvst
 from benchmarks import against_paper, backtest, growth, replicates, wide
 from rvst.bridge.session import call
-from rvst.progress import no_progress
+from rvst.text.progress import no_progress
 
 PARTS = {
     "paper": against_paper.fitting,

@@ -18,7 +18,7 @@ import numpy as np
 
 import rvst
 from rvst.bridge.session import call
-from rvst.progress import no_progress
+from rvst.text.progress import no_progress
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from benchmarks.measure import baseline, faster, moved, portfolio_c, row, table, timed
 from rvst.inference.bootstrap import Replicates, starts_from
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 
 REPLICATES = 100
 

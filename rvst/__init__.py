@@ -13,14 +13,14 @@ from rvst.errors import InputError, NoScenarioError, RvstError, RvstWarning
 
 if TYPE_CHECKING:
     from rvst import datasets, plots
-    from rvst.backtesting import Backtest, backtest
+    from rvst.api.backtesting import Backtest, backtest
     from rvst.data.portfolio import Portfolio
-    from rvst.fitting import fit, load
+    from rvst.api.fitting import fit, load
     from rvst.inference.intervals import Bootstrap
     from rvst.reading import read_portfolio, read_table
-    from rvst.regime_models import Regimes, find_regimes
+    from rvst.api.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
-    from rvst.stress_model import StressModel
+    from rvst.api.stress_model import StressModel
 
 __version__ = "0.1.0"
 
@@ -46,16 +46,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Backtest": "backtesting",
+    "Backtest": "api.backtesting",
     "Bootstrap": "inference.intervals",
     "Portfolio": "data.portfolio",
-    "Regimes": "regime_models",
+    "Regimes": "api.regimes",
     "Scenario": "scenario.result",
-    "StressModel": "stress_model",
-    "backtest": "backtesting",
-    "find_regimes": "regime_models",
-    "fit": "fitting",
-    "load": "fitting",
+    "StressModel": "api.stress_model",
+    "backtest": "api.backtesting",
+    "find_regimes": "api.regimes",
+    "fit": "api.fitting",
+    "load": "api.fitting",
     "read_portfolio": "reading",
     "read_table": "reading",
 }

@@ -6,7 +6,7 @@ set -eu
 packages_of() {
     case "$1" in
     base)
-        echo ca-certificates make r-base-core r-base-dev r-recommended \
+        echo ca-certificates make r-base-core r-base-dev r-recommended libopenblas0-pthread \
             r-cran-assertthat r-cran-deoptim r-cran-lintr r-cran-mvtnorm r-cran-sn \
             python3-cffi python3-click python3-distributed \
             python3-jinja2 python3-joblib python3-matplotlib python3-numpy python3-openpyxl \

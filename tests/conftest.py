@@ -8,14 +8,14 @@ import pytest
 from scipy import special
 
 import rvst
+from rvst.api.fitting import settings_of
 from rvst.bridge.session import Prepared, call
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.laws.margin import Margin
-from rvst.fitting import settings_of
 from rvst.laws.vine import Edge, Vine
 from rvst.laws.vine_law import VineLaw
-from rvst.model import Model, Parts
+from rvst.model.model import Model, Parts
 
 SCALE = np.array([[1.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 1.0]])
 WEIGHTS = np.array([0.7, 0.3, -0.4])

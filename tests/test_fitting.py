@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import rvst
-from rvst.fitting import settings_of
+from rvst.api.fitting import settings_of
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pytest
 
 import rvst
 from rvst.bridge.session import call
-from rvst.scenario.estimators import ESTIMATORS
-from rvst.scenario.search import paper_search
+from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.search.global_search import paper_search
 
 pytestmark = pytest.mark.filterwarnings("ignore:A very different")
 

@@ -9,9 +9,8 @@ import rvst
 ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
-    "errors keywords display leading progress bridge data reading datasets laws maps model plots "
-    "scenario inference storage summaries updating regimes report model_views model_questions "
-    "stress_model fitting regime_models backtesting validation cli __main__"
+    "errors limits text bridge data reading datasets laws maps search sampling model plots "
+    "scenario inference storage regimes report api validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
 STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("cli")], "bridge": ["data"]}
@@ -64,5 +63,7 @@ def test_only_the_bridge_imports_rpy2():
 
 
 def test_the_search_knows_no_particular_law():
-    known = {b for a, b in EDGES if layer(a) == "scenario" and layer(b) == "laws"}
+    known = {
+        b for a, b in EDGES if layer(a) in ("search", "sampling", "scenario") and layer(b) == "laws"
+    }
     assert known <= {f"rvst.laws.{name}" for name in ("base", "settings", "scatter", "nearest")}

@@ -9,14 +9,14 @@ import click
 
 from rvst.cli.workers import Command, OutputPath, worker_options
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import find_name
 from rvst.errors import InputError
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.laws.choice import LAWS
 from rvst.laws.settings import CHOICES, MARGINS
-from rvst.model import MAP_NAMES
+from rvst.model.model import MAP_NAMES
 from rvst.report.request import Request
-from rvst.scenario.estimators import METHODS
+from rvst.scenario.methods.estimators import METHODS
+from rvst.text.names import find_name
 
 Flags = dict[str, tuple[dict[str, Any], str]]
 

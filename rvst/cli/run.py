@@ -10,18 +10,18 @@ from typing import Any, Sequence
 import click
 
 from rvst import datasets
+from rvst.api.fitting import fit, load
+from rvst.api.stress_model import analysis_of
 from rvst.cli.analysis_options import analysis_options, request_from_options
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.workers import dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
-from rvst.fitting import fit, load
 from rvst.report.exports import as_json
 from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
 from rvst.report.request import Request
 from rvst.report.text import as_text
-from rvst.scenario.estimators import METHODS
-from rvst.stress_model import analysis_of
+from rvst.scenario.methods.estimators import METHODS
 
 
 class Recorded(click.Command):

@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.fields import with_checked_fields
-from rvst.data.history import ROWS_PER_VARIABLE
 from rvst.data.mistakes import likely_mistakes
 from rvst.data.portfolio import Portfolio, effective_rows
-from rvst.data.wording import column_name, counted, listed, row_name
 from rvst.errors import Caution, InputError
+from rvst.limits import MAX_FACTORS, MAX_ROWS, MIN_ROWS, ROWS_PER_VARIABLE
+from rvst.text.names import column_name, counted, listed, row_name
 
-MAX_FACTORS = 5_000
-MAX_ROWS = 1_000_000
-MIN_ROWS = 30
 # Sums of squares and products of such values stay well inside the range of a float.
 LARGEST, SMALLEST = 1e100, 1e-100
 

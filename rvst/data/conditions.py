@@ -18,8 +18,8 @@ from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of, time_order
 from rvst.data.volatility import Forecast
-from rvst.data.wording import listed, row_name
 from rvst.errors import Caution, InputError
+from rvst.text.names import listed, row_name
 
 ALL, TODAY, STRESSED = NAMES = ("all", "today", "stressed")
 #: The rows that a forecast needs in all, and before the day that it is for.
@@ -72,7 +72,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class Rescaling:
     """A book's rows in time, with the forecasts made along the way.
 
     A *place* counts the single steps of the source that have passed. `loss_map` gives the book's

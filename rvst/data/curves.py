@@ -48,7 +48,7 @@ class Curves:
         widths = np.diff(x, append=np.nan)
         widths[last] = np.nan
         chords = np.diff(y, append=np.nan) / widths
-        slopes = _tamed(_spline_slopes(widths, chords, first, last), chords, first, last)
+        slopes = _shape_preserving(_spline_slopes(widths, chords, first, last), chords, first, last)
         return cls(x, y, slopes, chords, _tensions(slopes, chords), first, last)
 
     def values(self, x: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def _spline_slopes(
     return solve_banded((1, 1), [np.roll(above, 1), diagonal, np.roll(below, -1)], right)
 
 
-def _tamed(
+def _shape_preserving(
     slopes: np.ndarray, chords: np.ndarray, first: np.ndarray, last: np.ndarray
 ) -> np.ndarray:
     """Slopes that lie between the chords on either side, and follow a straight stretch."""

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import CHANGES, Portfolio
-from rvst.data.wording import listed, row_name
 from rvst.errors import InputError, require_choice, require_count
+from rvst.text.names import listed, row_name
 
 UNGROUPED = "other"
 

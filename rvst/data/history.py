@@ -10,9 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from rvst.data.portfolio import Portfolio, overlap_span
-
-#: With more factors than this, or fewer rows for each variable, a book is *wide*.
-NARROW, ROWS_PER_VARIABLE = 50, 3
+from rvst.limits import NARROW, ROWS_PER_VARIABLE
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import column_name, counted, listed, row_name
 from rvst.errors import Caution, InputError
+from rvst.limits import MOST_REGRESSED
+from rvst.text.names import column_name, counted, listed, row_name
 
 FEW_ROWS = 250
 EXACT = 1e-10  # a correlation this near to 1 leaves room for rounding only
@@ -28,7 +29,6 @@ SPLITS = (1.5, 2, 3, 4, 5)  # smaller folds count only near these
 SPLIT_TOLERANCE = 0.06  # leaves room for the day's own move
 SPLIT_RATIO = 8  # a split over the move that one row in ten passes
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
-COLLINEAR_FACTORS = 500  # beyond this, the search for a weighted sum costs too much
 NAMED = 5  # factors that each get a warning of one kind; one more warning counts the rest
 _SKETCH = 6  # directions on which columns are compared, to find the few that may be copies
 
@@ -164,7 +164,7 @@ def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[
             "or the P&L, leave it out of the factors.",
         )
     # With about as many factors as rows, some weighted sum always vanishes.
-    if len(labels) <= min(COLLINEAR_FACTORS, values.shape[1] / 2):
+    if len(labels) <= min(MOST_REGRESSED, values.shape[1] / 2):
         eigenvalues, vectors = np.linalg.eigh(unit[:-1] @ unit[:-1].T)
         if eigenvalues[0] < EXACT and not (np.abs(unit[:-1]).max(axis=1) > 0.999).any():
             yield Caution(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, listed, row_name
+from rvst.text.names import counted, listed, row_name
 
 CHANGES = ("relative", "log", "absolute")
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import row_name
 from rvst.errors import InputError
+from rvst.text.names import row_name
 
 _ISO_DATE = r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?"
 

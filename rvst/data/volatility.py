@@ -18,6 +18,7 @@ import numpy as np
 from scipy import signal
 
 from rvst.data.components import principal_components
+from rvst.limits import FEW_COMPONENTS, MOST_FORECAST_WHOLE
 
 _DECAYS = (0.85, 0.94, 0.975, 0.99, 0.996, 1.0, 1.0, 1.0, 1.0)
 #: Four decays in a row make a memory. A decay of 1 is the long-run mean, so the last never moves.
@@ -34,10 +35,10 @@ _SCORING_NU = 6
 #: A memory must gain this much log-likelihood over a forecast that never moves.
 _EVIDENCE = 3.0
 _SMALLEST_EIGENVALUE = 1e-10
-#: The whole shape is forecast for at most this many factors, and numbers in all.
-_MOST_FACTORS, _MOST_NUMBERS = 40, 2e7
-#: A wide shape has this many components, and its memories are chosen on this many factors.
-_COMPONENTS, _JUDGES = 8, 100
+#: The whole shape is forecast only if that takes at most this many numbers.
+_MOST_NUMBERS = 2e7
+#: The memories are chosen on at most this many factors.
+_MOST_SCORED = 100
 
 Memory = tuple[float, ...]
 
@@ -61,7 +62,7 @@ class Forecast:
         z = _standardized(loss[:, None], trained)[0]
         tilt = 1 + _DOWNSIDE * np.sign(loss - np.median(loss[:trained]))
         size = (y**2).mean(axis=1)
-        some = y[:, _judges(y[:trained], z[:trained, 0])]
+        some = y[:, _scored_factors(y[:trained], z[:trained, 0])]
         pairs = np.stack(np.broadcast_arrays(some * some, some * z, z * z), axis=1)[:trained]
 
         levels, usual = _Means(size * tilt, trained), pairs.mean(axis=0)
@@ -77,11 +78,11 @@ class Forecast:
             return _Means(weighted, trained, keep=False).after(slower, periods)
 
         level, d, memories = levels.after(memory, horizon), x.shape[1], (memory, slower)
-        if d <= _COMPONENTS or (d <= _MOST_FACTORS and trained * d * d <= _MOST_NUMBERS):
+        if d <= FEW_COMPONENTS or (d <= MOST_FORECAST_WHOLE and trained * d * d <= _MOST_NUMBERS):
             return Forecast(level, forecast(y[:, :, None] * y[:, None, :], horizon), unit, memories)
         u = y / np.sqrt(forecast(y * y, 1)[:-1])
         weighted = (u * np.sqrt(weights[:, 0]))[:trained]
-        axes = np.linalg.qr(principal_components(weighted, _COMPONENTS)[1].T)[0].T
+        axes = np.linalg.qr(principal_components(weighted, FEW_COMPONENTS)[1].T)[0].T
         f = u @ axes.T
         common = forecast(f[:, :, None] * f[:, None, :], horizon)
         rest = forecast(((u * u).sum(axis=1) - (f * f).sum(axis=1)) / (d - len(axes)), horizon)
@@ -158,11 +159,11 @@ class _WideForecast(Forecast):
         return np.log(self.deviations[places]).sum(axis=-1) + correlations / 2
 
 
-def _judges(y: np.ndarray, z: np.ndarray) -> np.ndarray | slice:
+def _scored_factors(y: np.ndarray, z: np.ndarray) -> np.ndarray | slice:
     """All the factors, or an even spread of them from the least like the loss to the most."""
-    if y.shape[1] <= _JUDGES:
+    if y.shape[1] <= _MOST_SCORED:
         return slice(None)
-    return np.argsort(np.abs(z @ y))[np.linspace(0, y.shape[1] - 1, _JUDGES).astype(int)]
+    return np.argsort(np.abs(z @ y))[np.linspace(0, y.shape[1] - 1, _MOST_SCORED).astype(int)]
 
 
 def _standardized(x: np.ndarray, trained: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,22 +10,21 @@ import numpy as np
 from scipy import stats
 
 from rvst.data.checks import checked
-from rvst.data.conditions import TODAY, Conditions, Timeline
+from rvst.data.conditions import TODAY, Conditions, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.positions import Positions
 from rvst.errors import NoScenarioError, RvstError, SetupError
 from rvst.inference.checkpoint import digest
 from rvst.laws.settings import Settings
-from rvst.model import Model
+from rvst.limits import ROWS_PER_VARIABLE
+from rvst.model.model import Model
 from rvst.scenario.arguments import question_for
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Threshold
 
 #: Whose scenario for a large loss: the model's, the covariance formula's, and gkk's.
 SOURCES = ("forecast", "formula", "gkk")
-#: A normal law is fitted for comparison only with this many rows for each factor.
-_ROWS_PER_FACTOR = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,21 +106,23 @@ class _Window:
         return History.of(self.book)
 
     @cached_property
-    def _timeline(self) -> Timeline | None:
+    def _rescaling(self) -> Rescaling | None:
         """Today's conditions move with each row. Any others stay as the window had them."""
         model, rows = self.model, len(self.model.observed.loss)
         if model.settings.conditions != TODAY:
             return None
-        return Timeline(self.book, self._history, lambda: model.plain_map.predict, rows)
+        return Rescaling(self.book, self._history, lambda: model.plain_map.predict, rows)
 
     def _known_before(self, row: int) -> History:
-        timeline = self._timeline
-        return self.model.history if timeline is None else timeline.history_at(timeline.starts[row])
+        rescaling = self._rescaling
+        return (
+            self.model.history if rescaling is None else rescaling.history_at(rescaling.starts[row])
+        )
 
     def forecasts(self, tested: slice) -> dict[str, Any]:
         observed, x, loss = self.model.observed, self._history.x, self._history.loss
-        rows, timeline = np.arange(len(loss))[tested], self._timeline
-        moves, stretch = (x[tested], 0) if timeline is None else timeline.as_if_next(tested)
+        rows, rescaling = np.arange(len(loss))[tested], self._rescaling
+        moves, stretch = (x[tested], 0) if rescaling is None else rescaling.as_if_next(tested)
         log_density = self.model.law.own_log_density(moves) + stretch
         thresholds = [np.quantile(self._known_before(row).loss, self.level) for row in rows]
         large = rows[loss[tested] > np.quantile(observed.loss, self.level)]
@@ -138,7 +139,7 @@ class _Window:
         """Each source's move for the loss that then happened, with any doubt about the model's."""
         model, loss = self.model, float(self._history.loss[row])
         found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
-        if self._timeline is not None:
+        if self._rescaling is not None:
             model = model.under(Conditions(TODAY, "", np.nan, self._known_before(row)))
         for source, method in ("forecast", "auto"), ("gkk", "gkk"):
             question = question_for(model, Threshold(loss, None, np.nan, np.nan), method=method)
@@ -163,7 +164,7 @@ def covariance_formula(history: History, loss: float) -> np.ndarray:
 def _normal_log_density(fitted_to: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Under the normal law that the covariance formula assumes; NaN if that is singular."""
     mean, unit = fitted_to.mean(axis=0), fitted_to.std(axis=0, ddof=1)
-    if len(fitted_to) >= _ROWS_PER_FACTOR * len(mean):
+    if len(fitted_to) >= ROWS_PER_VARIABLE * len(mean):
         try:
             law = stats.multivariate_normal(cov=np.corrcoef(fitted_to, rowvar=False))
             return np.atleast_1d(law.logpdf((x - mean) / unit)) - np.log(unit).sum()

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.time_order import dates_of
-from rvst.data.wording import row_name
 from rvst.errors import Caution, InputError
 from rvst.inference.backtest import SOURCES, Windows
 from rvst.inference.breaches import christoffersen, kupiec
 from rvst.inference.workers import Lost
+from rvst.text.names import row_name
 
 ERRORS = {"forecast": "error", "formula": "formula_error", "gkk": "gkk_error"}
 WHOLE = "all"

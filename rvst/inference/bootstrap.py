@@ -15,10 +15,10 @@ from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
 from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
 from rvst.inference.resampling import block_rows, chosen_length, uniforms
 from rvst.inference.workers import Lost, Workers
-from rvst.model import Model
+from rvst.model.model import Model
 from rvst.scenario.answering import solved_each
 from rvst.scenario.arguments import number
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 
 DEFAULT_REFIT, _ = REFITS = ("parameters", "all")

@@ -8,13 +8,13 @@ from typing import Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.display import as_html, as_text, interval_scope, kept_choices
 from rvst.errors import Caution, InputError, warn
-from rvst.leading import cut_note, leading
 from rvst.scenario.answering import factor_index, stacked
 from rvst.scenario.arguments import number
 from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
+from rvst.text.display import as_html, as_text, interval_scope, kept_choices
+from rvst.text.leading import cut_note, leading
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

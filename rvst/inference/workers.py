@@ -20,7 +20,7 @@ from joblib.externals import loky
 
 from rvst.errors import InputError, RvstError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
-from rvst.progress import no_progress, progress
+from rvst.text.progress import no_progress, progress
 
 Task = Callable[[int], Any]
 Finished = Generator[tuple[int, Any], None, None]

@@ -12,7 +12,7 @@ from rvst.data.history import History
 from rvst.errors import Caution
 from rvst.laws.scatter import Scatter
 from rvst.laws.settings import Settings
-from rvst.progress import Tick
+from rvst.text.progress import Tick
 
 #: No law is trusted nearer than this to a probability of 0 or 1. It is rvinecopulib's clamp.
 CLAMP = 1e-10

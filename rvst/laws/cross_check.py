@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rvst.bridge.session import call
-from rvst.data.wording import counted
-from rvst.display import as_html, as_text
 from rvst.laws.vine import Vine
-from rvst.progress import progress
+from rvst.text.display import as_html, as_text
+from rvst.text.names import counted
+from rvst.text.progress import progress
 
 #: Two implementations of a vine's log density agree to this.
 VINE = 1e-5

@@ -10,13 +10,12 @@ from typing import Any, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from rvst.data.conditions import ALL, conditions_name
-from rvst.data.wording import listed
 from rvst.errors import InputError, require_choice, require_count
 from rvst.laws.vine import FAMILIES, GROUPS
+from rvst.limits import VINE_LIMIT
+from rvst.text.names import listed
 
 MARGINS = ("auto", "skew_t", "kde_gpd", "azzalini_t")
-#: The most factors for a vine. Beyond them the Student t is the default.
-VINE_LIMIT = 500
 #: The options that take one of a few names.
 CHOICES = {
     "selcrit": ("aic", "bic"),

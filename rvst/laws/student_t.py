@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special, stats
 
 from rvst.data.history import History
-from rvst.data.wording import listed
 from rvst.errors import Caution
 from rvst.laws.base import Density, Law, Plane
 from rvst.laws.nearest import nearest
@@ -17,10 +16,10 @@ from rvst.laws.scatter import Dense, Scatter
 from rvst.laws.settings import Settings
 from rvst.laws.student_t_fit import LARGEST_NU, log_constant, maximum_likelihood
 from rvst.laws.student_t_wide import Structure, shrunk_fit
-from rvst.progress import Tick
+from rvst.limits import MOST_UNSHRUNK
+from rvst.text.names import listed
+from rvst.text.progress import Tick
 
-#: Beyond this many factors, maximum likelihood needs this many rows for each.
-_FEW = 20
 _SMALLEST = np.finfo(float).tiny
 
 
@@ -47,7 +46,9 @@ class StudentT(Law):
     ) -> StudentT:
         """With no correlation for the factors that were screened out."""
         structure = start.structure if start else None
-        crowded = start is None and history.d > max(_FEW, history.effective_rows / _FEW)
+        crowded = start is None and history.d > max(
+            MOST_UNSHRUNK, history.effective_rows / MOST_UNSHRUNK
+        )
         if structure or crowded or history.is_wide:
             location, scatter, nu, structure = shrunk_fit(history, screened, structure)
             return cls(location, scatter, nu, (), structure)

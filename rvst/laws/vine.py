@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.bridge.session import call
-from rvst.progress import Tick
+from rvst.text.progress import Tick
 
 # Each family's parameter bounds in rvinecopulib, in the order of `pair_families` in r/pairs.R.
 FAMILIES: dict[str, tuple[tuple[float, float], ...]] = {

@@ -17,7 +17,7 @@ from rvst.laws.base import Density, Law
 from rvst.laws.margin import Margin, margin_of
 from rvst.laws.settings import Settings
 from rvst.laws.vine import Vine, fit_vine
-from rvst.progress import Tick, progress
+from rvst.text.progress import Tick, progress
 
 
 class Quantiles(NamedTuple):

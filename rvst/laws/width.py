@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from rvst.data.history import History
 from rvst.errors import Caution
-from rvst.laws.settings import VINE_LIMIT, Settings
+from rvst.laws.settings import Settings
+from rvst.limits import VINE_ADVISED, VINE_LIMIT
 
-#: Beyond this many factors a vine is fitted only if it is asked for, and then with a warning.
-VINE_ADVISED = 100
 #: Processor seconds for each row and pair copula, by fitter, on the machine of docs/performance.md.
 _SECONDS = {"fast": 1e-6, "library": 1.7e-4}
 

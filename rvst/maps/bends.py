@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize, special
 
+from rvst.limits import MOST_COMBINED
+
 #: Hinges are tried at these shares of the way from a variable's median to each of its extremes.
 _HINGES = (0.0, 0.15, 0.3, 0.5, 0.75)
 #: The nominal chance of a bend in pure noise, counting three distinct tests for each variable.
 _FALSE_ALARMS = 1e-3
 #: Residuals are cut at this many times their root mean square, so that one row proves nothing.
 _CUT = 3.5
-#: Beyond this many factors, a bend in a combination of them is too costly to look for.
-MOST_COMBINED = 200
 _CELLS_AT_ONCE = 200_000
 
 

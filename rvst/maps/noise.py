@@ -9,7 +9,7 @@ from scipy import linalg, optimize, special
 
 from rvst.data.history import History
 from rvst.laws.student_t_fit import log_constant
-from rvst.maps.bends import MOST_COMBINED
+from rvst.limits import MOST_COMBINED
 
 _FREEDOM = 2.0, 500.0
 

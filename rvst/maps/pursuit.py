@@ -12,7 +12,8 @@ from typing import Iterator, Sequence
 import numpy as np
 
 from rvst.bridge.session import call
-from rvst.maps.bends import MOST_COMBINED, Residuals
+from rvst.limits import MOST_COMBINED
+from rvst.maps.bends import Residuals
 from rvst.maps.least_squares import solve
 from rvst.maps.ridges import Ridge, RidgeSum, design
 

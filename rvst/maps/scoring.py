@@ -12,7 +12,8 @@ from rvst.maps.base import LossMap, largest, tail_height
 _QUIET_ROWS = 300
 #: The error at a loss is taken from this share of the periods, within these limits.
 _NEAR_SHARE, _FEWEST_NEAR, _MOST_NEAR = 0.01, 12, 100
-_BESIDE = 6
+#: The error along a spline is taken from this many rows nearest the move.
+_SPLINE_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def error_near(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
     errors = [(history.loss - loss_map.held_out)[nearest_rows(loss_map, loss, count)]]
     gaps = np.abs(loss_map.curved_in(history.x) - loss_map.curved_in(move[None]))
     if gaps.size and loss_map.leaves_shape:
-        errors += list((history.loss - loss_map.fitted)[np.argsort(gaps, axis=0)[:_BESIDE].T])
+        errors += list(
+            (history.loss - loss_map.fitted)[np.argsort(gaps, axis=0)[:_SPLINE_NEIGHBOURS].T]
+        )
     return float(max(np.sqrt(np.mean(each**2)) for each in errors))
 
 
@@ -91,5 +94,5 @@ def refitting_error(loss_map: LossMap, move: np.ndarray) -> float:
 
 
 def error_at(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
-    """The error to state beside a move's fitted loss. A move unlike any row has the second."""
+    """The larger of the local held-out error and the jackknife standard error."""
     return max(error_near(loss_map, move, loss), refitting_error(loss_map, move))

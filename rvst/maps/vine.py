@@ -14,7 +14,7 @@ from rvst.laws.settings import Settings
 from rvst.laws.vine_law import Quantiles, VineLaw
 from rvst.maps.base import LossMap
 from rvst.maps.least_squares import FOLDS, folds
-from rvst.progress import progress
+from rvst.text.progress import progress
 
 #: A vine is cheap to score up to this many rows x pair copulas.
 _CHEAP = 1e6

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any, Collection
+from typing import TYPE_CHECKING, Any, Collection
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
-from rvst.data.wording import listed
-from rvst.display import figure, loss_range, period_name, signed
 from rvst.errors import InputError
-from rvst.leading import MOST_LISTED, leading, others
+from rvst.limits import MOST_LISTED
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH
 from rvst.plots.canvas import as_percent, axes, label_panels, legend_of_panels, literal, panels
-from rvst.plots.inputs import Scenario, is_scenario
+from rvst.plots.inputs import is_scenario
+from rvst.text.display import figure, loss_range, period_name, signed
+from rvst.text.leading import leading, others
+from rvst.text.names import listed
+
+if TYPE_CHECKING:
+    from rvst import Scenario
 
 _RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on them.
 

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from rvst.display import plain
 from rvst.errors import InputError
 from rvst.laws.vine import Edge
+from rvst.text.display import plain
 
 BLUE, ORANGE, GREY, INK = "#1f5f99", "#d1651a", "#9aa5b1", "#1f2933"
 COLOURS = (BLUE, ORANGE, "#1b8a6b", "#b0478f", "#6b5bb5", "#b08a00", "#3aa0c9", "#7a4b2a")

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+from typing import TYPE_CHECKING, Any, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rvst.display import figure
 from rvst.errors import InputError, require_choice
-from rvst.leading import leading
 from rvst.plots.canvas import BLUE, COLOURS, DOTS, GREY, INK, ORANGE, WIDTH
 from rvst.plots.canvas import axes, label_panels, legend_of_panels, literal, panels, short_tick
-from rvst.plots.inputs import Regimes, Scenario, StressModel, closest, history_of, is_scenario
+from rvst.plots.inputs import closest, history_of, is_scenario
 from rvst.plots.inputs import panelled, place
+from rvst.text.display import figure
+from rvst.text.leading import leading
+
+if TYPE_CHECKING:
+    from rvst import Regimes, Scenario, StressModel
 
 
 def against_loss(
@@ -141,7 +144,7 @@ def _marked(
     scenarios: Scenario | Sequence[Scenario], factors: Sequence[Any]
 ) -> list[tuple[Scenario, dict[str, Any]]]:
     """Each scenario with its marker. The label has the threshold only if they differ in it."""
-    each: list[Any] = [scenarios] if is_scenario(scenarios) else list(scenarios)
+    each: list[Any] = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
     if not all(is_scenario(s) and list(s.shocks.index) == list(factors) for s in each):
         raise InputError("scenarios must be Scenario objects with the model's factors, in order.")
     several = len({scenario.threshold for scenario in each}) > 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special, stats
@@ -10,8 +10,11 @@ from scipy import special, stats
 from rvst.errors import InputError, require_count
 from rvst.plots.canvas import BLUE, DOTS, GREY, family_name, label_panels, literal
 from rvst.plots.canvas import pair_name, panels
-from rvst.plots.inputs import StressModel, history_of, panelled, place, vine_of
+from rvst.plots.inputs import history_of, panelled, place, vine_of
 from rvst.plots.trees import edges_in
+
+if TYPE_CHECKING:
+    from rvst import StressModel
 
 _CONTOURS = (0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.4)
 

@@ -1,24 +1,20 @@
-"""What the figures read of rvst's results.
-
-Results draw themselves, and so import this package. It knows them by their public names alone.
-"""
+"""What the figures read of rvst's results, which they know by their public names alone."""
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+from typing import TYPE_CHECKING, Any, Sequence
 
 import numpy as np
 
 from rvst.data.history import History
-from rvst.data.wording import listed
 from rvst.errors import InputError
 from rvst.laws.vine import Vine
-from rvst.leading import MOST_LISTED, PANELS, largest
+from rvst.limits import MOST_LISTED
+from rvst.text.leading import PANELS, largest
+from rvst.text.names import listed
 
-StressModel = Any
-Scenario = Any
-Regimes = Any
-Backtest = Any
+if TYPE_CHECKING:
+    from rvst import StressModel
 
 
 def is_scenario(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 from rvst.data.time_order import dates_of
 from rvst.errors import InputError
 from rvst.plots.canvas import BLUE, DOTS, GREY, INK, ORANGE, WIDTH, axes, short_tick
-from rvst.plots.inputs import Backtest, StressModel, history_of
+from rvst.plots.inputs import history_of
+
+if TYPE_CHECKING:
+    from rvst import Backtest, StressModel
 
 _ABOVE: dict[str, Any] = dict(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, frameon=False)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
@@ -11,7 +11,10 @@ from rvst.errors import InputError, require_count
 from rvst.laws.vine import Edge, Vine
 from rvst.plots.canvas import BLUE, GREY, INK, ORANGE, WIDTH
 from rvst.plots.canvas import axes, family_name, literal, pair_name
-from rvst.plots.inputs import StressModel, vine_of
+from rvst.plots.inputs import vine_of
+
+if TYPE_CHECKING:
+    from rvst import StressModel
 
 #: A node of a tree is known by all of its variables.
 Node = frozenset[int]

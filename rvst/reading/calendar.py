@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import row_name
 from rvst.errors import Caution
+from rvst.text.names import row_name
 
 LONGEST_GAP = 10  # in usual steps between rows
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import find_name, folded, listed
 from rvst.errors import Caution, InputError
+from rvst.text.names import find_name, folded, listed
 from rvst.reading.dates import (
     AmbiguousDates,
     dates_from_numbers,

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Collection, Iterable, Sequence
 
-from rvst.data.wording import folded, listed
 from rvst.errors import InputError
+from rvst.text.names import folded, listed
 
 # The fields that can stand for a ticker, from the most to the least preferred.
 _LEVELS = (

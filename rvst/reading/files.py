@@ -7,7 +7,6 @@ from typing import Iterator, NamedTuple
 
 import pandas as pd
 
-from rvst.data.wording import find_name, listed
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
 from rvst.reading.delimited import read_delimited
@@ -15,6 +14,7 @@ from rvst.reading.grid import Grid, Tab
 from rvst.reading.numerals import is_number
 from rvst.reading.stored import compression, is_r_data, r_tabs, read_parquet
 from rvst.reading.workbook import xls_tabs, xlsx_tabs
+from rvst.text.names import find_name, listed
 
 
 class Page(NamedTuple):

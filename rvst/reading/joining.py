@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import listed, row_name
 from rvst.errors import InputError
 from rvst.reading import limits
 from rvst.reading.calendar import span, trading_days
 from rvst.reading.table import Table
+from rvst.text.names import listed, row_name
 
 
 def joined(parts: list[Table], source: str) -> Table:

@@ -8,12 +8,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Sequence
 
-from rvst.data.wording import counted, listed
 from rvst.errors import Caution, InputError
 from rvst.reading.dates import is_date, is_date_heading
 from rvst.reading.fields import is_ticker_heading
 from rvst.reading.grid import Grid
 from rvst.reading.numerals import UNSAVED, is_missing, is_number, unsaved_formula
+from rvst.text.names import counted, listed
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|somme|gesamt|average|avg|mean|median"

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, folded, listed, row_name
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
 from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading
 from rvst.reading.sheet import Column
 from rvst.reading.table import Table
+from rvst.text.names import counted, folded, listed, row_name
 
 _CANDIDATES = 6  # columns that are tried as keys, alone and in pairs
 _PERMANENT = ("permno", "gvkey")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rvst.data.checks import MIN_ROWS
-from rvst.display import figure
 from rvst.errors import Caution
+from rvst.limits import MIN_ROWS
+from rvst.text.display import figure
 
 START_LEVEL = 0.99
 START_SPREAD = 0.1  # between the largest and the smallest of the starts' losses at that level

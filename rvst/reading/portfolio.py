@@ -16,13 +16,13 @@ import pandas as pd
 from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.positions import Positions
-from rvst.data.wording import counted, listed
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.reading.fields import FieldChoice
 from rvst.reading.loading import Source, load_table
 from rvst.reading.positions import Holdings, read_holdings
 from rvst.reading.table import Dialect, Table
 from rvst.reading.timeline import Timeline
+from rvst.text.names import counted, listed
 
 _GAIN = re.compile(r"pnl|p ?[&/] ?l|profit|\b(?:pl|pandl|guv|gains?|gewinn|ret|returns?)\b")
 

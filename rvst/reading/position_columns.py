@@ -6,10 +6,10 @@ import re
 from dataclasses import replace
 from typing import Any, Mapping
 
-from rvst.data.wording import find_name, folded, listed
 from rvst.errors import InputError
 from rvst.reading.grid import Grid
 from rvst.reading.numerals import is_number
+from rvst.text.names import find_name, folded, listed
 
 # Each role's headings, folded, with the preferred one first.
 HEADINGS = {

@@ -7,10 +7,10 @@ from typing import Iterator
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import listed
 from rvst.errors import Caution
 from rvst.reading.numerals import Numerals
 from rvst.reading.position_columns import AMOUNTS, is_scaled
+from rvst.text.names import listed
 
 _SHORT = {"short", "sell", "sold"}
 _SIDES = {"b", "l", "s", ""}  # an S means short only among these

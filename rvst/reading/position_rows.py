@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, folded, listed
 from rvst.errors import Caution, InputError
 from rvst.reading.files import read_grid
 from rvst.reading.grid import Grid
 from rvst.reading.layout import is_summary
 from rvst.reading.numerals import UNSAVED, Numerals, Typed, is_missing, is_number, shared_mark
+from rvst.text.names import counted, folded, listed
 from rvst.reading.position_columns import (
     AMOUNTS,
     TEXTS,

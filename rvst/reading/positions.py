@@ -12,11 +12,11 @@ import pandas as pd
 
 from rvst.data.fields import UNGROUPED
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import listed
-from rvst.display import figure
 from rvst.errors import Caution, InputError
 from rvst.reading.position_rows import COLUMNS, read_rows
 from rvst.reading.table import Dialect, Table
+from rvst.text.display import figure
+from rvst.text.names import listed
 
 _AT_REST = 0.01  # of a grid's largest P&L: more than this at a move of zero draws a warning
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from itertools import count
 from typing import Any, Iterator
 
-from rvst.data.wording import counted
 from rvst.errors import Caution, InputError
 from rvst.reading.dates import is_ordered
 from rvst.reading.dating import Block, dated_blocks
@@ -17,6 +16,7 @@ from rvst.reading.numerals import Numerals, shared_mark
 from rvst.reading.sheet import Sheet
 from rvst.reading.table import Dialect, Table
 from rvst.reading.turning import upright
+from rvst.text.names import counted
 
 
 def series_of(

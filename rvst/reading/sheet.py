@@ -10,9 +10,9 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
+from rvst.text.names import counted
 from rvst.reading.dates import (
     EPOCH_1900,
     dates_from_numbers,

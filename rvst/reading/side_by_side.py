@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from rvst.data.wording import folded
 from rvst.reading.sheet import Column
+from rvst.text.names import folded
 
 
 def side_by_side(columns: list[Column]) -> list[tuple[Column, list[Column]]]:

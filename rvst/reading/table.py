@@ -9,10 +9,10 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, find_name, folded, listed, row_name
 from rvst.errors import Caution, InputError, require_choice
 from rvst.reading.dates import DATE_ORDERS
 from rvst.reading.sentinels import CODES, codes_in
+from rvst.text.names import counted, find_name, folded, listed, row_name
 
 _REMARKS = 5  # on single columns; the rest are counted
 _COUNTED = {"unnamed-column": "no name", "text-in-numbers": "text that was read as missing"}

@@ -9,10 +9,10 @@ from typing import Any, Callable
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import counted, listed, row_name
-from rvst.display import figure
 from rvst.errors import Caution, InputError
 from rvst.reading import calendar, periods
+from rvst.text.display import figure
+from rvst.text.names import counted, listed, row_name
 
 NOTABLE_SHARE = 0.1  # of the rows; losing more of them to one cause draws a warning
 LARGE_LOSS = 0.975  # a dropped loss is named if it passes this quantile of those that stay

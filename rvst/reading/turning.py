@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rvst.data.checks import MIN_ROWS
+from rvst.limits import MIN_ROWS
 from rvst.reading.dates import is_date
 from rvst.reading.fields import is_ticker_heading
 from rvst.reading.grid import as_cell

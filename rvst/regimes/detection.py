@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rvst.data.history import ROWS_PER_VARIABLE
 from rvst.data.portfolio import Portfolio, overlap_span
-from rvst.data.wording import counted
+from rvst.limits import MOST_REGRESSED, ROWS_PER_VARIABLE
 from rvst.regimes.kernel_pca import first_component
 from rvst.regimes.mixture import fit_mixture, fit_single
 from rvst.regimes.split import Split
-from rvst.regimes.t_copula import Sample
+from rvst.regimes.t_copula import RankPairs
+from rvst.text.names import counted
 
 MIN_RHO_GAP = 0.5
 MIN_SIZE = 30
 TOLERANCE = 1e-8
 # Enough to settle BIC to a unit or two, though not the parameters.
 _HINT_TOLERANCE = 1e-6
-_HINT_ROWS, _HINT_FACTORS = 10_000, 500
+_HINT_ROWS = 10_000
 
 
 def regime_hint(book: Portfolio) -> str | None:
@@ -28,7 +28,7 @@ def regime_hint(book: Portfolio) -> str | None:
     Of a long history it reads 10,000 rows, chosen at random with a fixed seed. It gives no hint
     on a book too wide for a vine.
     """
-    if book.factors.shape[1] > min(_HINT_FACTORS, len(book.loss) / ROWS_PER_VARIABLE):
+    if book.factors.shape[1] > min(MOST_REGRESSED, len(book.loss) / ROWS_PER_VARIABLE):
         return None
     if len(book.loss) > _HINT_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(len(book.loss), _HINT_ROWS, replace=False))
@@ -60,7 +60,7 @@ def detect(book: Portfolio, persistent: bool, tolerance: float = TOLERANCE) -> S
     component[rows] = scores[: len(rows)]
 
     u = stats.rankdata(np.column_stack([component[rows], loss[rows]]), axis=0) / (len(rows) + 1)
-    sample = Sample(u)
+    sample = RankPairs(u)
     pooled = fit_single(sample)
     mixture = fit_mixture(sample, pooled, persistent, tolerance)
 

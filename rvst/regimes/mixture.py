@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvst.regimes.t_copula import Sample, TCopula
+from rvst.regimes.t_copula import RankPairs, TCopula
 
 _MAX_STEPS = 500
 _FLOOR = 1e-12
@@ -34,7 +34,7 @@ class Mixture:
     log_likelihoods: np.ndarray
 
 
-def fit_single(sample: Sample) -> TCopula:
+def fit_single(sample: RankPairs) -> TCopula:
     """One t copula, by maximum likelihood."""
     first, second = sample.scores
     copula = sample.copula(2 * first @ second / max((sample.scores**2).sum(), _FLOOR), 6)
@@ -45,7 +45,7 @@ def fit_single(sample: Sample) -> TCopula:
     return copula
 
 
-def fit_mixture(sample: Sample, pooled: TCopula, persistent: bool, tolerance: float) -> Mixture:
+def fit_mixture(sample: RankPairs, pooled: TCopula, persistent: bool, tolerance: float) -> Mixture:
     """Two t copulas, by EM from the pooled rho and its negative.
 
     It stops when a step gains less than `tolerance` in log likelihood per row.

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import counted
-from rvst.display import as_html, as_text
+from rvst.text.display import as_html, as_text
+from rvst.text.names import counted
 
 POOLED = "pooled"
 

@@ -35,7 +35,7 @@ class TCopula:
         return float(1 / self.parameters[1])
 
 
-class Sample:
+class RankPairs:
     """Points of shape (n, 2) inside the unit square, to which t copulas are fitted."""
 
     def __init__(self, u: np.ndarray) -> None:

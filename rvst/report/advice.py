@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Iterator
+from typing import TYPE_CHECKING, Iterator
 
 import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of
-from rvst.data.wording import row_name
-from rvst.display import figure, plain
 from rvst.errors import Caution, InputError
-from rvst.report.findings import Finding, StressModel
+from rvst.report.findings import Finding
 from rvst.scenario.result import Scenario
+from rvst.text.display import figure, plain
+from rvst.text.names import row_name
+
+if TYPE_CHECKING:
+    from rvst import StressModel
 
 #: Two scenarios differ much when their gap is this share of the first one's length.
-MUCH = 0.25
+LARGE_GAP = 0.25
 #: Today is far from usual when the book's volatility is this many times more, or less.
 FAR = 1.4
 _AFRESH = "vine, selected afresh"
@@ -41,7 +44,7 @@ def on_benchmark(finding: Finding, book: Portfolio) -> Iterator[Caution]:
         return
     gap, factor = _distance(finding.answer, finding.benchmark, book)
     where = f"At {finding.target} the Student t's scenario"
-    if gap < MUCH:
+    if gap < LARGE_GAP:
         yield Caution(
             "benchmark-agrees", f"{where} is much the same: {gap:.0%} of its length away."
         )

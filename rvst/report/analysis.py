@@ -6,7 +6,7 @@ import platform
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import metadata
-from typing import Any, Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Callable, Iterator, Sequence
 
 import pandas as pd
 
@@ -16,16 +16,19 @@ from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, NoScenarioError, TooManyFailures, collected, warn
 from rvst.inference.checkpoint import digest
-from rvst.laws.width import VINE_ADVISED
+from rvst.limits import VINE_ADVISED
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice
-from rvst.report.findings import Finding, StressModel, answered, batches, bootstrapped, keywords
+from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
 from rvst.report.findings import beside, remarks, solve
 from rvst.report.request import Request
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 
-Fit = Callable[[Portfolio], StressModel]
+if TYPE_CHECKING:
+    from rvst import StressModel
+
+Fit = Callable[[Portfolio], "StressModel"]
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
 

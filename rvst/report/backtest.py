@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any, Sequence
+from typing import TYPE_CHECKING, Any, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,18 @@ import pandas as pd
 from rvst.data.history import History
 from rvst.data.output import write_atomically
 from rvst.data.portfolio import overlap_span
-from rvst.data.wording import counted, row_name
-from rvst.display import plain
 from rvst.inference.backtest_tables import SIGNIFICANCE, WHOLE
 from rvst.inference.checkpoint import digest
-from rvst.report import text, wording
+from rvst.report import text, sentences
 from rvst.report.analysis import versions
 from rvst.report.exports import as_csv, strict
 from rvst.report.folder import is_page, make_folder
 from rvst.report.tables import Table, from_columns
+from rvst.text.display import plain
+from rvst.text.names import counted, row_name
 
-#: The public result, which imports this module to print itself.
-Backtest = Any
+if TYPE_CHECKING:
+    from rvst import Backtest
 
 FORMAT, VERSION = "rvst-backtest", 1
 PAGE, DOCUMENT, DAYS = FILES = ("backtest.html", "backtest.json", "days.csv")
@@ -107,11 +107,11 @@ def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
         columns = [("Factor", [*map(plain, names), "Error"])]
         errors = np.nan, day["error"], day["formula_error"], day["gkk_error"]
         for title, move, error in zip(["Happened", "Forecast", "Formula", "gkk"], moves[k], errors):
-            cells = [wording.move(value, book, name) for value, name in zip(move[shown], names)]
+            cells = [sentences.move(value, book, name) for value, name in zip(move[shown], names)]
             columns.append((title, [*cells, "" if np.isnan(error) else f"{error:.2f}"]))
         title = (
-            f"{plain(row_name(large.index[k]))}: a loss of {wording.amount(day['loss'])}, against "
-            f"a threshold of {wording.amount(day['threshold'])}"
+            f"{plain(row_name(large.index[k]))}: a loss of {sentences.amount(day['loss'])}, "
+            f"against a threshold of {sentences.amount(day['threshold'])}"
         )
         cut = f" (the {len(shown)} factors that moved most)" * (len(shown) < len(unit))
         found.append((title + cut, from_columns(columns)))
@@ -165,7 +165,7 @@ def as_html(backtest: Backtest, command: str) -> str:
         "backtest.html",
         backtest=backtest,
         command=command,
-        data_line=wording.data_line(backtest.portfolio),
+        data_line=sentences.data_line(backtest.portfolio),
         verdicts=verdicts(backtest),
         years=years_table(backtest),
         large_losses=large_losses(backtest),

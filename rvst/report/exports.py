@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.history import History
-from rvst.data.wording import row_name
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
+from rvst.text.names import row_name
 
 FORMAT, VERSION = "rvst-analysis", 1
 _COLUMNS = (

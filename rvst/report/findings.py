@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Sequence
+from typing import TYPE_CHECKING, Any, Sequence
 
 from rvst.errors import Caution, InputError, NoScenarioError, collected
-from rvst.progress import progress
 from rvst.report.request import Request
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.result import Scenario
+from rvst.text.progress import progress
 
-#: The model imports this package to write its report, so here it is known by its public names.
-StressModel = Any
+if TYPE_CHECKING:
+    from rvst import StressModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

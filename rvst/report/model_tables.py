@@ -6,18 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from rvst.display import plain
 from rvst.inference.dependence import dependence_table
 from rvst.laws.margin import PARAMETERS
 from rvst.laws.vine import Edge
-from rvst.leading import MOST_LISTED, leading
+from rvst.limits import MOST_LISTED
 from rvst.plots.canvas import family_name
 from rvst.plots.inputs import vine_of
 from rvst.report.analysis import Analysis
 from rvst.report.exports import settings
 from rvst.report.findings import Finding
+from rvst.report.sentences import amount
 from rvst.report.tables import Table, from_columns
-from rvst.report.wording import amount
+from rvst.text.display import plain
+from rvst.text.leading import leading
 
 _PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in names)
 

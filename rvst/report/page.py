@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 
 from rvst import plots
-from rvst.leading import MOST_LISTED
-from rvst.progress import progress
-from rvst.report import model_tables, tables, wording
+from rvst.limits import MOST_LISTED
+from rvst.report import model_tables, tables, sentences
 from rvst.report.analysis import Analysis
 from rvst.report.figures import Image, image
 from rvst.report.findings import Finding, answered, remarks
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.text.progress import progress
 
 
 def rendered(template: str, **values: Any) -> str:
@@ -42,7 +42,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         analysis=analysis,
         book=analysis.book,
         command=command,
-        words=wording,
+        words=sentences,
         tables=tables,
         model_tables=model_tables,
         answered=answered,

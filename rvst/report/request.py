@@ -13,7 +13,7 @@ from rvst.errors import InputError, require_choice, require_count
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.maps.exact import LossFunction
 from rvst.scenario.arguments import DEFAULT_LEVEL, by_factor, checked_bounds, listed, number
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 
 
 @dataclass(frozen=True, kw_only=True)

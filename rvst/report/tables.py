@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import row_name
-from rvst.display import plain, signed
-from rvst.leading import Others, largest, leading, others
 from rvst.report.findings import Finding, answered
-from rvst.report.wording import amount, move, period, price, share
+from rvst.report.sentences import amount, move, period, price, share
 from rvst.scenario.result import GIVEN, Scenario, stated_error
+from rvst.text.display import plain, signed
+from rvst.text.leading import Others, largest, leading, others
+from rvst.text.names import row_name
 
 #: Rows of cells, the header first. Each row's first cell names it.
 Table = list[list[str]]

@@ -6,11 +6,11 @@ import textwrap
 from typing import Iterator, Sequence
 
 from rvst.data.portfolio import Portfolio
-from rvst.data.wording import counted
-from rvst.display import plain
-from rvst.report import tables, wording
+from rvst.report import tables, sentences
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
+from rvst.text.display import plain
+from rvst.text.names import counted
 
 _WIDTH = 100
 
@@ -22,7 +22,7 @@ def as_text(analysis: Analysis) -> str:
 
 def _blocks(analysis: Analysis) -> Iterator[str]:
     book = analysis.book
-    yield lines(wording.data_line(book), *book.notes, wording.constraints(analysis))
+    yield lines(sentences.data_line(book), *book.notes, sentences.constraints(analysis))
     if analysis.regimes is not None:
         yield lines(analysis.regimes.verdict)
     for group in tables.grouped(analysis.of_role("scenario"), "regime"):
@@ -35,13 +35,15 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
             yield heading + "\n" + table(tables.side_by_side(group, book))
     for group in tables.grouped(analysis.of_role("alternative"), "method"):
         heading = _heading(f"Alternatives for {group[0].method} at {group[0].target}")
-        yield f"{heading}\n{wording.optima(group)}"
+        yield f"{heading}\n{sentences.optima(group)}"
         yield table(tables.side_by_side(group, book))
     for finding in analysis.of_role("assessed"):
-        yield _heading("Your scenario") + "\n" + lines(wording.assessment(finding, book))
-        yield "\n".join([table(tables.detail(finding, book)), lines(wording.cut(finding))]).rstrip()
+        yield _heading("Your scenario") + "\n" + lines(sentences.assessment(finding, book))
+        yield "\n".join(
+            [table(tables.detail(finding, book)), lines(sentences.cut(finding))]
+        ).rstrip()
     if analysis.sample is not None:
-        yield _heading("Stressed sample") + "\n" + lines(wording.sample_line(analysis.sample))
+        yield _heading("Stressed sample") + "\n" + lines(sentences.sample_line(analysis.sample))
         yield table(tables.sample(analysis.sample, book))
     if analysis.ladder is not None:
         yield _heading("Ladder") + "\n" + table(tables.ladder(analysis.ladder, book))
@@ -52,16 +54,18 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
 def _threshold(group: Sequence[Finding], book: Portfolio) -> Iterator[str]:
     """The first method in full, any other that was bootstrapped too, and then all side by side."""
     found = answered(group)
-    heading = _heading(wording.title(group[0] if not found else found[0], book))
+    heading = _heading(sentences.title(group[0] if not found else found[0], book))
     if not found:
         yield heading
     else:
         first = found[0]
-        story = f"{wording.story(first, book)} {wording.cause(first)}"
-        yield heading + "\n" + lines(story, wording.breadth(first), wording.how_often(first, book))
+        story = f"{sentences.story(first, book)} {sentences.cause(first)}"
+        yield heading + "\n" + lines(
+            story, sentences.breadth(first), sentences.how_often(first, book)
+        )
         for finding in [first, *(other for other in found[1:] if other.replicates)]:
             yield table(tables.detail(finding, book)) + "\n" + lines(
-                wording.cut(finding), wording.basis(finding)
+                sentences.cut(finding), sentences.basis(finding)
             )
         days = [f"{day} (loss {loss})" for day, _, loss in tables.nearest(first, book)[1:4]]
         yield lines(f"Nearest in history: {', '.join(days)}.")

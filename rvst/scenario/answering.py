@@ -9,12 +9,12 @@ import pandas as pd
 
 from rvst.errors import Caution, NoScenarioError, warn
 from rvst.maps.doubts import misfit_warning
-from rvst.model import VINE_MAPS, Model
-from rvst.progress import progress
-from rvst.scenario.estimators import ESTIMATORS
-from rvst.scenario.evidence import scenario_from
+from rvst.model.model import VINE_MAPS, Model
+from rvst.scenario.evidence.assemble import scenario_from
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 from rvst.scenario.result import Scenario
+from rvst.text.progress import progress
 
 #: A question's best scenario with all its optima, or the reason that it has none.
 Outcome = tuple[Scenario, list[Answer]] | NoScenarioError

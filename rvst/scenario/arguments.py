@@ -8,13 +8,13 @@ from typing import Any, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data import wording
 from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.laws.settings import CHOICES
-from rvst.model import MAP_NAMES, Model
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.model.model import MAP_NAMES, Model
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Question, Threshold
+from rvst.text import names as spelling
 
 DEFAULT_LEVEL = 0.99
 SMALLEST_PROBABILITY = 1e-8
@@ -92,7 +92,7 @@ def by_factor(argument: str, given: Any, columns: pd.Index) -> dict[int, Any]:
     places, found = {name: j for j, name in enumerate(columns)}, {}
     for name, value in given.items():
         if name not in places:
-            known = wording.listed(columns)
+            known = spelling.listed(columns)
             raise InputError(
                 f"{argument} names {name!r}, which is not a factor. They are: {known}."
             )

@@ -9,14 +9,14 @@ import numpy as np
 
 from rvst.errors import Caution, InputError, NoScenarioError
 from rvst.laws.base import CLAMP
-from rvst.model import Model
+from rvst.model.model import Model
 from rvst.scenario.arguments import by_factor, number, question_for
-from rvst.scenario.climb import climb
-from rvst.scenario.evidence import scenario_from
-from rvst.scenario.problem import Mode, ModeBeyond, ModeShortOf
+from rvst.scenario.evidence.assemble import scenario_from
 from rvst.scenario.question import Answer, Threshold
 from rvst.scenario.result import Scenario
-from rvst.scenario.search import fast_search, ranked
+from rvst.search.climb import climb
+from rvst.search.global_search import fast_search, ranked
+from rvst.search.problem import Mode, ModeBeyond, ModeShortOf
 
 
 def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:

@@ -10,7 +10,7 @@ import numpy as np
 from rvst.errors import Caution, InputError
 from rvst.maps.base import LossMap
 from rvst.maps.exact import LossFunction, UserFunction
-from rvst.model import Model
+from rvst.model.model import Model
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Collection
 
 import pandas as pd
 
-from rvst.display import as_html, as_text, figure, interval_scope, name_list, period_name
 from rvst.errors import Caution
-from rvst.leading import cut_note, leading, others
+from rvst.text.display import as_html, as_text, figure, interval_scope, name_list, period_name
+from rvst.text.leading import cut_note, leading, others
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,7 +16,7 @@ from rvst.data.history import History
 from rvst.errors import Caution
 from rvst.laws.settings import IMPLIED, MARGINS, Settings
 from rvst.laws.vine_law import VineLaw
-from rvst.model import MAP_NAMES, Model, Parts
+from rvst.model.model import MAP_NAMES, Model, Parts
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import vine_to_json

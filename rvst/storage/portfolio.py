@@ -10,10 +10,10 @@ import pandas as pd
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.data.portfolio import CHANGES, Portfolio
-from rvst.data.wording import listed
 from rvst.errors import Caution
 from rvst.storage.document import Node
 from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
+from rvst.text.names import listed
 
 
 def portfolio_to_json(book: Portfolio) -> dict[str, Any]:

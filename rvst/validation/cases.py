@@ -17,9 +17,9 @@ from rvst.bridge.session import call
 from rvst.errors import Caution, InputError, NoScenarioError, warn
 from rvst.inference.resampling import block_rows, chosen_length, politis_white, uniforms
 from rvst.laws.vine import Edge, Vine
-from rvst.model import Model
+from rvst.model.model import Model
 from rvst.scenario.arguments import DEFAULT_LEVEL, question_for, threshold_for
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.storage.laws import margin_to_json, vine_to_json
 from rvst.validation import tolerances
 from rvst.validation.kit import Case, Quantity

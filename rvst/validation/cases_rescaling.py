@@ -9,7 +9,7 @@ import numpy as np
 from rvst.data.conditions import STRESSED
 from rvst.data.time_order import time_order
 from rvst.data.volatility import MEMORIES
-from rvst.model import Model
+from rvst.model.model import Model
 from rvst.validation import tolerances
 from rvst.validation.cases import spaced
 from rvst.validation.kit import Case, Quantity
@@ -18,16 +18,16 @@ from rvst.validation.tolerances import CLOSED_FORM, VOLUME
 
 def rescaling(model: Model) -> Iterator[Case]:
     """The loss map enters only by the steps' losses and the residuals, so it may be of any kind."""
-    book, observed, timeline = model.book, model.observed, model.timeline
+    book, observed, rescaling = model.book, model.observed, model.rescaling
     predict = model.plain_map.predict
     if book.steps is None:
-        steps, horizon = observed.values[np.argsort(timeline.ends)], 1
+        steps, horizon = observed.values[np.argsort(rescaling.ends)], 1
     else:
         x = book.steps.to_numpy()[time_order(book.steps.index)]
         steps, horizon = np.column_stack([x, predict(x)]), book.horizon or 1
     timing = {"steps": steps, "horizon": horizon}
 
-    places, forecast = spaced(len(steps) + 1, 25), timeline.forecast
+    places, forecast = spaced(len(steps) + 1, 25), rescaling.forecast
     yield Case(
         "forecast",
         {**timing, "places": places},
@@ -38,18 +38,18 @@ def rescaling(model: Model) -> Iterator[Case]:
         },
     )
 
-    timing.update(history=observed.values, ends=timeline.ends)
+    timing.update(history=observed.values, ends=rescaling.ends)
     yield Case(
         "volatility",
         timing,
         {
-            "volatility": tolerances.share(timeline.volatility.to_numpy(), CLOSED_FORM),
-            "stressed_place": tolerances.exact([timeline.place_of(STRESSED)]),
+            "volatility": tolerances.share(rescaling.volatility.to_numpy(), CLOSED_FORM),
+            "stressed_place": tolerances.exact([rescaling.place_of(STRESSED)]),
         },
     )
 
-    place = timeline.place_of(model.settings.conditions)
-    rescaled = timeline.history_at(place)
+    place = rescaling.place_of(model.settings.conditions)
+    rescaled = rescaling.history_at(place)
     moves = tolerances.move(rescaled.x, rescaled.median[:-1], rescaled.spread[:-1], CLOSED_FORM)
     residuals = rescaled.loss - predict(rescaled.x)
     given = {"residuals": observed.loss - predict(observed.x), "span": observed.span}

@@ -9,9 +9,9 @@ from typing import Any, Callable, Iterable, Mapping
 
 import numpy as np
 
-from rvst.data.wording import counted
 from rvst.errors import Caution, InputError, RvstError, require_choice, warn
 from rvst.storage.document import Node
+from rvst.text.names import counted
 from rvst.validation.kit import (
     ALL_STAGES,
     OPTIONAL_STAGES,

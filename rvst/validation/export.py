@@ -14,9 +14,9 @@ from rvst.bridge.session import call
 from rvst.data.conditions import ALL
 from rvst.errors import Caution, InputError, warn
 from rvst.laws.student_t import StudentT
-from rvst.model import Model
-from rvst.progress import progress
+from rvst.model.model import Model
 from rvst.storage.model_file import read_model
+from rvst.text.progress import progress
 from rvst.validation import cases
 from rvst.validation.cases_rescaling import rescaling
 from rvst.validation.cases_student_t import student_t
@@ -91,7 +91,7 @@ def _stages_for(model: Model) -> tuple[str, ...]:
     if "t" in laws:
         is_narrow["student_t"] = cast(StudentT, laws["t"]).structure is None
     if model.conditions is not None:
-        is_narrow["rescaling"] = model.timeline.forecast.shape.ndim == 3
+        is_narrow["rescaling"] = model.rescaling.forecast.shape.ndim == 3
     if wide := [stage for stage in is_narrow if not is_narrow[stage]]:
         text = (
             f"With {history.d:,} factors and {history.effective_rows:,.0f} periods, this model "

@@ -8,15 +8,15 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.api.fitting import settings_of
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.errors import RvstError, SetupError, collected, require_count
-from rvst.fitting import settings_of
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
-from rvst.model import Model, fitted
+from rvst.model.model import Model, fitted
 from rvst.scenario.arguments import question_for, threshold_for
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.validation.study_designs import Design
 
 METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto", "law=auto")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvst.api.fitting import fit
 from rvst.errors import RvstError, SetupError, require_choice, require_count
-from rvst.fitting import fit
 from rvst.inference.bootstrap import REFITS
 from rvst.inference.workers import Lost, Workers
 from rvst.validation.study import Sampling

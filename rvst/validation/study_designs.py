@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 
 from rvst import datasets
+from rvst.api.fitting import fit
 from rvst.data.history import History
-from rvst.fitting import fit
 from rvst.laws.base import Law
 from rvst.laws.settings import Settings
 from rvst.laws.vine_law import VineLaw

@@ -10,7 +10,7 @@ import pytest
 
 import rvst
 from rvst.inference.resampling import block_rows, uniforms
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.scenario.methods.estimators import ESTIMATORS
 
 ASK = dict(threshold=2.0, method="cm2", replicates=40, seed=3)
 pytestmark = pytest.mark.filterwarnings("ignore:.*replicates are too few")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from rvst.api.fitting import settings_of
 from rvst.bridge.session import Prepared, call
 from rvst.laws.margin import Margin
-from rvst.fitting import settings_of
 from rvst.laws.vine import FAMILIES, Edge, Vine, fit_vine
 from rvst.laws.vine_law import VineLaw
 

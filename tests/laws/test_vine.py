@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import rvst
+from rvst.api.fitting import settings_of
 from rvst.bridge.session import call
-from rvst.fitting import settings_of
 from rvst.laws.vine import Edge, Vine, fit_vine
 
 

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from rvst.regimes.detection import TOLERANCE
 from rvst.regimes.mixture import _chain_expectation, fit_mixture, fit_single
-from rvst.regimes.t_copula import Sample
+from rvst.regimes.t_copula import RankPairs
 
 
 def draw(n, rho, nu, rng):
@@ -21,7 +21,7 @@ def mixed(second, rng):
 
 
 def fitted(u, persistent):
-    sample = Sample(u)
+    sample = RankPairs(u)
     return fit_mixture(sample, fit_single(sample), persistent, TOLERANCE)
 
 
@@ -35,7 +35,7 @@ def test_density_and_score_are_the_t_copulas(rho, nu):
         joint = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=nu)
         return joint.logpdf(t) - stats.t.logpdf(t, nu).sum(axis=1)
 
-    copula = Sample(u).copula(rho, nu)
+    copula = RankPairs(u).copula(rho, nu)
     at = copula.parameters
     # The interpolation's error; SciPy 1.10's quantiles, good to 1e-8, limit the differences.
     assert copula.log_density == pytest.approx(exact(*at), abs=1e-5)
@@ -45,7 +45,7 @@ def test_density_and_score_are_the_t_copulas(rho, nu):
 
 def test_single_fit_reaches_the_maximum_of_a_wrong_model():
     rng = np.random.default_rng(0)
-    sample = Sample(mixed(rng.random(1000) < 0.1, rng))
+    sample = RankPairs(mixed(rng.random(1000) < 0.1, rng))
     best = optimize.minimize(
         lambda p: -sample.copula(*p).log_density.sum(), [0.5, 5], method="Nelder-Mead"
     )

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from rvst import datasets
-from rvst.errors import InputError, RvstWarning
-from rvst.fitting import fit
 from rvst import find_regimes
+from rvst.api.fitting import fit
+from rvst.errors import InputError, RvstWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 

@@ -13,12 +13,12 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import rvst
+from rvst.api.stress_model import analysis_of
 from rvst.cli.main import cli
 from rvst.report import exports
 from rvst.report.folder import write_report
 from rvst.report.request import Request
 from rvst.report.text import as_text
-from rvst.stress_model import analysis_of
 
 HOSTILE = [
     "<script>document.title='run'</script><img src=x>{{ 7*7 }}",

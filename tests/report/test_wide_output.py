@@ -11,8 +11,8 @@ from click.testing import CliRunner
 import rvst
 from benchmarks.factor_market import FactorMarket
 from rvst.cli.main import cli
-from rvst.leading import leading, others
 from rvst.plots.canvas import detached
+from rvst.text.leading import leading, others
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 

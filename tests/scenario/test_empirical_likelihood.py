@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from rvst.errors import InputError
-from rvst.scenario.empirical_likelihood import mean_interval
+from rvst.scenario.methods.empirical_likelihood import mean_interval
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999])

@@ -7,8 +7,8 @@ from scipy import optimize, stats
 
 import rvst
 from rvst.datasets import true_loss
-from rvst.scenario.estimators import ESTIMATORS
-from rvst.scenario.search import paper_search
+from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.search.global_search import paper_search
 
 # The exact laws leave only the search's error, and 1e-6 from standing a t in for the Gaussian.
 EXACT = dict(atol=2e-5)

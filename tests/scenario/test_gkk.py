@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from rvst.errors import NoScenarioError
-from rvst.scenario.empirical_likelihood import mean_interval
-from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
+from rvst.scenario.methods.empirical_likelihood import mean_interval
+from rvst.scenario.methods.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
 from rvst.validation import study_designs
 
 THRESHOLD, MODE = 3.33036, np.array([3.58330, 2.74017])

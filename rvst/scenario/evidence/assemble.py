@@ -11,11 +11,11 @@ from rvst.data.portfolio import Portfolio, periods_per_year
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.scoring import error_at, unexplained
-from rvst.model import Model
-from rvst.scenario import cautions
-from rvst.scenario.contributions import contributions
-from rvst.scenario.estimators import ESTIMATORS
-from rvst.scenario.given_loss import move_given_loss
+from rvst.model.model import Model
+from rvst.scenario.evidence import cautions
+from rvst.scenario.evidence.contributions import contributions
+from rvst.scenario.evidence.given_loss import move_given_loss
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 from rvst.scenario.result import GIVEN, Scenario
 

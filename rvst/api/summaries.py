@@ -10,7 +10,7 @@ import pandas as pd
 from rvst.inference.dependence import dependence_table
 from rvst.laws.choice import LAWS, gain, row_scores
 from rvst.laws.margin import PARAMETERS
-from rvst.model import Model
+from rvst.model.model import Model
 
 _TAIL_ROWS, _BODY_ROWS = 100, 200
 
@@ -59,8 +59,8 @@ def _laws(model: Model) -> pd.DataFrame:
 
 
 def _volatility(model: Model) -> pd.DataFrame:
-    volatility = model.timeline.volatility
-    chosen = np.arange(len(volatility)) + 1 == model.timeline.place_of(model.settings.conditions)
+    volatility = model.rescaling.volatility
+    chosen = np.arange(len(volatility)) + 1 == model.rescaling.place_of(model.settings.conditions)
     return volatility.to_frame().assign(ratio=volatility / volatility.median(), chosen=chosen)
 
 

@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rvst.data.checks import MIN_ROWS, checked
+from rvst.api.fitting import fit, settings_of
+from rvst.api.keywords import keywords_of
+from rvst.data.checks import checked
 from rvst.data.conditions import NAMES
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.time_order import time_order
-from rvst.display import as_html, as_text
 from rvst.errors import Caution, InputError, require_count, warn
-from rvst.fitting import fit, settings_of
 from rvst.inference.backtest import Windows
 from rvst.inference.backtest_tables import by_year, tables
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Workers
-from rvst.keywords import keywords_of
+from rvst.limits import MIN_ROWS
 from rvst.report import backtest as outputs
 from rvst.scenario.arguments import number
+from rvst.text.display import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

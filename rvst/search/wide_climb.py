@@ -15,8 +15,8 @@ from scipy import linalg, optimize
 from rvst.laws.base import Plane
 from rvst.laws.nearest import Nearest, furthest, nearest
 from rvst.laws.scatter import Metric
-from rvst.scenario.optimum import FEASIBLE, Optimum
-from rvst.scenario.problem import LargestLoss, Problem, Values
+from rvst.search.optimum import FEASIBLE, Optimum
+from rvst.search.problem import LargestLoss, Problem, Values
 
 _MOST_STEPS, _MOST_CUTS = 150, 12
 #: The steps that the curvature remembers, and those that a new point is compared with.

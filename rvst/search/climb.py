@@ -9,9 +9,9 @@ from typing import Any, Sequence
 import numpy as np
 from scipy import optimize
 
-from rvst.scenario.optimum import Optimum
-from rvst.scenario.problem import Problem, Values
-from rvst.scenario.wide_climb import wide_climb
+from rvst.search.optimum import Optimum
+from rvst.search.problem import Problem, Values
+from rvst.search.wide_climb import wide_climb
 
 #: A climb ends at a known optimum once it is this near: in the objective, and as a share of that
 #: optimum's distance from the centre. Its last digits would cost a third of its steps.

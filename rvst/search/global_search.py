@@ -10,13 +10,13 @@ import numpy as np
 
 from rvst.bridge.session import call
 from rvst.errors import NoScenarioError
-from rvst.laws.settings import VINE_LIMIT
-from rvst.progress import Tick, progress
-from rvst.scenario.climb import climb, ridges_at
-from rvst.scenario.optimum import Optimum
-from rvst.scenario.problem import Problem
-from rvst.scenario.starts import starting_points
-from rvst.scenario.wide_climb import smoothed
+from rvst.limits import VINE_LIMIT
+from rvst.search.climb import climb, ridges_at
+from rvst.search.optimum import Optimum
+from rvst.search.problem import Problem
+from rvst.search.starts import starting_points
+from rvst.search.wide_climb import smoothed
+from rvst.text.progress import Tick, progress
 
 #: Starts agree when their objectives are this close.
 AGREEMENT = 0.01

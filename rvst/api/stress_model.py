@@ -1,37 +1,289 @@
-"""The questions that a model answers. Each method checks its arguments and hands the work on."""
+"""The fitted model as users meet it. Each method checks its arguments and hands the work on."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.errors import Caution, InputError, require_count, warn
+from rvst.api.keywords import keywords_of
+from rvst.api.summaries import SUMMARIES
+from rvst.bridge.session import r_object
+from rvst.data.moves import moves_of, paired
+from rvst.data.portfolio import Portfolio
+from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.inference.bootstrap import DEFAULT_REFIT, bootstrap
 from rvst.inference.intervals import Bootstrap
 from rvst.inference.workers import Workers
-from rvst.keywords import keywords_of
+from rvst.laws.cross_check import CrossCheck, cross_check
+from rvst.laws.vine_law import copula_data
 from rvst.maps.exact import LossFunction
-from rvst.model_views import ModelViews
+from rvst.model.model import Model
+from rvst.model.updating import refitted, updated
+from rvst.report.analysis import Analysis, analyse
+from rvst.report.folder import check_request_outputs, is_page, make_folder, output_path
+from rvst.report.folder import write_report
+from rvst.report.request import Request, python_call
+from rvst.sampling.importance import stressed_sample
 from rvst.scenario import answering
 from rvst.scenario.arguments import question_for, questions_for, threshold_for, thresholds_for
 from rvst.scenario.assess import assess
-from rvst.scenario.estimators import METHODS
-from rvst.scenario.evidence import scenario_from
+from rvst.scenario.evidence.assemble import scenario_from
+from rvst.scenario.methods.estimators import METHODS
 from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
-from rvst.scenario.sampling import stressed_sample
+from rvst.storage.model_file import write_model
+from rvst.text.display import as_html, as_text, name_list
 
 Numbers = Sequence[float] | float | None
 Bounds = Mapping[Any, tuple[float | None, float | None]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelQuestions(ModelViews):
-    """The part of `StressModel` that finds scenarios."""
+class StressModel:
+    """A fitted model of the factors and the loss. `rvst.fit` and `rvst.load` make one.
+
+    It is immutable and picklable, holds no R object, and can be used from any thread.
+
+    Notes
+    -----
+    A model has three parts. The *history* is the rows, perhaps rescaled to one day's `conditions`.
+    The `law` is the factors' density :math:`f(x)`. A *loss map* :math:`g(x)` gives the loss from a
+    move: it is exact if the positions are known, and is otherwise fitted when first needed.
+
+    References
+    ----------
+    Zhou and Nolde. Reverse stress testing via multivariate modeling with vine copulas.
+
+    Examples
+    --------
+    >>> import rvst
+    >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+    >>> model
+    StressModel of 3,046 rows: the loss and CAD, GBP, AUD, HKD
+    Law: a Student t with 3.25 degrees of freedom.
+    >>> model.law, model.conditions, model.settings["selcrit"], model.warnings
+    ('t', 'all', 'aic', ())
+    """
+
+    _model: Model
+
+    @property
+    def _columns(self) -> pd.Index:
+        return self._model.book.factors.columns
+
+    @property
+    def portfolio(self) -> Portfolio:
+        """A copy of the data, as it happened."""
+        return deepcopy(self._model.book)
+
+    @property
+    def law(self) -> str:
+        """The law in use: "vine" or "t"."""
+        return self._model.chosen_law
+
+    @property
+    def conditions(self) -> str:
+        """The market that the model is for: "all", "today", "stressed", or a date as ISO text."""
+        return self._model.settings.conditions
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `fit`, with their defaults filled in."""
+        return asdict(self._model.settings)
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
+        """What `rvst.fit` warned of. Each is a string with a stable ``code``."""
+        return self._model.warnings
+
+    def threshold(self, level: float = 0.99) -> float:
+        """The loss that a level names, which is the value at risk.
+
+        Parameters
+        ----------
+        level : float
+            Above 0.5 and below 1.
+
+        Returns
+        -------
+        float
+            The `level` quantile of the history's losses, rescaled if the model has `conditions`.
+            Above :math:`1 - 1/n` it comes from the fitted tail.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> round(model.threshold(0.99), 4)
+        0.0322
+        """
+        return threshold_for(self._model, level, None).loss
+
+    def log_density(self, x: Any) -> pd.Series:
+        r"""The log density of the factors, :math:`\log f(x)`, under the model's law and conditions.
+
+        Parameters
+        ----------
+        x : DataFrame or array of shape (m, d), or one move
+            A DataFrame's columns are matched to the factors by name.
+
+        Returns
+        -------
+        Series of shape (m,)
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.log_density(model.portfolio.factors.head(2)).round(1).tolist()
+        [20.3, 16.6]
+        """
+        moves, index = moves_of(x, self._columns)
+        return pd.Series(self._model.law.log_density(moves), index, name="log_density")
+
+    def loss_cdf(self, loss: Any, x: Any) -> pd.Series:
+        r"""The loss's distribution function given a move, :math:`P(L \le \ell \mid X = x)`.
+
+        It comes from the regression vine, which a Student t model fits on first use.
+
+        Parameters
+        ----------
+        loss : float or array of shape (m,)
+            One loss, or one for each move.
+        x : DataFrame or array of shape (m, d), or one move
+            A DataFrame's columns are matched to the factors by name.
+
+        Returns
+        -------
+        Series of shape (m,)
+
+        References
+        ----------
+        Chang and Joe (2019). Prediction based on conditional distributions of vine copulas.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"))
+        >>> moves = model.portfolio.factors.head(2)
+        >>> model.loss_cdf(model.loss_quantile(0.9, moves), moves).round(3).tolist()
+        [0.9, 0.9]
+        """
+        values, moves, index = paired("loss", loss, x, self._columns)
+        return pd.Series(self._model.vine.loss_cdf(values, moves), index, name="loss_cdf")
+
+    def loss_quantile(self, p: Any, x: Any) -> pd.Series:
+        """The loss's quantile given a move: the inverse of `loss_cdf`.
+
+        Parameters
+        ----------
+        p : float or array of shape (m,)
+            Strictly between 0 and 1. The median, 0.5, is the loss map of "cm2".
+        x : DataFrame or array of shape (m, d), or one move
+            A DataFrame's columns are matched to the factors by name.
+
+        Returns
+        -------
+        Series of shape (m,)
+
+        References
+        ----------
+        Chang and Joe (2019). Prediction based on conditional distributions of vine copulas.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"))
+        >>> model.loss_quantile(0.5, model.portfolio.factors.head(2)).round(3).tolist()
+        [-0.008, -0.026]
+        """
+        values, moves, index = paired("p", p, x, self._columns)
+        if not ((values > 0) & (values < 1)).all():
+            raise InputError("p must lie strictly between 0 and 1, such as 0.5 for the median.")
+        quantiles = self._model.vine.loss_quantile(values, moves)
+        return pd.Series(quantiles, index, name="loss_quantile")
+
+    def summary(self, table: str = "margins") -> pd.DataFrame:
+        """One of the model's tables.
+
+        Parameters
+        ----------
+        table : {"margins", "dependence", "vine", "joint_vine", "quantiles", "laws", "volatility"}
+            - "margins": each variable's fitted family and parameters. `at_bound` marks parameters
+              that sit at a bound.
+            - "dependence": each factor's Kendall's tau and tail dependence with the loss.
+            - "vine", "joint_vine": the pair copulas of the regression vine, or of cm1's vine.
+            - "quantiles": the sorted rows beside the fitted quantiles, as `rvst.plots.qq` draws.
+            - "laws": each law's mean log density a row, less an allowance for its parameters, and
+              its `gain` over the law in use. A gain of two standard errors is clear.
+            - "volatility": the book's volatility, as forecast after each row.
+
+        Returns
+        -------
+        DataFrame
+
+        References
+        ----------
+        Vuong (1989). Likelihood ratio tests for model selection and non-nested hypotheses.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.summary("laws")["verdict"].to_dict()
+        {'vine': 'better', 't': 'in use'}
+        """
+        return SUMMARIES[require_choice("table", table, SUMMARIES)](self._model)
+
+    def cross_check(self) -> CrossCheck:
+        """Evaluate and refit the regression vine with VineCopula, a second R library.
+
+        Returns
+        -------
+        CrossCheck
+            It prints how far the libraries agree. `log_density` has each row's copula log density
+            by both, and `summary()` each pair copula's two estimates.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> model = rvst.fit(book.factors[["GBP", "AUD"]].tail(500), book.loss.tail(500))
+        >>> own, other = model.cross_check().log_density.median()
+        >>> abs(own - other) < 1e-5
+        True
+        """
+        model, names = self._model, pd.Index(self._model.history.names, tupleize_cols=False)
+        u = copula_data(model.history, model.settings, model.vine.margins)
+        return cross_check(model.vine.copula, pd.DataFrame(u, model.book.factors.index, names))
+
+    def to_r(self) -> Any:
+        """The model as R objects, for use with rvinecopulib or VineCopula.
+
+        Returns
+        -------
+        rpy2 list
+            `factor_vine` and `regression_vine` are `vinecop_dist` objects, with the variables in
+            the input's order and the loss last. Each of the `margins` has its `family`,
+            `parameters`, and functions `d`, `p` and `q`. The function `as_VineCopula` converts
+            either vine to an `RVineMatrix`.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"))
+        >>> from rpy2.robjects import globalenv, r
+        >>> globalenv["fitted"] = model.to_r()
+        >>> r("class(fitted$factor_vine)")[0]
+        'vinecop_dist'
+        """
+        return r_object(self._model.vine.exported(self._model.history.names))
 
     def _question(self, level: Any, threshold: Any, /, **options: Any) -> Question:
         return question_for(self._model, threshold_for(self._model, level, threshold), **options)
@@ -432,3 +684,159 @@ class ModelQuestions(ModelViews):
             workers=Workers(n_jobs, client),
             checkpoint=checkpoint,
         )
+
+    def update(self, factors: Any, loss: Any = None) -> StressModel:
+        """Estimate the model again on a newer history, keeping its law, structure and families.
+
+        A fresh `fit` selects all of those again, and its scenario can jump when a few rows change.
+        ``summary("laws")`` of the result says whether a fresh selection would fit clearly better.
+
+        Parameters
+        ----------
+        factors : DataFrame or array of shape (n, d), or Portfolio
+            The whole history, old rows and new, with this model's factors in any order.
+        loss : Series or array of shape (n,)
+            Left out when `factors` is a Portfolio.
+
+        Returns
+        -------
+        StressModel
+            It has this model's settings. Under ``conditions="today"``, today is its own last row.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> book = rvst.datasets.portfolio("A")
+        >>> old = rvst.fit(book.factors.iloc[:-10], book.loss.iloc[:-10], law="t")
+        >>> new = old.update(book)
+        >>> len(new.portfolio.loss) - len(old.portfolio.loss), new.law
+        (10, 't')
+        """
+        return StressModel(updated(self._model, factors, loss))
+
+    def report(
+        self,
+        path: str | os.PathLike,
+        level: Numbers = None,
+        *,
+        threshold: Numbers = None,
+        method: Sequence[str] | str | None = None,
+        loss_map: str | LossFunction | None = None,
+        search: str | None = None,
+        fix: Mapping[Any, float] | None = None,
+        bounds: Bounds | None = None,
+        seed: int = 0,
+        alternatives: bool = False,
+        assess: Mapping[Any, float] | None = None,
+        sample: int | None = None,
+        ladder: bool = False,
+        regimes: bool = False,
+        persistent: bool = False,
+        regime_threshold: str | None = None,
+        bootstrap: int | None = None,
+        refit: str = DEFAULT_REFIT,
+        block_length: float | None = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        checkpoint: str | os.PathLike | None = None,
+    ) -> Path:
+        """Write the HTML report that ``rvst run --out`` writes.
+
+        Parameters
+        ----------
+        path : path
+            A file whose name ends in .html; or a folder, which also gets the JSON and CSV files.
+        level, threshold : float or list of float
+            The losses to ask about; level 0.99 if neither is given.
+        method : str or list of str
+            Of "auto", "cm1", "cm2", "cm3" and "gkk", or "all". By default "auto" leads, and the
+            others are compared with it.
+        loss_map, search, fix, bounds, seed
+            As for `scenario`.
+        alternatives : bool
+            List the other local optima.
+        assess : dict, optional
+            A scenario of your own to judge, as for `assess`.
+        sample : int, optional
+            Draw so many moves beyond the first threshold.
+        ladder : bool
+            Add scenarios from level 0.9 to 0.999.
+        regimes, persistent : bool
+            Look for two regimes, as `find_regimes` does, and give each its scenarios.
+        regime_threshold : {"common", "own"}
+            Whether a level names the loss in all rows, the default, or in each regime's own.
+        bootstrap : int, optional
+            Add 95% intervals from so many replicates.
+        refit, block_length, n_jobs, client, checkpoint
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Path
+            Of the page.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.report("report.html", level=0.99, method="auto").name
+        'report.html'
+        """
+        given = {name: value for name, value in locals().items() if name not in ("self", "path")}
+        workers = {name: given.pop(name) for name in ("n_jobs", "client")}
+        request, place = Request.of(compare=method is None, **given), output_path(path)
+        check_request_outputs(place, request, [], [])
+        request.check(self._model.book)
+        make_folder(place.parent if is_page(place) else place)
+        analysis = analysis_of(self, request, **workers)
+        return write_report(analysis, place, [], python_call(self.report, given))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the model to one JSON file, which `rvst.load` opens.
+
+        The file holds the whole history of factors and losses: guard it as you would the data.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is written whole or not at all.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.save("model.json")
+        >>> rvst.load("model.json").law
+        't'
+        """
+        write_model(path, self._model)
+
+    def _headline(self) -> list[str]:
+        model = self._model
+        return [
+            f"StressModel of {len(model.history.values):,} rows: the loss and "
+            + name_list(self._columns),
+            model.law.description(),
+            *([] if model.conditions is None else [model.conditions.description()]),
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), None, self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), None, self.warnings)
+
+
+def analysis_of(
+    model: StressModel, request: Request, earlier: StressModel | None = None, **workers: Any
+) -> Analysis:
+    """Answer a whole request. `earlier` is the model that this one is an update of."""
+    core = model._model
+    return analyse(
+        model,
+        request,
+        fit=lambda book: StressModel(refitted(core, book)),
+        under_t=lambda: StressModel(core.with_law("t")),
+        earlier=earlier,
+        **workers,
+    )

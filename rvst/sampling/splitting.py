@@ -11,7 +11,7 @@ import numpy as np
 from rvst.errors import NoScenarioError
 from rvst.laws.base import Law
 from rvst.maps.base import LossMap
-from rvst.progress import progress
+from rvst.text.progress import progress
 
 _FEWEST, _SURVIVING, _MOST_STAGES = 500, 0.2, 15
 #: Copies are stepped until their scores keep this correlation with their parent's.

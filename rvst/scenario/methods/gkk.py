@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from rvst.data.wording import counted
 from rvst.errors import NoScenarioError
-from rvst.scenario.empirical_likelihood import mean_interval
+from rvst.scenario.methods.empirical_likelihood import mean_interval
+from rvst.text.names import counted
 
 MIN_EXCEEDANCES = 3
 #: With fewer periods beyond the threshold than this, the interval holds the truth too seldom.

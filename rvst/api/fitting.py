@@ -6,14 +6,14 @@ import datetime as dt
 import os
 from typing import Any, Hashable, Iterable, Mapping, Sequence
 
+from rvst.api.stress_model import StressModel
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.errors import require_choice
 from rvst.laws.choice import LAWS
 from rvst.laws.settings import Settings, settings_for
-from rvst.model import Model, fitted
+from rvst.model.model import Model, fitted
 from rvst.storage.model_file import read_model
-from rvst.stress_model import StressModel
 
 
 def fit(

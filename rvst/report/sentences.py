@@ -8,13 +8,14 @@ from typing import Any, Sequence
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio, periods_per_year
-from rvst.data.wording import counted, row_name
-from rvst.display import figure, interval_scope, kept_choices, period_name, plain, signed
 from rvst.laws.choice import LAWS
-from rvst.leading import MOST_LISTED, cut_note, leading
+from rvst.limits import MOST_LISTED
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
 from rvst.scenario.result import accuracy
+from rvst.text.display import figure, interval_scope, kept_choices, period_name, plain, signed
+from rvst.text.leading import cut_note, leading
+from rvst.text.names import counted, row_name
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
 

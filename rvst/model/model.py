@@ -9,7 +9,7 @@ from typing import Any, Mapping, Sequence, cast
 import numpy as np
 
 from rvst.data.checks import require_rows_per_variable
-from rvst.data.conditions import ALL, Conditions, Timeline
+from rvst.data.conditions import ALL, Conditions, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
@@ -19,9 +19,10 @@ from rvst.laws.choice import LAWS, SIMPLEST, Gain, gain, row_scores
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin, margin_of
 from rvst.laws.screening import screened_out
-from rvst.laws.settings import VINE_LIMIT, Settings
+from rvst.laws.settings import Settings
 from rvst.laws.vine_law import VineLaw
-from rvst.laws.width import VINE_ADVISED, too_wide_for_a_vine, unwise_vine
+from rvst.laws.width import too_wide_for_a_vine, unwise_vine
+from rvst.limits import MOST_REGRESSED, VINE_ADVISED, VINE_LIMIT
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.exact import ExactBook
@@ -31,8 +32,6 @@ from rvst.maps.vine import VineMean, VineMedian
 DEGREES = {"linear": 1, "quadratic": 2}
 VINE_MAPS = {"vine": VineMedian, "vine_mean": VineMean}
 MAP_NAMES = (*VINE_MAPS, *DEGREES, "smooth")
-#: With more factors than this, `auto` fits only the linear map, and says if the loss bends.
-MOST_CURVED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +74,8 @@ class Model:
             require_rows_per_variable(self.book)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The timeline is large, holds a function, and is soon made again."""
-        return {name: value for name, value in dict(vars(self)).items() if name != "timeline"}
+        """The rescaling is large, holds a function, and is soon made again."""
+        return {name: value for name, value in dict(vars(self)).items() if name != "rescaling"}
 
     def _require_room_for_a_vine(self) -> None:
         if self.observed.d > VINE_LIMIT:
@@ -135,11 +134,11 @@ class Model:
         """The rows rescaled to one day's market, unless the model is of all days."""
         if self.known.conditions is not None or self.settings.conditions == ALL:
             return self.known.conditions
-        return self.timeline.conditions(self.settings.conditions)
+        return self.rescaling.conditions(self.settings.conditions)
 
     @cached_property
-    def timeline(self) -> Timeline:
-        return Timeline(self.book, self.observed, lambda: self.plain_map.predict)
+    def rescaling(self) -> Rescaling:
+        return Rescaling(self.book, self.observed, lambda: self.plain_map.predict)
 
     @property
     def history(self) -> History:
@@ -263,7 +262,7 @@ class Model:
 
         The vine's is one only where the vine is the law, and was fitted to the rows as they were.
         """
-        if len(self._regressors) > MOST_CURVED:
+        if len(self._regressors) > MOST_REGRESSED:
             return Contest.among(self.loss_map("linear"))
         curved = [self.loss_map("quadratic"), self.loss_map("smooth")]
         curved = curved[::-1] if curved[0].is_costly else curved
@@ -286,7 +285,7 @@ def fitted(model: Model, of_the_data: Sequence[Caution]) -> Model:
     """The model with its law fitted, and each vine that its template has. It gives the cautions."""
     warn(*of_the_data)
     conditions = model.conditions
-    found = [] if conditions is None else list(model.timeline.cautions(conditions.name))
+    found = [] if conditions is None else list(model.rescaling.cautions(conditions.name))
     found += model.law.cautions(model.history) + model.loss_tail.cautions(model.history.names[-1])
     if VineLaw.name in model.template.laws:
         model.joint_vine if model.template.joint_vine else model.vine

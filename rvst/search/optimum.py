@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvst.scenario.problem import WORST, Problem, Values
+from rvst.search.problem import WORST, Problem, Values
 
 #: A slack this little below zero is rounding, and the answer is moved across afterwards.
 FEASIBLE = -2e-6

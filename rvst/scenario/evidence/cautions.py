@@ -7,13 +7,13 @@ from typing import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.wording import listed
 from rvst.errors import Caution
 from rvst.maps.base import LossMap
 from rvst.maps.doubts import bias_warning, misfit_warning, noise_warning, shape_warning
-from rvst.model import Model
-from rvst.scenario.estimators import ESTIMATORS
+from rvst.model.model import Model
+from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
+from rvst.text.names import listed
 
 
 def of_the_map(

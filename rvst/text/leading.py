@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-#: With more factors than this, only the leading ones are shown.
-MOST_LISTED = 30
+from rvst.limits import MOST_LISTED
+
 LEADING, PANELS, _MOST_GROUPS = 15, 10, 12
 
 

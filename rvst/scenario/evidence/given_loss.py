@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvst.maps.bends import MOST_COMBINED
+from rvst.limits import MOST_COMBINED
 from rvst.maps.noise import Noise
 from rvst.maps.scoring import unexplained
-from rvst.model import Model
-from rvst.scenario.climb import climb
-from rvst.scenario.problem import Problem, Values, unconstrained
+from rvst.model.model import Model
 from rvst.scenario.question import Question
+from rvst.search.climb import climb
+from rvst.search.problem import Problem, Values, unconstrained
 
 #: From this unexplained share of the loss's variance the two moves are worth telling apart.
-MATTERS = 0.1
+LEAST_UNEXPLAINED = 0.1
 _ALONG = np.linspace(0, 1.2, 25)
 
 
@@ -38,13 +38,13 @@ class ModeGivenLoss(Problem):
 def move_given_loss(model: Model, question: Question, optima: np.ndarray) -> np.ndarray | None:
     """None if too little is unexplained for it to differ from the first of the `optima`."""
     history, loss_map = model.history, question.map_for(model)
-    if not MATTERS <= unexplained(loss_map) < 1:
+    if not LEAST_UNEXPLAINED <= unexplained(loss_map) < 1:
         return None
     fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
     noise, box = Noise.of(history, history.loss - fitted), question.box_for(model)
     problem = ModeGivenLoss(history, model.law, loss_map, question.threshold.loss, *box, noise)
     starts = [_best_on_the_way(problem, optimum) for optimum in optima[:3]]
-    # On a wide book a climb is dear, and under the t the mode lies on that line or next to it.
+    # On a wide book a climb is slow, and under the t the mode lies on that line or next to it.
     if history.d > MOST_COMBINED:
         return starts[0]
     ends = [climb(problem, start, tolerance=1e-9) for start in starts]

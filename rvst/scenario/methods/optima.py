@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from rvst.data.wording import listed
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import CLAMP
 from rvst.maps.doubts import misfit_warning
-from rvst.scenario.optimum import FEASIBLE, Optimum
-from rvst.scenario.problem import LargestLoss, ModeBeyond, Problem
 from rvst.scenario.question import Answer, Question
-from rvst.scenario.search import far_apart, fast_search, paper_search, warm_search
+from rvst.search.global_search import far_apart, fast_search, paper_search, warm_search
+from rvst.search.optimum import FEASIBLE, Optimum
+from rvst.search.problem import LargestLoss, ModeBeyond, Problem
+from rvst.text.names import listed
 
 
 def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]:
     """The distinct optima, best first."""
     # On a wide book, climbs towards a threshold that the bounds rule out would take minutes.
-    dear = problem.history.is_wide and question.is_constrained and problem.closed_form() is None
-    if dear or (question.is_constrained and not isinstance(problem, ModeBeyond)):
+    is_slow = question.is_constrained and problem.history.is_wide and problem.closed_form() is None
+    if is_slow or (question.is_constrained and not isinstance(problem, ModeBeyond)):
         _require_reach(problem, question)
     if question.search == "paper":
         found = paper_search(problem, question.seed)

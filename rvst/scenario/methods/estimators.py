@@ -11,12 +11,12 @@ from scipy import special
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import Law
 from rvst.maps.vine import VineMedian
-from rvst.model import Model
-from rvst.scenario.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
-from rvst.scenario.optima import optima, optimum_near
-from rvst.scenario.problem import Mode, ModeBeyond, Problem, Values, unconstrained
+from rvst.model.model import Model
+from rvst.scenario.methods.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
+from rvst.scenario.methods.optima import optima, optimum_near
 from rvst.scenario.question import Answer, Question
-from rvst.scenario.search import FalsePeak
+from rvst.search.global_search import FalsePeak
+from rvst.search.problem import Mode, ModeBeyond, Problem, Values, unconstrained
 
 
 class Estimator:

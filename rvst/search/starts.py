@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rvst.maps.bends import MOST_COMBINED
-from rvst.scenario.problem import ModeBeyond, Problem
+from rvst.limits import MOST_COMBINED
+from rvst.search.problem import ModeBeyond, Problem
 
 _MOST_DAYS = 40
 #: A ray is tried at these multiples of its day, and then the gap is halved so many times.

@@ -12,9 +12,9 @@ from rvst.data.conditions import ALL
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
-from rvst.data.wording import listed
 from rvst.errors import Caution, InputError
-from rvst.model import Model, fitted
+from rvst.model.model import Model, fitted
+from rvst.text.names import listed
 
 #: What a row means. A model of other rows cannot stand in for this one.
 _MEANING = ("horizon", "changes", "absolute", "overlap")

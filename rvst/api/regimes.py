@@ -9,13 +9,13 @@ from typing import Any, Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from rvst.api.fitting import fit
+from rvst.api.keywords import keywords_of
+from rvst.api.stress_model import StressModel
 from rvst.data.checks import checked, require_rows_per_variable
 from rvst.errors import Caution, InputError, NoScenarioError, collected, warn
-from rvst.fitting import fit
-from rvst.keywords import keywords_of
 from rvst.regimes.detection import detect
 from rvst.regimes.split import POOLED, Split
-from rvst.stress_model import StressModel
 
 
 def find_regimes(factors: Any, loss: Any = None, *, persistent: bool = False) -> Regimes:

@@ -17,8 +17,8 @@ from scipy import linalg, special
 from rvst.errors import NoScenarioError
 from rvst.laws.base import Law
 from rvst.maps.base import LossMap
-from rvst.progress import progress
-from rvst.scenario.splitting import split_sample
+from rvst.sampling.splitting import split_sample
+from rvst.text.progress import progress
 
 _ADAPTATIONS = 4
 _MOST_DRAWS = 40

@@ -1,0 +1,1 @@
+"""A market joined to a book."""

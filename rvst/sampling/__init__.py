@@ -1,0 +1,1 @@
+"""Draws of the moves that lose a threshold or more, under a law and a loss map."""

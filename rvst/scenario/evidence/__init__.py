@@ -1,0 +1,1 @@
+"""What is said beside a scenario: why it loses, and how far to trust it."""

@@ -1,0 +1,1 @@
+"""How names, numbers, tables and progress are shown, in messages and in results."""
