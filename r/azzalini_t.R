@@ -52,9 +52,12 @@ azzalini_t_functions <- function(parameters, centres) {
     }
     list(log_pdf = log_pdf(z), log_cdf = as_log_cdf(tail, lower))
   }
-  usable <- pmin(below, above) > 1e-300
-  grid_log_cdf <- as_log_cdf(pmin(below, above), below < above)[usable]
-  quantile <- function(log_p) invert_cdf(at, log_p, sinh(knots[usable]) / stretch, grid_log_cdf)
+  far <- 31:100 # The heaviest tail has 1e-40 left there.
+  tails <- c(in_w(-rev(far)) / nu, pmin(below, above), in_w(far) / nu)
+  usable <- tails > 1e-300
+  grid <- sinh(c(-rev(far), knots, far))[usable] / stretch
+  grid_log_cdf <- as_log_cdf(tails, c(far > 0, below < above, far < 0))[usable]
+  quantile <- function(log_p) invert_cdf(at, log_p, grid, grid_log_cdf)
   numbers <- c(alpha, nu, legendre_rule$nodes, legendre_rule$weights, below, above)
   list(at = at, quantile = quantile, numbers = numbers)
 }

@@ -13,6 +13,7 @@ prepare_model <- function(margins, vine, regression) {
   library <- new.env()
   delayedAssign("factors", library_vine(edges, d), assign.env = library)
   delayedAssign("regression", library_vine(vine, d + 1), assign.env = library)
+  delayedAssign("turns", as.numeric(rev(array_places(edges, d)$order)), assign.env = library)
   list(
     margins = margins[seq_len(d)], loss_margin = if (regression) margins[[d + 1]],
     links = engine_links(edges, d), loss_links = engine_links(loss_edges, d, edges),
@@ -98,21 +99,34 @@ loss_quantile <- function(model, p, x, tick = no_tick) {
   })))
 }
 
-# Factor moves to independent standard normal scores, by the Rosenblatt transform, and back.
-to_scores <- function(model, x) {
-  need("rvinecopulib")
-  u <- copula_scale(model, x)
-  qnorm(clamped(if (ncol(u) > 1) rvinecopulib::rosenblatt(u, model$library$factors$vine) else u))
+# Factor moves to independent standard normal scores, by the Rosenblatt transform, and back. The
+# variables take their turns as in rvinecopulib. Where that holds probabilities 1e-10 from 0 and 1,
+# the engine holds them 1e-40 from there, which is a score of 13.3.
+to_scores <- function(model, x) engine_transform("to_scores", model, x, no_tick)
+
+from_scores <- function(model, z, tick = no_tick) engine_transform("from_scores", model, z, tick)
+
+engine_transform <- function(name, model, values, tick) {
+  d <- length(model$margins)
+  if (NCOL(values) != d || anyNA(values)) {
+    fail("rvst_input", "Each row needs a number for each of the ", d, " factors.")
+  }
+  for (rows in in_runs(nrow(values), 4 * ceiling(1e5 / (sum(model$links[, 3] > 0) + 5 * d)))) {
+    tick(length(rows))
+    some <- values[rows, , drop = FALSE]
+    values[rows, ] <- engine(name, some, model$margin_numbers, model$links, model$library$turns)
+  }
+  values
 }
 
-from_scores <- function(model, z, tick = no_tick) {
-  do.call(rbind, by_rows(model, nrow(z), tick, function(rows) {
-    u <- clamped(pnorm(z[rows, , drop = FALSE]))
-    if (ncol(u) > 1) {
-      u <- rvinecopulib::inverse_rosenblatt(u, model$library$factors$vine)
-    }
-    margin_quantiles(model, log(clamped(u)))
-  }))
+# The same by rvinecopulib and R's margins, which the engine is tested and timed against.
+library_from_scores <- function(model, z) {
+  need("rvinecopulib")
+  u <- clamped(pnorm(z))
+  if (ncol(u) > 1) {
+    u <- rvinecopulib::inverse_rosenblatt(u, model$library$factors$vine)
+  }
+  margin_quantiles(model, log(clamped(u)))
 }
 
 # For R users: each margin gains the functions d, p and q.

@@ -11,6 +11,7 @@
 #include "kendall.h"
 #include "margin.h"
 #include "pair_fit.h"
+#include "rosenblatt.h"
 #include "vine_pass.h"
 
 #define R_NO_REMAP
@@ -218,6 +219,41 @@ SEXP vine_values(SEXP log_u_, SEXP links, SEXP loss_links, SEXP log_p_) {
       for (int j = 0; j < log_u.columns; ++j) pass.set(j, load(log_u.column(j), i, n));
       store(pass.visit(), out.column(0), i, n);
       store(pass.loss_quantile(kWide(load(log_p, i, n))).value, out.column(1), i, n);
+    }
+  });
+}
+
+// These two are described in model.R.
+SEXP to_scores(SEXP x_, SEXP margins_, SEXP links, SEXP order) {
+  const int d = Rf_ncols(x_);
+  return filled(Rf_nrows(x_), d, [&](const Matrix& out) {
+    const Matrix x(x_);
+    const std::vector<Margin> margins = margins_in(margins_, d);
+    Rosenblatt vine(d, edges_in(links), one_each(order, d));
+    for (long i = 0, n = out.rows; i < n; i += kLanes) {
+      for (int j = 0; j < d; ++j) {
+        vine.marginal(j) = kWide(margins[j].at(load(x.column(j), i, n)).log_cdf);
+      }
+      vine.forward();
+      for (int j = 0; j < d; ++j) {
+        store(Student().quantile(vine.conditional(j)), out.column(j), i, n);
+      }
+    }
+  });
+}
+
+SEXP from_scores(SEXP z_, SEXP margins_, SEXP links, SEXP order) {
+  const int d = Rf_ncols(z_);
+  return filled(Rf_nrows(z_), d, [&](const Matrix& out) {
+    const Matrix z(z_);
+    const std::vector<Margin> margins = margins_in(margins_, d);
+    Rosenblatt vine(d, edges_in(links), one_each(order, d));
+    for (long i = 0, n = out.rows; i < n; i += kLanes) {
+      for (int j = 0; j < d; ++j) {
+        vine.conditional(j) = kWide(Student().log_cdf(load(z.column(j), i, n)));
+      }
+      vine.inverse();
+      for (int j = 0; j < d; ++j) store(margins[j].quantile(vine.marginal(j)), out.column(j), i, n);
     }
   });
 }

@@ -101,8 +101,8 @@ Mixed<U, P> joe_transform(int family, const U& lu, const U& lv, const P& theta, 
 // where eta = 1 - (1 - delta)^theta, for theta >= 1 and 0 < delta <= 1.
 template <bool H, class U, class P>
 Mixed<U, P> bb8(const U& lu, const U& lv, const P& theta, const P& delta) {
-  const auto rest = 1.0 - delta + 1e-30;
-  const auto p = theta * log1p(-delta * exp(lu)), q = theta * log1p(-delta * exp(lv));
+  const auto rest = 1.0 - delta + 1e-60;
+  const auto p = theta * complement(lu + log(delta)), q = theta * complement(lv + log(delta));
   const auto log_eta = complement(theta * log(rest));
   const auto a = complement(p), b = complement(q) - log_eta;
   const auto not_b = q + complement(-theta * log1p(-delta * expm1(lv) / rest)) - log_eta;

@@ -15,6 +15,23 @@ struct Edge {
   Copula copula;
 };
 
+// An independent edge would only copy its arguments, so its readers are sent to those. `moved` has
+// the new number of each slot.
+struct DependentEdges {
+  std::vector<Edge> edges;
+  std::vector<int> moved;
+
+  DependentEdges(int d, const std::vector<Edge>& all_edges) : moved(d) {
+    std::iota(moved.begin(), moved.end(), 0);
+    for (const Edge& e : all_edges) {
+      const int left = moved.at(e.left), right = moved.at(e.right), out = d + 2 * edges.size();
+      const bool copies = e.copula.family == kIndep;
+      if (!copies) edges.push_back({left, right, e.copula});
+      moved.push_back(copies ? left : out), moved.push_back(copies ? right : out + 1);
+    }
+  }
+};
+
 // A vine at `width` points at once: 1, or kLanes. What fills the lanes is then either several edges
 // of one family that do not depend on each other, or one edge at every point. Slot s of point i is
 // kept in cell s * width + i.
@@ -24,16 +41,7 @@ class VinePass {
   VinePass(int d, const std::vector<Edge>& edges, const std::vector<Edge>& loss, bool density,
            int width)
       : d_(d), width_(width), density_(density) {
-    // An independent edge would only copy its arguments, so its readers are sent to those.
-    std::vector<int> moved(d);
-    std::iota(moved.begin(), moved.end(), 0);
-    std::vector<Edge> kept;
-    for (const Edge& e : edges) {
-      const int left = moved.at(e.left), right = moved.at(e.right), out = d + 2 * kept.size();
-      const bool copies = e.copula.family == kIndep;
-      if (!copies) kept.push_back({left, right, e.copula});
-      moved.push_back(copies ? left : out), moved.push_back(copies ? right : out + 1);
-    }
+    const auto [kept, moved] = DependentEdges(d, edges);
     used_.resize(d + 2 * kept.size());
     for (const Edge& e : loss) {
       if (e.copula.family == kIndep) continue;
