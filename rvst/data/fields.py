@@ -8,11 +8,14 @@ from typing import Any, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from rvst.data.portfolio import CHANGES, Portfolio
+from rvst.data.holdings import COLUMNS, as_table, from_table
+from rvst.data.portfolio import CHANGES, Portfolio, each_grid, grids_by_factor
 from rvst.errors import InputError, require_choice, require_count
 from rvst.text.names import listed, row_name
 
 UNGROUPED = "other"
+MAX_POWER = 4
+_POWERS = f"whole powers from -{MAX_POWER} to {MAX_POWER}, other than zero"
 
 
 def with_checked_fields(book: Portfolio) -> Portfolio:
@@ -31,12 +34,14 @@ def with_checked_fields(book: Portfolio) -> Portfolio:
         raise InputError(f"notes must be a tuple of texts, not {book.notes!r}.")
     absolute = _places(_items(book.absolute), labels, "absolute")
     gammas, grids = _gammas(book.gammas, labels), _grids(book.grids, labels)
+    holdings = _holdings(book.holdings, labels, book.changes, absolute)
+    curved = any(part is not None for part in (gammas, grids, holdings))
     return replace(
         book,
         horizon=horizon,
         prices=_prices(book.prices, labels),
         changes=None if book.changes is None else require_choice("changes", book.changes, CHANGES),
-        exposures=_exposures(book.exposures, labels, curved=gammas is not None or bool(grids)),
+        exposures=_exposures(book.exposures, labels, curved),
         notes=notes,
         absolute=tuple(labels[np.sort(absolute)]),
         overlap=bool(book.overlap) and horizon != 1,
@@ -44,6 +49,7 @@ def with_checked_fields(book: Portfolio) -> Portfolio:
         gammas=gammas,
         grids=grids,
         groups=_groups(book.groups, labels),
+        holdings=holdings,
     )
 
 
@@ -142,13 +148,13 @@ def _gammas(given: Any, labels: pd.Index) -> pd.DataFrame | None:
     return pd.DataFrame(matrix, held, held) if matrix.any() else None
 
 
-def _grids(given: Any, labels: pd.Index) -> dict[Any, pd.Series] | None:
+def _grids(given: Any, labels: pd.Index) -> dict[Any, Any] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
         raise InputError("grids must be a dict that gives a factor's P&L as a Series by move.")
-    grids = {}
-    for j, grid in sorted(zip(_places(given, labels, "grids"), given.values())):
+    grids = []
+    for j, grid in each_grid(dict(sorted(zip(_places(given, labels, "grids"), given.values())))):
         field = f"The grid of {listed([labels[j]])}"
         if not isinstance(grid, pd.Series) or len(grid) < 2:
             raise InputError(f"{field} must be a Series of the P&L at two moves or more.")
@@ -156,8 +162,36 @@ def _grids(given: Any, labels: pd.Index) -> dict[Any, pd.Series] | None:
         order = np.argsort(moves)
         if not np.diff(moves[order]).all():
             raise InputError(f"{field} has the same move more than once.")
-        grids[labels[j]] = pd.Series(gains[order], pd.Index(moves[order], name="move"), name="pnl")
-    return grids or None
+        curve = pd.Series(gains[order], pd.Index(moves[order], name="move"), name="pnl")
+        grids.append((labels[j], curve))
+    return grids_by_factor(grids)
+
+
+def _holdings(
+    given: Any, labels: pd.Index, changes: str | None, absolute: np.ndarray
+) -> pd.DataFrame | None:
+    if given is None:
+        return None
+    if not isinstance(given, pd.DataFrame) or set(given.columns) != set(COLUMNS):
+        raise InputError(f"holdings must be a DataFrame with the columns {listed(COLUMNS)}.")
+    value, power, level = _floats(given[["value", "power", "level"]], "holdings").T
+    named = list(dict.fromkeys(given.factor))
+    place = dict(zip(named, _places(named, labels, "holdings")))
+    places = np.array([place[name] for name in given.factor], dtype=int)
+    in_ratios = ~np.isin(places, absolute) & (changes != "absolute")
+    rows = pd.DataFrame({"holding": given.holding.to_numpy(), "value": value, "place": places})
+    for faulty, need in (
+        ((power != power.round()) | (power == 0) | (abs(power) > MAX_POWER), _POWERS),
+        (level == 0, "a level other than zero"),
+        (in_ratios & (level != 1), "a level of 1, unless the factor changes by differences"),
+        (rows.duplicated(["holding", "place"]), "each factor once in a holding"),
+        (value != rows.groupby("holding").value.transform("first"), "one value for a holding"),
+    ):
+        for j in places[np.asarray(faulty)][:1]:
+            raise InputError(
+                f"holdings must have {need}. Correct the row of {listed([labels[j]])}."
+            )
+    return as_table(from_table(given.assign(value=value, power=power.astype(int), level=level)))
 
 
 def _groups(given: Any, labels: pd.Index) -> pd.Series | None:

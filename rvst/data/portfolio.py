@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ import pandas as pd
 from rvst.text.names import counted, listed, row_name
 
 CHANGES = ("relative", "log", "absolute")
+#: The fields of a Portfolio that make up its positions.
+POSITION_FIELDS = ("exposures", "gammas", "grids", "holdings", "groups")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,9 +52,13 @@ class Portfolio:
         A symmetric matrix G, over the factors that have a gamma. A move x gains x'Gx / 2 more.
     grids : dict of Series, optional
         For a factor, its P&L indexed by move, which adds to the gain. It is interpolated
-        smoothly, and continued in a straight line.
+        smoothly, and continued in a straight line. A tuple of Series gives several, which add.
     groups : Series, optional
         Each factor's sector, desk or currency, by which results on wide books are summed.
+    holdings : DataFrame, optional
+        What is revalued exactly and is not linear, such as a foreign share. A ``holding`` has a row
+        for each ``factor`` of its value, and gains ``value`` * (product of growth ** ``power`` - 1)
+        more. The growth is 1 + x, exp(x), or for differences 1 + x / ``level``.
 
     Examples
     --------
@@ -79,8 +85,9 @@ class Portfolio:
     overlap: bool = False
     steps: pd.DataFrame | None = None
     gammas: pd.DataFrame | None = None
-    grids: dict[Any, pd.Series] | None = None
+    grids: dict[Any, pd.Series | tuple[pd.Series, ...]] | None = None
     groups: pd.Series | None = None
+    holdings: pd.DataFrame | None = None
 
     def changes_of(self, factor: Any) -> str | None:
         """The kind of one factor's changes.
@@ -160,6 +167,23 @@ class Portfolio:
         title, *lines = [escape(line) for line in self._description()]
         items = "".join(f"<li>{line}</li>" for line in lines)
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
+
+
+def each_grid(grids: Mapping[Any, Any] | None) -> list[tuple[Any, pd.Series]]:
+    """Every grid with its factor, which may have several."""
+    return [
+        (factor, grid)
+        for factor, own in (grids or {}).items()
+        for grid in (own if isinstance(own, tuple) else (own,))
+    ]
+
+
+def grids_by_factor(grids: Iterable[tuple[Any, Any]]) -> dict[Any, Any] | None:
+    """The inverse of `each_grid`."""
+    found: dict[Any, tuple[Any, ...]] = {}
+    for factor, grid in grids:
+        found[factor] = (*found.get(factor, ()), grid)
+    return {factor: own if len(own) > 1 else own[0] for factor, own in found.items()} or None
 
 
 def overlap_span(book: Portfolio) -> int:

@@ -1,6 +1,6 @@
 """Files and frames in, tables and a Portfolio out."""
 
 from rvst.reading.loading import read_table
-from rvst.reading.portfolio import read_portfolio
+from rvst.reading.portfolio import positioned, read_portfolio
 
-__all__ = ["read_portfolio", "read_table"]
+__all__ = ["positioned", "read_portfolio", "read_table"]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
-from rvst.data.positions import Positions
+from rvst.data.positions import Positions, with_own_loss
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.reading.fields import FieldChoice
 from rvst.reading.loading import Source, load_table
@@ -181,6 +181,7 @@ def read_portfolio(
     parts: list[Any] = [*tables, *([holdings] if holdings else []), timeline]
     warnings = [*_sign_doubts(origin, column), *(text for part in parts for text in part.warnings)]
     notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
+    notes += [*holdings.notes, *holdings.warnings] if holdings else []  # as `positioned` expects
     notes += [_account(book, origin, column, other.source)]
     notes += [*(text for part in parts for text in part.notes), *warnings]
     book = replace(book, notes=tuple(dict.fromkeys(notes)))
@@ -189,6 +190,33 @@ def read_portfolio(
         with suppress(InputError):  # data that cannot be fitted can still be read, and mended
             warn(*checked(book)[1])
     return book
+
+
+def positioned(
+    book: Portfolio,
+    positions: str | os.PathLike | Mapping[Any, float] | pd.Series | pd.DataFrame,
+    position_columns: str | Mapping[str, str] | None = None,
+    *,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Portfolio:
+    """A checked portfolio's market, with these positions in place of any others, and their loss.
+
+    The arguments are those of `read_portfolio`.
+    """
+    columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
+    table = Table("The fitted market", book.factors.index, [], [], columns)
+    remedy = "To hold it, fit again with factors= (--factors) listing it."
+    dialect = Dialect(encoding, decimal, date_order)
+    holdings = read_holdings(positions, position_columns, table, dialect, remedy)
+    book = with_own_loss(holdings.placed_in(book))
+    # The notes on the earlier loss follow those on the files, and end in its account.
+    last = next((i for i, note in enumerate(book.notes) if note.startswith("The loss is ")), -1)
+    notes = [note for note in book.notes[: last + 1] if note.startswith("Read ")]
+    notes += [*holdings.notes, *holdings.warnings, _account(book, "positions", None, "")]
+    warn(*dict.fromkeys(holdings.warnings))
+    return replace(book, notes=tuple(dict.fromkeys([*notes, *book.notes[last + 1 :]])))
 
 
 def _book(
@@ -221,7 +249,9 @@ def _account(book: Portfolio, origin: str, column: Any, source: str) -> str:
         return f"The loss is {sign}column {column!r} of {source}."
     gammas = "" if book.gammas is None else " + gamma x change^2 / 2"
     grids = "" if book.grids is None else " + the P&L of its grid"
-    return f"The loss is -sum(exposure x change{gammas}{grids}), with each rate as it is quoted."
+    exact = "" if book.holdings is None else " + the change in each holding's value"
+    terms = f"exposure x change{gammas}{grids}{exact}"
+    return f"The loss is -sum({terms}), with each rate as it is quoted."
 
 
 def _sign_doubts(origin: str, column: Any) -> Iterator[Caution]:

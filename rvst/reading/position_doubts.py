@@ -41,7 +41,7 @@ def _unused_numbers(source: str, others: dict[str, Numerals]) -> Iterator[Cautio
 
 
 def _unsigned(source: str, others: dict[str, Numerals], rows: pd.DataFrame) -> Iterator[Caution]:
-    long = (rows.exposure > 0) | (rows.shares > 0)
+    long = (rows.exposure > 0) | (rows.value > 0) | (rows.shares > 0)
     for name, column in others.items():
         words = pd.Series([cell.lower() for cell in column.cells], dtype=object)
         short = words.isin(_SHORT) | (words == "s") & (set(words) <= _SIDES)
@@ -84,7 +84,7 @@ def _unknown_deltas(
 ) -> Iterator[Caution]:
     """R writes an empty cell as NA, but so does a pricer that failed."""
     only_gamma = rows.gamma.notna() & (rows.factor2 == "")
-    only_gamma &= rows.exposure.isna() & rows.shares.isna()
+    only_gamma &= rows.exposure.isna() & rows.value.isna() & rows.shares.isna()
     for name, column in amounts.items():
         spelled = np.array([any(map(str.isalpha, cell)) for cell in column.cells], dtype=bool)
         for i in np.flatnonzero(only_gamma & spelled)[:1]:

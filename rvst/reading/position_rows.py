@@ -27,7 +27,7 @@ from rvst.reading.table import Dialect, Table
 
 # The columns of the result, each with what stands in it where a row gives nothing.
 COLUMNS = dict.fromkeys(TEXTS, "") | dict.fromkeys(
-    ("exposure", "shares", "gamma", "move", "pnl"), np.nan
+    ("exposure", "value", "shares", "gamma", "move", "pnl"), np.nan
 )
 
 
@@ -65,14 +65,16 @@ def read_rows(
             continue
         j = roles[role]
         numerals[j].refuse_unsaved(f"Column {header[j]!r} of {grid.source}")
-        wanted = rows.exposure.isna() & rows.shares.isna() if role in AMOUNTS else True
+        wanted = (
+            rows[["exposure", "value", "shares"]].isna().all(axis=1) if role in AMOUNTS else True
+        )
         for i in np.flatnonzero(wanted & np.array([c[:1] == "#" for c in cells[j]], dtype=bool)):
             raise _no_number(grid, numerals[j], i, role)  # a failed formula is not an empty cell
         if not np.any(wanted & np.array([not is_missing(cell) for cell in cells[j]], dtype=bool)):
             del roles[role]
             continue
         values = _numbers(grid, header[j], numerals[j], role, decimal)
-        target = role if role in rows else "exposure"
+        target = role if role in rows else "value"
         rows[target] = np.where(wanted, values, rows[target])
     _refuse_incomplete(grid, rows, lines)
 
@@ -163,7 +165,8 @@ def _refuse_incomplete(grid: Grid, rows: pd.DataFrame, lines: list[int]) -> None
             "a move and a factor2, but a grid has one factor",
         ),
         (
-            rows[["exposure", "shares", "gamma", "pnl"]].isna().all(axis=1) & (rows.factor2 == ""),
+            rows[["exposure", "value", "shares", "gamma", "pnl"]].isna().all(axis=1)
+            & (rows.factor2 == ""),
             "no exposure",
         ),
     ):

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Mapping
 
 import numpy as np
 import pandas as pd
 
 from rvst.data.fields import UNGROUPED
+from rvst.data.holdings import Leg, as_table
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError
+from rvst.reading.grid import as_cell
 from rvst.reading.position_rows import COLUMNS, read_rows
 from rvst.reading.table import Dialect, Table
 from rvst.text.display import figure
@@ -37,7 +40,7 @@ class Holdings:
     @property
     def held(self) -> list[Any]:
         """The factors on which the loss depends."""
-        amounts = self.rows[["exposure", "shares", "gamma", "pnl"]]
+        amounts = self.rows[["exposure", "value", "shares", "gamma", "pnl"]]
         return _mentioned(self.rows[amounts.fillna(0).ne(0).any(axis=1)])
 
     def placed_in(self, book: Portfolio) -> Portfolio:
@@ -49,12 +52,23 @@ class Holdings:
             j=[place[name] for name in rows.factor], k=[place.get(n, -1) for n in rows.factor2]
         )
         self._warn_of_repeats(rows, labels)
-        exposures, shares = (
+        exposures, values, shares = (
             np.bincount(rows.j, rows[name].fillna(0), len(labels))
-            for name in ("exposure", "shares")
+            for name in ("exposure", "value", "shares")
         )
+        kinds = np.array([book.changes_of(name) for name in labels])
+        by_level = np.where(kinds == "absolute", values, shares) != 0
+        levels = np.where(by_level, np.nan if book.prices is None else book.prices, 1)
+        if (lacking := ~np.isfinite(levels) | (levels == 0)).any():
+            raise InputError(
+                f"The positions in {listed(labels[lacking], 8)} need the factors' levels. Give "
+                "prices (--prices, or prices= in Python), or give exposures instead."
+            )
         if shares.any():
-            exposures += shares * self._worth_of_a_share(book)
+            self.notes.append("Shares were valued at each factor's last level.")
+        worth = np.where(kinds == "absolute", values / levels + shares, values + shares * levels)
+        exposures += np.where(kinds == "log", 0, worth)
+        logs = [(worth[j], (Leg(labels[j], 1),)) for j in np.flatnonzero(kinds == "log")]
         grids = {
             labels[j]: self._grid(points, labels[j], book.changes_of(labels[j]))
             for j, points in rows[rows.move.notna()].groupby("j")
@@ -64,11 +78,12 @@ class Holdings:
             exposures=pd.Series(exposures, labels, name="exposure"),
             gammas=_gammas(rows[rows.gamma.fillna(0) != 0], labels),
             grids=grids or None,
+            holdings=as_table(logs),
             groups=self._groups(rows[rows.group != ""], labels),
         )
 
     def _warn_of_repeats(self, rows: pd.DataFrame, labels: pd.Index) -> None:
-        single = rows.j[rows[["exposure", "shares"]].fillna(0).ne(0).any(axis=1)]
+        single = rows.j[rows[["exposure", "value", "shares"]].fillna(0).ne(0).any(axis=1)]
         cross = np.sort(rows.loc[(rows.k >= 0) & rows.gamma.notna(), ["j", "k"]].to_numpy())
         points = rows.loc[rows.move.notna(), ["j", "move"]]
         pairs = cross[pd.DataFrame(cross).duplicated().to_numpy(dtype=bool)]
@@ -80,18 +95,6 @@ class Holdings:
             if names:
                 text = f"The positions name {what}{listed(names, most=8)} more than once"
                 self.warnings.append(Caution("repeated-position", f"{text}; they were added."))
-
-    def _worth_of_a_share(self, book: Portfolio) -> np.ndarray:
-        """The gain of one share per unit of change in each factor."""
-        if book.prices is None:
-            raise InputError(
-                "The positions are numbers of shares, which need the factors' levels. Give prices "
-                "(--prices, or prices= in Python), or give exposures or market values instead."
-            )
-        self.notes.append("Shares were valued at each factor's last level.")
-        return np.where(
-            [book.changes_of(name) == "absolute" for name in book.factors], 1, book.prices
-        )
 
     def _grid(self, points: pd.DataFrame, name: Any, changes: str | None) -> pd.Series:
         where = f"The grid of {listed([name])}"
@@ -137,7 +140,9 @@ class Holdings:
         return pd.Series(groups, labels, name="group")
 
 
-def read_holdings(positions: Any, columns: Any, table: Table, dialect: Dialect) -> Holdings:
+def read_holdings(
+    positions: Any, columns: Any, table: Table, dialect: Dialect, remedy: str = ""
+) -> Holdings:
     """Positions from a file, a frame or a mapping from factor to exposure."""
     if isinstance(positions, (Mapping, pd.Series)):
         if columns is not None:
@@ -146,11 +151,14 @@ def read_holdings(positions: Any, columns: Any, table: Table, dialect: Dialect) 
     else:
         holdings = Holdings(*read_rows(positions, columns, table, dialect))
 
+    dated = {as_cell(name): name for name in table.columns if isinstance(name, date)}
+
     def found(factor: Any) -> Any:
         try:
-            return table.find(factor)
+            return table.find(dated.get(factor, factor))
         except InputError as error:
-            raise InputError(f"The positions name the factor {factor!r}. {error}") from None
+            text = f"The positions name the factor {factor!r}. {error} {remedy}"
+            raise InputError(text.strip()) from None
 
     names = {"": "", **{factor: found(factor) for factor in holdings.named}}
     for role in ("factor", "factor2"):

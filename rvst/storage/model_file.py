@@ -1,7 +1,7 @@
 """A model as one JSON file, which docs/saved-models.md describes. Nothing here needs R.
 
-Version 2 only adds members. A file leaves out those that it has no use for, and one that needs none
-is written as version 1, which earlier releases and ports can open.
+Later versions only add members. A file leaves out those that it has no use for, and is written as
+the earliest version that holds it, so that earlier releases and ports can open it.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ from rvst.model.model import MAP_NAMES, Model, Parts
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import vine_to_json
-from rvst.storage.portfolio import LATER_FIELDS, portfolio_from_json, portfolio_to_json
+from rvst.storage.portfolio import portfolio_from_json, portfolio_to_json, portfolio_version
 
-MODEL_FILE = Format("rvst-model", 2, "an rvst model", "Use a file as model.save wrote it.")
+MODEL_FILE = Format("rvst-model", 3, "an rvst model", "Use a file as model.save wrote it.")
 #: The code of a warning that was saved without one.
 _UNCODED = "saved"
 _FIRST_MAPS = (None, "linear", "quadratic", "vine")
@@ -54,9 +54,9 @@ def write_model(path: str | os.PathLike, model: Model) -> None:
         **later,
         **book,
     }
-    is_later = later or book["portfolio"].keys() & LATER_FIELDS
-    is_later = is_later or parts.chosen_map not in _FIRST_MAPS
-    replace(MODEL_FILE, version=2 if is_later else 1).write(path, content)
+    is_later = later or parts.chosen_map not in _FIRST_MAPS
+    version = max(2 if is_later else 1, portfolio_version(model.book))
+    replace(MODEL_FILE, version=version).write(path, content)
 
 
 def read_model(path: str | os.PathLike) -> Model:

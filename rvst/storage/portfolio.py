@@ -8,17 +8,30 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.checks import checked
+from rvst.data.fields import MAX_POWER
 from rvst.data.history import History
-from rvst.data.portfolio import CHANGES, Portfolio
+from rvst.data.holdings import Leg, as_table, from_table
+from rvst.data.portfolio import CHANGES, Portfolio, each_grid, grids_by_factor
 from rvst.errors import Caution
 from rvst.storage.document import Node
 from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
 from rvst.text.names import listed
 
 
-def portfolio_to_json(book: Portfolio) -> dict[str, Any]:
+def portfolio_version(book: Portfolio) -> int:
+    """The earliest version of the format whose readers take this portfolio for what it is."""
+    if book.holdings is not None or len(each_grid(book.grids)) > len(book.grids or ()):
+        return 3
+    return 2 if _later_fields(book) else 1
+
+
+def _later_fields(book: Portfolio) -> dict[str, Any]:
     held = {name: getattr(book, name) for name in LATER_FIELDS}
-    used = {name: v for name, v in held.items() if isinstance(v, (pd.Series, pd.DataFrame)) or v}
+    return {name: v for name, v in held.items() if isinstance(v, (pd.Series, pd.DataFrame)) or v}
+
+
+def portfolio_to_json(book: Portfolio) -> dict[str, Any]:
+    used = _later_fields(book)
     return {
         "factors": index_to_json(book.factors.columns),
         "loss": label_to_json(book.loss.name),
@@ -100,11 +113,33 @@ def _frame_from_json(node: Node) -> pd.DataFrame:
 
 
 def _grids_to_json(grids: dict[Hashable, pd.Series]) -> list[dict[str, Any]]:
-    return [{"factor": label_to_json(k), "pnl": _series_to_json(v)} for k, v in grids.items()]
+    return [{"factor": label_to_json(k), "pnl": _series_to_json(v)} for k, v in each_grid(grids)]
 
 
-def _grids_from_json(node: Node) -> dict[Hashable, Any]:
-    return {label_from_json(g["factor"]): _series_from_json(g["pnl"]) for g in node.items()}
+def _grids_from_json(node: Node) -> dict[Hashable, Any] | None:
+    return grids_by_factor(
+        (label_from_json(grid["factor"]), _series_from_json(grid["pnl"])) for grid in node.items()
+    )
+
+
+def _holdings_to_json(holdings: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {
+            "value": value,
+            "legs": [{**leg._asdict(), "factor": label_to_json(leg.factor)} for leg in legs],
+        }
+        for value, legs in from_table(holdings)
+    ]
+
+
+def _holdings_from_json(node: Node) -> pd.DataFrame | None:
+    def leg(item: Node) -> Leg:
+        power = item["power"].whole(-MAX_POWER, MAX_POWER)
+        return Leg(label_from_json(item["factor"]), power, item["level"].number())
+
+    return as_table(
+        (item["value"].number(), tuple(map(leg, item["legs"].items()))) for item in node.items()
+    )
 
 
 def _groups_from_json(node: Node) -> pd.Series:
@@ -112,7 +147,7 @@ def _groups_from_json(node: Node) -> pd.Series:
     return pd.Series(texts, index_from_json(node["index"], len(texts)))
 
 
-#: The fields that version 2 added, with how each is written and read.
+#: The fields that versions 2 and 3 added, with how each is written and read.
 LATER_FIELDS: dict[str, tuple[Callable[[Any], Any], Callable[[Node], Any]]] = {
     "absolute": (
         lambda labels: list(map(label_to_json, labels)),
@@ -126,4 +161,5 @@ LATER_FIELDS: dict[str, tuple[Callable[[Any], Any], Callable[[Node], Any]]] = {
         lambda groups: {"index": index_to_json(groups.index), "values": groups.tolist()},
         _groups_from_json,
     ),
+    "holdings": (_holdings_to_json, _holdings_from_json),
 }

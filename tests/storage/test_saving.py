@@ -142,7 +142,7 @@ def test_loading_does_not_start_r():
         (b"\x80\x04\x95pickle", "is not an rvst model"),
         (b"[1, 2]", "is not an rvst model"),
         (b'{"format": "rvst-reference", "version": 1}', "is not an rvst model"),
-        (b'{"format": "rvst-model", "version": 3}', "is from a newer rvst.*version 3.*Upgrade"),
+        (b'{"format": "rvst-model", "version": 9}', "is from a newer rvst.*version 9.*Upgrade"),
         (b'{"format": "rvst-model", "version": "1"}', "is damaged: version must be a whole"),
         (b'{"format": "rvst-model", "version": 1}', "is damaged: factors is missing"),
     ],

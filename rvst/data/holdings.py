@@ -1,0 +1,140 @@
+"""Holdings whose value is a product of levels, such as a share's price and a rate of exchange.
+
+A holding gains value * (product of growth ** power - 1) over its legs. A leg's growth is 1 + x for
+relative changes, exp(x) for log changes, and 1 + x / level for differences.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Iterable, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rvst.data.portfolio import Portfolio
+
+COLUMNS = ["holding", "value", "factor", "power", "level"]
+#: Below this growth, a negative power goes on along its tangent, so that a search meets no pole.
+LEAST_GROWTH = 1e-3
+_LARGEST_EXPONENT = 50.0  # so that products of exponentials stay finite
+
+
+class Leg(NamedTuple):
+    """`level` is 1 unless the factor changes by differences."""
+
+    factor: Any
+    power: int
+    level: float = 1.0
+
+
+Holding = tuple[float, tuple[Leg, ...]]
+
+
+def as_table(holdings: Iterable[Holding]) -> pd.DataFrame | None:
+    """The form of `Portfolio.holdings`, in which holdings of the same legs are one."""
+    values: dict[frozenset[Leg], float] = {}
+    orders: dict[frozenset[Leg], tuple[Leg, ...]] = {}
+    for value, legs in holdings:
+        orders.setdefault(key := frozenset(legs), legs)
+        values[key] = values.get(key, 0.0) + value
+    kept = [key for key, value in values.items() if value]
+    rows = [(i, values[key], *leg) for i, key in enumerate(kept) for leg in orders[key]]
+    if not rows:
+        return None
+    table = pd.DataFrame(np.array(rows, dtype=[(name, object) for name in COLUMNS]))
+    return table.astype({"holding": int, "value": float, "power": int, "level": float})
+
+
+def from_table(table: pd.DataFrame | None) -> list[Holding]:
+    found: dict[Any, Holding] = {}
+    for name, value, *leg in () if table is None else zip(*(table[c].tolist() for c in COLUMNS)):
+        found[name] = value, (*found.get(name, (value, ()))[1], Leg(*leg))
+    return list(found.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """h holdings over d factors, each padded to k legs with powers of zero.
+
+    `values` has shape (h,), and the other arrays (k, h).
+    """
+
+    values: np.ndarray
+    places: np.ndarray
+    powers: np.ndarray
+    levels: np.ndarray
+    is_log: np.ndarray
+    d: int
+
+    @classmethod
+    def of(cls, holdings: list[Holding], book: Portfolio) -> Products:
+        labels, absolute = book.factors.columns, set(book.absolute)
+        place = {label: j for j, label in enumerate(labels)}
+        is_log = np.array([book.changes == "log" and label not in absolute for label in labels])
+        shape = max(len(legs) for _, legs in holdings), len(holdings)
+        places, powers, levels = np.zeros(shape, dtype=int), np.zeros(shape), np.ones(shape)
+        for i, (_, legs) in enumerate(holdings):
+            for k, leg in enumerate(legs):
+                places[k, i], powers[k, i], levels[k, i] = place[leg.factor], leg.power, leg.level
+        values = np.array([value for value, _ in holdings])
+        return cls(values, places, powers, levels, is_log[places], len(labels))
+
+    @property
+    def held(self) -> np.ndarray:
+        return self.places[self.powers != 0]
+
+    def gains(self, x: np.ndarray) -> np.ndarray:
+        """Each holding's gain, of shape (m, h)."""
+        total = np.zeros((len(x), 1))
+        for k in range(len(self.places)):
+            rise = self._leg(x, k)[0]
+            total = total + rise + total * rise
+        return total * self.values
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """The gradient of the whole gain, of shape (m, d)."""
+        rises, slopes = zip(*(self._leg(x, k) for k in range(len(self.places))))
+        return self._by_factor(slopes, rises, 1.0)
+
+    def gains_by_factor(self, x: np.ndarray) -> np.ndarray:
+        """Of shape (m, d). A term that is a product of several rises is shared evenly among them.
+
+        Leg j's part is then rise_j times the mean, over t from 0 to 1, of the product of the
+        others' 1 + t rise. That is a polynomial, so Gauss's rule is exact.
+        """
+        rises = [self._leg(x, k)[0] for k in range(len(self.places))]
+        nodes, weights = np.polynomial.legendre.leggauss((len(rises) + 1) // 2)
+        parts = [w / 2 * self._by_factor(rises, rises, (t + 1) / 2) for t, w in zip(nodes, weights)]
+        return np.sum(parts, axis=0)
+
+    def _by_factor(self, own: Any, rises: Any, t: float) -> np.ndarray:
+        """Each leg's `own`, times the value and the other legs' 1 + t rise, summed by factor."""
+        total = np.zeros((len(own[0]), self.d))
+        for k, part in enumerate(own):
+            for rise in (*rises[:k], *rises[k + 1 :]):
+                part = part * (1 + t * rise)
+            total += (self._values_by_factor[k] @ part.T).T
+        return total
+
+    @cached_property
+    def _values_by_factor(self) -> list[sparse.csr_matrix]:
+        each, shape = np.arange(len(self.values)), (self.d, len(self.values))
+        return [sparse.csr_matrix((self.values, (places, each)), shape) for places in self.places]
+
+    def _leg(self, x: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """growth ** power - 1 for each holding's leg `k`, and its slope in the factor."""
+        power, level, is_log = self.powers[k], self.levels[k], self.is_log[k]
+        rise = x[:, self.places[k]] / level * (power != 0)
+        slope = np.tile(power / level, (len(x), 1))
+        if is_log.any():
+            rise[:, is_log] = np.expm1(np.minimum((rise * power)[:, is_log], _LARGEST_EXPONENT))
+            slope[:, is_log] *= 1 + rise[:, is_log]
+        if (bent := ~is_log & (power != 0) & (power != 1)).any():
+            growth, p = 1 + rise[:, bent], power[bent]
+            safe = np.where(p < 0, np.maximum(growth, LEAST_GROWTH), growth)
+            rise[:, bent] = safe**p - 1 + p * safe ** (p - 1) * (growth - safe)
+            slope[:, bent] *= safe ** (p - 1)
+        return rise, slope
