@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from typing import Any, Callable, Collection, Generator, Sequence
 
 import joblib
-import threadpoolctl
 from joblib.externals import loky
 
 from rvst.errors import InputError, RvstError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
+from rvst.inference.threads import one_thread
 from rvst.text.progress import no_progress, progress
 
 Task = Callable[[int], Any]
@@ -110,14 +110,9 @@ def _unpacked(packed: bytes) -> Task:
     return pickle.loads(packed)
 
 
-@functools.lru_cache(maxsize=1)
-def _thread_pools() -> Any:
-    return threadpoolctl.ThreadpoolController()
-
-
 def _quietly(task: Task, k: int) -> Any:
-    """One BLAS thread everywhere, since sums split among threads round differently."""
-    with _thread_pools().limit(limits=1), no_progress(), collected():
+    """One BLAS thread everywhere: more would contend, and would round sums differently."""
+    with one_thread(), no_progress(), collected():
         return task(k)
 
 
