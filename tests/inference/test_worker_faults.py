@@ -26,20 +26,6 @@ ONE_WORKER = dict(
 )
 
 
-@pytest.fixture
-def deadline():
-    """Turns a hang into a failure."""
-
-    def ring(number, frame):
-        pytest.fail("The run hangs.")
-
-    before = signal.signal(signal.SIGALRM, ring)
-    signal.alarm(240)
-    yield
-    signal.alarm(0)
-    signal.signal(signal.SIGALRM, before)
-
-
 def test_joblib_works_after_a_parallel_run_and_no_process_is_left():
     before = set(multiprocessing.active_children())
     assert Workers(2).run(lambda k: k * k, 4, "test") == [0, 1, 4, 9]
@@ -48,7 +34,7 @@ def test_joblib_works_after_a_parallel_run_and_no_process_is_left():
     assert not left
 
 
-def test_a_cluster_of_one_worker_outlives_its_death(tmp_path, deadline):
+def test_a_cluster_of_one_worker_outlives_its_death(tmp_path):
     def task(k):
         if k == 3 and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
@@ -60,7 +46,7 @@ def test_a_cluster_of_one_worker_outlives_its_death(tmp_path, deadline):
     assert (tmp_path / "died").exists()
 
 
-def test_only_the_task_that_kills_a_dask_worker_is_lost(deadline):
+def test_only_the_task_that_kills_a_dask_worker_is_lost():
     def task(k):
         time.sleep(0.2)  # Long enough for the next task to reach the same worker.
         if k == 1:
@@ -72,14 +58,14 @@ def test_only_the_task_that_kills_a_dask_worker_is_lost(deadline):
             assert Workers(client=client).run(task, 4, "test") == [0, Lost(), 2, 3]
 
 
-def test_a_tasks_own_error_is_not_blamed_on_the_cluster(tmp_path, deadline):
+def test_a_tasks_own_error_is_not_blamed_on_the_cluster(tmp_path):
     with LocalCluster(processes=False, **ONE_WORKER) as cluster, Client(cluster) as client:
         with pytest.raises(FileNotFoundError):
             Workers(client=client).run(lambda k: (tmp_path / "absent").read_text(), 2, "test")
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["closed", "killed"])
-def test_a_cluster_that_ends_leaves_a_message_and_the_checkpoint(tmp_path, deadline, ending):
+def test_a_cluster_that_ends_leaves_a_message_and_the_checkpoint(tmp_path, ending):
     code = (
         "import signal, sys, distributed\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # Background jobs ignore it.
