@@ -7,7 +7,9 @@ import warnings
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Iterable, Iterator
+from typing import Any, Callable, Iterable, Iterator, TypeVar
+
+Result = TypeVar("Result")
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 _collector: ContextVar[list[Caution] | None] = ContextVar("collector", default=None)
@@ -59,6 +61,20 @@ class NoScenarioError(RvstError):
 
 class TooManyFailures(RvstError):
     """So many bootstrap replicates failed that an interval would mislead."""
+
+
+class Refusal(str):
+    """In place of an answer: the reason that there is none."""
+
+
+def attempt(work: Callable[[], Result], *refusals: type[Exception]) -> Result | Refusal:
+    """The answer, or the reason for an error of these kinds. A broken set-up is never excused."""
+    try:
+        return work()
+    except SetupError:
+        raise
+    except refusals as error:
+        return Refusal(error)
 
 
 class Caution(str):

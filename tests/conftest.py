@@ -15,7 +15,7 @@ from rvst.data.history import History
 from rvst.laws.margin import Margin
 from rvst.laws.vine import Edge, Vine
 from rvst.laws.vine_law import VineLaw
-from rvst.model.model import Model, Parts
+from rvst.model.model import Model
 
 SCALE = np.array([[1.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 1.0]])
 WEIGHTS = np.array([0.7, 0.3, -0.4])
@@ -98,10 +98,10 @@ def elliptical():
             )
             edges.append(Edge(first, second, tuple(given), family, 0, parameters))
         history, vine = History.of(book), Vine(4, tuple(edges))
-        known = Parts(
-            laws={"vine": VineLaw(margins, vine)}, joint_vine=VineLaw(margins, vine, False)
-        )
-        return rvst.StressModel(Model(book, history, settings_of(history.names), known=known))
+        model = Model.of(book, settings_of(history.names))
+        model.market.laws["vine"] = VineLaw(margins, vine)
+        model.fits.joint_vine = VineLaw(margins, vine, False)
+        return rvst.StressModel(model)
 
     return SimpleNamespace(
         book=_elliptical_book,

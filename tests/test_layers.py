@@ -66,4 +66,7 @@ def test_the_search_knows_no_particular_law():
     known = {
         b for a, b in EDGES if layer(a) in ("search", "sampling", "scenario") and layer(b) == "laws"
     }
-    assert known <= {f"rvst.laws.{name}" for name in ("base", "settings", "scatter", "nearest")}
+    assert known <= {
+        f"rvst.laws.{name}"
+        for name in ("base", "settings", "scatter", "nearest", "width", "choice")
+    }

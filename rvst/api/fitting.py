@@ -8,11 +8,10 @@ from typing import Any, Hashable, Iterable, Mapping, Sequence
 
 from rvst.api.stress_model import StressModel
 from rvst.data.checks import checked
-from rvst.data.history import History
 from rvst.errors import require_choice
 from rvst.laws.choice import LAWS
 from rvst.laws.settings import Settings, settings_for
-from rvst.model.model import Model, fitted
+from rvst.model.model import fitted
 from rvst.storage.model_file import read_model
 
 
@@ -123,9 +122,8 @@ def fit(
     """
     options = {name: value for name, value in locals().items() if name not in ("factors", "loss")}
     book, warnings = checked(factors, loss)
-    history = History.of(book)
-    model = Model(book, history, settings_of(history.names, **options))
-    return StressModel(fitted(model, warnings))
+    settings = settings_of((*book.factors.columns, book.loss.name), **options)
+    return StressModel(fitted(book, settings, warnings))
 
 
 def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:

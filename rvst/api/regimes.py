@@ -13,7 +13,8 @@ from rvst.api.fitting import fit
 from rvst.api.keywords import keywords_of
 from rvst.api.stress_model import StressModel
 from rvst.data.checks import checked, require_rows_per_variable
-from rvst.errors import Caution, InputError, NoScenarioError, collected, warn
+from rvst.data.history import History
+from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, collected, warn
 from rvst.regimes.detection import detect
 from rvst.regimes.split import POOLED, Split
 
@@ -163,10 +164,11 @@ class Regimes(Split):
     def _model(self, label: int, options: Mapping[str, Any]) -> StressModel | str:
         """The regime's model, or the reason that it has none. A bad option is still an error."""
         part = self.part(label)
-        try:
-            require_rows_per_variable(checked(part)[0])
-        except InputError as error:
-            return f"Regime {label} cannot be fitted. {error}"
+        refusal = attempt(
+            lambda: require_rows_per_variable(History.of(checked(part)[0])), InputError
+        )
+        if refusal:
+            return f"Regime {label} cannot be fitted. {refusal}"
         return _in_regime(label, partial(fit, part, **options))
 
     def _check_models(self, models: Mapping[Any, StressModel]) -> None:
@@ -194,11 +196,11 @@ def _scenarios(
         reason = model
         if not isinstance(model, str):
             target = {"thresholds": threshold} if common else {"levels": asked["level"].iloc[0]}
-            try:
-                tables.append(_in_regime(label, partial(model.compare, **target, **options)))
+            work = partial(_in_regime, label, partial(model.compare, **target, **options))
+            if not isinstance(found := attempt(work, InputError, NoScenarioError), Refusal):
+                tables.append(found)
                 continue
-            except (InputError, NoScenarioError) as error:
-                reason = f"Regime {label} has no scenario: {error}"
+            reason = f"Regime {label} has no scenario: {found}"
         warn(Caution("no-answer", str(reason)))
         blank = asked.assign(**dict.fromkeys(asked.columns, np.nan)).assign(note=reason)
         if not common:

@@ -75,17 +75,17 @@ class StressModel:
 
     @property
     def _columns(self) -> pd.Index:
-        return self._model.book.factors.columns
+        return self._model.portfolio.factors.columns
 
     @property
     def portfolio(self) -> Portfolio:
         """A copy of the data, as it happened."""
-        return deepcopy(self._model.book)
+        return deepcopy(self._model.portfolio)
 
     @property
     def law(self) -> str:
         """The law in use: "vine" or "t"."""
-        return self._model.chosen_law
+        return self._model.market.chosen_law
 
     @property
     def conditions(self) -> str:
@@ -261,7 +261,7 @@ class StressModel:
         """
         model, names = self._model, pd.Index(self._model.history.names, tupleize_cols=False)
         u = copula_data(model.history, model.settings, model.vine.margins)
-        return cross_check(model.vine.copula, pd.DataFrame(u, model.book.factors.index, names))
+        return cross_check(model.vine.copula, pd.DataFrame(u, model.portfolio.factors.index, names))
 
     def to_r(self) -> Any:
         """The model as R objects, for use with rvinecopulib or VineCopula.
@@ -786,7 +786,7 @@ class StressModel:
         workers = {name: given.pop(name) for name in ("n_jobs", "client")}
         request, place = Request.of(compare=method is None, **given), output_path(path)
         check_request_outputs(place, request, [], [])
-        request.check(self._model.book)
+        request.check(self._model.portfolio)
         make_folder(place.parent if is_page(place) else place)
         analysis = analysis_of(self, request, **workers)
         return write_report(analysis, place, [], python_call(self.report, given))

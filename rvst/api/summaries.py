@@ -42,14 +42,17 @@ def _quantiles(model: Model) -> pd.DataFrame:
 
 def _laws(model: Model) -> pd.DataFrame:
     """Each law against the one in use; for an update, that law selected afresh too."""
-    history, used = model.history, model.chosen_law
-    scored = {name: (model.law_named(name), model.law_scores(name)) for name in model.rival_laws}
+    history, used = model.history, model.market.chosen_law
+    scored = {
+        name: (model.market.law_named(name), model.market.law_scores(name))
+        for name in model.market.rival_laws
+    }
     if model.is_update and model.has_vine_law:
         fresh = LAWS[used].fit(history, model.settings, model.screened, None)
         scored[f"{used}, selected afresh"] = fresh, row_scores(fresh, history)
     rows = []
     for name, (law, scores) in scored.items():
-        ahead = gain(scores, model.law_scores(used), history.span)
+        ahead = gain(scores, model.market.law_scores(used), history.span)
         verdict = "better" if ahead.is_clear else "worse" if ahead.is_clear_loss else "no clear gap"
         rows.append(
             [scores.mean(), law.parameter_count, *ahead, "in use" if name == used else verdict]
@@ -59,14 +62,16 @@ def _laws(model: Model) -> pd.DataFrame:
 
 
 def _volatility(model: Model) -> pd.DataFrame:
-    volatility = model.rescaling.volatility
-    chosen = np.arange(len(volatility)) + 1 == model.rescaling.place_of(model.settings.conditions)
+    volatility = model.book.rescaling.volatility
+    chosen = np.arange(len(volatility)) + 1 == model.book.rescaling.place_of(
+        model.settings.conditions
+    )
     return volatility.to_frame().assign(ratio=volatility / volatility.median(), chosen=chosen)
 
 
 SUMMARIES: dict[str, Callable[[Model], pd.DataFrame]] = {
     "margins": _margins,
-    "dependence": lambda model: dependence_table(model.book.factors, model.book.loss),
+    "dependence": lambda model: dependence_table(model.portfolio.factors, model.portfolio.loss),
     "vine": lambda model: model.vine.copula.table(model.history.distinct_names),
     "joint_vine": lambda model: model.joint_vine.copula.table(model.history.distinct_names),
     "quantiles": _quantiles,

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.fields import with_checked_fields
+from rvst.data.history import History
 from rvst.data.mistakes import likely_mistakes
-from rvst.data.portfolio import Portfolio, effective_rows
+from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.errors import Caution, InputError
 from rvst.limits import MAX_FACTORS, MAX_ROWS, MIN_ROWS, ROWS_PER_VARIABLE
 from rvst.text.names import column_name, counted, listed, row_name
@@ -68,27 +69,25 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
         loss=pd.Series(values[:, -1].copy(), index, name=name),
     )
     book = with_checked_fields(book)
-    _require_rows(book, MIN_ROWS, f"a model needs at least {MIN_ROWS}. Use a longer history.")
+    reason = f"a model needs at least {MIN_ROWS}. Use a longer history."
+    _require_rows(len(book.loss), overlap_span(book), MIN_ROWS, reason)
     return book, likely_mistakes(book)
 
 
-def require_rows_per_variable(book: Portfolio) -> None:
+def require_rows_per_variable(history: History) -> None:
     """Refuse a history too short for a model with a parameter for each pair of variables."""
-    d = book.factors.shape[1]
-    needed = ROWS_PER_VARIABLE * (d + 1)
-    _require_rows(
-        book,
-        needed,
-        f"{counted(d, 'factor')} and the loss need at least {needed:,} ({ROWS_PER_VARIABLE} for "
-        "each variable). Use a longer history or fewer factors. With known positions, law='t' "
-        "and the default method and loss map need fewer rows.",
+    needed = ROWS_PER_VARIABLE * (history.d + 1)
+    reason = (
+        f"{counted(history.d, 'factor')} and the loss need at least {needed:,} "
+        f"({ROWS_PER_VARIABLE} for each variable). Use a longer history or fewer factors. With "
+        "known positions, law='t' and the default method and loss map need fewer rows."
     )
+    _require_rows(len(history.values), history.span, needed, reason)
 
 
-def _require_rows(book: Portfolio, needed: int, reason: str) -> None:
-    rows = effective_rows(book)
-    if rows < needed:
-        found = f"{rows:,} periods that do not overlap" if book.overlap else f"{rows:,}"
+def _require_rows(rows: int, span: int, needed: int, reason: str) -> None:
+    if (periods := -(-rows // span)) < needed:
+        found = f"{periods:,}" + " periods that do not overlap" * (span > 1)
         raise InputError(f"Too few rows: {found}, where {reason}")
 
 

@@ -49,7 +49,7 @@ def conditions_name(value: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """The rescaled rows, for the period that follows the row called `after`.
+    """The market as it was forecast for the period that follows the row called `after`.
 
     `ratio` is the book's forecast volatility for that period over its median forecast.
     """
@@ -57,10 +57,6 @@ class Conditions:
     name: str
     after: str
     ratio: float
-    history: History
-
-    def rows(self, numbers: np.ndarray) -> Conditions:
-        return replace(self, history=self.history.rows(numbers))
 
     def description(self) -> str:
         day = {TODAY: "today's, ", STRESSED: "stressed, "}.get(self.name, "")
@@ -179,13 +175,11 @@ class Rescaling:
         loss = self.loss_map()(x) + (residuals * sizes[place] / sizes[self.starts])[rows]
         return replace(self.observed, values=np.column_stack([x, loss]))
 
-    def conditions(self, name: str) -> Conditions:
+    def conditions(self, name: str, place: int) -> Conditions:
         """`name` is not `ALL`."""
-        place, volatility = self.place_of(name), self.volatility
+        volatility = self.volatility
         ratio = float(volatility.iloc[place - 1] / volatility.median())
-        return Conditions(
-            name, row_name(volatility.index[place - 1]), ratio, self.history_at(place)
-        )
+        return Conditions(name, row_name(volatility.index[place - 1]), ratio)
 
     def place_of(self, name: str) -> int:
         """Where the conditions of this name hold. For `ALL`, which has none, today's."""
@@ -208,7 +202,7 @@ class Rescaling:
             )
         return int(dates.searchsorted(asked, "right"))
 
-    def cautions(self, name: str) -> Iterator[Caution]:
+    def cautions(self, conditions: Conditions) -> Iterator[Caution]:
         """About factors whose calm may be no guide to their risk."""
         x, labels = self._steps.to_numpy(), self._steps.columns
         moved = np.cumsum(np.vstack([np.zeros(x.shape[1]), x != 0]), axis=0)
@@ -222,7 +216,7 @@ class Rescaling:
                 "those dates or that factor, or use conditions='all'.",
             )
         sizes = self.forecast.deviations
-        ratios = sizes[self.place_of(name)] / np.sqrt((sizes**2).mean(axis=0))
+        ratios = sizes[self.place_of(conditions.name)] / np.sqrt((sizes**2).mean(axis=0))
         if (calm := (ratios < _PEGGED * np.median(ratios)) & ~stale).any():
             yield Caution(
                 "pegged-factor",

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import stats
 
 from rvst.data.checks import checked
-from rvst.data.conditions import TODAY, Conditions, Rescaling
+from rvst.data.conditions import TODAY, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.positions import Positions
-from rvst.errors import NoScenarioError, RvstError, SetupError
+from rvst.errors import NoScenarioError, RvstError, attempt
 from rvst.inference.checkpoint import digest
 from rvst.laws.settings import Settings
 from rvst.limits import ROWS_PER_VARIABLE
@@ -81,16 +81,14 @@ class Windows:
         return replace(book, factors=factors, loss=book.loss.iloc[start:stop], steps=steps)
 
     def __call__(self, k: int) -> dict[str, Any] | str:
+        return attempt(lambda: self._forecasts(k), RvstError, np.linalg.LinAlgError)
+
+    def _forecasts(self, k: int) -> dict[str, Any]:
         start, tested = k * self.step, self.tested(k)
-        try:
-            known = checked(self._rows(start, start + self.window))[0]
-            model = Model(known, History.of(known), replace(self.settings, cores=1))
-            window = _Window(model, self._rows(start, tested.stop), self.level)
-            return window.forecasts(slice(tested.start - start, None))
-        except SetupError:
-            raise
-        except (RvstError, np.linalg.LinAlgError) as error:
-            return str(error)
+        known = checked(self._rows(start, start + self.window))[0]
+        model = Model.of(known, replace(self.settings, cores=1))
+        window = _Window(model, self._rows(start, tested.stop), self.level)
+        return window.forecasts(slice(tested.start - start, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +125,7 @@ class _Window:
         thresholds = [np.quantile(self._known_before(row).loss, self.level) for row in rows]
         large = rows[loss[tested] > np.quantile(observed.loss, self.level)]
         return {
-            "law": self.model.chosen_law,
+            "law": self.model.market.chosen_law,
             "threshold": np.array(thresholds).tolist(),
             "log_density": log_density.tolist(),
             "normal_log_density": _normal_log_density(observed.x, x[tested]).tolist(),
@@ -140,7 +138,7 @@ class _Window:
         model, loss = self.model, float(self._history.loss[row])
         found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
         if self._rescaling is not None:
-            model = model.under(Conditions(TODAY, "", np.nan, self._known_before(row)))
+            model = model.on_rows(self._known_before(row), model.conditions)
         for source, method in ("forecast", "auto"), ("gkk", "gkk"):
             question = question_for(model, Threshold(loss, None, np.nan, np.nan), method=method)
             try:

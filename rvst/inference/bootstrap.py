@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.errors import Caution, InputError, RvstError, SetupError, TooManyFailures
-from rvst.errors import require_choice, require_count, warn
+from rvst.errors import Caution, InputError, RvstError, TooManyFailures
+from rvst.errors import attempt, require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
 from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
 from rvst.inference.resampling import block_rows, chosen_length, uniforms
@@ -43,17 +44,15 @@ class Replicates:
         return self.model.resampled(rows, keep_choices=self.refit == "parameters")
 
     def __call__(self, k: int) -> list[list[float] | str]:
-        model = self.refitted(k)
-        results: list[list[float] | str] = []
-        for question, starts in zip(self.questions, self.starts):
-            try:
-                shocks = ESTIMATORS[question.method].repeated(model, question, starts)
-                results.append(shocks.tolist())
-            except SetupError:
-                raise
-            except (RvstError, np.linalg.LinAlgError) as error:
-                results.append(str(error))
-        return results
+        refitted = cache(partial(self.refitted, k))
+
+        def shocks(question: Question, starts: np.ndarray) -> list[float]:
+            return ESTIMATORS[question.method].repeated(refitted(), question, starts).tolist()
+
+        return [
+            attempt(partial(shocks, *asked), RvstError, np.linalg.LinAlgError)
+            for asked in zip(self.questions, self.starts)
+        ]
 
 
 def starts_from(found: Sequence[Answer]) -> np.ndarray:
@@ -103,7 +102,7 @@ def bootstrap(
     notes += [Caution("failed-replicates", text) for text in reports]
     notes += too_few_replicates(count, 0.95)
     warn(*notes)
-    tables = [_tables(model.book.factors.columns, column) for column in zip(*results)]
+    tables = [_tables(model.portfolio.factors.columns, column) for column in zip(*results)]
     return bootstrap_result(
         asked,
         scenarios,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from rvst.data.checks import require_rows_per_variable
 from rvst.data.history import History
-from rvst.errors import Caution
+from rvst.errors import Caution, InputError
 from rvst.laws.settings import Settings
 from rvst.limits import VINE_ADVISED, VINE_LIMIT
 
@@ -11,11 +12,13 @@ from rvst.limits import VINE_ADVISED, VINE_LIMIT
 _SECONDS = {"fast": 1e-6, "library": 1.7e-4}
 
 
-def too_wide_for_a_vine(d: int) -> str:
-    return (
-        f"A vine takes at most {VINE_LIMIT} factors, and this book has {d:,}. Use law='t', the "
-        "default at this width, with the method 'auto' or 'gkk'."
-    )
+def require_room_for_a_vine(history: History) -> None:
+    if history.d > VINE_LIMIT:
+        raise InputError(
+            f"A vine takes at most {VINE_LIMIT} factors, and this book has {history.d:,}. Use "
+            "law='t', the default at this width, with the method 'auto' or 'gkk'."
+        )
+    require_rows_per_variable(history)
 
 
 def unwise_vine(history: History, settings: Settings) -> list[Caution]:

@@ -7,6 +7,7 @@ picked by the factors alone, so noise in the loss cannot count against the true 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import reduce
 from typing import Any, Sequence
 
 import numpy as np
@@ -29,19 +30,21 @@ class Contest:
 
     @classmethod
     def among(cls, simplest: LossMap, *others: LossMap) -> Contest:
-        """Each in turn challenges the best so far. A costly one needs some shape left to find."""
-        best, tried, held_out = simplest, [simplest], [simplest]
-        for each in others:
-            if each.is_costly and not best.leaves_shape:
-                continue
-            tried.append(each)
-            if not each.is_slow or _wins_in_sample(each, best):
-                held_out.append(each)
-                rows = _large_by([each, best])
-                lead = _lead(each.held_out[rows], best, rows)
-                credible = lead > _LIKELY and best.leaves_shape and unexplained(each) < _MOSTLY
-                best = each if credible or lead > _CERTAIN else best
-        return cls(best, tried, held_out)
+        """Each in turn challenges the best so far."""
+        return reduce(cls.challenged_by, others, cls(simplest, [simplest], [simplest]))
+
+    def challenged_by(self, rival: LossMap) -> Contest:
+        """A costly rival is tried only if the best so far leaves some shape to find."""
+        best, tried = self.chosen, [*self.tried, rival]
+        if rival.is_costly and not best.leaves_shape:
+            return self
+        if rival.is_slow and not _wins_in_sample(rival, best):
+            return Contest(best, tried, self.held_out)
+        rows = _large_by([rival, best])
+        lead = _lead(rival.held_out[rows], best, rows)
+        credible = lead > _LIKELY and best.leaves_shape and unexplained(rival) < _MOSTLY
+        winner = rival if credible or lead > _CERTAIN else best
+        return Contest(winner, tried, [*self.held_out, rival])
 
     def using(self, loss_map: LossMap) -> Contest:
         """With a map that was chosen otherwise, as by a model that an earlier release saved."""

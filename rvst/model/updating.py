@@ -9,7 +9,6 @@ import numpy as np
 
 from rvst.data.checks import checked
 from rvst.data.conditions import ALL
-from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
@@ -26,13 +25,13 @@ _OTHER_UNITS = 20
 def refitted(earlier: Model, rows: Portfolio) -> Model:
     """With everything selected afresh."""
     book, cautions = checked(rows)
-    return fitted(Model(book, History.of(book), earlier.settings), cautions)
+    return fitted(book, earlier.settings, cautions)
 
 
 def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     """See `StressModel.update`. The loss map is chosen again, since the book may have changed."""
     book, cautions = checked(factors, loss)
-    columns = earlier.book.factors.columns
+    columns = earlier.portfolio.factors.columns
     lacking, extra = columns.difference(
         book.factors.columns, sort=False
     ), book.factors.columns.difference(columns, sort=False)
@@ -45,10 +44,12 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
         )
     steps = None if book.steps is None else book.steps[columns]
     book = replace(book, factors=book.factors[columns], steps=steps)
-    book = checked(book if isinstance(factors, Portfolio) else _described_as(book, earlier.book))[0]
-    template = replace(earlier.parts, chosen_map=None, smooth_map=None)
-    model = Model(book, History.of(book), earlier.settings, template=template, is_update=True)
-    return fitted(model, [*cautions, *_changes_of_meaning(earlier, book)])
+    book = checked(
+        book if isinstance(factors, Portfolio) else _described_as(book, earlier.portfolio)
+    )[0]
+    kept = replace(earlier.choices, loss_map=None, smooth_map=None)
+    model = fitted(book, earlier.settings, [*cautions, *_changes_of_meaning(earlier, book)], kept)
+    return replace(model, is_update=True)
 
 
 def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
@@ -63,7 +64,7 @@ def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
 
 
 def _changes_of_meaning(model: Model, book: Portfolio) -> list[Caution]:
-    earlier = model.book
+    earlier = model.portfolio
     found = [
         f"{name} was {before!r} and is {now!r}"
         for name in _MEANING

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Sequence
 
-from rvst.errors import Caution, InputError, NoScenarioError, collected
+from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, collected
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.result import Scenario
@@ -96,24 +95,21 @@ def keywords(question: Finding, request: Request) -> dict[str, Any]:
 
 
 def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
+    # A question that suits the whole history may be out of a regime's range. Any other InputError
+    # is the user's to mend.
+    refusals = (NoScenarioError,) if question.regime is None else (NoScenarioError, InputError)
     with collected() as heard:
-        try:
-            scenario = model.scenario(**keywords(question, request))
-        except (NoScenarioError, InputError) as error:
-            # A question that suits the whole history may be out of a regime's range. Any other
-            # InputError is the user's to mend.
-            if isinstance(error, InputError) and question.regime is None:
-                raise
-            context = [text for text in heard if text not in str(error)]
-            return replace(question, reason=" ".join([str(error), *context]))
-    return replace(question, scenario=scenario, threshold=scenario.threshold)
+        found = attempt(lambda: model.scenario(**keywords(question, request)), *refusals)
+    if isinstance(found, Refusal):
+        return replace(question, reason=" ".join([found, *(t for t in heard if t not in found)]))
+    return replace(question, scenario=found, threshold=found.threshold)
 
 
 def beside(model: StressModel, **keywords: Any) -> Scenario | None:
     """Another model's scenario, to compare with; None if it has none."""
-    with collected(), suppress(NoScenarioError, InputError):
-        return model.scenario(**keywords)
-    return None
+    with collected():
+        found = attempt(lambda: model.scenario(**keywords), NoScenarioError, InputError)
+    return None if isinstance(found, Refusal) else found
 
 
 def batches(findings: Sequence[Finding]) -> list[list[Finding]]:

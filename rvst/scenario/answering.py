@@ -7,7 +7,8 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.errors import Caution, NoScenarioError, warn
+from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, warn
+from rvst.laws.width import require_room_for_a_vine
 from rvst.maps.doubts import misfit_warning
 from rvst.model.model import VINE_MAPS, Model
 from rvst.scenario.evidence.assemble import scenario_from
@@ -17,7 +18,7 @@ from rvst.scenario.result import Scenario
 from rvst.text.progress import progress
 
 #: A question's best scenario with all its optima, or the reason that it has none.
-Outcome = tuple[Scenario, list[Answer]] | NoScenarioError
+Outcome = tuple[Scenario, list[Answer]] | Refusal
 
 
 def solved(
@@ -45,19 +46,21 @@ def solved_each(model: Model, questions: Sequence[Question]) -> list[Outcome]:
     outcomes: list[Outcome] = []
     with progress("Searching", len(questions)) as tick:
         for question in questions:
-            try:
-                if question.loss_map in tuple(VINE_MAPS) and (reason := model.vine_refusal):
-                    raise NoScenarioError(reason)
-                outcomes.append(solved(model, question))
-            except NoScenarioError as error:
-                outcomes.append(error)
+            outcomes.append(_outcome(model, question))
             tick(1)
-    errors = [outcome for outcome in outcomes if isinstance(outcome, NoScenarioError)]
-    if len(errors) == len(outcomes):
-        raise errors[0]
+    refusals = [outcome for outcome in outcomes if isinstance(outcome, Refusal)]
+    if len(refusals) == len(outcomes):
+        raise NoScenarioError(refusals[0])
     announce(model, [outcome[0] for outcome in outcomes if isinstance(outcome, tuple)])
-    warn(*(Caution("no-answer", text) for text in dict.fromkeys(map(str, errors))))
+    warn(*(Caution("no-answer", text) for text in dict.fromkeys(refusals)))
     return outcomes
+
+
+def _outcome(model: Model, question: Question) -> Outcome:
+    if question.loss_map in tuple(VINE_MAPS):
+        if refusal := attempt(lambda: require_room_for_a_vine(model.observed), InputError):
+            return refusal
+    return attempt(lambda: solved(model, question), NoScenarioError)
 
 
 def stacked(tables: Sequence[pd.DataFrame], questions: Sequence[Question]) -> pd.DataFrame:
@@ -89,7 +92,7 @@ def comparison(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
         else:
             row.update(fitted_loss=np.nan, log_density=np.nan, note=str(outcome))
             row.update(fitted_loss_error=np.nan)
-        tables.append(pd.DataFrame(row, factor_index(model.book.factors.columns)))
+        tables.append(pd.DataFrame(row, factor_index(model.portfolio.factors.columns)))
     return stacked(tables, questions)
 
 
@@ -111,5 +114,5 @@ def ladder(model: Model, questions: Sequence[Question]) -> pd.DataFrame:
         shocks.append(best.shocks.to_numpy() if best else np.full(model.history.d, np.nan))
     names = ["level", "threshold", "return_period", "extrapolated"]
     return pd.DataFrame(
-        shocks, pd.MultiIndex.from_tuples(rungs, names=names), model.book.factors.columns
+        shocks, pd.MultiIndex.from_tuples(rungs, names=names), model.portfolio.factors.columns
     )

@@ -51,7 +51,7 @@ def question_for(
         threshold,
         method,
         loss_map,
-        checked_bounds(model.book.factors.columns, fix, bounds),
+        checked_bounds(model.portfolio.factors.columns, fix, bounds),
         require_choice("search", search, CHOICES["search"]),
         require_count("seed", seed, minimum=0),
     )

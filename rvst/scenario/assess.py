@@ -21,7 +21,7 @@ from rvst.search.problem import Mode, ModeBeyond, ModeShortOf
 
 def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     """See `StressModel.assess`."""
-    columns = model.book.factors.columns
+    columns = model.portfolio.factors.columns
     if isinstance(shocks, (list, tuple, np.ndarray)) and np.shape(shocks) == (len(columns),):
         shocks = dict(zip(columns, shocks))
     given = by_factor("shocks", shocks, columns)

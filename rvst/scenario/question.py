@@ -51,7 +51,9 @@ class Question:
     def map_for(self, model: Model) -> LossMap:
         if isinstance(self.loss_map, str):
             return model.loss_map(model.chosen_map if self.loss_map == "auto" else self.loss_map)
-        return UserFunction(model.observed, "function", self.loss_map, model.book.factors.columns)
+        return UserFunction(
+            model.observed, "function", self.loss_map, model.portfolio.factors.columns
+        )
 
     def box_for(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """The bounds, within what the law resolves; a screened factor is held at its mode."""
@@ -70,9 +72,13 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """One optimum: its move, and its likelihood relative to the best, by the method's objective."""
+    """One optimum: its move, and its likelihood relative to the best, by the method's objective.
+
+    It `was_searched` for, unless a person wrote it or a formula of the data gave it.
+    """
 
     shocks: np.ndarray
     relative_likelihood: float = 1.0
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[Caution, ...] = ()
+    was_searched: bool = False

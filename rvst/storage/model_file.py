@@ -13,10 +13,14 @@ from typing import Any
 from rvst import __version__
 from rvst.data.conditions import ALL, Conditions
 from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution
 from rvst.laws.settings import IMPLIED, MARGINS, Settings
 from rvst.laws.vine_law import VineLaw
-from rvst.model.model import MAP_NAMES, Model, Parts
+from rvst.model.book import Book
+from rvst.model.choices import Choices
+from rvst.model.market import Market
+from rvst.model.model import MAP_NAMES, LossFits, Model
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import vine_to_json
@@ -29,33 +33,33 @@ _FIRST_MAPS = (None, "linear", "quadratic", "vine")
 
 
 def write_model(path: str | os.PathLike, model: Model) -> None:
-    parts, conditions, settings = model.parts, model.conditions, model.settings.stored()
-    vine = model.vine if VineLaw.name in parts.laws else None
+    made, conditions, settings = model.choices, model.conditions, model.settings.stored()
+    vine = model.vine if VineLaw.name in made.laws else None
     later: dict[str, Any] = {"updated": True} if model.is_update else {}
     if model.settings.law != VineLaw.name:
-        laws = {name: law for name, law in parts.laws.items() if name in SAVED_LAWS}
-        later["law"] = model.chosen_law
+        laws = {name: law for name, law in made.laws.items() if name in SAVED_LAWS}
+        later["law"] = model.market.chosen_law
         later["laws"] = {name: SAVED_LAWS[name].to_json(law) for name, law in laws.items()}
         later["loss_margin"] = margin_to_json(model.loss_margin)
     if conditions is not None:
-        later["conditions"] = {**vars(conditions), "history": conditions.history.values}
+        later["conditions"] = {**vars(conditions), "history": model.history.values}
     codes = [caution.code for caution in model.warnings]
-    book = portfolio_to_json(model.book)
+    book = portfolio_to_json(model.portfolio)
     content = {
         "written_by": f"rvst {__version__}",
         "settings": settings,
         "warnings": model.warnings,
         **({"warning_codes": codes} if set(codes) - {_UNCODED} else {}),
         "screened": model.screened,
-        "chosen_loss_map": parts.chosen_map,
+        "chosen_loss_map": made.loss_map,
         "margins": vine and [margin_to_json(margin) for margin in vine.margins],
         "vine": vine and vine_to_json(vine.copula),
-        "joint_vine": parts.joint_vine and vine_to_json(parts.joint_vine.copula),
+        "joint_vine": made.joint_vine and vine_to_json(made.joint_vine.copula),
         **later,
         **book,
     }
-    is_later = later or parts.chosen_map not in _FIRST_MAPS
-    version = max(2 if is_later else 1, portfolio_version(model.book))
+    is_later = later or made.loss_map not in _FIRST_MAPS
+    version = max(2 if is_later else 1, portfolio_version(model.portfolio))
     replace(MODEL_FILE, version=version).write(path, content)
 
 
@@ -66,24 +70,18 @@ def read_model(path: str | os.PathLike) -> Model:
         codes = file.get("warning_codes", [_UNCODED] * len(texts)).items(len(texts))
         warnings = [Caution(code.of_type(str), text) for code, text in zip(codes, texts)]
         settings = _settings(file["settings"], observed.d + 1)
-        known, is_update = _parts(file, observed, settings), file.get("updated", False)
-        return Model(
-            book,
-            observed,
-            settings,
-            (*warnings, *dropped),
-            known,
-            is_update=is_update.choice([False, True]),
-        )
+        model = _model(file, book, observed, settings)
+        is_update = file.get("updated", False).choice([False, True])
+        return replace(model, warnings=(*warnings, *dropped), is_update=is_update)
 
 
-def _parts(file: Node, history: History, settings: Settings) -> Parts:
-    conditions, d = None, history.d
+def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settings) -> Model:
+    conditions, history, d = None, observed, observed.d
     if settings.conditions != ALL:
         node = file["conditions"]
         history = replace(history, values=node["history"].numbers(*history.values.shape))
         after, ratio = node["after"].of_type(str), node["ratio"].number(0)
-        conditions = Conditions(node["name"].choice([settings.conditions]), after, ratio, history)
+        conditions = Conditions(node["name"].choice([settings.conditions]), after, ratio)
     screened = tuple(factor.whole(0, d - 1) for factor in file["screened"].items())
     saved = file.get("laws", {}).members()
     laws = {Node(k, "laws").choice(SAVED_LAWS): SAVED_LAWS[k].from_json(saved[k], d) for k in saved}
@@ -101,7 +99,10 @@ def _parts(file: Node, history: History, settings: Settings) -> Parts:
     chosen = file.get("law", VineLaw.name).choice(laws)
     margin = None if chosen == VineLaw.name else margin_from_json(file["loss_margin"], history.loss)
     chosen_map = file["chosen_loss_map"].choice([None, *MAP_NAMES])
-    return Parts(conditions, screened, laws, chosen, margin, joint, chosen_map)
+    kept = Choices(law=chosen, loss_map=chosen_map)
+    market = Market(history, conditions, settings, screened, kept, laws)
+    book = Book(portfolio, observed, screened, kept)
+    return Model(market, book, history, fits=LossFits(margin, joint, chosen_map))
 
 
 def _settings(node: Node, size: int) -> Settings:

@@ -18,7 +18,7 @@ from rvst.validation.tolerances import CLOSED_FORM, VOLUME
 
 def rescaling(model: Model) -> Iterator[Case]:
     """The loss map enters only by the steps' losses and the residuals, so it may be of any kind."""
-    book, observed, rescaling = model.book, model.observed, model.rescaling
+    book, observed, rescaling = model.portfolio, model.observed, model.book.rescaling
     predict = model.plain_map.predict
     if book.steps is None:
         steps, horizon = observed.values[np.argsort(rescaling.ends)], 1

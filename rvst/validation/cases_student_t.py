@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, Iterator
 
 import numpy as np
@@ -36,7 +35,7 @@ def _parameters(law: Law) -> dict[str, Any]:
 
 
 def _fit(model: Model) -> Case:
-    unfitted = replace(model, known=replace(model.parts, laws={}), template=model.parts)
+    unfitted = model.on_rows(model.history, model.conditions)
     location, scale, nu = map(np.atleast_1d, _parameters(unfitted.law).values())
     sizes, accuracy = np.sqrt(np.diag(scale)), FIT + tolerances.lost_to_rounding(scale)
     return Case(
@@ -53,7 +52,7 @@ def _fit(model: Model) -> Case:
 def _scenarios(model: Model) -> Iterator[Case]:
     """By the positions if they are linear, and otherwise by the linear map."""
     history = model.history
-    by_positions = model.book.exposures is not None and model.plain_map.is_linear
+    by_positions = model.portfolio.exposures is not None and model.plain_map.is_linear
     loss_map = model.plain_map if by_positions else model.loss_map("linear")
     slopes, height = loss_map.tangent(np.zeros(history.d), 0.0)
     for name, fix in _fixes(model, slopes).items():

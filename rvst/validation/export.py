@@ -86,12 +86,12 @@ def _named(source: str, made: Iterable[Case]) -> dict[str, Case]:
 
 def _stages_for(model: Model) -> tuple[str, ...]:
     """Those that every kit has, and the optional ones that this model rests on."""
-    laws, history = model.parts.laws, model.history
+    laws, history = model.market.laws, model.history
     is_narrow = {}
     if "t" in laws:
         is_narrow["student_t"] = cast(StudentT, laws["t"]).structure is None
     if model.conditions is not None:
-        is_narrow["rescaling"] = model.rescaling.forecast.shape.ndim == 3
+        is_narrow["rescaling"] = model.book.rescaling.forecast.shape.ndim == 3
     if wide := [stage for stage in is_narrow if not is_narrow[stage]]:
         text = (
             f"With {history.d:,} factors and {history.effective_rows:,.0f} periods, this model "
@@ -106,8 +106,9 @@ def _stages_for(model: Model) -> tuple[str, ...]:
 def _as_plain_vine(model: Model) -> Model:
     """The vine of the rows that the law was fitted to, taken as if they had happened."""
     settings = replace(model.settings, conditions=ALL)
-    known = replace(model.parts, conditions=None)
-    return replace(model, observed=model.history, settings=settings, known=known).with_law("vine")
+    market = replace(model.market, conditions=None, settings=settings)
+    book = replace(model.book, observed=model.history)
+    return replace(model, market=market, book=book).with_law("vine")
 
 
 def _add_model(

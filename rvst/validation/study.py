@@ -14,7 +14,7 @@ from rvst.data.history import History
 from rvst.errors import RvstError, SetupError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
-from rvst.model.model import Model, fitted
+from rvst.model.model import fitted
 from rvst.scenario.arguments import question_for, threshold_for
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.validation.study_designs import Design
@@ -51,8 +51,7 @@ class _Estimates:
     def __call__(self, k: int, names: Sequence[str] = METHODS) -> dict[str, list[float] | str]:
         design = self.sampling.design
         book, cautions = checked(*design.sample(self.sampling.rows, self.sampling.seed, k))
-        history = History.of(book)
-        chosen = fitted(Model(book, history, settings_of(history.names, law="auto")), cautions)
+        chosen = fitted(book, settings_of(History.of(book).names, law="auto"), cautions)
         vine = chosen.with_law("vine")
         special: dict[str, dict[str, Any]] = {
             "CM*": dict(method="cm2", loss_map=design.loss),

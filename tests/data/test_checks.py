@@ -6,6 +6,7 @@ import pytest
 
 from rvst.data import Portfolio
 from rvst.data.checks import checked, require_rows_per_variable
+from rvst.data.history import History
 from rvst.errors import InputError
 
 DATES = pd.bdate_range("2020-01-01", periods=400)
@@ -122,12 +123,12 @@ def test_one_position_may_equal_the_loss():
 
 def test_rows_per_variable_count_periods_that_do_not_overlap():
     x = np.random.default_rng(0).normal(size=(310, 20))
-    require_rows_per_variable(checked(x[:63], x[:63].sum(axis=1))[0])
+    require_rows_per_variable(History.of(checked(x[:63], x[:63].sum(axis=1))[0]))
     with pytest.raises(InputError, match="Too few rows: 62, .* at least 63"):
-        require_rows_per_variable(checked(x[:62], x[:62].sum(axis=1))[0])
+        require_rows_per_variable(History.of(checked(x[:62], x[:62].sum(axis=1))[0]))
     book = Portfolio(x, x.sum(axis=1), horizon=5, overlap=True)
     with pytest.raises(InputError, match="62 periods that do not overlap, .* at least 63"):
-        require_rows_per_variable(checked(book)[0])
+        require_rows_per_variable(History.of(checked(book)[0]))
     with pytest.raises(InputError, match="29 periods that do not overlap, .* at least 30"):
         checked(replace(book, horizon=11))
 

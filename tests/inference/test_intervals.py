@@ -12,7 +12,7 @@ from rvst.data.history import History
 from rvst.data.serial import quantile_interval
 from rvst.errors import collected
 from rvst.inference.resampling import block_rows, chosen_length, politis_white, uniforms
-from rvst.scenario import optima
+from rvst.scenario.methods import optima
 
 
 def autoregression(rng, persistence, shape):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import rvst
 from rvst.laws.vine import Edge, Vine
+from rvst.model.model import LossFits
 
 MODELS = Path(rvst.__file__).parent / "validation" / "models"
 # Both libraries use closed forms, and these rows lie far from any clamp: only rounding differs.
@@ -17,7 +18,9 @@ ROUNDING = 1e-9
 def with_edges(model, edges):
     fitted = model._model
     vine = replace(fitted.vine, copula=Vine(fitted.history.d + 1, tuple(edges)))
-    return rvst.StressModel(replace(fitted, known=replace(fitted.parts, laws={"vine": vine})))
+    return rvst.StressModel(
+        replace(fitted, market=replace(fitted.market, laws={"vine": vine}), fits=LossFits())
+    )
 
 
 def every_family(trees=8):

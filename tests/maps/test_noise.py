@@ -41,7 +41,7 @@ def test_the_likeliest_move_given_the_loss_matches_the_joint_ts(elliptical, law,
     share = (scenario.shocks_given_loss @ elliptical.weights) / scenario.threshold
     # The tails of the factors and of the noise are both estimated, each to a few percent.
     assert share == pytest.approx(exact_share(elliptical, nu, noise, scenario.threshold), rel=0.05)
-    assert ("vine" in model._model.laws) == (law == "vine")
+    assert ("vine" in model._model.market.laws) == (law == "vine")
     assert "itself loses" in repr(scenario) and "given_loss" in scenario.summary()
 
 

@@ -85,7 +85,7 @@ def test_a_replicate_and_an_update_fit_it_again(x, basket):
     basket.scenario()
     turned = 5 * plus(-(0.55 * x.a + 0.45 * x.b) - 1) + 0.2 * x.c
     history = replace(basket._model.observed, values=np.column_stack([x, turned]))
-    replicate = replace(basket._model, observed=history, template=basket._model.parts)
+    replicate = replace(basket._model.book, observed=history, kept=basket._model.choices)
     before, after = (
         np.std(m.plain_map.predict(history.x) - turned) for m in (basket._model, replicate)
     )

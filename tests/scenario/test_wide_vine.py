@@ -11,6 +11,7 @@ from benchmarks.factor_market import FactorMarket
 from rvst.data import history
 from rvst.laws.vine import Vine
 from rvst.laws.vine_law import VineLaw
+from rvst.model.model import LossFits
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
@@ -34,7 +35,7 @@ def test_the_warning_comes_before_the_fit(monkeypatch):
 def test_the_wide_search_ends_where_slsqp_does(model, method, monkeypatch):
     wide = model.scenario(method=method)
     monkeypatch.setattr(history, "NARROW", 55)
-    narrow = rvst.StressModel(replace(model._model)).scenario(method=method)
+    narrow = rvst.StressModel(replace(model._model, fits=LossFits())).scenario(method=method)
     assert wide.diagnostics["objective"] == pytest.approx(narrow.diagnostics["objective"], abs=1e-4)
     assert np.linalg.norm(wide.shocks - narrow.shocks) < 2e-3 * np.linalg.norm(narrow.shocks)
 
@@ -43,8 +44,8 @@ def test_a_vine_with_no_peak_near_the_data_gives_the_ts_scenario_and_says_so(mod
     """Clayton pairs in every tree: each one's density grows without limit in the same corner."""
     vine = model._model.vine
     edges = tuple(replace(e, family="clayton", parameters=(0.3,)) for e in vine.copula.edges)
-    known = replace(model._model.known, laws={"vine": replace(vine, copula=Vine(56, edges))})
-    spiked = rvst.StressModel(replace(model._model, known=known))
+    market = replace(model._model.market, laws={"vine": replace(vine, copula=Vine(56, edges))})
+    spiked = rvst.StressModel(replace(model._model, market=market, fits=LossFits()))
     scenario = spiked.scenario(fix={"S0": -0.03})
     assert "false-peak" in [caution.code for caution in scenario.warnings]
     under_t = rvst.fit(model.portfolio, law="t").scenario(fix={"S0": -0.03})

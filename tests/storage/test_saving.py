@@ -54,7 +54,7 @@ def test_a_round_trip_keeps_everything(tmp_path):
     before, after = model._model, loaded._model
     assert after.screened == before.screened == (3,)
     assert (after.settings, after.vine.copula) == (before.settings, before.vine.copula)
-    assert after.known.joint_vine.copula == before.joint_vine.copula
+    assert after.fits.joint_vine.copula == before.joint_vine.copula
     for one, other in zip(before.vine.margins, after.vine.margins, strict=True):
         np.testing.assert_equal(asdict(one), asdict(other))
     kept = loaded.portfolio
@@ -78,7 +78,9 @@ def relabelled(tmp_path, **labels):
     for axis, index in labels.items():
         setattr(factors, axis, index)
     book = replace(model.portfolio, factors=factors, prices=None, exposures=None)
-    rvst.StressModel(replace(model._model, book=book)).save(tmp_path / "model.json")
+    rvst.StressModel(replace(model._model, book=replace(model._model.book, portfolio=book))).save(
+        tmp_path / "model.json"
+    )
     return rvst.load(tmp_path / "model.json").portfolio.factors
 
 

@@ -24,7 +24,7 @@ def scenario_from(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer] = ()
 ) -> Scenario:
     """`others` are the less likely optima, for a warning if one of them is a real rival."""
-    book, move, threshold = model.book, answer.shocks, question.threshold
+    book, move, threshold = model.portfolio, answer.shocks, question.threshold
     loss_map = question.map_for(model)
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
@@ -95,7 +95,7 @@ def _given_loss(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer]
 ) -> np.ndarray | None:
     """Only beside the best of the moves that a search found to lose the threshold themselves."""
-    is_best = answer.relative_likelihood == 1 and "search" in answer.diagnostics
+    is_best = answer.relative_likelihood == 1 and answer.was_searched
     if not is_best or not ESTIMATORS[question.method].takes_loss_map:
         return None
     return move_given_loss(model, question, np.array([each.shocks for each in (answer, *others)]))
@@ -126,7 +126,7 @@ def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
 
 def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
     names = ["vine", "linear"] if model.has_vine_law else ["linear"]
-    if model.book.exposures is not None and not model.has_vine_law and model.history.is_wide:
+    if model.portfolio.exposures is not None and not model.has_vine_law and model.history.is_wide:
         names = ["positions"]  # A regression on so many factors is slow, or cannot be had.
     bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T

@@ -109,7 +109,7 @@ def beyond_history(against: pd.DataFrame, already_said: bool) -> Iterator[Cautio
 
 def impossible(model: Model, move: np.ndarray) -> Iterator[Caution]:
     """No law knows that a price cannot fall below zero."""
-    book = model.book
+    book = model.portfolio
     fallen = [
         name for name in book.factors.columns[move < -1] if book.changes_of(name) == "relative"
     ]

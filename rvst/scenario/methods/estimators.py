@@ -10,6 +10,7 @@ from scipy import special
 
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.base import Law
+from rvst.laws.choice import SIMPLEST
 from rvst.maps.vine import VineMedian
 from rvst.model.model import Model
 from rvst.scenario.methods.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
@@ -56,7 +57,7 @@ class Estimator:
     def _stand_in(self, model: Model, error: FalsePeak) -> Law:
         if self.law(model) is not model.law:
             raise error
-        return model.simplest_law
+        return model.market.law_named(SIMPLEST)
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         """The best move alone, given those that a similar model found."""
@@ -85,7 +86,7 @@ class Auto(CM2):
     needs_vine = False
 
     def default_map(self, model: Model) -> str:
-        return "auto" if model.book.exposures is None else "positions"
+        return "auto" if model.portfolio.exposures is None else "positions"
 
 
 class _JointMode(Problem):

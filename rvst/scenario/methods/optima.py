@@ -49,6 +49,7 @@ def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]
                 "converged": bool(optimum.converged),
             },
             tuple(_doubts(problem, optimum, is_best=optimum is found[0])),
+            was_searched=True,
         )
         for optimum in distinct
     ]
