@@ -1,6 +1,7 @@
 # The tables in an rds or RData file, as plain columns. No package is needed for xts or zoo.
 
-# A named list with an entry for each table: its column names, its columns, and its row labels.
+# A named list with an entry for each table: its column names, its columns, its row labels, and
+# the times that it stores without a zone.
 read_data_file <- function(path, is_workspace) {
   objects <- if (is_workspace) {
     workspace <- new.env(parent = emptyenv())
@@ -27,8 +28,7 @@ is_data_table <- function(x) {
 plain_table <- function(x) {
   if (is.data.frame(x)) {
     rows <- attr(x, "row.names")
-    columns <- Filter(function(column) is.atomic(column) || inherits(column, "POSIXlt"), unclass(x))
-    columns <- Filter(function(column) NCOL(column) == 1, columns)
+    columns <- flat_columns(x)
     labels <- names(columns)
     rows <- if (is.character(rows)) rows
   } else {
@@ -40,9 +40,27 @@ plain_table <- function(x) {
   list(
     names = plain_column(labels),
     columns = unname(lapply(columns, plain_column)),
-    rows = if (!is.null(rows)) plain_column(rows)
+    rows = if (!is.null(rows)) plain_column(rows),
+    unzoned = lapply(unname(Filter(lacks_zone, c(columns, list(rows)))), plain_column)
   )
 }
+
+# A frame's columns. Those of a matrix or frame within it are named as R prints them: px.AAA.
+flat_columns <- function(frame) {
+  flat <- Map(function(column, name) {
+    if (length(dim(column)) != 2 || (is.matrix(column) && ncol(column) == 1)) {
+      is_plain <- (is.atomic(column) && length(dim(column)) < 3) || inherits(column, "POSIXlt")
+      return(stats::setNames(list(if (is_plain) column else rep("a list", nrow(frame))), name))
+    }
+    inner <- flat_columns(if (is.matrix(column)) as.data.frame(unclass(column)) else column)
+    own <- if (is.null(colnames(column))) seq_along(inner) else names(inner)
+    stats::setNames(inner, sprintf("%s.%s", name, own))
+  }, unclass(frame), names(frame))
+  do.call(c, unname(flat))
+}
+
+# R shows such times in the zone of whoever reads them.
+lacks_zone <- function(x) inherits(x, "POSIXct") && !nzchar(c(attr(x, "tzone"), "")[1])
 
 series_dates <- function(x, otherwise) {
   index <- attr(x, "index")

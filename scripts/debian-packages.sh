@@ -11,9 +11,9 @@ packages_of() {
             python3-cffi python3-click python3-distributed \
             python3-jinja2 python3-joblib python3-matplotlib python3-numpy python3-openpyxl \
             python3-pandas python3-rpy2 python3-scipy python3-sklearn python3-threadpoolctl \
-            python3-tqdm python3-xlrd python3-build python3-hatchling python3-venv \
-            python3-hypothesis python3-ipykernel python3-nbclient python3-pytest \
-            python3-pytest-xdist python3-xlwt black flake8 mypy
+            python3-tqdm python3-xlrd python3-zstandard python3-build python3-hatchling \
+            python3-venv python3-hypothesis python3-ipykernel python3-nbclient python3-pytest \
+            python3-pytest-timeout python3-pytest-xdist python3-xlwt black flake8 mypy
         ;;
     test) echo chromium chromium-sandbox git ;;
     docs)

@@ -12,6 +12,7 @@ LONGEST_GAP = 10  # in usual steps between rows
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)  # in UTC: the day begins first in the Pacific
 _MARKET_HOURS = 24  # with more different times of day than this, they are not markets' own
+_MIDNIGHT_HOURS = 3  # the most at which one zone's midnight falls in another, with summer time
 _FILLED_SHARE = 0.9  # of a weekday's rows
 
 
@@ -20,13 +21,13 @@ def span(index: pd.Index) -> str:
 
 
 def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Caution]]:
-    """The day of each time stamp, among stamps from several markets.
+    """The day of each time stamp, from one market or several.
 
     Written in UTC, an eastern market's midnight falls on the day before. Such an hour is known by
     its week, which runs from Sunday to Thursday.
     """
     days = stamps.normalize()
-    hours, weekday = stamps - days, stamps.dayofweek
+    hours, weekday = stamps - days, stamps.day_of_week
     sundays = hours[(weekday == _SUNDAY) & (hours >= _EARLIEST_MIDNIGHT)]
     early = hours.isin(sundays.difference(hours[weekday == _FRIDAY]))
     if early.sum() < 2 or hours.nunique() > _MARKET_HOURS:
@@ -38,6 +39,20 @@ def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Cauti
         "are not, write the dates without a time.",
     )
     return (days + pd.to_timedelta(early.astype(int), unit="D")).rename(stamps.name), [caution]
+
+
+def zone_doubts(stamps: pd.DatetimeIndex, source: str) -> list[Caution]:
+    """Warn if times that were stored without a zone may be midnights that lie a day early here."""
+    hours = stamps - stamps.normalize()
+    late = hours >= _EARLIEST_MIDNIGHT
+    if not late.any() or hours.nunique() > _MIDNIGHT_HOURS or trading_days(stamps)[1]:
+        return []
+    text = (
+        f"{source} stores times without a zone, and in this computer's zone they read like "
+        f"{stamps[late][0]}. If they were midnights where they were written, they are a day early: "
+        "save them in R as dates, or set the variable TZ to that zone, as in TZ=Europe/London."
+    )
+    return [Caution("no-time-zone", text)]
 
 
 def after_long_gaps(index: pd.Index) -> np.ndarray:
@@ -59,7 +74,7 @@ def filled_weekends(index: pd.Index, still: np.ndarray) -> np.ndarray:
     filled = np.zeros(len(index), dtype=bool)
     if not isinstance(index, pd.DatetimeIndex) or not index.normalize().is_unique:
         return filled
-    weekday = index.dayofweek.to_numpy()
+    weekday = index.day_of_week.to_numpy()
     for day in (_FRIDAY, _SATURDAY, _SUNDAY):
         rows = np.flatnonzero(weekday[1:] == day) + 1
         if len(rows) > 1 and still[rows].mean() >= _FILLED_SHARE:

@@ -258,7 +258,7 @@ def _real_dates(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex | No
     if not np.all((1800 <= year) & (year <= 2200) & (1 <= month) & (month <= 12)):
         return None
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + np.asarray(day - 1).astype("timedelta64[D]")
     return _index(days) if (days.astype("datetime64[M]") == months).all() else None
 
 
@@ -278,5 +278,5 @@ def unheaded_dates(
     if values.max() < 20_000:
         likely = values.max() <= 2050
     else:
-        likely = dates.is_monotonic_decreasing or len(dates) > 7 and dates.dayofweek.max() < 5
+        likely = dates.is_monotonic_decreasing or len(dates) > 7 and dates.day_of_week.max() < 5
     return dates if likely and name in ("", "Unnamed: 0") else None

@@ -186,7 +186,7 @@ def _lie_in(dates: pd.DatetimeIndex, periods: pd.DatetimeIndex | None) -> bool:
         return False
     days = dates.to_numpy().astype("datetime64[D]")
     months = days.astype("datetime64[M]")
-    quarters = months - months.astype(np.int64) % 3
+    quarters = (months.astype(np.int64) // 3 * 3).astype("datetime64[M]")
     starts = (dates.to_numpy(), days, months, quarters, days.astype("datetime64[Y]"))
     return any((periods.to_numpy() == start.astype("datetime64[ns]")).all() for start in starts)
 

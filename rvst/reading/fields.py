@@ -8,24 +8,30 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Collection, Iterable, Sequence
 
-from rvst.errors import InputError
+import numpy as np
+
+from rvst.errors import Caution, InputError
 from rvst.text.names import folded, listed
 
 # The fields that can stand for a ticker, from the most to the least preferred.
-_LEVELS = (
+_PRICES = (
     "adjclose adjustedclose closeadj adjusted adjustedprice adjprice adjprc close closeprice "
-    "closingprice tradeclose closelast pxlast last lastprice price prc prccd px settle pxsettle "
-    "settlement nav mid pxmid midprice midpriceclose rate yield level value obsvalue"
+    "closingprice tradeclose closelast settle pxsettle settlement settleprice settlementprice "
+    "settlepx settprice sett pxlast last lastprice price prc prccd px nav"
 ).split()
+_RATES = "mid pxmid midprice midpriceclose rate yield level value obsvalue".split()
+_LEVELS = _PRICES + _RATES
 _RETURNS = "ret return returns dailyreturn totalreturn logreturn change retx".split()
 _OTHERS = re.compile(
     r"(?:px|adj|adjusted|trade)?(?:open|high|low|volume|vol|bid|ask)(?:price)?"
     r"|dividends?|stocksplits|capitalgains|openint(?:erest)?|turnover|vwap|shrout"
 )
+_IDENTIFIERS = "tickers?|symbols?|sym|tic|ric|permno|gvkey|isin|cusip|sedol"
 _TICKER = re.compile(
-    r"(?:tickers?|symbols?|sym|tic|ric|permno|gvkey|isin|cusip|sedol|security|instrument|asset"
-    r"|series|(?:risk)?factor|variable|currency|ccy|pair|stock|tenor|code|key|id)(?:id|code|name)?"
+    f"(?:{_IDENTIFIERS}|security|instrument|asset|series|(?:risk)?factor|variable|currency|ccy"
+    "|pair|stock|tenor|code|key|id)(?:id|code|name)?"
 )
+_CURRENCY = re.compile("(?:currency|ccy)(?:id|code|name)?")
 
 
 def _bare(name: Any) -> str:
@@ -55,6 +61,21 @@ def is_ticker_heading(name: Any) -> bool:
     return _TICKER.fullmatch(_bare(name)) is not None
 
 
+def is_identifier(heading: Any) -> bool:
+    """Whether no two securities can have the same entry under this heading."""
+    return re.match(_IDENTIFIERS, _bare(heading)) is not None
+
+
+def is_price_currency(heading: Any, fields: Iterable[Any]) -> bool:
+    """Whether a heading gives the currency of these fields. Beside a rate, it names the series."""
+    return _CURRENCY.fullmatch(_bare(heading)) is not None and are_a_securitys(fields)
+
+
+def are_a_securitys(fields: Iterable[Any]) -> bool:
+    """Whether these fields give a price or a return, and not a rate or a bare value."""
+    return _bare(FieldChoice().best(fields)) in _PRICES + _RETURNS
+
+
 @dataclass
 class FieldChoice:
     """Chooses among a ticker's fields, and remembers what it chose."""
@@ -64,6 +85,7 @@ class FieldChoice:
     taken: dict[str, None] = field(default_factory=dict)
     passed: dict[str, None] = field(default_factory=dict)
     refused: bool = False
+    warnings: list[Caution] = field(default_factory=list)
 
     def best(self, fields: Iterable[Any]) -> Any:
         """The field that was asked for or is preferred, or None."""
@@ -72,9 +94,14 @@ class FieldChoice:
         order = order if self.wanted is None else [_bare(self.wanted)]
         return next((named[name] for name in order if name in named), None)
 
-    def among(self, fields: dict[Any, bool], where: str) -> Any:
-        """One of these fields, each with whether it has values; or an InputError to raise."""
-        found = self.best(name for name, filled in fields.items() if filled) or self.best(fields)
+    def best_usable(self, fields: dict[Any, Any]) -> Any:
+        """Likewise, given their values: if it can, one that has some and has kept its signs."""
+        level = _level(fields)
+        return self.best(n for n in fields if _is_usable(n, fields[n], level)) or self.best(fields)
+
+    def among(self, fields: dict[Any, Any], where: str) -> Any:
+        """One of these fields, given their values; or an InputError to raise."""
+        found = self.best_usable(fields)
         if found is None and (len(fields) > 1 or self.wanted is not None):
             self.refused = True
             lack = "" if self.wanted is None else f", but not {self.wanted!r}"
@@ -83,6 +110,14 @@ class FieldChoice:
                 "in Python)."
             )
         found = next(iter(fields)) if found is None else found
+        if self.wanted is None and found not in self.taken and _is_difference(found, fields):
+            self.warnings.append(
+                Caution(
+                    "field-is-difference",
+                    f"In {where}, the field {found!r} is the change in the price's own units, not "
+                    "a return. For returns, use --prices. To keep it, name it with --field.",
+                )
+            )
         self.taken[found] = None
         self.passed.update(dict.fromkeys(name for name in fields if name != found))
         return found
@@ -95,7 +130,7 @@ class FieldChoice:
         return [f"Each ticker's series is its field {listed(self.taken)}{rest}."]
 
     def names(
-        self, first: Sequence[str], second: Sequence[str], filled: Sequence[bool], source: str
+        self, first: Sequence[str], second: Sequence[str], values: Sequence[Any], source: str
     ) -> list[Any]:
         """A name for each series that has two labels: its ticker, or None if another field won.
 
@@ -110,9 +145,9 @@ class FieldChoice:
         tickers, fields = sorted((first, second), key=likeness)
         if not any(likeness(fields)):
             return [f"{a} {b}" for a, b in zip(first, second)]
-        offers: dict[str, dict[str, bool]] = defaultdict(dict)
-        for ticker, name, has_values in zip(tickers, fields, filled):
-            offers[ticker][name] = has_values
+        offers: dict[str, dict[str, Any]] = defaultdict(dict)
+        for ticker, name, own in zip(tickers, fields, values):
+            offers[ticker][name] = own
         chosen = {t: self.among(offer, f"{t!r} in {source}") for t, offer in offers.items()}
         for fault in chosen.values():
             if isinstance(fault, InputError) and not self.taken:
@@ -121,6 +156,31 @@ class FieldChoice:
             t if name == chosen[t] else f"{t} {name}" if isinstance(chosen[t], InputError) else None
             for t, name in zip(tickers, fields)
         ]
+
+
+def _level(fields: dict[Any, Any]) -> np.ndarray:
+    """The values of the best field of levels. With no such field, there are none."""
+    values = fields.get(FieldChoice().best(name for name in fields if _bare(name) in _LEVELS))
+    return values if isinstance(values, np.ndarray) else np.zeros(0)
+
+
+def _is_usable(name: Any, values: Any, level: np.ndarray) -> bool:
+    """Some exchanges give a change's size alone: it is never negative, though the level falls."""
+    if isinstance(values, InputError):
+        return True
+    rises, falls = level[1:] > level[:-1], level[1:] < level[:-1]
+    unsigned = _bare(name) == "change" and rises.any() and falls.any() and not (values < 0).any()
+    return not unsigned and not np.isnan(values).all()
+
+
+def _is_difference(name: Any, fields: dict[Any, Any]) -> bool:
+    """Whether most of a field's values are the steps of a price, whichever way the rows run."""
+    values, level = fields[name], _level(fields)
+    if _bare(name) != "change" or isinstance(values, InputError) or len(level) < 2:
+        return False
+    steps = np.diff(level)
+    same = np.isclose(values[1:], steps, rtol=0.01) | np.isclose(values[:-1], -steps, rtol=0.01)
+    return 2 * same[steps != 0].sum() > np.count_nonzero(steps)
 
 
 def repeated(names: Iterable[Any]) -> set[Any]:

@@ -23,6 +23,7 @@ class Page(NamedTuple):
     content: Grid | pd.DataFrame
     title: str = ""  # if the file has other pages
     if_alone: tuple[Caution, ...] = ()  # the warning to give if those are not read
+    warnings: tuple[Caution, ...] = ()
 
 
 def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Iterator[Page]:
@@ -34,7 +35,7 @@ def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) 
             + hint * isinstance(path, dict)
         )
     source, content = str(path), _content(path)
-    if is_r_data(content):
+    if is_r_data(content, source):
         yield from _pages(r_tabs(content, source), source, sheet, "object")
     elif packing := compression(content):
         raise InputError(f"{source} is compressed with {packing}. Unpack it first.")
@@ -54,16 +55,17 @@ def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) 
 
 def read_grid(path: str | os.PathLike, encoding: str | None) -> Grid:
     """The cells of a small file of any kind."""
-    content, _, warnings = next(read_file(path, None, encoding))
+    content, _, if_alone, warnings = next(read_file(path, None, encoding))
     grid = content if isinstance(content, Grid) else Grid.of_frame(content, str(path))
-    grid.warnings += warnings
+    grid.warnings += if_alone + warnings
     return grid
 
 
 def _pages(tabs: list[Tab], source: str, name: str | None, noun: str) -> Iterator[Page]:
     if name is not None:
         titled = {tab.title: tab for tab in tabs}
-        yield Page(_not_empty(titled[find_name(name, titled, noun, source)].read()))
+        tab = titled[find_name(name, titled, noun, source)]
+        yield Page(_not_empty(tab.read()), warnings=tab.warnings)
         return
     shown, found = [tab for tab in tabs if tab.is_visible], False
     for tab in shown:
@@ -76,7 +78,8 @@ def _pages(tabs: list[Tab], source: str, name: str | None, noun: str) -> Iterato
             f"{source} has the {noun}s {listed(t.title for t in shown)}; {tab.title!r} was read. "
             "Choose with --sheet or --loss-sheet (sheet=, loss_sheet= in Python).",
         )
-        yield Page(content, tab.title, (caution,)) if len(shown) > 1 else Page(content)
+        page = Page(content, warnings=tab.warnings)
+        yield page._replace(title=tab.title, if_alone=(caution,)) if len(shown) > 1 else page
     if not found:
         raise InputError(
             f"{source} has no numbers on any visible sheet. If they are formulas, open and save "

@@ -63,6 +63,7 @@ class Tab:
     title: str
     read: Callable[[], Grid | pd.DataFrame]
     is_visible: bool = True
+    warnings: tuple[Caution, ...] = ()
 
 
 def as_cell(value: Any) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Iterable
 
+import numpy as np
+
 from rvst.reading.dates import suggests_dates
 from rvst.reading.fields import FieldChoice, are_fields, is_field, is_ticker_heading, repeated
 from rvst.reading.sheet import Sheet
@@ -57,8 +59,8 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
         return
     k = min(partners, key=lambda k: (not is_ticker_heading(corners[k]), sum(map(len, rows[k]))))
     first, second = (rows[i] for i in sorted((k, sheet.header)))
-    filled = [bool(columns[j].data.present.any()) for j in places]
-    found = choice.names(first, second, filled, sheet.source)
+    values = [np.fmax(columns[j].data.point, columns[j].data.comma) for j in places]  # either mark
+    found = choice.names(first, second, values, sheet.source)
     for j, name, joined in zip(places, found, map("{} {}".format, first, second)):
         if name != joined or columns[j].name in clashes:  # else its own name is enough
             old = columns[j].name

@@ -68,11 +68,12 @@ def _merge(table: Table, name: Any, earlier: Any, rows: np.ndarray, values: Any)
 
 
 def by_day(table: Table) -> Table:
-    """One row a day, if the series have one value a day but at different hours."""
+    """One row a day, if the series have one value a day but at different hours or a day early."""
     if not isinstance(table.index, pd.DatetimeIndex):
         return table
     days, doubts = trading_days(table.index)
-    if days.is_unique:
+    is_weekly = days.day_of_week.nunique() == 1  # then Sundays are no sign of a zone
+    if days.is_unique and (is_weekly or not doubts):
         return table
     rows, dates = pd.factorize(days, sort=True)
     daily = replace(table, index=dates.rename(table.index.name), columns={}, spare={})
@@ -82,6 +83,7 @@ def by_day(table: Table) -> Table:
                 if np.bincount(rows[~np.isnan(values)], minlength=1).max() > 1:
                     return table
             merged[name] = _merge(daily, name, None, rows, values)
-    daily.notes.append(f"{table.source}: values at different hours were joined by their day.")
+    if not days.is_unique:
+        daily.notes.append(f"{table.source}: values at different hours were joined by their day.")
     daily.warnings += doubts
     return daily

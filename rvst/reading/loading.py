@@ -16,7 +16,14 @@ from rvst.reading.joining import by_day, joined
 from rvst.reading.series import series_of
 from rvst.reading.sheet import sheet_of_frame, sheet_of_grid
 from rvst.reading.table import Dialect, Table
-from rvst.reading.tickers import by_ticker, is_quoted, offer_short_titles, offer_tickers, overlap
+from rvst.reading.tickers import (
+    by_ticker,
+    entitle,
+    is_quoted,
+    offer_other_titles,
+    offer_tickers,
+    overlap,
+)
 
 Source = Union[str, os.PathLike, pd.DataFrame, pd.Series]
 
@@ -114,32 +121,34 @@ def load_table(
             raise InputError(f"{name} names its own columns, so there is no use for header_line.")
         else:
             opened = sheet_of_frame(page.content, name)
+        opened.warnings += page.warnings
         return series_of(opened, dialect, choice, date_column)
 
-    parts = []
+    parts, places = [], []
     for k, source in enumerate(sources, 1):
         if not isinstance(source, (pd.DataFrame, pd.Series)):
-            part = _file(read_file(source, sheet, dialect.encoding), str(source), read, choice)
-            part.title = part.title or Path(source).stem
+            pages = read_file(source, sheet, dialect.encoding)
+            parts.append(_file(pages, str(source), read, choice))
+            places.append(Path(source).stem)
         elif sheet is not None or header_line is not None:
             raise InputError("sheet and header_line describe a file, not a DataFrame.")
         else:
-            label = f"DataFrame {k}" if len(sources) > 1 else "the DataFrame"
-            part = read(Page(pd.DataFrame(source)), label, choice)
-            part.title = part.title or label
-        parts.append(part)
+            places.append(f"DataFrame {k}" if len(sources) > 1 else "the DataFrame")
+            parts.append(read(Page(pd.DataFrame(source)), places[-1], choice))
+    entitle(parts, places)
     if len(parts) > 1 or choice.wanted is not None and not choice.taken:
         parts = by_ticker(parts, choice)
     table = parts[0]
     if len(parts) > 1:
         names = " and ".join(part.source for part in parts)
         table = joined(parts, names if len(parts) < 3 else f"the set of {len(parts):,} files")
-        offer_short_titles(table, parts)
         table.notes.append(f"The {len(parts):,} tables were joined by date.")
     offer_tickers(table, choice)
+    offer_other_titles(table, parts)
     if choice.wanted is not None and not choice.taken and not choice.refused:
         raise InputError(f"{table.source} has no ticker with a field {choice.wanted!r}.")
     table.notes += choice.note()
+    table.warnings += choice.warnings
     return by_day(table)
 
 
@@ -165,12 +174,12 @@ def _file(
     if not any(overlap(first, table) for table in list(quoted.values())[1:]):
         first.warnings += page.if_alone
         return first
-    for title, table in quoted.items():
-        table.title = table.title or title
+    entitle(list(quoted.values()), list(quoted))
     parts = by_ticker(list(quoted.values()), choice)
     for name in first.columns.keys() - parts[0].spare.keys():  # "Close" still means the first's
         parts[0].spare[name], parts[0].remarks[name] = first.columns[name], page.if_alone[0]
     table = joined(parts, source)
+    offer_other_titles(table, parts)
     table.notes.append(f"{source}: {len(parts):,} sheets, one to a ticker, were joined by date.")
     table.left_out |= left_out
     return table

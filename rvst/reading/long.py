@@ -10,7 +10,7 @@ import pandas as pd
 
 from rvst.errors import Caution, InputError
 from rvst.reading import limits
-from rvst.reading.fields import FieldChoice, is_field, is_ticker_heading
+from rvst.reading.fields import FieldChoice, is_field, is_price_currency, is_ticker_heading
 from rvst.reading.sheet import Column
 from rvst.reading.table import Table
 from rvst.text.names import counted, folded, listed, row_name
@@ -52,10 +52,10 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
     )
     numbers = _unsigned(table, value)
     matrix, clashes = _pivot(wide, numbers, rows, series, len(members))
-    filled = list(np.isfinite(matrix).any(axis=1))
-    names = (
-        spelled[0] if len(keys) == 1 else choice.names(spelled[0], spelled[1], filled, table.source)
-    )
+    filled = np.isfinite(matrix).any(axis=1)
+    names = spelled[0]
+    if len(keys) == 2:
+        names = choice.names(spelled[0], spelled[1], list(matrix), table.source)
     for j, name in enumerate(names):
         if name is not None and j in clashes:
             wide.columns[name] = InputError(
@@ -132,10 +132,11 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
             blank = any("" in labels[key][1] for key in keys)
             numeric = any(key.data.is_numeric for key in keys)
             ticker = any(folded(key.name) in ("ticker", "symbol", "tic") for key in keys)
+            unit = any(is_price_currency(key.name, values) for key in keys)
             length = sum(len(labels[key][1][0]) for key in keys)
             if left <= repeats / 2:
                 fit = (left, blank, len(keys), any(map(splits_a_company, keys)))
-                ranks[keys] = (*fit, not ticker, not named, numeric, length)
+                ranks[keys] = (*fit, unit, not ticker, not named, numeric, length)
     return min(ranks, key=ranks.__getitem__, default=())
 
 
@@ -145,8 +146,10 @@ def _remark_on_tickers(table: Table, labels: dict[Column, Any]) -> None:
         if not is_ticker_heading(column.name) or column.data.is_numeric:
             continue
         if len(texts) == 1:
-            table.title = texts[0]
-        elif len(texts) <= len(table.index) / 2:
+            table.labels[column.name] = texts[0]
+            continue
+        is_named = not all(is_price_currency(heading, table.columns) for heading in table.labels)
+        if not is_named and len(texts) <= len(table.index) / 2:
             table.warnings.append(
                 Caution(
                     "several-tickers",
@@ -160,7 +163,7 @@ def _remark_on_tickers(table: Table, labels: dict[Column, Any]) -> None:
 def _value_column(table: Table, values: list[Any], choice: FieldChoice, keys: int) -> Any:
     if keys == 2 and choice.best(values) is None:  # the field that is wanted may be a key
         choice = FieldChoice(None, choice.levels)
-    value = choice.among(dict.fromkeys(values, True), table.source)
+    value = choice.among({name: table.columns[name] for name in values}, table.source)
     for fault in (value, table.columns.get(value)):
         if isinstance(fault, InputError):
             raise fault

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import tempfile
-import zlib
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,35 +15,47 @@ import pandas as pd
 
 from rvst.errors import InputError, RError
 from rvst.reading import limits
+from rvst.reading.calendar import zone_doubts
 from rvst.reading.grid import Tab
 
-_PACKINGS: dict[str, tuple[bytes, Any]] = {
-    "gzip": (rb"\x1f\x8b", gzip),
-    "bzip2": (rb"BZh\d1AY&SY", bz2),
-    "xz": (rb"\xfd7zXZ", lzma),
+_PACKINGS = {  # each that R writes: its first bytes, and the modules that can unpack it
+    "gzip": (rb"\x1f\x8b", ["gzip"]),
+    "bzip2": (rb"BZh\d1AY&SY", ["bz2"]),
+    "xz": (rb"\xfd7zXZ", ["lzma"]),
+    "zstd": (rb"\x28\xb5\x2f\xfd", ["compression.zstd", "zstandard"]),
 }
 _R_DATA = re.compile(rb"RD[ABX][23]\n|[BX]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n\d{6}\n")
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
 
 
 def compression(content: bytes) -> str | None:
     return next((name for name, (mark, _) in _PACKINGS.items() if re.match(mark, content)), None)
 
 
-def _unpacked(content: bytes, size: int) -> bytes:
+def _unpacker(packing: str, source: str) -> Any:
+    for name in _PACKINGS[packing][1]:
+        with suppress(ImportError):
+            return import_module(name)
+    raise InputError(
+        f"{source} is compressed with {packing}. Unpack it first; or, if it is an R data file, "
+        f"install Python's {name}."
+    )
+
+
+def _unpacked(content: bytes, size: int, source: str) -> bytes:
     """The first `size` bytes."""
     packing = compression(content)
     if packing is None:
         return content[:size]
-    with _PACKINGS[packing][1].open(io.BytesIO(content)) as file:
-        return file.read(size)
-
-
-def is_r_data(content: bytes) -> bool:
+    unpacker = _unpacker(packing, source)
     try:
-        return _R_DATA.match(_unpacked(content, 32)) is not None
-    except _DAMAGE:
-        return False
+        with unpacker.open(io.BytesIO(content)) as file:
+            return file.read(size)
+    except Exception as error:  # each module has errors of its own
+        raise InputError(f"{source} is a damaged {packing} file ({error}).") from error
+
+
+def is_r_data(content: bytes, source: str) -> bool:
+    return _R_DATA.match(_unpacked(content, 32, source)) is not None
 
 
 def r_tabs(content: bytes, source: str) -> list[Tab]:
@@ -53,17 +63,24 @@ def r_tabs(content: bytes, source: str) -> list[Tab]:
     from rvst.bridge.session import call
 
     try:
-        plain = _unpacked(content, limits.MAX_BYTES + 1)
+        plain = _unpacked(content, limits.MAX_BYTES + 1, source)
         limits.require_within(source, len(plain), limits.MAX_BYTES, "bytes, unpacked")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "data")
             path.write_bytes(plain)
             tables = call("read_data_file", str(path), plain.startswith(b"RD"))
-    except (RError, *_DAMAGE) as error:
+    except (RError, OSError) as error:
         raise InputError(f"{source} is not a readable R data file ({error}).") from error
     if not tables:
         raise InputError(f"{source} holds no data frame, matrix or time series.")
-    return [Tab(name, partial(_frame, **table)) for name, table in tables.items()]
+    tabs = []
+    for name, table in tables.items():
+        unzoned = [
+            pd.to_datetime(texts, errors="coerce").dropna() for texts in table.pop("unzoned")
+        ]
+        doubts = tuple(doubt for stamps in unzoned for doubt in zone_doubts(stamps, source))
+        tabs.append(Tab(name, partial(_frame, **table), warnings=doubts))
+    return tabs
 
 
 def _frame(names: Any, columns: Any, rows: Any) -> pd.DataFrame:

@@ -10,12 +10,50 @@ from typing import Any
 import numpy as np
 
 from rvst.errors import InputError
-from rvst.reading.fields import FieldChoice, are_fields, is_field, is_trading_detail, repeated
+from rvst.reading.fields import (
+    FieldChoice,
+    are_a_securitys,
+    are_fields,
+    is_field,
+    is_identifier,
+    is_price_currency,
+    is_trading_detail,
+    repeated,
+)
 from rvst.reading.table import Table
+from rvst.text.names import folded
 
 Quotes = dict[str, dict[Any, Any]]  # a ticker, each of its fields, and that field's column
 _SEPARATOR = re.compile(r"[ ._,:|'-]+")
 _BETWEEN_WORDS = re.compile(f"({_SEPARATOR.pattern})")  # a split at this keeps the separators
+_CODE = 3  # letters in a currency's code; a longer entry, such as EURUSD, may be what is priced
+
+
+def entitle(parts: list[Table], places: list[str]) -> None:
+    """Name each table's ticker by a column with one entry throughout, or else by its file or sheet.
+
+    Such a column may only describe the ticker, as a price's currency and an exchange's series do,
+    and as any does whose entry two different series share.
+    """
+    firsts: dict[tuple[str, str], Table] = {}
+    shared = set()
+    for part in parts:
+        for heading, label in part.labels.items():
+            first = firsts.setdefault((folded(heading), label), part)
+            if first is not part and not is_identifier(heading) and _are_rivals(first, part):
+                shared.add(folded(heading))
+    for part, place in zip(parts, places):
+        describing = shared | ({"series", "tenor"} if are_a_securitys(part.columns) else set())
+        labels = {
+            heading: label
+            for heading, label in part.labels.items()
+            if label and not (is_price_currency(heading, part.columns) and len(label) <= _CODE)
+        }
+        naming = [heading for heading in labels if folded(heading) not in describing]
+        part.title = labels[naming[0]] if naming else place
+        part.other_titles = [t for t in dict.fromkeys([place, *labels.values()]) if t != part.title]
+        if naming and len(parts) > 1 and are_fields(part.columns):
+            part.notes.append(f"The series are named by column {naming[0]!r}.")
 
 
 def by_ticker(parts: list[Table], choice: FieldChoice) -> list[Table]:
@@ -38,15 +76,22 @@ def offer_tickers(table: Table, choice: FieldChoice) -> None:
     """Let a ticker's best field be asked for by the ticker, and leave the columns as they are."""
     quotes = _as_fields(table) if are_fields(table.columns) else _split_names(table)
     for ticker, fields in quotes.items():
-        if (best := choice.best(fields)) is not None:
+        if (best := choice.best_usable(_values(table, fields))) is not None:
             _offer(table, ticker, fields[best])
 
 
-def offer_short_titles(table: Table, parts: list[Table]) -> None:
-    """Let series that are named by their files be asked for without the words that all share.
+def offer_other_titles(table: Table, parts: list[Table]) -> None:
+    """Let a ticker be asked for by any title that is its alone, or without words that all share.
 
     A download is seldom named by its ticker alone: "AAA Historical Data", "daily_adjusted_AAA".
     """
+    owners: dict[str, set[str]] = {}
+    for part in parts:
+        for other in part.other_titles:
+            owners.setdefault(other, set()).add(table.aliases.get(part.title, part.title))
+    for other, (name, *rest) in owners.items():
+        if not rest and name in table.columns:
+            _offer(table, other, name)
     titles = [part.title for part in parts if part.title in part.columns]
     if len(titles) < 2:
         return
@@ -81,6 +126,10 @@ def _as_fields(table: Table) -> Quotes:
     return {table.title: {name: name for name in table.columns}}
 
 
+def _values(table: Table, fields: dict[Any, Any]) -> dict[Any, Any]:
+    return {field: table.columns[name] for field, name in fields.items()}
+
+
 def _quotes(table: Table) -> Quotes:
     """The tickers in the columns' names, if every name has one."""
     quotes = _split_names(table)
@@ -107,7 +156,7 @@ def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]
     spare = {name: values for name, values in table.columns.items() if name not in shared}
     reduced = replace(table, columns={}, spare=spare, left_out={}, remarks={})
     for ticker, fields in quotes.items():
-        found = choice.among(dict.fromkeys(fields, True), table.source)
+        found = choice.among(_values(table, fields), table.source)
         if isinstance(found, InputError):
             reduced.columns[ticker] = found
             continue
@@ -118,13 +167,15 @@ def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]
 
 
 def _has_rival(part: Table, parts: list[Table]) -> bool:
-    """Whether another table has other values under the same names and dates."""
-    return any(
-        other.columns.keys() == part.columns.keys()
-        and other.title != part.title
-        and overlap(part, other)
-        and not all(_same(part, other, name) for name in part.columns)
-        for other in parts
+    return any(other.title != part.title and _are_rivals(part, other) for other in parts)
+
+
+def _are_rivals(first: Table, second: Table) -> bool:
+    """Whether two tables have other values under the same names and dates."""
+    return (
+        first.columns.keys() == second.columns.keys()
+        and overlap(first, second)
+        and not all(_same(first, second, name) for name in first.columns)
     )
 
 

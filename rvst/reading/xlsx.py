@@ -19,7 +19,7 @@ _UNSAVED = re.compile(
     rb'<c\b(?![^>]* t="str")([^>]*)><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
 _FORMAT = re.compile(rb'formatCode="([^"]*)"')
-_LITERAL = re.compile(rb"&quot;.*?&quot;|[_\\*](?:&#?\w+;|.)|\[[^]]*\]|s\.0+|&#?\w+;")
+_LITERAL = re.compile(rb"&quot;.*?&quot;|[_\\*](?:&#?\w+;|.)|\[[^]]*\]|s\\?[.,]0+|&#?\w+;", re.I)
 
 
 def mended_archive(content: bytes, source: str) -> io.BytesIO:
@@ -72,5 +72,6 @@ def _marked(cell: re.Match) -> bytes:
 
 
 def _plainly_numeric(code: re.Match) -> bytes:
-    """A format with places for digits is no date's, whatever letters its currency has."""
-    return b'formatCode="0.00"' if re.search(rb"[#0?]", _LITERAL.sub(b"", code[1])) else code[0]
+    """A format with places for digits and none for a year is no date's, whatever its currency."""
+    places = _LITERAL.sub(b"", code[1]).lower()
+    return b'formatCode="0.00"' if re.search(rb"[#0?]", places) and b"yy" not in places else code[0]

@@ -3,6 +3,7 @@
 import gzip
 import io
 import subprocess
+import sys
 import zipfile
 from datetime import datetime
 from importlib.util import find_spec
@@ -12,6 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+import zstandard
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from rvst import read_portfolio, read_table
@@ -82,6 +84,18 @@ def test_workbooks(write, kind):
     assert_clean(read_table(write(WORKBOOKS[kind](), "book")))
 
 
+@pytest.mark.parametrize(
+    "code", ["YYYY-MM-DD HH:MM:SS.00", r"DD/MM/YY\ H:MM:SS\.000", "yyyy-mm-dd 00:00", "D MMM SS.0"]
+)
+def test_a_date_format_with_zeros_under_an_unknown_heading(write, code):
+    book, content = openpyxl.load_workbook(io.BytesIO(xlsx())), io.BytesIO()
+    book.active["A1"] = "Stichtag"
+    for cell in book.active["A"]:
+        cell.number_format = code
+    book.save(content)
+    assert_clean(read_table(write(content.getvalue(), "book")))
+
+
 def test_a_formula_with_no_result_is_no_gap(write, heard):
     content = xlsx(rows=[*ROWS[:2], [-2.25, "=C3+1"]])
     with pytest.raises(InputError, match="'B' .* formula on line 4 whose result was not saved"):
@@ -114,6 +128,11 @@ def r_files(tmp_path_factory):
     saveRDS(data.frame(date = days, symbol = gl(2, 3, labels = c("A", "B")), price = c(m)), "long")
     saveRDS(ts(m, start = c(2019, 12), frequency = 12), "ts")
     saveRDS(1:3, "vector")
+    saveRDS(data.frame(date = days, px = I(m), z = scale(1:3), notes = I(list(1, 2:3, 4))), "inner")
+    nested <- wide[1]
+    nested$q <- wide[-1]
+    nested$u <- unname(m)
+    saveRDS(nested, "nested")
     other <- data.frame(x = 1:2)
     save(days, wide, other, file = "workspace")
     """
@@ -141,6 +160,29 @@ def test_r_workspaces_and_faults(r_files, write, heard):
         read_table(write(gzip.decompress((r_files / "frame").read_bytes())[:60]))
     with pytest.raises(InputError, match="compressed with gzip"):
         read_table(write(gzip.compress(b"A,B\n1,2\n")))
+
+
+def test_columns_within_a_column_of_an_r_frame(r_files, heard):
+    table, cautions = heard(read_table, r_files / "inner")
+    assert list(table) == ["px.A", "px.B", "z"] and "'notes'" in cautions["columns-left-out"]
+    assert_clean(table.iloc[:, :2].set_axis(["A", "B"], axis=1))
+    table = read_table(r_files / "nested")
+    assert list(table) == ["q.A", "q.B", "u.1", "u.2"]
+    np.testing.assert_array_equal(table, np.tile(np.array(ROWS, dtype=float), 2))
+
+
+@pytest.mark.parametrize("name", ["frame", "workspace"])
+def test_r_files_packed_with_zstd(r_files, write, heard, monkeypatch, name):
+    packed = zstandard.compress(gzip.decompress((r_files / name).read_bytes()))
+    assert_clean(heard(read_table, write(packed))[0])
+    with pytest.raises(InputError, match="compressed with zstd. Unpack it first.$"):
+        read_table(write(zstandard.compress(b"A,B\n1,2\n")))
+    with pytest.raises(InputError, match="damaged zstd file"):
+        read_table(write(packed[:4] + b"\xff" * 40))
+    for module in "compression.zstd", "zstandard":
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match="compressed with zstd.* install Python's zstandard"):
+        read_table(write(packed))
 
 
 def test_parquet_is_read_where_pandas_has_an_engine(write):
