@@ -1,11 +1,12 @@
 """Signs that finite, well-shaped data are not what their owner takes them for.
 
-Every rule rests on ranks, ratios or correlations, so none depends on a column's units. Arrays have
-a row for each factor, and a last one for the loss.
+Only the rules on percentages and prices depend on a column's units; the others rest on ranks,
+ratios or correlations. Arrays have a row for each factor, and a last one for the loss.
 """
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Callable, Iterator
 
@@ -29,8 +30,14 @@ SPLITS = (1.5, 2, 3, 4, 5)  # smaller folds count only near these
 SPLIT_TOLERANCE = 0.06  # leaves room for the day's own move
 SPLIT_RATIO = 8  # a split over the move that one row in ten passes
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
+HALVING_SHARE = 0.02  # of the rows; no price halves so often
+LARGEST_DAILY_PERCENT = 2.5  # the median size of a day's return, which basis points exceed
 NAMED = 5  # factors that each get a warning of one kind; one more warning counts the rest
 _SKETCH = 6  # directions on which columns are compared, to find the few that may be copies
+_IN_POINTS = re.compile(  # names of yields, spreads and volatilities, which move by differences
+    r"(?i)yield|spread|swap|ibor|volatility|(?<![a-z])(?:yld|bps?|cds|oas|ois|sofr|vol|iv|vix)"
+    r"(?![a-z])|\d ?y(?:r|ears?)?(?![a-z])"
+)
 
 
 def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
@@ -52,7 +59,7 @@ def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     ordered, ranks = _ranked(values)
     cautions += _ties(book, ordered)
     cautions += _copies(book, values, ranks)
-    cautions += _below_nothing(book, values)
+    cautions += list(_below_nothing(book, values)) or _percentages(book, ordered)
     cautions += _jumps(book, values, ordered)
     return (*cautions, *(list(_levels(book, ranks)) or _shift(book, ranks)))
 
@@ -190,6 +197,43 @@ def _in_ratios(book: Portfolio) -> np.ndarray:
     return np.append([label not in absolute for label in book.factors], False)
 
 
+def _percentages(book: Portfolio, ordered: np.ndarray) -> list[Caution]:
+    """Changes that were given as returns, or are used as such, but fall too far to be fractions."""
+    if book.prices is not None or book.changes == "absolute":
+        return []
+    n, labels = ordered.shape[1], book.factors.columns
+    halves = ordered[:-1, max(2, int(HALVING_SHARE * n))] < -0.5
+    doubted = _in_ratios(book)[:-1] & halves
+    if book.changes is None:
+        doubted |= _in_ratios(book)[:-1] & (ordered[:-1, 0] < -1)
+        doubted &= _may_be_held_returns(book, ordered[:-1], doubted)
+    if not doubted.any():
+        return []
+    return [
+        Caution(
+            "percent-as-fraction",
+            f"The changes in {listed(labels[doubted], most=NAMED)} look like percentages: they go "
+            f"down to {ordered[:-1, 0][doubted].min():.4g}, and -1 is a fall of 100%. If they are "
+            "in percent, divide them by 100. If they are differences, say so with --absolute or "
+            "--changes absolute (absolute=, changes= in Python).",
+        )
+    ]
+
+
+def _may_be_held_returns(book: Portfolio, ordered: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """Of the factors `asked` about, those with an exposure, unless they look like yields."""
+    found, index = np.zeros_like(asked), book.factors.index
+    is_dated = isinstance(index, pd.DatetimeIndex)
+    if book.exposures is None or not (is_dated or book.notes):  # unnamed numbers have no unit
+        return found
+    is_daily = is_dated and index.max() - index.min() < pd.Timedelta(days=2 * len(index))
+    for j in np.flatnonzero(asked & (book.exposures.to_numpy() != 0)):
+        is_large = is_daily and np.median(np.abs(ordered[j])) > LARGEST_DAILY_PERCENT
+        is_whole = not (ordered[j].round(6) % 1).any()
+        found[j] = not (is_large or is_whole or _IN_POINTS.search(str(book.factors.columns[j])))
+    return found
+
+
 def _below_nothing(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
     if book.changes != "relative":
         return
@@ -267,7 +311,7 @@ def _levels(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
             f"before: {listed(book.factors.columns[persistent[:-1]])}. Turn prices into changes "
             "(--prices, or prices= in read_portfolio), and leave longer periods to --horizon.",
         )
-    if persistent[-1]:
+    if persistent[-1] and not (book.exposures is not None and persistent[:-1].any()):
         yield Caution(
             "loss-is-level",
             f"The loss ({listed([book.loss.name])}) looks like a level, not a change, since each "
