@@ -18,7 +18,18 @@ from rvst.bridge.locate import r_folder, rscript, setup_command, unsupported_sys
 OLDEST_R = (4, 2)
 SETUP = "rvst setup"
 
-_START_R = "import rpy2.rinterface as ri; ri.initr()"
+# Each prints its BLAS last. R's is looked at inside Python, where rvst uses it.
+_START_R = """
+import rpy2.rinterface as ri
+ri.initr()
+print("\\n", ri.evalr("extSoftVersion()[['BLAS']]")[0])
+"""
+_LOAD_NUMPY = """
+import numpy, threadpoolctl
+found = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+print("\\n", *("{internal_api} {version} at {filepath}".format(**pool) for pool in found[:1]))
+"""
+_FAST_BLAS = re.compile("openblas|mkl|blis|flexiblas|atlas|accelerate|veclib", re.IGNORECASE)
 _PATIENCE = 300  # seconds; the longest probe compiles the engine
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 # Since 3.6 rpy2 is three distributions, and any one left behind shadows what is installed next.
@@ -52,8 +63,9 @@ def examine() -> list[Finding]:
     return [
         Finding("Python", f"{platform.python_version()} at {sys.executable}"),
         *_python_libraries(),
+        _blas("NumPy's BLAS", _probe([sys.executable, "-c", _LOAD_NUMPY])[0]),
         r,
-        _rpy2(r, report.get("R", [""])[0]),
+        *_rpy2(r, report.get("R", [""])[0]),
         *_r_library(report, r),
     ]
 
@@ -116,6 +128,13 @@ def _python_library(name: str) -> Finding:
     return Finding(name, "not installed", f"{_PIP} install {name}")
 
 
+def _blas(name: str, printed: str) -> Finding:
+    """A slow BLAS gives the same answers, so it is no problem to mend."""
+    found = printed.removesuffix("\n").rpartition("\n")[2].strip() or "not identified"
+    advice = "" if _FAST_BLAS.search(found) else "; OpenBLAS may be faster on wide books"
+    return Finding(name, found + advice)
+
+
 def _examine_r() -> tuple[Finding, dict[str, list[str]]]:
     """Return the finding on R itself, and R's report: a version and a problem for each name."""
     program, home = rscript(), os.environ.get("R_HOME")
@@ -141,21 +160,22 @@ def _mend_r(program: Path) -> str:
     return _INSTALL_R if failure else "mend or remove .Rprofile or .Renviron: R runs without them"
 
 
-def _rpy2(r: Finding, r_version: str) -> Finding:
+def _rpy2(r: Finding, r_version: str) -> list[Finding]:
+    """The finding on rpy2 and, if it starts R, on that R's BLAS."""
     version = _version("rpy2")
     old_r = bool(r_version) and _older(r_version, _R_FOR_NEWEST_RPY2)
     wanted = "'rpy2<3.6'" if old_r else "rpy2"
     afresh = f"{_REMOVE_RPY2} && {_PIP} install --no-cache-dir {wanted}"
     if not version:
-        return Finding("rpy2", "not installed", afresh)
+        return [Finding("rpy2", "not installed", afresh)]
     if r.remedy:
-        return Finding("rpy2", f"{version} has no working R to start", r.remedy)
-    _, failure = _probe([sys.executable, "-c", _START_R])
+        return [Finding("rpy2", f"{version} has no working R to start", r.remedy)]
+    printed, failure = _probe([sys.executable, "-c", _START_R])
     if not failure:
-        return Finding("rpy2", f"{version} starts R")
+        return [Finding("rpy2", f"{version} starts R"), _blas("R's BLAS", printed)]
     if "R_getVar" in failure and old_r:
-        return Finding("rpy2", f"{version} has parts that need R 4.5 or newer", afresh)
-    return Finding("rpy2", f"{version} cannot start R: {failure}", afresh)
+        return [Finding("rpy2", f"{version} has parts that need R 4.5 or newer", afresh)]
+    return [Finding("rpy2", f"{version} cannot start R: {failure}", afresh)]
 
 
 def _r_packages() -> list[str]:

@@ -51,6 +51,17 @@ def test_a_sound_machine():
     assert done.returncode == 0 and done.stdout.endswith("Nothing is missing.\n")
     fine = set(re.findall(r"^ok +(\S+)", done.stdout, flags=re.MULTILINE))
     assert fine >= R_PACKAGES | {"R", "rpy2", "engine", "numpy"}
+    for owner in "NumPy's", "R's":
+        (library,) = re.findall(f"^ok +{owner} BLAS .*?(/.*)$", done.stdout, flags=re.MULTILINE)
+        assert "openblas" in library and Path(library).is_file()
+
+
+def test_the_reference_blas_is_named_and_is_no_problem():
+    (library,) = Path("/usr/lib").glob("*/blas/libblas.so.3")
+    lapack = library.parents[1] / "lapack"
+    done = rvst("doctor", LD_LIBRARY_PATH=f"{library.parent}:{lapack}")
+    line = f"^ok +R's BLAS +{library.parent}/.*; OpenBLAS may be faster"
+    assert done.returncode == 0 and re.search(line, done.stdout, flags=re.MULTILINE)
 
 
 def test_without_r_everything_that_needs_it_is_listed():
