@@ -111,7 +111,9 @@ engine_transform <- function(name, model, values, tick) {
   if (NCOL(values) != d || anyNA(values)) {
     fail("rvst_input", "Each row needs a number for each of the ", d, " factors.")
   }
-  for (rows in in_runs(nrow(values), 4 * ceiling(1e5 / (sum(model$links[, 3] > 0) + 5 * d)))) {
+  # At each call the engine fits its series anew, which takes as long as some 40 rows do.
+  run <- 4 * ceiling(100 + 1e5 / (sum(model$links[, 3] > 0) + 5 * d))
+  for (rows in in_runs(nrow(values), run)) {
     tick(length(rows))
     some <- values[rows, , drop = FALSE]
     values[rows, ] <- engine(name, some, model$margin_numbers, model$links, model$library$turns)

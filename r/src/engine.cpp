@@ -246,14 +246,16 @@ SEXP from_scores(SEXP z_, SEXP margins_, SEXP links, SEXP order) {
   const int d = Rf_ncols(z_);
   return filled(Rf_nrows(z_), d, [&](const Matrix& out) {
     const Matrix z(z_);
-    const std::vector<Margin> margins = margins_in(margins_, d);
+    std::vector<Margin> margins = margins_in(margins_, d);
     Rosenblatt vine(d, edges_in(links), one_each(order, d));
     for (long i = 0, n = out.rows; i < n; i += kLanes) {
       for (int j = 0; j < d; ++j) {
         vine.conditional(j) = kWide(Student().log_cdf(load(z.column(j), i, n)));
       }
       vine.inverse();
-      for (int j = 0; j < d; ++j) store(margins[j].quantile(vine.marginal(j)), out.column(j), i, n);
+      for (int j = 0; j < d; ++j) {
+        store(margins[j].quantile_of_many(vine.marginal(j)), out.column(j), i, n);
+      }
     }
   });
 }

@@ -145,6 +145,12 @@ RVST_PURE Lanes complement(Lanes x) {
   return log_corrected(rest, x > -kLog2 ? Lanes{} : (1 - rest) - e.value());
 }
 
+// log(tail) where `lower`, and log(1 - tail) elsewhere.
+inline Lanes log_of_side(Mask lower, Lanes tail) {
+  const Lanes rest = 1 - tail;
+  return log_corrected(lower ? tail : rest, lower ? Lanes{} : (1 - rest) - tail);
+}
+
 // A column of rows, and what makes the lanes past its end count for nothing.
 using Column = std::vector<Lanes>;
 

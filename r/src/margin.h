@@ -1,6 +1,7 @@
 // The margins, for the search. R's are the ones that are fitted and reported: its scripts explain
 // each family, and pass the `numbers` that are read here.
 #pragma once
+#include <optional>
 #include <stdexcept>
 
 #include "root.h"
@@ -25,19 +26,31 @@ class Margin {
     return {v.log_pdf - std::log(scale_), v.slope / scale_, v.log_cdf};
   }
 
-  // Solved between asinh(z) and the logit, which heavy tails keep nearly in proportion.
-  Lanes quantile(Lanes log_p) const {
-    constexpr double kReach = 400;
-    const Lanes w = logit_root(log_p, Lanes{}, kReach, [&](Lanes w) {
-      const Lanes z = sinh(w);
-      const MarginValues v = standard(z);
-      return Jet{v.log_cdf, exp(v.log_pdf - v.log_cdf + log_hypotenuse(z))};
-    });
-    return location_ + scale_ * sinh(w);
+  Lanes quantile(Lanes log_p) const { return location_ + scale_ * sinh(root(log_p, Lanes{})); }
+
+  // A series in asinh(logit) starts the search so near that one step is usually enough.
+  Lanes quantile_of_many(Lanes log_p) {
+    if (!start_) {
+      start_.emplace([&](Lanes y) { return root(-softplus(-sinh(y)), Lanes{}); }, -kSpan, kSpan);
+    }
+    const Lanes y = at_most(kSpan, at_least(-kSpan, asinh(log_p - complement(log_p))));
+    return location_ + scale_ * sinh(root(log_p, (*start_)(y), 1e-7));
   }
 
  private:
   enum { kSkewT = 1, kKdeGpd, kAzzaliniT };
+  static constexpr double kSpan = 3.7;  // of that series: asinh of the logit of about 1 - 1e-9
+
+  // Solved between asinh(z) and the logit, which heavy tails keep nearly in proportion.
+  Lanes root(Lanes log_p, Lanes start, double close = 0) const {
+    constexpr double kReach = 400;
+    const auto log_cdf = [&](Lanes w) {
+      const Lanes z = sinh(w);
+      const MarginValues v = standard(z);
+      return Jet{v.log_cdf, exp(v.log_pdf - v.log_cdf + log_hypotenuse(z))};
+    };
+    return logit_root(log_p, start, kReach, log_cdf, close);
+  }
 
   RVST_FLAT MarginValues standard(Lanes z) const {
     return family_ == kSkewT ? skew_t(z) : family_ == kKdeGpd ? kde_gpd(z) : azzalini_t(z);
@@ -122,5 +135,6 @@ class Margin {
   double location_, scale_;
   const double* own_;
   long count_;
+  std::optional<Chebyshev<Lanes, 40>> start_;
 };
 }  // namespace rvst

@@ -103,7 +103,7 @@ class Pair {
     return slope(kWide(choose(h.a > 0, Jet{lu, 1 / h.a, -h.b / h.a}, Jet{lu})));
   }
 
- private:
+ protected:
   template <class T>
   PairValues<T> at(const T& lu, const T& lv, Parts wanted) const {
     if (family_ == kIndep) return {T{}, lu, lv};  // C = u v

@@ -1,7 +1,9 @@
 // A vine's Rosenblatt transform and its inverse, on log probabilities.
 #pragma once
 #include <stdexcept>
+#include <tuple>
 
+#include "inverses.h"
 #include "vine_pass.h"
 
 namespace rvst {
@@ -26,7 +28,8 @@ class Rosenblatt {
       if (std::exchange(end_[own], out + swap) != e.left) {
         throw std::invalid_argument("the order of the variables does not suit the vine");
       }
-      chains_[turn[own]].push_back({Pair(e.copula), e.left, e.right, out + swap, out + !swap});
+      chains_[turn[own]].push_back(
+          {InvertiblePair(e.copula), e.left, e.right, out + swap, out + !swap});
     }
     slots_.resize(variable.size()), read_.resize(variable.size());
     for (const auto& chain : chains_) {
@@ -50,12 +53,10 @@ class Rosenblatt {
   }
 
   void inverse() {
-    for (const auto& chain : chains_) {
+    for (auto& chain : chains_) {
       for (auto link = chain.rbegin(); link != chain.rend(); ++link) {
-        const Lanes given = slots_[link->given];
-        const Lanes own = slots_[link->own] = link->pair.invert(slots_[link->own_out], given).value;
-        if (!read(*link)) continue;
-        slots_[link->given_out] = kWide(link->pair.values(own, given, {false, false, true}).second);
+        std::tie(slots_[link->own], slots_[link->given_out]) =
+            link->pair.solve(slots_[link->own_out], slots_[link->given], read(*link));
       }
     }
   }
@@ -63,7 +64,7 @@ class Rosenblatt {
  private:
   // An edge, turned so that the chain's own variable is its first argument.
   struct Link {
-    Pair pair;
+    InvertiblePair pair;
     int own, given, own_out, given_out;
   };
 

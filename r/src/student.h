@@ -66,9 +66,7 @@ class Student {
     // Where the density would underflow, the tail is found for a larger one and scaled back.
     const Lanes log_density = normal() ? Lanes{} : log_pdf(x), held = at_least(-600, log_density);
     const Lanes beyond = normal() ? normal_tail(abs(x)) : tail(abs(x), exp(held));
-    const Lanes below = 1 - beyond;
-    return log_corrected(x > 0 ? below : beyond, x > 0 ? (1 - below) - beyond : Lanes{}) +
-           (x > 0 ? Lanes{} : log_density - held);
+    return log_of_side(~(x > 0), beyond) + (x > 0 ? Lanes{} : log_density - held);
   }
 
   __attribute__((noinline)) Lanes quantile(Lanes log_p) const {

@@ -126,17 +126,26 @@ def test_equal_rows_stay_tied():
     np.testing.assert_array_equal(repeated, once[rows])
 
 
-def test_the_build_for_other_processors_gives_the_same_fits(tmp_path):
+def test_the_build_for_other_processors_gives_the_same_fits_and_moves(tmp_path):
     target = str(tmp_path / "plain.so")
     sources = [str(path) for path in (r_folder() / "src").iterdir()]
     assert call("as.numeric", Prepared("compile_engine", (sources, target, ""))) == 1
     normal = np.random.default_rng(2).standard_normal((301, 2)).cumsum(axis=1) / [1, 2**0.5]
     links = np.array([[1, 2, family, 180 * (family in (3, 7)), *p] for family, _, *p in PAIRS])
     arguments = special.log_ndtr(normal), links, np.zeros(10), np.zeros(1), 1, 1
-    symbol = Prepared("getNativeSymbolInfo", ("fit_pairs", Prepared("dyn.load", (target,))))
-    plain, usual = call(".Call", symbol, *arguments), call("engine", "fit_pairs", *arguments)
+    loaded = Prepared("dyn.load", (target,))
+
+    def by_both(name, *arguments):
+        symbol = Prepared("getNativeSymbolInfo", (name, loaded))
+        return call(".Call", symbol, *arguments), call("engine", name, *arguments)
+
+    plain, usual = by_both("fit_pairs", *arguments)
     # Newton's method stops within 1e-8 of the greatest log-likelihood.
     np.testing.assert_allclose(plain[:, 4], usual[:, 4], atol=1e-7)
+    model = Prepared("prepare_model", ([SKEW_T] * 5, d_vine(5, PAIRS), False))
+    parts = [Prepared("getElement", (model, name)) for name in ("margin_numbers", "links")]
+    z = np.random.default_rng(3).standard_normal((51, 5))
+    np.testing.assert_allclose(*by_both("from_scores", z, *parts, np.arange(1.0, 6)), atol=1e-10)
 
 
 @pytest.mark.parametrize("cores", [1, 2])

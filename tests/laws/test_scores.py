@@ -104,11 +104,32 @@ def test_scores_come_back_from_far_beyond_the_librarys_clamp(pair):
     np.testing.assert_allclose(law.to_scores(moves(law, z)), z, atol=1e-8)
 
 
-def test_a_gaussian_pair_is_a_rotation_of_the_scores_however_far_out():
-    z = grid(np.linspace(-9, 9, 13))
-    x = moves(pair_law(("gaussian", 0, (0.6,))), z)
-    normal = -np.sign(x) * special.ndtri(stats.t.sf(abs(x), 2))
-    np.testing.assert_allclose(normal, z @ [[1, 0.6], [0, 0.8]], atol=1e-10)
+@pytest.mark.parametrize("nu", [2, 2.3, 4, 11, 50, np.inf])
+def test_elliptical_pairs_are_scipys_however_far_out(nu):
+    rho, z = 0.6, grid(np.linspace(-9, 9, 24))
+    x = moves(pair_law(("t", 0, (rho, nu)) if nu < np.inf else ("gaussian", 0, (rho,))), z)
+
+    def on_scale(df, values, tail):
+        """SciPy's t quantile is coarse in the tails, where its beta's is not. This loses
+        half its digits at 0, which the grid leaves out."""
+        if df == np.inf:
+            return -np.sign(values) * special.ndtri(tail)
+        return np.sign(values) * np.sqrt(df / special.betaincinv(df / 2, 0.5, 2 * tail) - df)
+
+    first, second = on_scale(nu, x, stats.t.sf(abs(x), 2)).T
+    spread = np.sqrt((1 - rho**2) * ((nu + first**2) / (nu + 1) if nu < np.inf else 1))
+    residual = on_scale(nu + 1, z, special.ndtr(-abs(z)))[:, 1]
+    # The engine's series are good to 1e-11.
+    np.testing.assert_allclose(stats.t.cdf(x[:, 0], 2), special.ndtr(z[:, 0]), rtol=1e-10)
+    np.testing.assert_allclose((second - rho * first) / spread, residual, rtol=1e-9)
+
+
+def test_scores_come_back_at_the_weakest_and_strongest_parameters():
+    z = grid([-6, -2, 0.1, 2, 6])
+    for pair in EXTREME_PAIRS:
+        law = pair_law(pair)
+        # The strongest pairs magnify the rounding of a move some ten thousand times.
+        np.testing.assert_allclose(law.to_scores(moves(law, z)), z, atol=1e-7, err_msg=str(pair))
 
 
 def test_no_score_and_no_parameter_gives_a_move_that_is_not_finite():
