@@ -74,21 +74,33 @@ def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
                 "Name another with --encoding, such as cp1252."
             ) from error
         if not encoding and not marked:
+            text = _mostly_utf8(content) or text
             grid.warnings.append(
                 Caution(
                     "encoding",
-                    f"{grid.source} is not UTF-8, and was read as Windows-1252. If names look "
-                    "wrong, give its code page with --encoding (encoding= in Python).",
+                    f"{grid.source} is not all UTF-8; the rest was read as Windows-1252. If names "
+                    "look wrong, give its code page with --encoding (encoding= in Python).",
                 )
             )
     text = text.rstrip("\0")
     if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", text[:1000])) > 30:
-        raise InputError(f"{grid.source} is not a text file. Save it as CSV, TSV or xlsx.")
+        line = text.count("\n", 0, max(text.find("\0"), 0)) + 1
+        where = f" (line {line} has a NUL character)" * (line > 1)
+        raise InputError(f"{grid.source} is not a text file{where}. Save it as CSV, TSV or xlsx.")
     if re.match(r"\s*(<[!?]|<html|<table|\[?\s*\{|%PDF)", text[:200], re.IGNORECASE):
         raise InputError(
             f"{grid.source} holds HTML, XML, JSON or PDF, not a table. Save it as CSV, TSV or xlsx."
         )
     return text
+
+
+def _mostly_utf8(content: bytes) -> str | None:
+    """UTF-8 into which a few bytes of Windows-1252 have strayed, if that is what it is."""
+    valid = content.decode("utf-8", "ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) < len(content) - len(valid.encode()):
+        return None
+    escaped = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return content.decode("utf-8", "surrogateescape").translate(escaped)
 
 
 def _line_ends(found: re.Match) -> str:

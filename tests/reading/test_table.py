@@ -181,6 +181,7 @@ def test_two_date_columns(write):
         (b"\xd0\xcf\x11\xe0", r"old \(.xls\)"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (bytes(range(256)), "not a text file"),
+        (b"name,x\nfirst,1\nsec\0ond,2\n", "line 3 has a NUL"),
     ],
 )
 def test_faults_are_named(write, content, message):

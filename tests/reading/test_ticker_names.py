@@ -134,3 +134,12 @@ def test_a_change_in_points_is_told_from_a_return(saved, heard, step):
     book, cautions = heard(read_portfolio, paths, positions=BOOK)
     np.testing.assert_allclose(book.factors, PRICES.pct_change()[1:], atol=1e-15)
     assert not cautions
+
+
+def test_a_ticker_stays_whole_where_one_row_is_in_another_encoding(write, heard):
+    names = ["Nestlé", "Ørsted"]
+    long = PRICES.set_axis(names, axis=1).reset_index().melt("Date", None, "Stock", "Close")
+    content = long.to_csv(index=False).encode().replace("é".encode(), "é".encode("cp1252"), 1)
+    table, cautions = heard(read_table, write(content))
+    assert_prices(table, names)
+    assert list(cautions) == ["encoding"]
