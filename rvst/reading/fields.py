@@ -68,10 +68,16 @@ def is_identifier(heading: Any) -> bool:
 
 def is_price_currency(heading: Any, fields: Iterable[Any]) -> bool:
     """Whether a heading gives the currency of these fields. Beside a rate, it names the series."""
-    return _CURRENCY.fullmatch(_bare(heading)) is not None and are_a_securitys(fields)
+    return _CURRENCY.fullmatch(_bare(heading)) is not None and _are_a_securitys(fields)
 
 
-def are_a_securitys(fields: Iterable[Any]) -> bool:
+def describes(heading: Any, fields: Iterable[Any]) -> bool:
+    """Whether a heading, beside these fields, tells of a security and does not say which it is."""
+    is_class = _bare(heading) in ("series", "tenor") and _are_a_securitys(fields)
+    return is_class or is_price_currency(heading, fields)
+
+
+def _are_a_securitys(fields: Iterable[Any]) -> bool:
     """Whether these fields give a price or a return, and not a rate or a bare value."""
     return _bare(FieldChoice().best(fields)) in _PRICES + _RETURNS
 

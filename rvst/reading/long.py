@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, takewhile
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,9 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
     values = [name for name in table.columns if all(c.name != name for c in candidates)]
     keys = _keys(table.index, labels, values) if values else ()
     if not keys:
-        _remark_on_tickers(table, labels)
+        leading = list(takewhile(lambda column: not column.data.is_numeric, columns))
+        units = [c for c in labels if is_price_currency(c.name, values) and c not in leading]
+        _remark_on_tickers(table, {c: label for c, label in labels.items() if c not in units})
         return table
     value = _value_column(table, values, choice, len(keys))
     series, members = pd.factorize(_combined([labels[key][0] for key in keys]))

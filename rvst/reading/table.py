@@ -48,7 +48,7 @@ class Table:
     aliases: dict[Any, Any] = field(default_factory=dict)  # a spare name, and the column it means
     title: str = ""  # the ticker, if the columns turn out to be the fields of one
     labels: dict[Any, str] = field(default_factory=dict)  # a heading, and its one entry throughout
-    other_titles: list[str] = field(default_factory=list)  # what else that ticker may be called
+    other_titles: dict[str, Caution | None] = field(default_factory=dict)  # each with its doubt
     apart: InputError | None = None  # why the series cannot all be used together
 
     def has(self, wanted: Any) -> bool:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
 from rvst.reading.fields import (
     FieldChoice,
-    are_a_securitys,
     are_fields,
+    describes,
     is_field,
     is_identifier,
     is_price_currency,
@@ -26,7 +26,6 @@ from rvst.text.names import folded
 Quotes = dict[str, dict[Any, Any]]  # a ticker, each of its fields, and that field's column
 _SEPARATOR = re.compile(r"[ ._,:|'-]+")
 _BETWEEN_WORDS = re.compile(f"({_SEPARATOR.pattern})")  # a split at this keeps the separators
-_CODE = 3  # letters in a currency's code; a longer entry, such as EURUSD, may be what is priced
 
 
 def entitle(parts: list[Table], places: list[str]) -> None:
@@ -43,15 +42,21 @@ def entitle(parts: list[Table], places: list[str]) -> None:
             if first is not part and not is_identifier(heading) and _are_rivals(first, part):
                 shared.add(folded(heading))
     for part, place in zip(parts, places):
-        describing = shared | ({"series", "tenor"} if are_a_securitys(part.columns) else set())
-        labels = {
-            heading: label
+        naming = [
+            heading
             for heading, label in part.labels.items()
-            if label and not (is_price_currency(heading, part.columns) and len(label) <= _CODE)
-        }
-        naming = [heading for heading in labels if folded(heading) not in describing]
-        part.title = labels[naming[0]] if naming else place
-        part.other_titles = [t for t in dict.fromkeys([place, *labels.values()]) if t != part.title]
+            if label and folded(heading) not in shared and not describes(heading, part.columns)
+        ]
+        part.title = part.labels[naming[0]] if naming else place
+        part.other_titles = {place: None}
+        for heading, label in part.labels.items():
+            part.other_titles[label] = None
+            if is_price_currency(heading, part.columns):
+                part.other_titles[label] = Caution(
+                    "currency-as-ticker",
+                    f"{label!r} was taken to mean the prices in {part.source}, which has it under "
+                    f"{heading!r}. If they are only quoted in {label}, delete that column.",
+                )
         if naming and len(parts) > 1 and are_fields(part.columns):
             part.notes.append(f"The series are named by column {naming[0]!r}.")
 
@@ -85,13 +90,14 @@ def offer_other_titles(table: Table, parts: list[Table]) -> None:
 
     A download is seldom named by its ticker alone: "AAA Historical Data", "daily_adjusted_AAA".
     """
-    owners: dict[str, set[str]] = {}
+    owners: dict[str, dict[Any, Caution | None]] = {}
     for part in parts:
-        for other in part.other_titles:
-            owners.setdefault(other, set()).add(table.aliases.get(part.title, part.title))
-    for other, (name, *rest) in owners.items():
-        if not rest and name in table.columns:
-            _offer(table, other, name)
+        for other, doubt in part.other_titles.items():
+            owners.setdefault(other, {})[table.aliases.get(part.title, part.title)] = doubt
+    for other, doubts in owners.items():
+        (name, doubt), *rivals = doubts.items()
+        if other and not rivals and name in table.columns:
+            _offer(table, other, name, doubt)
     titles = [part.title for part in parts if part.title in part.columns]
     if len(titles) < 2:
         return
@@ -102,11 +108,11 @@ def offer_other_titles(table: Table, parts: list[Table]) -> None:
             _offer(table, short, title)
 
 
-def _offer(table: Table, alias: str, name: Any) -> None:
+def _offer(table: Table, alias: str, name: Any, doubt: Caution | None = None) -> None:
     if alias not in table.columns and alias not in table.spare:
         table.spare[alias], table.aliases[alias] = table.columns[name], name
-        if name in table.remarks:
-            table.remarks[alias] = table.remarks[name]
+        if remark := doubt or table.remarks.get(name):
+            table.remarks[alias] = remark
 
 
 def is_quoted(table: Table) -> bool:

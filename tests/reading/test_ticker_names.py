@@ -93,6 +93,17 @@ def test_either_name_may_be_asked_for_but_a_prices_currency_is_no_rate(saved):
         read_portfolio(paths, prices=True, positions={"EUR": 1})
 
 
+def test_a_currency_before_the_prices_may_be_asked_for_with_a_warning(saved, heard):
+    paths = saved(lambda p, k: {"Currency": ["EUR", "GBP"][k], "Close": p})
+    for source in paths, paths[1]:
+        book, cautions = heard(read_portfolio, source, prices=True, positions={"GBP": 1})
+        assert book.prices["GBP"] == PRICES["BBB"].iloc[-1]
+        assert "BBB.csv" in cautions["currency-as-ticker"]
+    rates = PRICES[["AAA"]].set_axis(["GBP"], axis=1) ** 0.1
+    book, cautions = heard(read_portfolio, [*paths, rates], prices=True, positions={"GBP": 1})
+    assert book.prices["GBP"] == rates["GBP"].iloc[-1] and not cautions
+
+
 @pytest.mark.parametrize("heading", ["Name", "Instrument"])
 def test_a_long_table_is_not_split_by_its_prices_currency(heading):
     names = ["Alpha plc", "Beta SA"]
