@@ -10,7 +10,7 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, backtest, growth, replicates, wide
+from benchmarks import against_paper, backtest, growth, replicates, simulation, wide
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -21,6 +21,7 @@ PARTS = {
     "backtest": backtest.main,
     "growth": growth.main,
     "wide": wide.main,
+    "simulation": simulation.main,
     "sparse": growth.sparse,
 }
 

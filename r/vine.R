@@ -75,13 +75,15 @@ select_links <- function(values, slots, candidates, apart, cores) {
   cbind(pairs, tau, deparse.level = 0)[chosen, , drop = FALSE]
 }
 
+# Whether each slot is of one of these variables, or conditioned on one.
+involving <- function(slots, variables) {
+  slots$variable %in% variables | colSums(slots$given[variables, , drop = FALSE]) > 0
+}
+
 # The links of one tree, with the family -1 where one is to be selected and 0 for independence.
 new_links <- function(values, slots, response, controls) {
-  involve <- function(variables) {
-    slots$variable %in% variables | colSums(slots$given[variables, , drop = FALSE]) > 0
-  }
-  apart <- involve(as.numeric(controls$apart))
-  pairs <- select_links(values, slots, which(!involve(response)), apart, controls$cores)
+  apart <- involving(slots, as.numeric(controls$apart))
+  pairs <- select_links(values, slots, which(!involving(slots, response)), apart, controls$cores)
   if (response > 0) {
     link <- rbind(as.numeric(response_link(values, slots, response, apart)))
     pairs <- rbind(pairs, c(link, engine("kendall_taus", values, link, 1)))
@@ -156,6 +158,22 @@ fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no
     !is.na(controls$trunc_lvl) || sum(mbicv_change(edges, nrow(u), controls$span)) < 0
   }
   grow_vine(u, min(ncol(u) - 1, controls$trunc_lvl, na.rm = TRUE), new, worthwhile, controls, tick)
+}
+
+# A regression vine of `depth` trees that has the edges of `factor_vine`, and the last column of `u`
+# as a new leaf.
+attach_response <- function(u, controls, factor_vine, depth, tick = no_tick) {
+  kept <- kept_plan(factor_vine, ncol(u), controls)
+  plan <- function(values, slots, tree) {
+    apart <- involving(slots, as.numeric(controls$apart))
+    link <- as.numeric(response_link(values, slots, ncol(u), apart))
+    planned <- kept(values, slots, tree)
+    list(
+      links = rbind(planned$links, c(link, if (apart[link[2]]) 0 else -1, 0, 0, 0)),
+      tau = c(planned$tau, engine("kendall_taus", values, rbind(link), 1))
+    )
+  }
+  grow_vine(u, depth, plan, function(edges) TRUE, controls, tick)
 }
 
 # Fits once in full, finds the threshold on |tau| whose weak edges mBICV most wants rid of, and fits

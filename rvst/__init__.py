@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from rvst.api.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
     from rvst.api.stress_model import StressModel
+    from rvst.tail.result import Tail
 
 __version__ = "0.1.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "RvstWarning",
     "Scenario",
     "StressModel",
+    "Tail",
     "backtest",
     "datasets",
     "find_regimes",
@@ -52,6 +54,7 @@ _HOMES = {
     "Regimes": "api.regimes",
     "Scenario": "scenario.result",
     "StressModel": "api.stress_model",
+    "Tail": "tail.result",
     "backtest": "api.backtesting",
     "find_regimes": "api.regimes",
     "fit": "api.fitting",

@@ -59,6 +59,10 @@ class NoScenarioError(RvstError):
     """
 
 
+class OutOfReach(InputError, NoScenarioError):
+    """The loss asked about is more than the book can lose, or than the method can resolve."""
+
+
 class TooManyFailures(RvstError):
     """So many bootstrap replicates failed that an interval would mislead."""
 

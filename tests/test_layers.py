@@ -10,10 +10,10 @@ ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
     "errors limits text bridge data reading datasets laws maps search sampling model plots "
-    "scenario inference storage regimes report api validation cli __main__"
+    "scenario tail inference storage regimes report api validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
-STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("cli")], "bridge": ["data"]}
+STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("api")], "bridge": ["data"]}
 
 
 def name_of(path):
@@ -68,5 +68,5 @@ def test_the_search_knows_no_particular_law():
     }
     assert known <= {
         f"rvst.laws.{name}"
-        for name in ("base", "settings", "scatter", "nearest", "width", "choice")
+        for name in ("base", "settings", "scatter", "nearest", "width", "choice", "half_space")
     }

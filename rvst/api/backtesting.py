@@ -12,7 +12,7 @@ import pandas as pd
 from rvst.api.fitting import fit, settings_of
 from rvst.api.keywords import keywords_of
 from rvst.data.checks import checked
-from rvst.data.conditions import NAMES
+from rvst.data.conditions import NAMES, without_idle_rows
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.time_order import time_order
 from rvst.errors import Caution, InputError, require_count, warn
@@ -237,6 +237,7 @@ def backtest(
     steps = None if book.steps is None else book.steps.iloc[time_order(book.steps.index)]
     book = replace(book, factors=book.factors.iloc[order], loss=book.loss.iloc[order], steps=steps)
     settings = settings_of((*book.factors.columns, book.loss.name), **options)
+    book = without_idle_rows(book, settings.conditions)
     sizes = require_count("window", window, MIN_ROWS), require_count("step", step)
     task = Windows(book, settings, number("level", level), *sizes)
     _require_testable(task)

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from rvst.api.keywords import keywords_of
@@ -24,20 +23,25 @@ from rvst.laws.cross_check import CrossCheck, cross_check
 from rvst.laws.vine_law import copula_data
 from rvst.maps.exact import LossFunction
 from rvst.model.model import Model
+from rvst.model.repositioning import repositioned
 from rvst.model.updating import refitted, updated
+from rvst.reading import positioned
 from rvst.report.analysis import Analysis, analyse
 from rvst.report.folder import check_request_outputs, is_page, make_folder, output_path
 from rvst.report.folder import write_report
 from rvst.report.request import Request, python_call
-from rvst.sampling.importance import stressed_sample
+from rvst.sampling.draws import equal_draws
 from rvst.scenario import answering
-from rvst.scenario.arguments import question_for, questions_for, threshold_for, thresholds_for
+from rvst.scenario.arguments import question_for, questions_for
 from rvst.scenario.assess import assess
 from rvst.scenario.evidence.assemble import scenario_from
 from rvst.scenario.methods.estimators import METHODS
 from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
+from rvst.scenario.thresholds import DEFAULT_LEVEL, named_loss, threshold_for, thresholds_for
 from rvst.storage.model_file import write_model
+from rvst.tail.assemble import tail_of
+from rvst.tail.result import Tail
 from rvst.text.display import as_html, as_text, name_list
 
 Numbers = Sequence[float] | float | None
@@ -114,7 +118,8 @@ class StressModel:
         -------
         float
             The `level` quantile of the history's losses, rescaled if the model has `conditions`.
-            Above :math:`1 - 1/n` it comes from the fitted tail.
+            Above :math:`1 - 1/n` it comes from the law if the positions are known, and otherwise
+            from the loss's fitted tail.
 
         Examples
         --------
@@ -123,7 +128,7 @@ class StressModel:
         >>> round(model.threshold(0.99), 4)
         0.0322
         """
-        return threshold_for(self._model, level, None).loss
+        return named_loss(self._model, level, None)[0]
 
     def log_density(self, x: Any) -> pd.Series:
         r"""The log density of the factors, :math:`\log f(x)`, under the model's law and conditions.
@@ -242,7 +247,7 @@ class StressModel:
         return SUMMARIES[require_choice("table", table, SUMMARIES)](self._model)
 
     def cross_check(self) -> CrossCheck:
-        """Evaluate and refit the regression vine with VineCopula, a second R library.
+        """Evaluate and refit the vine with VineCopula, and any Azzalini margin with sn.
 
         Returns
         -------
@@ -261,7 +266,8 @@ class StressModel:
         """
         model, names = self._model, pd.Index(self._model.history.names, tupleize_cols=False)
         u = copula_data(model.history, model.settings, model.vine.margins)
-        return cross_check(model.vine.copula, pd.DataFrame(u, model.portfolio.factors.index, names))
+        rows = pd.DataFrame(u, model.portfolio.factors.index, names)
+        return cross_check(model.vine.copula, rows, zip(model.vine.margins, model.history.values.T))
 
     def to_r(self) -> Any:
         """The model as R objects, for use with rvinecopulib or VineCopula.
@@ -331,7 +337,7 @@ class StressModel:
         Raises
         ------
         InputError
-            If the threshold is not above the median loss, or its probability is under 1e-8.
+            If the threshold is not above the median loss, or is more than the book can lose.
         NoScenarioError
             If no allowed move reaches the threshold, or "gkk" has under three rows beyond it.
 
@@ -530,6 +536,54 @@ class StressModel:
         answering.announce(self._model, [story])
         return story
 
+    def tail(
+        self,
+        level: float | None = DEFAULT_LEVEL,
+        threshold: float | None = None,
+        stories: int = 3,
+        *,
+        loss_map: str | LossFunction | None = None,
+        seed: int = 0,
+    ) -> Tail:
+        r"""Describe all the moves that lose at least this much: how rare, how bad, and how varied.
+
+        Parameters
+        ----------
+        level : float
+            Take this quantile of the losses as the threshold.
+        threshold : float, optional
+            The loss itself, in place of `level`.
+        stories : int
+            The most stories to tell. There are fewer if the tail has no more that differ plainly.
+        loss_map, seed
+            As for `scenario`. The stories are the same for every seed.
+
+        Returns
+        -------
+        Tail
+
+        Notes
+        -----
+        The expected shortfall is :math:`E[L \mid L \ge \ell]`, and a range runs between two
+        quantiles of :math:`X_j` given :math:`L \ge \ell`. Under the Student t a linear book has
+        closed forms. Any other tail is estimated from weighted draws, as `sample` makes them.
+
+        Examples
+        --------
+        A book that loses when CAD moves either way has a story for each:
+
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> tail = model.tail(threshold=0.02, loss_map=lambda x: 50 * x["CAD"] ** 2)
+        >>> sorted(tail.stories["CAD"].round(2))
+        [-0.03, 0.03]
+        """
+        level = None if threshold is not None and level == DEFAULT_LEVEL else level
+        question = self._question(level, threshold, loss_map=loss_map, seed=seed)
+        tail = tail_of(self._model, question, require_count("stories", stories))
+        warn(*(caution for caution in tail.warnings if caution not in self.warnings))
+        return tail
+
     def sample(
         self,
         n: int,
@@ -571,12 +625,10 @@ class StressModel:
         """
         n = require_count("n", n)
         question = self._question(level, threshold, loss_map=loss_map, seed=seed)
-        best, found = answering.solved(self._model, question, thorough=True)
+        best = answering.solved(self._model, question)[0]
         answering.announce(self._model, [best])
-        modes = np.array([answer.shocks for answer in found[:6]])
-        sample = stressed_sample(
-            self._model.law, question.map_for(self._model), best.threshold, modes, n, seed
-        )
+        source = self._model.loss_law(question.map_for(self._model))
+        sample = equal_draws(source, best.threshold, n, seed)
         if sample.effective_size < n / 2:
             text = (
                 f"The sample's effective size is only {sample.effective_size:.0f} of {n}: its rows "
@@ -587,7 +639,7 @@ class StressModel:
         moves.attrs.update(
             threshold=best.threshold,
             effective_sample_size=sample.effective_size,
-            draws=sample.draws,
+            draws=sample.count,
             probability=sample.probability,
         )
         return moves
@@ -684,6 +736,39 @@ class StressModel:
             workers=Workers(n_jobs, client),
             checkpoint=checkpoint,
         )
+
+    def with_positions(
+        self,
+        positions: str | os.PathLike | Mapping[Any, float] | pd.Series | pd.DataFrame,
+        **reading: Any,
+    ) -> StressModel:
+        """Put another book in this model's market. The law and the conditions are not fitted again.
+
+        Rescaled rows stay as they are, though their forecast was tuned to the first book, and
+        "stressed" stays that book's most volatile day. So under `conditions` a fresh `fit` can
+        differ a little.
+
+        Parameters
+        ----------
+        positions : path, dict, Series or DataFrame
+            As for `read_portfolio`. They replace the old ones, and may name only these factors.
+        **reading
+            Keywords of `read_portfolio` on how to read the positions, such as `position_columns`.
+
+        Returns
+        -------
+        StressModel
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> other = model.with_positions({"GBP": -100, "AUD": 50})
+        >>> other.scenario(threshold=2).shocks[["GBP", "AUD"]].round(3).tolist()
+        [0.017, -0.007]
+        """
+        book = positioned(self._model.portfolio, positions, **reading)
+        return StressModel(repositioned(self._model, book))
 
     def update(self, factors: Any, loss: Any = None) -> StressModel:
         """Estimate the model again on a newer history, keeping its law, structure and families.

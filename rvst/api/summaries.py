@@ -62,10 +62,10 @@ def _laws(model: Model) -> pd.DataFrame:
 
 
 def _volatility(model: Model) -> pd.DataFrame:
-    volatility = model.book.rescaling.volatility
-    chosen = np.arange(len(volatility)) + 1 == model.book.rescaling.place_of(
-        model.settings.conditions
-    )
+    rescaling, conditions = model.book.rescaling, model.conditions
+    volatility = rescaling.volatility
+    place = len(volatility) if conditions is None else rescaling.place_after(conditions.after)
+    chosen = np.arange(len(volatility)) + 1 == place
     return volatility.to_frame().assign(ratio=volatility / volatility.median(), chosen=chosen)
 
 

@@ -14,17 +14,20 @@ from typing import Any, Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from rvst.data.domain import price_domain
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of, time_order
 from rvst.data.volatility import Forecast
 from rvst.errors import Caution, InputError
-from rvst.text.names import listed, row_name
+from rvst.text.names import counted, listed, row_name
 
 ALL, TODAY, STRESSED = NAMES = ("all", "today", "stressed")
 #: The rows that a forecast needs in all, and before the day that it is for.
 FEWEST_ROWS, FEWEST_BEFORE = 100, 30
 _STALE_RUN = 20
+#: A book's volatility can be forecast only if its loss changes in at least this many steps.
+_FEWEST_FELT = 10
 #: A factor this much calmer than usual, against the book, behaves as if pegged.
 _PEGGED = 0.3
 
@@ -47,6 +50,21 @@ def conditions_name(value: Any) -> str:
     return row_name(pd.Timestamp(moment).tz_localize(None))
 
 
+def without_idle_rows(book: Portfolio, conditions: str) -> Portfolio:
+    """The rows to rescale: not those on which no factor moved, such as holidays carried forward.
+
+    Rescaled, they would pass for real days of a tiny size, and a law would collapse onto them.
+    """
+    moved = book.factors.to_numpy().any(axis=1)
+    is_plain = book.steps is None and book.factors.shape[1] > 1
+    if conditions == ALL or moved.all() or not is_plain or moved.sum() < FEWEST_ROWS:
+        return book
+    note = f"Left out {counted(int((~moved).sum()), 'row')} on which no factor moved."
+    return replace(
+        book, factors=book.factors[moved], loss=book.loss[moved], notes=(*book.notes, note)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """The market as it was forecast for the period that follows the row called `after`.
@@ -60,7 +78,7 @@ class Conditions:
 
     def description(self) -> str:
         day = {TODAY: "today's, ", STRESSED: "stressed, "}.get(self.name, "")
-        most = ", the book's most volatile day" * (self.name == STRESSED)
+        most = ", the fitted book's most volatile day" * (self.name == STRESSED)
         return (
             f"Conditions: {day}as forecast after {self.after}{most}. The book's volatility is "
             f"{self.ratio:.2f} times the usual."
@@ -117,9 +135,17 @@ class Rescaling:
 
     @cached_property
     def _step_losses(self) -> np.ndarray:
+        """What the forecasts are tuned to: the book's loss in each single step."""
         if self.book.steps is None:
             return self.observed.loss[np.argsort(self.ends)]
-        return self.loss_map()(self._steps.to_numpy())
+        steps, periods = self._steps.to_numpy(), self.observed.values[: self.trained]
+        losses = self.loss_map()(steps)
+        known = losses[: self._trained_steps]
+        if np.sum(np.abs(known - np.median(known)) > 1e-6 * periods[:, -1].std()) >= _FEWEST_FELT:
+            return losses
+        # Hardly a single step reaches the book's options, so take its slopes over whole periods.
+        centred = periods - periods.mean(axis=0)
+        return steps @ np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=None)[0]
 
     def _forecast_of(self, values: np.ndarray) -> Forecast:
         return Forecast.of(values, self._step_losses, self._trained_steps, self._horizon)
@@ -168,10 +194,14 @@ class Rescaling:
         sizes = Forecast.of(in_time[:, None], in_time, -(-trained // span)).deviations[:, 0]
         return residuals, sizes[np.searchsorted(self.ends[apart], places, "right")]
 
+    @cached_property
+    def _domain(self) -> np.ndarray:
+        return price_domain(self.book)
+
     def history_at(self, place: int) -> History:
         """The trained rows under the forecast at `place`: moves, the map's loss and the rest."""
         rows, (residuals, sizes) = slice(self.trained), self._residuals
-        x = self.moves_at(place, rows)
+        x = np.clip(self.moves_at(place, rows), *self._domain)
         loss = self.loss_map()(x) + (residuals * sizes[place] / sizes[self.starts])[rows]
         return replace(self.observed, values=np.column_stack([x, loss]))
 
@@ -180,6 +210,11 @@ class Rescaling:
         volatility = self.volatility
         ratio = float(volatility.iloc[place - 1] / volatility.median())
         return Conditions(name, row_name(volatility.index[place - 1]), ratio)
+
+    def place_after(self, row: str) -> int:
+        """The place that follows the step of this name."""
+        labels = self._steps.index
+        return next(k for k in range(len(labels), 0, -1) if row_name(labels[k - 1]) == row)
 
     def place_of(self, name: str) -> int:
         """Where the conditions of this name hold. For `ALL`, which has none, today's."""
@@ -200,7 +235,7 @@ class Rescaling:
                 f"{row_name(dates[FEWEST_BEFORE - 1])}, after its first {FEWEST_BEFORE} rows, to "
                 f"{row_name(dates[-1])}. Choose one of those, or 'today' for the last."
             )
-        return int(dates.searchsorted(asked, "right"))
+        return int((dates <= asked).sum())
 
     def cautions(self, conditions: Conditions) -> Iterator[Caution]:
         """About factors whose calm may be no guide to their risk."""

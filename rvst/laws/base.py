@@ -10,6 +10,7 @@ import numpy as np
 
 from rvst.data.history import History
 from rvst.errors import Caution
+from rvst.laws.half_space import HalfSpace
 from rvst.laws.scatter import Scatter
 from rvst.laws.settings import Settings
 from rvst.text.progress import Tick
@@ -77,6 +78,15 @@ class Law(ABC):
         """Its inverse. `tick` counts the rows done."""
 
     @abstractmethod
+    def reordered(self, order: np.ndarray) -> Law:
+        """The law of the factors taken in this order."""
+
+    @property
+    @abstractmethod
+    def tail_indices(self) -> np.ndarray:
+        """The order from which each factor's falls and rises have no moment, of shape (2, d)."""
+
+    @abstractmethod
     def margin_rows(self) -> list[dict[str, Any]]:
         """Each factor's row in the table of margins."""
 
@@ -108,8 +118,6 @@ class Law(ABC):
         """The most likely move in a box and beyond a plane, if that needs no search."""
         return None
 
-    def exact_sample(
-        self, beyond: Plane, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, float] | None:
-        """Independent draws beyond a plane, and the probability there, if it has a closed form."""
+    def beyond(self, plane: Plane) -> HalfSpace | None:
+        """The law given that the move lies beyond a plane, if that has a closed form."""
         return None

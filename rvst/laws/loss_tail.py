@@ -26,6 +26,10 @@ class LossTail:
     def of(cls, margin: Margin, history: History) -> LossTail:
         return cls(margin, np.sort(history.loss)[::-1], history.span)
 
+    def ranked(self, rank: int) -> float:
+        """The loss that so many periods have reached, of those that do not overlap."""
+        return float(self.losses[min((rank - 1) * self.span, len(self.losses) // 10)])
+
     def _fitted_survival(self, loss: np.ndarray | float) -> np.ndarray:
         return -np.expm1(self.margin.log_cdf(loss))
 

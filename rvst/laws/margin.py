@@ -60,6 +60,14 @@ class Margin:
     def mode(self) -> float:
         return float(call("margin_mode", self._functions)[0])
 
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        """The order from which the lower and the upper tail have no moment."""
+        given = self.parameters
+        if self.family == "kde_gpd":
+            return 1 / max(given["lower_shape"], 1e-9), 1 / max(given["upper_shape"], 1e-9)
+        return (2 * given["a"], 2 * given["b"]) if "a" in given else (given["nu"], given["nu"])
+
     def row(self) -> dict[str, Any]:
         """Its row in the table of margins."""
         statistics = {f"anderson_darling_{name}": value for name, value in self.statistics.items()}

@@ -51,6 +51,10 @@ class Scatter(Metric):
     def whitened(self, v: np.ndarray) -> np.ndarray:
         """The inverse of `coloured`."""
 
+    @abstractmethod
+    def reordered(self, order: np.ndarray) -> Scatter:
+        """With its rows and columns in this order."""
+
 
 @dataclass(frozen=True, eq=False)
 class Dense(Scatter):
@@ -85,6 +89,9 @@ class Dense(Scatter):
 
     def whitened(self, v: np.ndarray) -> np.ndarray:
         return _divided(self._root, v)
+
+    def reordered(self, order: np.ndarray) -> Dense:
+        return Dense(self.scale[np.ix_(order, order)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +151,9 @@ class LowRank(Scatter):
     def whitened(self, v: np.ndarray) -> np.ndarray:
         y, lifted = v / self._own, self._root + np.eye(len(self._root))
         return y - _divided(lifted, _divided(self._root, y @ self._v.T), "T") @ self._v
+
+    def reordered(self, order: np.ndarray) -> LowRank:
+        return LowRank(self.diagonal[order], self.loadings[:, order])
 
 
 def _divided(lower: np.ndarray, v: np.ndarray, transposed: str = "N") -> np.ndarray:

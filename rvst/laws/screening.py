@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Sequence
+
 import numpy as np
 from scipy import stats
 
@@ -9,19 +11,27 @@ from rvst.data.history import History
 from rvst.errors import InputError
 
 
-def screened_out(history: History) -> tuple[int, ...]:
+#: A dependence counts at this level. To overturn an earlier screening, it must at the second.
+_LEVEL, _LEVEL_TO_RETURN = 0.05, 0.001
+
+
+def screened_out(
+    history: History, held: Sequence[int] = (), earlier: Sequence[int] | None = None
+) -> tuple[int, ...]:
     """The factors whose move and whose size both lack a significant tau with the loss.
 
-    A hedge has no tau with the loss either, so one that a linear regression needs is kept.
+    Those that the book is known to hold are kept. A hedge has no tau with the loss either, so one
+    that a linear regression needs is kept too. Given an `earlier` answer, it can only shrink.
     """
     x, loss = history.x, history.loss
-    # The 5% level, for a statistic whose variance overlap multiplies by about the span.
-    level = 2 * stats.norm.sf(stats.norm.isf(0.025) * np.sqrt(history.span))
+    # Overlap multiplies the statistic's variance by about the span.
+    score = stats.norm.isf((_LEVEL if earlier is None else _LEVEL_TO_RETURN) / 2)
+    level = 2 * stats.norm.sf(score * np.sqrt(history.span))
     sizes = np.abs(x - np.median(x, axis=0))
     unrelated = [
         j
-        for j, pair in enumerate(zip(x.T, sizes.T))
-        if not any(stats.kendalltau(values, loss).pvalue < level for values in pair)
+        for j in sorted(set(range(history.d) if earlier is None else earlier) - set(held))
+        if not any(stats.kendalltau(each[:, j], loss).pvalue < level for each in (x, sizes))
     ]
     screened = _unneeded(unrelated, stats.zscore(x), stats.zscore(loss), history.effective_rows)
     if len(screened) == x.shape[1]:

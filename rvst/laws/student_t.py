@@ -11,6 +11,7 @@ from scipy import special, stats
 from rvst.data.history import History
 from rvst.errors import Caution
 from rvst.laws.base import Density, Law, Plane
+from rvst.laws.half_space import HalfSpace
 from rvst.laws.nearest import nearest
 from rvst.laws.scatter import Dense, Scatter
 from rvst.laws.settings import Settings
@@ -114,19 +115,15 @@ class StudentT(Law):
         found = nearest(scatter, self.location, (lower, upper), beyond, scatter.deviations)
         return None if found is None else found.point
 
-    def exact_sample(
-        self, beyond: Plane, n: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, float]:
-        """The loss is a truncated t, and given it the rest is a t with one more degree."""
-        pull = self.scatter.times(beyond.slopes)
-        size = np.sqrt(pull @ beyond.slopes)
-        along = pull / size
-        probability = stats.t.sf((beyond.height - beyond.slopes @ self.location) / size, self.nu)
-        t = stats.t.isf(probability * (1 - rng.random(n)), self.nu)
-        normal = self.scatter.coloured(rng.standard_normal((n, self.d)))
-        across = normal - np.outer(normal @ beyond.slopes / size, along)
-        stretch = np.sqrt((self.nu + t**2) / rng.chisquare(self.nu + 1, n))
-        return self.location + np.outer(t, along) + stretch[:, None] * across, float(probability)
+    def beyond(self, plane: Plane) -> HalfSpace:
+        return HalfSpace(self.location, self.scatter, self.nu, *plane)
+
+    def reordered(self, order: np.ndarray) -> StudentT:
+        return StudentT(self.location[order], self.scatter.reordered(order), self.nu)
+
+    @property
+    def tail_indices(self) -> np.ndarray:
+        return np.full((2, self.d), self.nu)
 
     def margin_rows(self) -> list[dict[str, Any]]:
         at_bound = "nu" if self.stale or self.nu >= LARGEST_NU else ""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.bridge.session import call
-from rvst.text.progress import Tick
+from rvst.text.progress import Tick, progress
 
 # Each family's parameter bounds in rvinecopulib, in the order of `pair_families` in r/pairs.R.
 FAMILIES: dict[str, tuple[tuple[float, float], ...]] = {
@@ -143,6 +143,14 @@ class Vine:
     def without_last(self) -> Vine:
         """Drop the last variable, which must be `first` in all its edges."""
         return Vine(self.size - 1, tuple(e for e in self.edges if e.first != self.size - 1))
+
+    def with_new_leaf(self, u: np.ndarray, controls: dict[str, Any]) -> Vine:
+        """With the last variable attached afresh, by copula data `u`. The other edges stay."""
+        others = Vine(self.size, self.without_last().edges)
+        with progress("Attaching the loss", len(self.edges)) as tick:
+            rows = call("attach_response", u, controls, others.for_r(), self.trees, tick)
+        leaf = [edge for edge in Vine.from_r(rows).edges if edge.first == self.size - 1]
+        return Vine(self.size, tuple(sorted([*others.edges, *leaf], key=lambda edge: edge.tree)))
 
     def renumbered(self, new: Sequence[int]) -> Vine:
         """The same vine with variable j called ``new[j]``."""

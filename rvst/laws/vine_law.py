@@ -61,6 +61,14 @@ class VineLaw(Law):
         with progress("Fitting the joint vine", settings.pair_count(history.d)) as tick:
             return self._on(self.margins, False, history, settings, screened, start, tick)
 
+    def with_loss(self, history: History, settings: Settings, screened: Sequence[int]) -> VineLaw:
+        """The same law of the factors, with this history's loss as the leaf in place of its own."""
+        margins = (*self.margins[:-1], margin_of(history, -1, settings, None))
+        u, controls = copula_data(history, settings, margins), settings.vine_controls(
+            screened, history.span
+        )
+        return VineLaw(margins, self.copula.with_new_leaf(u, controls))
+
     def refitted(self, history: History, settings: Settings) -> VineLaw:
         """The same choices, estimated on part of the history.
 
@@ -153,6 +161,15 @@ class VineLaw(Law):
 
     def from_scores(self, z: np.ndarray, tick: Tick) -> np.ndarray:
         return call("from_scores", self.prepared, z, tick)
+
+    def reordered(self, order: np.ndarray) -> VineLaw:
+        whole = [*map(int, order), len(order)]
+        copula = self.copula.renumbered(np.argsort(whole).tolist())
+        return VineLaw(tuple(self.margins[j] for j in whole), copula)
+
+    @property
+    def tail_indices(self) -> np.ndarray:
+        return np.transpose([margin.tail_indices for margin in self.margins[:-1]])
 
     def marginal_mode(self, factor: int) -> float:
         return self.margins[factor].mode()

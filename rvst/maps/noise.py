@@ -10,8 +10,12 @@ from scipy import linalg, optimize, special
 from rvst.data.history import History
 from rvst.laws.student_t_fit import log_constant
 from rvst.limits import MOST_COMBINED
+from rvst.maps.base import LossMap
+from rvst.maps.scoring import unexplained
 
 _FREEDOM = 2.0, 500.0
+#: Less of the loss's variance than this has no visible effect on its tail.
+_LEAST_UNEXPLAINED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,14 @@ class Noise:
     centre: float
     mean: np.ndarray
     whitening: np.ndarray
+
+    @classmethod
+    def left_by(cls, loss_map: LossMap, history: History) -> Noise | None:
+        """What a map leaves of the losses in these rows; None if that is too little to matter."""
+        if unexplained(loss_map) < _LEAST_UNEXPLAINED:
+            return None
+        fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
+        return cls.of(history, history.loss - fitted)
 
     @classmethod
     def of(cls, history: History, residuals: np.ndarray) -> Noise:
@@ -54,6 +66,11 @@ class Noise:
         pull = gaps @ whitening if whitening.ndim == 2 else gaps * whitening
         q = np.einsum("ij,ij->i", gaps, pull)
         return np.column_stack([np.ones(len(x)), q, (loss - self.centre) ** 2]), 2 * pull
+
+    def at_scores(self, z: np.ndarray, x: np.ndarray, loss: np.ndarray) -> np.ndarray:
+        """Its values at standard normal scores, at moves with the map's `loss`."""
+        t = -np.sign(z) * special.stdtrit(self.nu, np.maximum(special.ndtr(-np.abs(z)), 1e-50))
+        return self.offset + np.sqrt(self._sizes(x, loss)[0] @ self.weights) * t
 
     def log_survival(
         self, threshold: float, x: np.ndarray, loss: np.ndarray, slopes: np.ndarray

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from rvst.data.checks import require_rows_per_variable
 from rvst.data.conditions import Rescaling
+from rvst.data.domain import price_domain
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions
@@ -39,6 +42,10 @@ class Book:
     @cached_property
     def positions(self) -> Positions | None:
         return Positions.of(self.portfolio)
+
+    @cached_property
+    def domain(self) -> np.ndarray:
+        return price_domain(self.portfolio)
 
     @cached_property
     def rescaling(self) -> Rescaling:
@@ -80,3 +87,9 @@ class Book:
             return self.loss_map("positions")
         kept = self.kept.loss_map
         return self.loss_map(kept) if kept in REGRESSIONS else self.contest.chosen
+
+
+def held_factors(portfolio: Portfolio) -> list[int]:
+    """The places of the factors that known positions depend on."""
+    positions = Positions.of(portfolio)
+    return [] if positions is None else positions.held.tolist()

@@ -9,10 +9,10 @@ from typing import Sequence, cast
 import numpy as np
 
 from rvst.data.checks import require_rows_per_variable
-from rvst.data.conditions import ALL, Conditions
+from rvst.data.conditions import ALL, Conditions, without_idle_rows
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.errors import Caution, InputError, warn
+from rvst.errors import Caution, InputError, collected, warn
 from rvst.laws.base import Law
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin, margin_of
@@ -22,11 +22,15 @@ from rvst.laws.vine_law import VineLaw
 from rvst.laws.width import require_room_for_a_vine, unwise_vine
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
+from rvst.maps.noise import Noise
 from rvst.maps.regression import Smooth
 from rvst.maps.vine import VineMean, VineMedian
-from rvst.model.book import REGRESSIONS, Book
+from rvst.model.book import REGRESSIONS, Book, held_factors
 from rvst.model.choices import Choices
 from rvst.model.market import Market
+from rvst.model.rarity import KnownBookRarity, Rarity
+from rvst.sampling.region import LossLaw
+from rvst.sampling.survival import Survival
 
 VINE_MAPS = {"vine": VineMedian, "vine_mean": VineMean}
 MAP_NAMES = (*VINE_MAPS, *REGRESSIONS)
@@ -61,7 +65,7 @@ class Model:
             require_room_for_a_vine(observed)
         if portfolio.exposures is None or settings.screen:
             require_rows_per_variable(observed)
-        book = Book(portfolio, observed, _screened(observed, settings, kept), kept)
+        book = Book(portfolio, observed, _screened(portfolio, observed, settings, kept), kept)
         if settings.conditions == ALL:
             return cls.joining(book, observed, None, settings, kept)
         place = book.rescaling.place_of(settings.conditions)
@@ -84,7 +88,8 @@ class Model:
         """A model of these rows, each rescaled as it is here."""
         kept = self.choices if keep_choices else Choices()
         settings, observed = replace(self.settings, cores=1), self.observed.rows(rows)
-        book = Book(self.portfolio, observed, _screened(observed, settings, kept), kept)
+        screened = _screened(self.portfolio, observed, settings, kept)
+        book = Book(self.portfolio, observed, screened, kept)
         history = observed if self.conditions is None else self.history.rows(rows)
         return Model.joining(book, history, self.conditions, settings, kept)
 
@@ -151,7 +156,10 @@ class Model:
     @cached_property
     def vine(self) -> VineLaw:
         """The market's vine, with this book's loss as its leaf."""
-        return cast(VineLaw, self.market.law_named(VineLaw.name))
+        vine = cast(VineLaw, self.market.law_named(VineLaw.name))
+        if self.history is self.market.history:
+            return vine
+        return vine.with_loss(self.history, self.settings, self.market.screened)
 
     @property
     def joint_vine(self) -> VineLaw:
@@ -165,27 +173,45 @@ class Model:
     @property
     def loss_margin(self) -> Margin:
         if self.fits.margin is None:
-            start = self.market.kept.loss_margin
-            self.fits.margin = (
-                self.vine.margins[-1]
-                if self.has_vine_law
-                else margin_of(self.history, -1, self.settings, start)
-            )
+            vine = self.market.laws.get(VineLaw.name) if self.has_vine_law else None
+            if isinstance(vine, VineLaw) and self.history is self.market.history:
+                self.fits.margin = vine.margins[-1]
+            else:
+                start = self.market.kept.loss_margin
+                self.fits.margin = margin_of(self.history, -1, self.settings, start)
         return self.fits.margin
 
     @cached_property
     def loss_tail(self) -> LossTail:
         return LossTail.of(self.loss_margin, self.history)
 
+    def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
+        """Under `plain_map` by default. If `noisy`, with what that map leaves of the loss."""
+        loss_map = loss_map or self.plain_map
+        noise = Noise.left_by(loss_map, self.history) if noisy else None
+        return LossLaw(self.history, self.law, loss_map, self.book.domain, noise)
+
     @cached_property
-    def _long_run_tail(self) -> LossTail:
+    def rarity(self) -> Rarity:
+        kind = Rarity if self.book.positions is None else KnownBookRarity
+        return kind(self.loss_tail, self._law_survival)
+
+    def _law_survival(self, start: float) -> Survival:
+        return Survival.of(self.loss_law(), start)
+
+    @cached_property
+    def _long_run(self) -> Model:
+        """The same book and kind of law, on the rows as they happened."""
         if self.conditions is None:
-            return self.loss_tail
-        return LossTail.of(margin_of(self.observed, -1, self.settings, None), self.observed)
+            return self
+        settings = replace(self.settings, conditions=ALL)
+        kept = Choices(law=self.market.chosen_law)
+        return Model.joining(self.book, self.observed, None, settings, kept)
 
     def probabilities(self, loss: float) -> tuple[float, float]:
         """Of this loss or more: under the model's conditions, and in the long run."""
-        return self.loss_tail.survival(loss), self._long_run_tail.survival(loss)
+        with collected():
+            return self.rarity.survival(loss), self._long_run.rarity.survival(loss)
 
     def loss_map(self, name: str) -> LossMap:
         """One of `MAP_NAMES`, or "positions"."""
@@ -215,12 +241,14 @@ class Model:
         return self.loss_map(self.chosen_map if self.book.positions is None else "positions")
 
 
-def _screened(observed: History, settings: Settings, kept: Choices) -> tuple[int, ...]:
+def _screened(
+    portfolio: Portfolio, observed: History, settings: Settings, kept: Choices
+) -> tuple[int, ...]:
     for j in np.flatnonzero(observed.spread == 0):
         raise InputError(f"{observed.names[j]!r} is constant in these rows.")
     if kept.screened is not None:
         return kept.screened
-    return screened_out(observed) if settings.screen else ()
+    return screened_out(observed, held_factors(portfolio)) if settings.screen else ()
 
 
 def fitted(
@@ -231,7 +259,7 @@ def fitted(
 ) -> Model:
     """A model with its law fitted, and each vine that `kept` has. It gives the cautions."""
     warn(*of_the_data)
-    model = Model.of(portfolio, settings, kept)
+    model = Model.of(without_idle_rows(portfolio, settings.conditions), settings, kept)
     found = (
         [] if model.conditions is None else list(model.book.rescaling.cautions(model.conditions))
     )

@@ -9,17 +9,22 @@ import numpy as np
 
 from rvst.data.checks import checked
 from rvst.data.conditions import ALL
-from rvst.data.portfolio import Portfolio
+from rvst.data.history import History
+from rvst.data.portfolio import POSITION_FIELDS, Portfolio, periods_per_year
 from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
+from rvst.laws.screening import screened_out
+from rvst.model.book import held_factors
+from rvst.model.choices import Choices
 from rvst.model.model import Model, fitted
 from rvst.text.names import listed
 
 #: What a row means. A model of other rows cannot stand in for this one.
 _MEANING = ("horizon", "changes", "absolute", "overlap")
-_POSITIONS = ("exposures", "gammas", "grids")
 #: Newer rows seldom change a standard deviation by this ratio. Percentages for fractions do.
 _OTHER_UNITS = 20
+#: Dates that come this many times as often, or as seldom, are those of other periods.
+_OTHER_PACE = 1.5
 
 
 def refitted(earlier: Model, rows: Portfolio) -> Model:
@@ -48,18 +53,35 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
         book if isinstance(factors, Portfolio) else _described_as(book, earlier.portfolio)
     )[0]
     kept = replace(earlier.choices, loss_map=None, smooth_map=None)
-    model = fitted(book, earlier.settings, [*cautions, *_changes_of_meaning(earlier, book)], kept)
+    cautions += tuple(_changes_of_meaning(earlier, book))
+    if kept.screened:
+        still = screened_out(History.of(book), held_factors(book), kept.screened)
+        if back := [columns[j] for j in kept.screened if j not in still]:
+            text = (
+                f"{listed(back, 8)} was screened out, but now bears on the loss. So it is back in "
+                "the model, and the law's structure was selected afresh."
+            )
+            cautions += (Caution("screening-changed", text),)
+            kept = Choices(still, kept.law)
+    model = fitted(book, earlier.settings, cautions, kept)
     return replace(model, is_update=True)
 
 
 def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
     """Bare rows mean what the earlier ones did, and have their positions if those give the loss."""
     book = replace(book, **{name: getattr(earlier, name) for name in (*_MEANING, "groups")})
+    before, now = periods_per_year(earlier), periods_per_year(book)
+    if (book.horizon or 1) > 1 and before and now and max(before / now, now / before) > _OTHER_PACE:
+        raise InputError(
+            f"The model is of {book.horizon}-row periods, and its dates give {before:.0f} "
+            f"a year. These rows' dates give {now:.0f}, so they are other periods. Pass a Portfolio "
+            f"read with horizon={book.horizon}, or fit a new model."
+        )
     positions, loss = Positions.of(earlier), book.loss.to_numpy()
     if positions and np.allclose(
         positions.loss(book.factors.to_numpy()), loss, 0, 1e-6 * loss.std()
     ):
-        return replace(book, **{name: getattr(earlier, name) for name in _POSITIONS})
+        return replace(book, **{name: getattr(earlier, name) for name in POSITION_FIELDS})
     return book
 
 
@@ -78,6 +100,11 @@ def _changes_of_meaning(model: Model, book: Portfolio) -> list[Caution]:
         found.append(
             f"the moves of {listed(book.factors.columns[resized], 5)} are over {_OTHER_UNITS} "
             "times larger or smaller, as if in other units"
+        )
+    elif (horizon := book.horizon or 1) > 1 and np.median(ratios) < horizon**-0.25:
+        found.append(
+            f"its periods span {horizon} rows, and these moves are {np.median(ratios):.2f} times "
+            "as large, as those of single rows would be"
         )
     if model.settings.conditions != ALL and earlier.steps is not None and book.steps is None:
         if (book.horizon or 1) > 1:

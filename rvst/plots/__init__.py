@@ -8,6 +8,7 @@ from rvst.plots.answers import ladder, sampling_densities, shocks
 from rvst.plots.clouds import against_loss, cloud, regime_scatter, regime_timeline
 from rvst.plots.diagnostics import contours, normal_scores, qq
 from rvst.plots.over_time import breaches, scenario_errors, volatility
+from rvst.plots.tails import ranges
 from rvst.plots.trees import vine_tree
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ladder",
     "normal_scores",
     "qq",
+    "ranges",
     "regime_scatter",
     "regime_timeline",
     "sampling_densities",

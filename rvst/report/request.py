@@ -12,8 +12,9 @@ from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, require_choice, require_count
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.maps.exact import LossFunction
-from rvst.scenario.arguments import DEFAULT_LEVEL, by_factor, checked_bounds, listed, number
+from rvst.scenario.arguments import by_factor, checked_bounds, listed, number
 from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.scenario.thresholds import DEFAULT_LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)

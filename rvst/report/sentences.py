@@ -13,7 +13,15 @@ from rvst.limits import MOST_LISTED
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
 from rvst.scenario.result import accuracy
-from rvst.text.display import figure, interval_scope, kept_choices, period_name, plain, signed
+from rvst.text.display import (
+    figure,
+    interval_scope,
+    joined,
+    kept_choices,
+    period_name,
+    plain,
+    signed,
+)
 from rvst.text.leading import cut_note, leading
 from rvst.text.names import counted, row_name
 
@@ -161,8 +169,7 @@ def _cut_short(items: list[str]) -> list[str]:
 
 
 def _joined(items: list[str]) -> str:
-    items = _cut_short(items)
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return joined(_cut_short(items))
 
 
 def basis(finding: Finding) -> str:

@@ -1,38 +1,24 @@
-"""Draws from the factors given that the loss map reaches a threshold.
+"""Draws beyond a threshold by importance sampling, among independent standard normal scores.
 
-A law turns the factors into independent standard normal scores. There the region
-beyond the threshold is sampled by importance, from normal laws that start at the most likely
-scenarios and are adapted to the weighted draws; so the cost does not depend on how rare the loss
-is. Resampling then gives equal weights, and Markov steps that keep the target part the duplicates.
+The proposals are normal laws that start at each way to lose the threshold, and are adapted to the
+weighted draws. So the cost does not depend on how rare the loss is.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
 from scipy import linalg, special
 
-from rvst.errors import NoScenarioError
-from rvst.laws.base import Law
-from rvst.maps.base import LossMap
-from rvst.sampling.splitting import split_sample
+from rvst.sampling.region import Draws, LossLaw, Points, effective_size
 from rvst.text.progress import progress
 
-_ADAPTATIONS = 4
+_ADAPTATIONS = 3
+#: Drawing stops at this many times the effective size that was asked for.
 _MOST_DRAWS = 40
-_MARKOV_STEPS = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """`effective_size` is that of the importance weights, at most the number of moves."""
-
-    moves: np.ndarray
-    effective_size: float
-    draws: int
-    probability: float
+#: Where no way to lose the threshold is known, one is sought this many standard scores out.
+_UNSEEN_REACH = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +61,7 @@ class _Mixture:
         owned = special.softmax(self.log_parts(z), axis=0) * weights / weights.sum()
         means, roots = [], []
         for own, old in zip(owned + 1e-100, self.means):
-            size, own = _effective_size(own), own / own.sum()
+            size, own = effective_size(own), own / own.sum()
             mean = old + size / (size + 5) * (own @ z - old)
             trust = size / (size + 5 * d)
             covariance = trust * (own * (z - mean).T) @ (z - mean) + (1 - trust) * np.eye(d)
@@ -85,71 +71,36 @@ class _Mixture:
         return _Mixture(shares / shares.sum(), np.array(means), np.array(roots))
 
 
-def _effective_size(weights: np.ndarray) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+def importance_draws(
+    source: LossLaw, threshold: float, size: int, rng: np.random.Generator
+) -> Draws:
+    batch = 500 + 50 * source.dimension
+    mixture = _first_mixture(source.ways(threshold))
+    with progress("Sampling", _ADAPTATIONS * batch + 4 * size) as tick:
 
+        def beyond(count: int) -> tuple[Points, np.ndarray]:
+            points = source.at(mixture.draw(count, rng), tick)
+            points = points.rows(points.losses >= threshold)
+            return points, mixture.weights(points.scores) if len(points.losses) else np.empty(0)
 
-def stressed_sample(
-    law: Law, loss_map: LossMap, threshold: float, modes: np.ndarray, n: int, seed: int
-) -> Sample:
-    """Draw `n` moves whose fitted loss reaches `threshold`; `modes` are the most likely such."""
-    rng = np.random.default_rng(seed)
-    if loss_map.is_linear:
-        if exact := law.exact_sample(loss_map.tangent(modes[0], threshold), n, rng):
-            return Sample(exact[0], n, n, exact[1])
-    if loss_map.history.is_wide and law.elliptical_scatter is not None:
-        return Sample(*split_sample(law, loss_map, threshold, n, rng))
-    batch = 500 + 50 * modes.shape[1]
-    with progress("Sampling", _ADAPTATIONS * batch + (4 + _MARKOV_STEPS) * n) as tick:
-
-        def beyond(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            moves = law.from_scores(z, tick)
-            return moves, loss_map.predict(moves) >= threshold
-
-        mixture = _first_mixture(law.to_scores(modes))
         for _ in range(_ADAPTATIONS):
-            z = mixture.draw(batch, rng)
-            weights = mixture.weights(z) * beyond(z)[1]
-            if weights.any():
-                mixture = mixture.adapted(z, weights)
-        parts, weights = [], np.empty(0)
-        while _effective_size(weights) < n and len(weights) < _MOST_DRAWS * max(n, 100):
-            z = mixture.draw(max(n // 2, 200), rng)
-            moves, inside = beyond(z)
-            parts.append((z, moves))
-            weights = np.append(weights, mixture.weights(z) * inside)
-        if not weights.any():
-            raise NoScenarioError(
-                "No draw reached the threshold. Lower it, or use another loss_map."
-            )
-        marks = (rng.random() + np.arange(n)) / n * weights.sum()
-        kept = rng.permutation(np.searchsorted(np.cumsum(weights), marks))
-        z, moves = (np.concatenate(part)[kept] for part in zip(*parts))
-        moves = _after_markov_steps(z, moves, beyond, rng)
-    return Sample(moves, min(_effective_size(weights), n), len(weights), float(weights.mean()))
+            points, ratios = beyond(batch)
+            mixture = mixture.adapted(points.scores, ratios) if ratios.any() else mixture
+        parts, ratios, count, step = [], np.empty(0), 0, max(size // 2, 200)
+        while effective_size(ratios) < size and count < _MOST_DRAWS * max(size, 100):
+            points, more = beyond(step)
+            parts.append(points)
+            ratios, count = np.append(ratios, more), count + step
+            if count > 2 * batch and not ratios.any():
+                break
+    points = Points(*map(np.concatenate, zip(*parts)))
+    return Draws.weighted(points.rows(ratios > 0), ratios[ratios > 0], count)
 
 
-def _first_mixture(modes: np.ndarray) -> _Mixture:
-    """A law at each mode, and a wide one at the centre for the parts of the region far from any."""
-    d = modes.shape[1]
-    means = np.vstack([modes, np.zeros(d)])
-    reach = np.linalg.norm(modes[0]) ** 2
-    roots = np.array([np.eye(d)] * len(modes) + [np.sqrt(1 + reach / d) * np.eye(d)])
-    shares = np.append(np.full(len(modes), 0.8 / len(modes)), 0.2)
-    return _Mixture(shares, means, roots)
-
-
-def _after_markov_steps(
-    z: np.ndarray,
-    moves: np.ndarray,
-    beyond: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Autoregressive steps keep the normal law, so each one that stays in the region is taken."""
-    size = 1 / max(float(np.linalg.norm(z.mean(axis=0))), 2)
-    for _ in range(_MARKOV_STEPS):
-        proposed = np.sqrt(1 - size**2) * z + size * rng.standard_normal(z.shape)
-        moved, inside = beyond(proposed)
-        z[inside], moves[inside] = proposed[inside], moved[inside]
-        size = min(size * np.exp(2 * (inside.mean() - 0.5)), 1)
-    return moves
+def _first_mixture(ways: np.ndarray) -> _Mixture:
+    """A law at each way, and a wide one at the centre for the parts of the region far from any."""
+    count, d = ways.shape
+    reach = float(ways[0] @ ways[0]) if count else _UNSEEN_REACH ** 2
+    roots = np.array([np.eye(d)] * count + [np.sqrt(1 + reach / d) * np.eye(d)])
+    shares = np.append(np.full(count, 0.8 / max(count, 1)), 0.2)
+    return _Mixture(shares / shares.sum(), np.vstack([ways, np.zeros(d)]), roots)

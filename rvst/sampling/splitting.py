@@ -6,46 +6,65 @@ copied, and parted by Markov steps that stay above those losses; and so on up to
 
 from __future__ import annotations
 
+from typing import Sequence
+
 import numpy as np
 
-from rvst.errors import NoScenarioError
-from rvst.laws.base import Law
-from rvst.maps.base import LossMap
-from rvst.text.progress import progress
+from rvst.sampling.region import Draws, LossLaw, Points
+from rvst.text.progress import Tick, progress
 
 _FEWEST, _SURVIVING, _MOST_STAGES = 500, 0.2, 15
 #: Copies are stepped until their scores keep this correlation with their parent's.
 _PARTED, _MOST_STEPS = 0.35, 25
+#: The share of steps that should be taken, by which their length is tuned.
+_TAKEN = 0.35
 
 
-def split_sample(
-    law: Law, loss_map: LossMap, threshold: float, n: int, rng: np.random.Generator
-) -> tuple[np.ndarray, float, int, float]:
-    """The moves, their effective number, the draws made, and the threshold's probability."""
-    count = max(n, _FEWEST)
-    z = rng.standard_normal((count, loss_map.history.d))
-    with progress("Sampling", count * _MOST_STEPS * 3) as tick:
-        moves = law.from_scores(z, tick)
-        losses, probability, draws, size, shared = loss_map.predict(moves), 1.0, count, 0.7, 0.0
+def markov_steps(
+    source: LossLaw,
+    start: Sequence[np.ndarray],
+    bar: float,
+    most: int,
+    rng: np.random.Generator,
+    tick: Tick,
+) -> tuple[Points, float, int]:
+    """The points, the correlation that they keep with their `start`, and the steps made.
+
+    Autoregressive steps keep the normal law, so each one whose loss stays above `bar` is taken.
+    """
+    points, likeness = Points(*map(np.array, start)), np.ones(len(start[0]))
+    length = 1.5 / max(float(np.linalg.norm(points.scores.mean(axis=0))), 2)
+    for step in range(1, most + 1):
+        kept = np.sqrt(1 - length**2)
+        proposed = source.at(
+            kept * points.scores + length * rng.standard_normal(points.scores.shape), tick
+        )
+        taken = proposed.losses >= bar
+        for old, new in zip(points, proposed):
+            old[taken] = new[taken]
+        likeness[taken] *= kept
+        length = min(length * np.exp(2 * (taken.mean() - _TAKEN)), 0.95)
+        if likeness.mean() < _PARTED:
+            break
+    return points, float(likeness.mean()), step
+
+
+def split_draws(source: LossLaw, threshold: float, size: int, rng: np.random.Generator) -> Draws:
+    n = max(size, _FEWEST)
+    with progress("Sampling", n * _MOST_STEPS * 3) as tick:
+        points = source.at(rng.standard_normal((n, source.dimension)), tick)
+        # `shared` is the sum of a draw's correlations with its relatives.
+        probability, relative_variance, count, shared = 1.0, 0.0, n, 0.0
         for _ in range(_MOST_STAGES):
-            bar = min(np.nanquantile(losses, 1 - _SURVIVING), threshold)
-            parents = np.flatnonzero(losses >= bar)
-            probability *= len(parents) / count
-            copies = np.resize(parents, count)
-            z, moves, losses, likeness = z[copies], moves[copies], losses[copies], np.ones(count)
-            for _ in range(_MOST_STEPS):
-                proposed = np.sqrt(1 - size**2) * z + size * rng.standard_normal(z.shape)
-                moved = law.from_scores(proposed, tick)
-                lost = loss_map.predict(moved)
-                taken, draws = lost >= bar, draws + count
-                z[taken], moves[taken], losses[taken] = proposed[taken], moved[taken], lost[taken]
-                likeness[taken] *= np.sqrt(1 - size**2)
-                size = min(size * np.exp(2 * (taken.mean() - 0.35)), 0.95)
-                if likeness.mean() < _PARTED:
-                    break
-            # The sum of a draw's correlations with its relatives.
-            shared = (count / len(parents) * (1 + shared) - 1) * likeness.mean() ** 2
+            bar = min(np.nanquantile(points.losses, 1 - _SURVIVING), threshold)
+            parents = np.flatnonzero(points.losses >= bar)
+            probability *= len(parents) / n
+            relative_variance += (1 / len(parents) - 1 / n) * (1 + shared)
+            copies = points.rows(np.resize(parents, n))
+            points, likeness, steps = markov_steps(source, copies, bar, _MOST_STEPS, rng, tick)
+            count += n * steps
+            shared = (n / len(parents) * (1 + shared) - 1) * likeness**2
             if bar == threshold:
-                kept = rng.permutation(count)[:n]
-                return moves[kept], n / (1 + shared * n / count), draws, probability
-    raise NoScenarioError("No draw reached the threshold. Lower it, or use another loss_map.")
+                error, weights = probability * np.sqrt(relative_variance), np.full(n, 1 / n)
+                return Draws(*points[1:], weights, probability, error, n / (1 + shared), count)
+    return Draws.weighted(points.rows(np.zeros(n, bool)), np.empty(0), count)

@@ -8,16 +8,12 @@ from typing import Any, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.serial import quantile_interval
-from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.errors import InputError, require_choice, require_count
 from rvst.laws.settings import CHOICES
 from rvst.model.model import MAP_NAMES, Model
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Question, Threshold
 from rvst.text import names as spelling
-
-DEFAULT_LEVEL = 0.99
-SMALLEST_PROBABILITY = 1e-8
 
 
 def question_for(
@@ -125,35 +121,6 @@ def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
     return box
 
 
-def thresholds_for(
-    model: Model, levels: Any, thresholds: Any, merge: bool = True
-) -> list[Threshold]:
-    """Each level and each threshold, once; either may be a single number.
-
-    Beyond the history several levels can name one loss. With `merge` the first stands for them all.
-    """
-    if levels is None and thresholds is None:
-        levels = [DEFAULT_LEVEL]
-    found = [threshold_for(model, level, None) for level in listed(levels)]
-    found += [threshold_for(model, None, loss) for loss in listed(thresholds)]
-    if not found:
-        raise InputError("levels and thresholds are empty. Give at least one of either.")
-    kept: list[Threshold] = []
-    for new in found:
-        same = [old for old in kept if old.loss == new.loss]
-        if same and (new.level is None or new.level in [old.level for old in same]):
-            continue
-        if same and merge:
-            text = (
-                f"level={new.level:.12g} names the same loss as level={same[0].level:.12g}, "
-                f"{new.loss:.6g}, so it is answered under that level."
-            )
-            warn(Caution("same-threshold", text))
-        else:
-            kept.append(new)
-    return kept
-
-
 def listed(values: Any) -> list[Any]:
     """None as no values, and a single value as a list of one."""
     if values is None:
@@ -163,52 +130,3 @@ def listed(values: Any) -> list[Any]:
     return (
         list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     )
-
-
-def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
-    """The loss that `level` or `threshold` names; level 0.99 if neither is given."""
-    losses, tail = model.history.loss, model.loss_tail
-    if level is not None and threshold is not None:
-        raise InputError("Give either level or threshold, not both.")
-    if threshold is not None:
-        loss, named = number("threshold", threshold), f"threshold={threshold:.6g}"
-    else:
-        level = number("level", DEFAULT_LEVEL if level is None else level)
-        if not 0.5 < level < 1:
-            raise InputError(
-                f"level={level:g} is not a large loss's. It must lie above 0.5 (the median loss) "
-                "and below 1: 0.99 is the loss exceeded one time in a hundred."
-            )
-        loss = float(np.quantile(losses, level))
-        if level > 1 - 1 / len(losses):
-            loss = tail.far_quantile(level)
-        named = f"level={level:.12g} (a loss of {loss:.6g})"
-    if loss <= model.history.median[-1]:
-        raise InputError(
-            f"{named} is not a large loss: it is at or below the median loss, "
-            f"{model.history.median[-1]:.4g}. Losses count as positive; the largest seen is "
-            f"{losses.max():.4g}. Ask for a higher one."
-        )
-    probability, long_run = model.probabilities(loss)
-    if probability < SMALLEST_PROBABILITY * (1 - 1e-6):
-        raise InputError(
-            f"{named} is beyond what the model can resolve: its fitted probability is "
-            f"{probability:.1e}, under {SMALLEST_PROBABILITY:.0e}. The largest loss seen is "
-            f"{losses.max():.4g}. Check the units, or ask for a loss under "
-            f"{tail.far_quantile(1 - SMALLEST_PROBABILITY):.4g}."
-        )
-    periods = model.history.effective_rows
-    source = "history" if model.conditions is None else "rescaled history"
-    extrapolated = loss > losses.max() or (level is not None and level > 1 - 1 / periods)
-    message = (
-        f"{named} lies beyond the {source}, whose largest loss in {periods:,.0f} periods is "
-        f"{losses.max():.4g}. The scenario is extrapolated from the fitted tails."
-    )
-    if loss < losses.max():
-        message = (
-            f"{named} is rarer than the history's {periods:,.0f} separate periods can show. It "
-            "rests on one or two episodes."
-        )
-    warnings = (Caution("extrapolated", message),) if extrapolated else ()
-    interval = None if level is None else quantile_interval(losses, level, model.history.span)
-    return Threshold(loss, level, probability, long_run, warnings, interval)

@@ -10,7 +10,7 @@ import numpy as np
 from rvst.errors import Caution, InputError, NoScenarioError
 from rvst.laws.base import CLAMP
 from rvst.model.model import Model
-from rvst.scenario.arguments import by_factor, number, question_for
+from rvst.scenario.arguments import by_factor, checked_bounds, number, question_for
 from rvst.scenario.evidence.assemble import scenario_from
 from rvst.scenario.question import Answer, Threshold
 from rvst.scenario.result import Scenario
@@ -42,7 +42,9 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     number("The fitted loss of these shocks", loss)
 
     # Rivals may move the factors that were given, even ones that screening holds at their mode.
-    lower, upper = replace(story, bounds=model.law.limits).box_for(model)
+    threshold = Threshold(loss, None, *model.probabilities(loss))
+    unbounded = checked_bounds(columns, None, None)
+    lower, upper = replace(story, threshold=threshold, bounds=unbounded).box_for(model)
     box = np.minimum(lower, move), np.maximum(upper, move)
     mode = climb(Mode(*parts, loss, *box), np.clip(model.history.median[:-1], *box)).point
     kind = ModeBeyond if loss >= the_map.predict(mode[None])[0] else ModeShortOf
@@ -60,6 +62,5 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
         {"given": list(fix), "log_relative_likelihood": float(completed[0].objective - best)},
         (Caution("at-the-edge", text),) if completed[0].smallest_tail <= CLAMP else (),
     )
-    threshold = Threshold(loss, None, *model.probabilities(loss))
     scenario = scenario_from(model, replace(story, threshold=threshold), answer)
     return replace(scenario, method="assessed")

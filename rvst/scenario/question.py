@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from rvst.errors import Caution, InputError
+from rvst.laws.base import CLAMP, Law
 from rvst.maps.base import LossMap
 from rvst.maps.exact import LossFunction, UserFunction
 from rvst.model.model import Model
+from rvst.search.problem import search_limits
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Threshold:
     long_run_probability: float
     warnings: tuple[Caution, ...] = ()
     interval: tuple[float, float] | None = None
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether it is too rare for a vine, whose probabilities are clamped a little beyond."""
+        return self.probability < 100 * CLAMP
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +62,23 @@ class Question:
             model.observed, "function", self.loss_map, model.portfolio.factors.columns
         )
 
-    def box_for(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    def box_for(self, model: Model, law: Law | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The bounds, within what the law resolves; a screened factor is held at its mode."""
-        limits = model.law.limits
-        for j in np.flatnonzero((self.bounds[0] > limits[1]) | (self.bounds[1] < limits[0])):
+        law, domain = law or model.law, model.book.domain
+        usual, far = (search_limits(law, domain, far) for far in (False, True))
+        # A price may be asked to move by up to 100%. More than that is in other units.
+        sensible = np.where(np.isfinite(domain[0]), np.clip([[-1], [1]], *far), usual)
+        lowest, highest = np.minimum(usual[0], sensible[0]), np.maximum(usual[1], sensible[1])
+        for j in np.flatnonzero((self.bounds[0] > highest) | (self.bounds[1] < lowest)):
+            is_ruin = self.bounds[1, j] < domain[0, j]
+            fault = "takes its price to zero or below, and " * bool(is_ruin)
             raise InputError(
-                f"The move asked of {model.history.names[j]!r} is beyond what the model can "
-                f"resolve: {limits[0, j]:.4g} to {limits[1, j]:.4g}. Give moves in the data's own "
-                "units (0.02 for 2%)."
+                f"The move asked of {model.history.names[j]!r} {fault}is beyond what the model can "
+                f"resolve: {lowest[j]:.6g} to {highest[j]:.4g}. Give moves in the data's own units "
+                "(0.02 for 2%)."
             )
+        is_far = (self.bounds[0] > usual[1]).any() or (self.bounds[1] < usual[0]).any()
+        limits = far if is_far or self.threshold.loss > model.history.loss.max() else usual
         lower, upper = np.clip(self.bounds, *limits)
         for j in model.screened:
             lower[j] = upper[j] = np.clip(model.law.marginal_mode(j), lower[j], upper[j])

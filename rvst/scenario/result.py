@@ -64,6 +64,9 @@ class Scenario:
         How many rows of the source, such as days, make one period, where that is known.
     contributions : Series of shape (d,)
         Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
+    pnl : Series of shape (d,) or None
+        With known positions, the profit on each factor's own, negative for a loss. They sum to
+        minus the move's exact loss, and a term in two factors is shared evenly.
     groups : Series of shape (d,) or None
         Each factor's group, if the portfolio has them.
     baseline_loss : float
@@ -108,6 +111,7 @@ class Scenario:
     conditions: str
     horizon: int | None
     contributions: pd.Series
+    pnl: pd.Series | None
     groups: pd.Series | None
     baseline_loss: float
     interval: pd.DataFrame | None
@@ -213,12 +217,14 @@ class Scenario:
 
     def _shown(self) -> tuple[list[str], pd.DataFrame, tuple[Caution, ...]]:
         table, shown = self.summary(), leading(self)
-        rest = "The others' contributions are summed, and summary() has them all."
+        parts = self.contributions if self.pnl is None else self.pnl
+        table = table.assign(contribution=parts).rename(columns={"contribution": parts.name})
+        rest = f"The others' {parts.name} is summed, and summary() has every factor."
         lines = self._headline() + cut_note(len(shown), len(table), rest)
         if summed := others(self, shown):
-            sums = [self.contributions.iloc[each.places].sum(skipna=False) for each in summed]
+            sums = [parts.iloc[each.places].sum(skipna=False) for each in summed]
             cells = table.iloc[shown].astype(object).to_numpy().tolist()
-            cells += [[part if name == "contribution" else "" for name in table] for part in sums]
+            cells += [[part if name == parts.name else "" for name in table] for part in sums]
             index = [*map(str, table.index[shown]), *(each.name for each in summed)]
             table = pd.DataFrame(cells, index, table.columns)
         return lines, table, self.warnings

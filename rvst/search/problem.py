@@ -17,6 +17,17 @@ from rvst.maps.base import LossMap
 _TANGENTS = 6
 #: Minus this stands for an objective or a slack that is not finite.
 WORST = 1e8
+#: An elliptical law has a closed form at any distance. Its search may go this many scales out.
+_FURTHEST = 1e4
+
+
+def search_limits(law: Law, domain: np.ndarray, far: bool) -> np.ndarray:
+    """The moves in the `domain` that the law resolves, or with `far` all that it can describe."""
+    limits, scatter = law.limits, law.elliptical_scatter
+    if far and scatter is not None:
+        reach = np.maximum(_FURTHEST * scatter.deviations - (limits[1] - limits[0]) / 2, 0)
+        limits = limits + np.array([-reach, reach])
+    return np.clip(limits, *domain)
 
 
 class Values(NamedTuple):
@@ -193,6 +204,12 @@ class LargestLoss(Problem):
     """The loss map itself."""
 
     constrained = False
+
+    def closed_form(self) -> np.ndarray | None:
+        if not self.loss_map.is_linear:
+            return None
+        slopes = self.loss_map.gradient(self.centre[None])[0]
+        return np.select([slopes > 0, slopes < 0], [self.upper, self.lower], self.centre)
 
     def is_settled_by(self, objective: float) -> bool:
         return objective * self.loss_unit >= self.threshold

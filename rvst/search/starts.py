@@ -19,7 +19,7 @@ def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> n
     loss_map = problem.loss_map
     if not isinstance(problem, ModeBeyond) or loss_map.is_linear or loss_map.is_slow:
         return days
-    return np.vstack([_on_the_threshold(problem, 3 * count // 4), days])[:count]
+    return np.vstack([on_the_threshold(problem, 3 * count // 4), days])[:count]
 
 
 def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -36,7 +36,7 @@ def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator)
     return problem.points(median + stretch[:, None] * (history.x[nearest] - median))
 
 
-def _on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
+def on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
     """Points where a curved map reaches the threshold, even if no day's loss points that way.
 
     Rays run through the days that lose most by the map, through their mirror images, and each way

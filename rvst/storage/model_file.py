@@ -21,6 +21,7 @@ from rvst.model.book import Book
 from rvst.model.choices import Choices
 from rvst.model.market import Market
 from rvst.model.model import MAP_NAMES, LossFits, Model
+from rvst.model.repositioning import released
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import vine_to_json
@@ -72,7 +73,7 @@ def read_model(path: str | os.PathLike) -> Model:
         settings = _settings(file["settings"], observed.d + 1)
         model = _model(file, book, observed, settings)
         is_update = file.get("updated", False).choice([False, True])
-        return replace(model, warnings=(*warnings, *dropped), is_update=is_update)
+        return replace(model, warnings=(*warnings, *dropped, *model.warnings), is_update=is_update)
 
 
 def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settings) -> Model:
@@ -101,8 +102,10 @@ def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settin
     chosen_map = file["chosen_loss_map"].choice([None, *MAP_NAMES])
     kept = Choices(law=chosen, loss_map=chosen_map)
     market = Market(history, conditions, settings, screened, kept, laws)
-    book = Book(portfolio, observed, screened, kept)
-    return Model(market, book, history, fits=LossFits(margin, joint, chosen_map))
+    # An earlier release could screen out a factor that the book holds.
+    still_screened, doubts = released(screened, portfolio)
+    book = Book(portfolio, observed, still_screened, kept)
+    return Model(market, book, history, tuple(doubts), fits=LossFits(margin, joint, chosen_map))
 
 
 def _settings(node: Node, size: int) -> Settings:

@@ -24,11 +24,18 @@ def name_list(labels: Iterable[Any], most: int = 30) -> str:
     return ", ".join(every[:most]) + f" and {len(every) - most:,} more" * (len(every) > most)
 
 
+def joined(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def signed(value: float, percent: bool) -> str:
     """A move with its sign. A percentage has two decimals, and up to four if it is small."""
     if not percent:
         return f"{'+' if value > 0 else ''}{figure(value + 0.0)}"
     size = abs(100 * value)
+    if 99.99 < -100 * value < 100:  # A price that keeps something is never shown as wiped out.
+        return f"{value:+.4%}"
     return "0.00%" if size < 5e-5 else f"{value:+.{2 + int(size < 0.1) + int(size < 0.01)}%}"
 
 

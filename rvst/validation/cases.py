@@ -18,8 +18,9 @@ from rvst.errors import Caution, InputError, NoScenarioError, warn
 from rvst.inference.resampling import block_rows, chosen_length, politis_white, uniforms
 from rvst.laws.vine import Edge, Vine
 from rvst.model.model import Model
-from rvst.scenario.arguments import DEFAULT_LEVEL, question_for, threshold_for
+from rvst.scenario.arguments import question_for
 from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.scenario.thresholds import DEFAULT_LEVEL, threshold_for
 from rvst.storage.laws import margin_to_json, vine_to_json
 from rvst.validation import tolerances
 from rvst.validation.kit import Case, Quantity

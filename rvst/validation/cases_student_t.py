@@ -9,8 +9,9 @@ import numpy as np
 from rvst.errors import Caution, InputError, NoScenarioError, warn
 from rvst.laws.base import Law
 from rvst.model.model import Model
-from rvst.scenario.arguments import DEFAULT_LEVEL, question_for, threshold_for
+from rvst.scenario.arguments import question_for
 from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.scenario.thresholds import DEFAULT_LEVEL, threshold_for
 from rvst.storage.laws import SAVED_LAWS
 from rvst.validation import tolerances
 from rvst.validation.cases import spaced_rows

@@ -15,8 +15,9 @@ from rvst.errors import RvstError, SetupError, collected, require_count
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Lost, Workers
 from rvst.model.model import fitted
-from rvst.scenario.arguments import question_for, threshold_for
+from rvst.scenario.arguments import question_for
 from rvst.scenario.methods.estimators import ESTIMATORS
+from rvst.scenario.thresholds import threshold_for
 from rvst.validation.study_designs import Design
 
 METHODS = ("CM1", "CM2", "CM3", "CM*", "GKK", "auto", "law=auto")

@@ -25,7 +25,8 @@ def scenario_from(
 ) -> Scenario:
     """`others` are the less likely optima, for a warning if one of them is a real rival."""
     book, move, threshold = model.portfolio, answer.shocks, question.threshold
-    loss_map = question.map_for(model)
+    loss_map, positions = question.map_for(model), model.book.positions
+    pnl = None if positions is None else positions.pnl_by_factor(move[None])[0] + 0.0
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
     parts, baseline, jumps = contributions(loss_map, model.history, move, fitted_loss)
@@ -41,7 +42,7 @@ def scenario_from(
         *cautions.thin_spread(model, question, parts),
         *cautions.shortfall(model, question, fitted_loss),
         *cautions.rivals(model, answer, others),
-        *cautions.impossible(model, move),
+        *cautions.wiped_out(model, move),
         *cautions.beyond_history(against, bool(threshold.warnings)),
         *jumps,
     ]
@@ -69,6 +70,7 @@ def scenario_from(
         conditions=model.settings.conditions,
         horizon=book.horizon,
         contributions=pd.Series(parts, shocks.index, name="contribution"),
+        pnl=None if pnl is None else pd.Series(pnl, shocks.index, name="pnl"),
         groups=book.groups,
         baseline_loss=baseline,
         interval=interval,

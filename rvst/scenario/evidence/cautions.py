@@ -7,6 +7,7 @@ from typing import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.data.domain import LEAST_KEPT
 from rvst.errors import Caution
 from rvst.maps.base import LossMap
 from rvst.maps.doubts import bias_warning, misfit_warning, noise_warning, shape_warning
@@ -107,16 +108,12 @@ def beyond_history(against: pd.DataFrame, already_said: bool) -> Iterator[Cautio
         )
 
 
-def impossible(model: Model, move: np.ndarray) -> Iterator[Caution]:
-    """No law knows that a price cannot fall below zero."""
-    book = model.portfolio
-    fallen = [
-        name for name in book.factors.columns[move < -1] if book.changes_of(name) == "relative"
-    ]
-    if fallen:
+def wiped_out(model: Model, move: np.ndarray) -> Iterator[Caution]:
+    """No law knows that a price cannot fall below zero, so the search holds it just above."""
+    if fallen := list(model.portfolio.factors.columns[move <= model.book.domain[0] + LEAST_KEPT]):
         yield Caution(
             "impossible-move",
-            f"The scenario takes {listed(fallen)} below zero, by a fall of over 100%. So far out, "
-            "the law's tails are no guide. Bound that move, see model.alternatives(), or use log "
-            "changes.",
+            f"The law alone would take {listed(fallen)} below zero, so the scenario stops at the "
+            "loss of all but a millionth of that price. So far out, the law's tails are a poor "
+            "guide: bound that move, see model.alternatives(), or use log changes.",
         )

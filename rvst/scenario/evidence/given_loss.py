@@ -40,8 +40,8 @@ def move_given_loss(model: Model, question: Question, optima: np.ndarray) -> np.
     history, loss_map = model.history, question.map_for(model)
     if not LEAST_UNEXPLAINED <= unexplained(loss_map) < 1:
         return None
-    fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
-    noise, box = Noise.of(history, history.loss - fitted), question.box_for(model)
+    noise, box = Noise.left_by(loss_map, history), question.box_for(model)
+    assert noise is not None
     problem = ModeGivenLoss(history, model.law, loss_map, question.threshold.loss, *box, noise)
     starts = [_best_on_the_way(problem, optimum) for optimum in optima[:3]]
     # On a wide book a climb is slow, and under the t the mode lies on that line or next to it.

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 from scipy import special
 
-from rvst.errors import Caution, NoScenarioError
+from rvst.errors import Caution, NoScenarioError, OutOfReach, Result
 from rvst.laws.base import Law
 from rvst.laws.choice import SIMPLEST
 from rvst.maps.vine import VineMedian
-from rvst.model.model import Model
+from rvst.model.model import VINE_MAPS, Model
 from rvst.scenario.methods.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
 from rvst.scenario.methods.optima import optima, optimum_near
 from rvst.scenario.question import Answer, Question
@@ -36,36 +37,49 @@ class Estimator:
         return model.law
 
     def problem(self, model: Model, question: Question, law: Law | None = None) -> Problem:
-        law = law or self.law(model)
-        parts = model.history, law, question.map_for(model), question.threshold.loss
-        return self.kind(*parts, *question.box_for(model))
+        parts = model.history, law or self.law(model), question.map_for(model)
+        return self.kind(*parts, question.threshold.loss, *question.box_for(model, law))
 
     def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
         """The distinct optima, best first."""
-        try:
-            return optima(self.problem(model, question), question, thorough)
-        except FalsePeak as error:
-            law = self._stand_in(model, error)
-        found = optima(self.problem(model, question, law), question, thorough)
-        text = (
-            "The vine's density has no peak near the data at this loss, only false ones far from "
-            "it. This scenario is therefore a Student t's. Fit with law='t'."
+        found, doubts = self._solved(
+            model, question, lambda problem: optima(problem, question, model.book.domain, thorough)
         )
-        doubt = Caution("false-peak", text)
-        return [replace(answer, warnings=(doubt, *answer.warnings)) for answer in found]
-
-    def _stand_in(self, model: Model, error: FalsePeak) -> Law:
-        if self.law(model) is not model.law:
-            raise error
-        return model.market.law_named(SIMPLEST)
+        return [replace(answer, warnings=(*doubts, *answer.warnings)) for answer in found]
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         """The best move alone, given those that a similar model found."""
-        try:
-            return optimum_near(self.problem(model, question), starts, question.seed)
-        except FalsePeak as error:
-            law = self._stand_in(model, error)
-        return optimum_near(self.problem(model, question, law), starts, question.seed)
+        return self._solved(model, question, lambda p: optimum_near(p, starts, question.seed))[0]
+
+    def _solved(
+        self, model: Model, question: Question, solve: Callable[[Problem], Result]
+    ) -> tuple[Result, tuple[Caution, ...]]:
+        """Where a vine has no answer, the Student t stands in, with a caution."""
+        is_remote = question.threshold.is_remote
+        if is_remote and question.loss_map in tuple(VINE_MAPS):
+            raise OutOfReach(
+                f"A loss of {question.threshold.loss:.6g} is beyond what the vine's loss map can "
+                f"resolve: its probability is {question.threshold.probability:.1e}. Check the "
+                "units, or use the method 'auto'."
+            )
+        if is_remote and model.has_vine_law:
+            doubt = Caution(
+                "beyond-the-vine",
+                f"This loss is rarer than a vine can resolve: its probability is about "
+                f"{question.threshold.probability:.0e}. The scenario is therefore a Student t's.",
+            )
+        else:
+            try:
+                return solve(self.problem(model, question)), ()
+            except FalsePeak:
+                if self.law(model) is not model.law:
+                    raise
+            doubt = Caution(
+                "false-peak",
+                "The vine's density has no peak near the data at this loss, only false ones far "
+                "from it. This scenario is therefore a Student t's. Fit with law='t'.",
+            )
+        return solve(self.problem(model, question, model.market.law_named(SIMPLEST))), (doubt,)
 
     def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray | None:
         """95% limits of shape (d, 2), if it has its own."""
@@ -195,7 +209,8 @@ class GKK(Estimator):
     def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray:
         history = model.history
         limits = gkk_interval(history.x, history.loss, question.threshold.loss, move)
-        return move[:, None] + np.sqrt(history.span) * (limits - move[:, None])
+        limits = move[:, None] + np.sqrt(history.span) * (limits - move[:, None])
+        return np.clip(limits.T, *model.book.domain).T
 
 
 ESTIMATORS = {"auto": Auto(), "cm1": CM1(), "cm2": CM2(), "cm3": CM3(), "gkk": GKK()}

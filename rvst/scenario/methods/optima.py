@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from rvst.errors import Caution, NoScenarioError
+from rvst.errors import Caution, NoScenarioError, OutOfReach
 from rvst.laws.base import CLAMP
 from rvst.maps.doubts import misfit_warning
 from rvst.scenario.question import Answer, Question
 from rvst.search.global_search import far_apart, fast_search, paper_search, warm_search
 from rvst.search.optimum import FEASIBLE, Optimum
 from rvst.search.problem import LargestLoss, ModeBeyond, Problem
+from rvst.text.display import figure
 from rvst.text.names import listed
 
 
-def optima(problem: Problem, question: Question, thorough: bool) -> list[Answer]:
-    """The distinct optima, best first."""
+def optima(
+    problem: Problem, question: Question, domain: np.ndarray, thorough: bool
+) -> list[Answer]:
+    """The distinct optima, best first. `domain` has the moves that prices can make."""
     # On a wide book, climbs towards a threshold that the bounds rule out would take minutes.
-    is_slow = question.is_constrained and problem.history.is_wide and problem.closed_form() is None
+    is_doubtful = question.is_constrained or question.threshold.is_remote
+    is_slow = is_doubtful and problem.history.is_wide and problem.closed_form() is None
     if is_slow or (question.is_constrained and not isinstance(problem, ModeBeyond)):
-        _require_reach(problem, question)
+        _require_reach(problem, question, domain)
     if question.search == "paper":
         found = paper_search(problem, question.seed)
     else:
         found = fast_search(problem, question.seed, thorough)
     if not found:
-        found = warm_search(problem, _require_reach(problem, question)[None], question.seed)
+        found = warm_search(problem, _require_reach(problem, question, domain)[None], question.seed)
     if not found:
         raise NoScenarioError(
             f"The search for {question.method} found no scenario with a finite likelihood at a "
@@ -67,7 +71,7 @@ def optimum_near(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray:
     return found[0].point[: problem.history.d]
 
 
-def _require_reach(problem: Problem, question: Question) -> np.ndarray:
+def _require_reach(problem: Problem, question: Question, domain: np.ndarray) -> np.ndarray:
     """A move in the bounds whose fitted loss reaches the threshold; an error if there is none."""
     loss_map, threshold = problem.loss_map, problem.threshold
     history = problem.history
@@ -76,14 +80,24 @@ def _require_reach(problem: Problem, question: Question) -> np.ndarray:
     largest = loss_map.predict(found[0].point[None])[0] if found else -np.inf
     if (largest - threshold) / problem.loss_unit >= FEASIBLE:
         return found[0].point
-    within, remedy = "that the model can resolve", "Lower the threshold, or use another loss_map."
+    by_map, misfit = f"by the {loss_map.name} loss map", misfit_warning(loss_map)
+    short = f"reaches the threshold {threshold:.6g}: the largest loss that they allow, {by_map}, is"
     if question.is_constrained:
-        within, remedy = "within fix and bounds", "Loosen them, or lower the threshold."
-    message = (
-        f"No scenario {within} reaches the threshold {threshold:.6g}: the largest loss that they "
-        f"allow, by the {loss_map.name} loss map, is {largest:.6g}. {remedy}"
-    )
-    raise NoScenarioError(" ".join([message, *misfit_warning(loss_map)]))
+        text = f"No scenario within fix and bounds {short} {largest:.6g}."
+        raise NoScenarioError(" ".join([text, "Loosen them, or lower the threshold.", *misfit]))
+    text = f"No scenario that the model can resolve {short} {largest:.6g}."
+    if found:
+        # The loss has a limit if it no longer grows with the move, or only as prices near zero.
+        further = np.clip(np.outer([1e3, 1e6], found[0].point), *domain)
+        with np.errstate(all="ignore"):
+            most, utmost = np.fmax(loss_map.predict(further), largest)
+        if utmost - most < 1e-4 * abs(most) and most < threshold:
+            text = (
+                f"The book cannot lose {figure(threshold)}: the most that it can lose, {by_map}, "
+                f"is {figure(float(f'{most:.5g}'))}"
+                + (", as prices fall to zero." if (further[0] == domain[0]).any() else ".")
+            )
+    raise OutOfReach(" ".join([text, "Check the units, or ask for a smaller loss.", *misfit]))
 
 
 def _on_feasible_side(problem: Problem, point: np.ndarray) -> np.ndarray:

@@ -1,0 +1,52 @@
+"""Another book in a model's market."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvst.data.checks import checked
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.errors import Caution, warn
+from rvst.model.book import Book, held_factors
+from rvst.model.model import Model
+from rvst.text.names import listed
+
+#: The codes of `fit`'s warnings that concern the market's conditions or its law, and no book.
+_OF_THE_MARKET = ("stale-factor", "pegged-factor", "wide-vine")
+
+
+def repositioned(model: Model, portfolio: Portfolio) -> Model:
+    """The same market, with this portfolio of its rows. Nothing is fitted until it is needed."""
+    portfolio, of_the_data = checked(portfolio)
+    screened, doubts = released(model.screened, portfolio)
+    book, market = Book(portfolio, History.of(portfolio), screened), model.market
+    history = book.observed
+    if market.conditions is not None:
+        x = market.history.x
+        values = np.column_stack([x, book.plain_map.predict(x)])
+        history = replace(market.history, values=values, names=history.names)
+        place = book.rescaling.place_after(market.conditions.after)
+        market = replace(
+            market, conditions=book.rescaling.conditions(market.conditions.name, place)
+        )
+    kept = [caution for caution in model.warnings if caution.code in _OF_THE_MARKET]
+    warnings = dict.fromkeys([*of_the_data, *kept, *market.law.cautions(history), *doubts])
+    warn(*(caution for caution in warnings if caution not in model.warnings))
+    return Model(market, book, history, tuple(warnings), model.is_update)
+
+
+def released(
+    screened: tuple[int, ...], portfolio: Portfolio
+) -> tuple[tuple[int, ...], list[Caution]]:
+    """The screened factors that this portfolio does not hold, and a caution about the others."""
+    held = sorted(set(screened) & set(held_factors(portfolio))) if screened else []
+    text = (
+        f"The positions hold {listed(portfolio.factors.columns[held], 8)}, which this market was "
+        "fitted to screen out. They move here, but as if independent of every other factor, so "
+        "hedges and concentrations are misjudged. Fit again with these positions, or screen=False."
+    )
+    doubts = [Caution("screened-factor", text)] if held else []
+    return tuple(j for j in screened if j not in held), doubts

@@ -1,0 +1,56 @@
+"""Draws of a tail, by whichever method suits the law and the loss map."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvst.errors import NoScenarioError
+from rvst.sampling.importance import importance_draws
+from rvst.sampling.region import Draws, LossLaw
+from rvst.sampling.splitting import markov_steps, split_draws
+from rvst.text.progress import progress
+
+_MARKOV_STEPS = 4
+#: Exact draws are made again, in greater number, if the domain leaves fewer than were asked for.
+_MOST_EXACT = 50
+
+
+def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws:
+    """Worth about `size` independent draws; none if none reached the threshold."""
+    rng = np.random.default_rng(seed)
+    if (exact := source.exact_draws(threshold, size, rng)) is not None:
+        if (kept := len(exact.losses)) < size:
+            count = int(size * min(1.2 * size / (kept + 1), _MOST_EXACT)) + 20
+            return source.exact_draws(threshold, count, rng) or exact
+        return exact
+    if source.history.is_wide and source.law.elliptical_scatter is not None:
+        return split_draws(source, threshold, size, rng)
+    return importance_draws(source, threshold, size, rng)
+
+
+def tail_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws:
+    """`weighted_draws`, or an error if there are none."""
+    draws = weighted_draws(source, threshold, size, seed)
+    if not len(draws.losses):
+        raise NoScenarioError(
+            f"No draw from the {source.law.title} law reached a loss of {threshold:.6g}: it is "
+            "too rare for that law to resolve. Ask for a smaller loss, or fit with law='t'."
+        )
+    return draws
+
+
+def equal_draws(source: LossLaw, threshold: float, n: int, seed: int) -> Draws:
+    """`n` draws of equal weight: resampled, with Markov steps to part the copies."""
+    draws, rng = tail_draws(source, threshold, n, seed), np.random.default_rng([seed, 1])
+    rows = draws.resampled(n, rng)
+    moves, losses = draws.moves[rows], draws.losses[rows]
+    if draws.scores is not None:
+        with progress("Sampling", _MARKOV_STEPS * n) as tick:
+            start = draws.scores[rows], moves, losses
+            _, moves, losses = markov_steps(source, start, threshold, _MARKOV_STEPS, rng, tick)[0]
+    size, weights = min(draws.effective_size, n), np.full(n, 1 / n)
+    return replace(
+        draws, moves=moves, losses=losses, weights=weights, effective_size=size, scores=None
+    )

@@ -1,0 +1,1 @@
+"""The whole tail beyond a threshold: its measures, its ranges and its stories."""
