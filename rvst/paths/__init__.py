@@ -1,0 +1,1 @@
+"""Simulated paths of the factors over many rows, on plain arrays."""

@@ -1,0 +1,161 @@
+"""What is asked of the rows ahead, checked, and a portfolio's real periods of that length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Mapping
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.conditions import FEWEST_ROWS
+from rvst.data.portfolio import Portfolio
+from rvst.data.positions import Positions, with_own_loss
+from rvst.data.time_order import time_order
+from rvst.errors import InputError, require_count
+from rvst.paths.process import Process
+from rvst.paths.simulation import Paths, WorstPoints, additive, compounded
+from rvst.text.names import counted, listed
+
+#: Five years of trading days. Positions that are held fixed for longer describe no book.
+MOST_PERIODS = 1_260
+#: The history must be at least this many times as long as the horizon.
+_FEWEST_HORIZONS = 2
+#: A quantile of the paths needs this many beyond it, which the fewest paths have at 99%.
+FEWEST_BEYOND, FEWEST_PATHS = 10, 1_000
+#: The paths' moves are at most this many numbers, which take 400 MB.
+MOST_NUMBERS = 50_000_000
+HISTORY = "history"
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """`drift` is each factor's central move over all the `periods`, or None for the history's.
+
+    `compounds` marks the factors whose changes are relative. `paths` is None until it is chosen.
+    """
+
+    periods: int
+    within: bool
+    drift: np.ndarray | None
+    compounds: np.ndarray
+    paths: int | None
+    seed: int
+
+    @classmethod
+    def of(
+        cls, book: Portfolio, periods: Any, within: Any, drift: Any, paths: Any, seed: Any
+    ) -> Horizon:
+        """Check the arguments of `StressModel.ahead`."""
+        periods = require_count("periods", periods)
+        if book.overlap:
+            raise InputError(
+                "The rows ahead cannot be simulated from periods that overlap. Fit single rows, "
+                f"with no horizon, and look {periods * (book.horizon or 1):,} of them ahead."
+            )
+        require_history(len(book.factors), periods)
+        if not isinstance(within, (bool, np.bool_)):
+            raise InputError(f"within must be True or False, not {within!r}.")
+        if paths is not None:
+            paths, d = require_count("paths", paths, FEWEST_PATHS), book.factors.shape[1]
+            if paths * d > MOST_NUMBERS:
+                raise InputError(
+                    f"paths={paths:,} is too many to hold for {counted(d, 'factor')}. Ask for at "
+                    f"most {MOST_NUMBERS // d:,}."
+                )
+        compounds = _compounds(book)
+        drift = _drift(drift, book.factors.columns, compounds)
+        return cls(periods, bool(within), drift, compounds, paths, require_count("seed", seed, 0))
+
+    def paths_of(self, process: Process, count: int) -> Paths:
+        drift = process.mean
+        if self.drift is not None:
+            drift = additive(self.drift, self.compounds) / self.periods
+        return Paths(process, self.compounds, drift, self.periods, count, self.seed)
+
+    def moves(self, paths: Paths, positions: Positions) -> np.ndarray:
+        """The move at which each path counts."""
+        return paths.worst_points(positions.loss) if self.within else paths.ends()
+
+    def real_periods(self, book: Portfolio) -> Portfolio:
+        """A book's periods of this length, one from every step, each counted as a path is."""
+        steps, stride = (book.factors, 1) if book.steps is None else (book.steps, book.horizon or 1)
+        steps, length = steps.iloc[time_order(steps.index)], stride * self.periods
+        sums = np.cumsum(np.pad(additive(steps.to_numpy(), self.compounds), [(1, 0), (0, 0)]), 0)
+        count = len(sums) - length
+
+        def moves_to(step: int) -> np.ndarray:
+            return compounded(sums[step : step + count] - sums[:count], self.compounds)
+
+        moves, positions = moves_to(length), Positions.of(book)
+        if self.within and positions is not None:
+            worst = WorstPoints(count, moves.shape[1], positions.loss)
+            for step in range(stride, length + 1, stride):
+                worst.meet(moves_to(step))
+            moves = worst.moves
+        periods = replace(
+            book,
+            factors=pd.DataFrame(moves, steps.index[length - 1 :], steps.columns),
+            horizon=length,
+            overlap=length > 1,
+            steps=steps,
+            changes=book.changes or ("relative" if self.compounds.any() else None),
+        )
+        return with_own_loss(periods)
+
+
+def require_history(rows: int, periods: int, name: str = "history") -> None:
+    """Refuse a horizon that is too long, for any history or for one of so many rows."""
+    if periods > MOST_PERIODS:
+        raise InputError(
+            f"periods={periods:,} is past the limit of {MOST_PERIODS:,}, which is five years of "
+            "trading days. Look less far ahead, or use weekly or monthly rows."
+        )
+    if rows < (needed := max(FEWEST_ROWS, _FEWEST_HORIZONS * periods)):
+        nearer = f", or look at most {rows // _FEWEST_HORIZONS:,} ahead" * (rows >= FEWEST_ROWS)
+        raise InputError(
+            f"The {name} is too short to look {counted(periods, 'row')} ahead: it has {rows:,} "
+            f"rows, and needs {needed:,}. Use a longer {name}{nearer}."
+        )
+
+
+def _compounds(book: Portfolio) -> np.ndarray:
+    """Changes of no stated kind are taken to be relative, unless one is 1 or more in size."""
+    labels, x, absolute = book.factors.columns, book.factors.to_numpy(), set(book.absolute)
+    compounds = np.array([label not in absolute for label in labels])
+    if book.changes is None:
+        return compounds & (np.abs(x[:, compounds]) < 1).all()
+    compounds &= book.changes == "relative"
+    if (ruined := compounds & (x <= -1).any(axis=0)).any():
+        raise InputError(
+            f"A relative change of -1 or less cannot be compounded, and {listed(labels[ruined], 5)}"
+            " has one. If these are percentages, divide them by 100. If they are differences, say "
+            "so with absolute= (--absolute on the command line)."
+        )
+    return compounds
+
+
+def _drift(given: Any, labels: pd.Index, compounds: np.ndarray) -> np.ndarray | None:
+    if isinstance(given, str) and given == HISTORY:
+        return None
+    if not isinstance(given, (Mapping, pd.Series)):
+        given = dict.fromkeys(labels, 0.0 if given is None else given)
+    places, drift = {label: j for j, label in enumerate(labels)}, np.zeros(len(labels))
+    for label, value in given.items():
+        if label not in places:
+            raise InputError(
+                f"drift names {label!r}, which is not a factor. They are: {listed(labels, 20)}."
+            )
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:
+            raise InputError(
+                f"drift must be {HISTORY!r}, or a move over the whole horizon: a finite number, "
+                f"or one for each factor such as {{{labels[0]!r}: 0.05}}. It has {value!r}."
+            )
+        drift[places[label]] = value
+    if (wild := compounds & (np.abs(drift) >= 1)).any():
+        raise InputError(
+            f"drift moves {listed(labels[wild], 5)} by 100% or more. A relative change is a "
+            "fraction: write 0.05 for 5%."
+        )
+    return drift

@@ -1,0 +1,160 @@
+"""How one row of moves follows another, estimated from a history.
+
+A move is a shock times its factor's volatility. The shocks are the history's own, so they keep its
+dependence and tails. Moves here add up over time: a price's are its log changes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial import distance
+
+from rvst.data.components import principal_components
+from rvst.limits import FEW_COMPONENTS
+from rvst.paths.variance import Variance
+
+#: Factors this correlated share a variance. With one each, a hedge between them would come apart.
+_ALIKE = 0.95
+#: A factor is pegged if it stands still on this share of the rows, or on this many rows on end.
+_PEGGED_SHARE, _PEGGED_RUN = 0.5, 20
+#: No variance, and no single move, is more than this many times the largest in the history.
+HEADROOM = 2.0
+#: The correlations' persistence compares the memory over this many lags with that over the next.
+_LAGS = 60
+_CORRELATION_PERSISTENCE = (0.9, 0.998)
+#: Shocks should be of one size throughout. In a quarter of the history they may be this share.
+_LEAST_SHOCK_SIZE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Of n rows and d factors. Variances are in units of each factor's long-run one.
+
+    Attributes
+    ----------
+    mean, unit : arrays of shape (d,)
+        The moves' mean and standard deviation.
+    variances : tuple of Variance
+        One for each factor.
+    pegged : array of bool
+        The factors whose variance is held constant, since a calm says nothing of their next jump.
+    groups : array of int
+        A number for each factor. Those with the same share a variance.
+    past : array of shape (n + 1, d)
+        The variances after 0 to n rows.
+    shocks, growth : arrays of shape (n, d)
+        Each row's move over its volatility, and what that multiplies the variance by.
+    first : array of shape (n, d)
+        Each row's move, less the mean, if it is the first of a path.
+    largest : array of shape (d,)
+        The size of the largest move, in standard deviations.
+    start : array of shape (d,), or None
+        The variances that paths start from. With None, each starts from its first row's own.
+    present : array of shape (n, d), or None
+        The shocks with the correlations of the start, which fade by `correlation_persistence`.
+    """
+
+    mean: np.ndarray
+    unit: np.ndarray
+    variances: tuple[Variance, ...]
+    pegged: np.ndarray
+    groups: np.ndarray
+    past: np.ndarray
+    shocks: np.ndarray
+    growth: np.ndarray
+    first: np.ndarray
+    largest: np.ndarray
+    start: np.ndarray | None = None
+    present: np.ndarray | None = None
+    correlation_persistence: float = 0.0
+
+    @classmethod
+    def of(cls, moves: np.ndarray, like: Process | None = None) -> Process:
+        """From moves in time order, with the groups and `variances` of `like` if that is given.
+
+        Its paths start on any day of the history.
+        """
+        mean, unit = moves.mean(axis=0), moves.std(axis=0)
+        y = (moves - mean) / unit
+        pegged = like.pegged if like else _pegged(moves)
+        groups = like.groups if like else _groups(y, pegged)
+        variances = list(like.variances) if like else [Variance()] * y.shape[1]
+        past, shocks, growth = np.ones((len(y) + 1, y.shape[1])), np.empty_like(y), np.empty_like(y)
+        for group in np.unique(groups):
+            members = np.flatnonzero(groups == group)
+            own = y[:, members] * np.sign(y[:, members[0]] @ y[:, members])
+            variance = variances[members[0]] if like or pegged[members[0]] else Variance.fit(own)
+            h = variance.along(own)[:, None]
+            sizes = np.sqrt(h[:-1])
+            news = variance.news(own / sizes)[:, None]
+            past[:, members], shocks[:, members] = h, y[:, members] / sizes
+            growth[:, members] = variance.persistence + variance.reaction * (news - 1)
+            for j in members:
+                variances[j] = variance
+        shocks -= shocks.mean(axis=0)
+        parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0)
+        return cls(mean, unit, tuple(variances), pegged, groups, *parts)
+
+    def starting(self, place: int, rescaled: np.ndarray) -> Process:
+        """With paths that start after `place` rows, whose conditions the `rescaled` moves have.
+
+        A path's first row is one of those. Its variance goes on from the geometric mean of two
+        forecasts: theirs, and this process's own.
+        """
+        first = rescaled - rescaled.mean(axis=0)
+        present = first / self.unit
+        stated = self._by_group(present**2) / self._by_group(self.shocks**2)
+        present = np.where(self.pegged, self.shocks, present / np.sqrt(stated))
+        start = np.where(self.pegged, 1.0, np.sqrt(stated * self.past[place]))
+        persistence = _correlation_persistence(self.shocks)
+        return replace(
+            self, first=first, start=start, present=present, correlation_persistence=persistence
+        )
+
+    def _by_group(self, values: np.ndarray) -> np.ndarray:
+        """For each factor, the mean over the rows and over its group."""
+        sums = np.bincount(self.groups, values.mean(axis=0))
+        return (sums / np.bincount(self.groups))[self.groups]
+
+    @property
+    def persistence(self) -> np.ndarray:
+        return np.array([variance.persistence for variance in self.variances])
+
+    @property
+    def runaway(self) -> np.ndarray:
+        """The factors whose moves have changed in size by more than a variance can follow."""
+        quietest = np.min([part.std(axis=0) for part in np.array_split(self.shocks, 4)], axis=0)
+        return (quietest < _LEAST_SHOCK_SIZE * self.shocks.std(axis=0)) & ~self.pegged
+
+
+def _pegged(moves: np.ndarray) -> np.ndarray:
+    moved = np.cumsum(moves != 0, axis=0)
+    is_stale = (moved[_PEGGED_RUN:] == moved[:-_PEGGED_RUN]).any(axis=0)
+    return is_stale | (moved[-1] < (1 - _PEGGED_SHARE) * len(moves))
+
+
+def _groups(y: np.ndarray, pegged: np.ndarray) -> np.ndarray:
+    """A number from 0 for each factor, shared by those that are all alike."""
+    if y.shape[1] == 1:
+        return np.zeros(1, dtype=int)
+    gaps = np.maximum(1 - np.abs(y.T @ y) / len(y), 0)
+    gaps[pegged], gaps[:, pegged] = 1, 1
+    tree = hierarchy.linkage(distance.squareform(gaps, checks=False), "average")
+    return hierarchy.fcluster(tree, 1 - _ALIKE, "distance") - 1
+
+
+def _correlation_persistence(shocks: np.ndarray) -> float:
+    """The share of a change in the correlations that is left a row later.
+
+    When they change, so do the sizes of the shocks' principal components. This is the rate at
+    which the autocorrelation of those sizes decays.
+    """
+    sizes = np.abs(principal_components(shocks, min(FEW_COMPONENTS, shocks.shape[1]))[0])
+    sizes -= sizes.mean(axis=0)
+    spectrum = (np.abs(np.fft.rfft(sizes, 2 * len(sizes), axis=0)) ** 2).sum(axis=1)
+    near, far = np.fft.irfft(spectrum)[1 : 2 * _LAGS + 1].reshape(2, _LAGS).sum(axis=1)
+    ratio = far / near if min(near, far) > 0 else 0.0
+    return float(np.clip(ratio ** (1 / _LAGS), *_CORRELATION_PERSISTENCE))
