@@ -1,0 +1,40 @@
+"""Simulated paths on the six real books, out of sample, beside the root of time."""
+
+import pandas as pd
+import pytest
+
+from benchmarks import books
+from rvst.data.checks import checked
+from rvst.inference.backtest_ahead import forecasts, measures
+from rvst.paths.horizon import Horizon
+
+PERIODS, LEVEL = (21, 63, 250), 0.99
+#: The simulation's constants were chosen on these books alone.
+TUNED_ON = ["dow_long", "bonds", "carry"]
+
+
+@pytest.mark.validate
+def test_the_loss_is_seldom_passed_and_scores_better_than_the_root_of_time():
+    found = {}
+    for name in books.NAMES:
+        book = checked(books.book(name))[0]
+        horizons = [Horizon.of(book, periods, False, 0, None, 0) for periods in PERIODS]
+        for periods, days in zip(PERIODS, forecasts(book, horizons, "today", LEVEL, 1000, 250)):
+            found[periods, name] = measures(days, LEVEL, periods)
+    table = pd.DataFrame(found).T
+    print(f"\n{table.round(3).to_string()}")
+    others = [name for name in books.NAMES if name not in TUNED_ON]
+    for title, names in ("tuned on", TUNED_ON), ("the others", others), ("all", list(books.NAMES)):
+        pooled = table.loc[(slice(None), names), :].groupby(level=0).apply(pool)
+        print(f"{title}:\n{pooled.round(3).to_string()}")
+    assert (pooled["passed"] <= 0.03).all()
+    assert (pooled["score_ratio"] < 1).all()
+    assert pooled["in_range"].between(0.8, 0.97).all()
+
+
+def pool(table):
+    """Shares are of all the cases. Each book's score has its own units, so ratios are averaged."""
+    starts, large = table["starts"], table["large_losses"]
+    shares = table[["passed", "root_of_time_passed"]].T @ starts / starts.sum()
+    in_range = (table["in_range"] * large).sum() / large.sum()
+    return pd.Series({**shares, "score_ratio": table["score_ratio"].mean(), "in_range": in_range})
