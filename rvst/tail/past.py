@@ -1,0 +1,182 @@
+"""The history as it happened, cut into periods: the model's own, or those between two dates."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rvst.data.portfolio import Portfolio
+from rvst.data.time_order import dates_of, time_order
+from rvst.errors import Caution, InputError, warn
+from rvst.text.names import row_name
+
+_YEAR_FIRST = r"\d{4}([-/]\d\d?[-/]\d\d?|\d{4})([ T].*)?"
+#: Two rows have a gap between them if it is so many usual steps, and longer than a holiday weekend.
+_GAP_STEPS, _LONG_WEEKEND = 10, pd.Timedelta(days=5)
+
+
+class Period(NamedTuple):
+    """The labels of its two levels, and the move between them. `row` is the model's, if any is."""
+
+    start: Any
+    end: Any
+    move: np.ndarray
+    row: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """A *place* counts the single steps of the source that have passed, so each is one level."""
+
+    book: Portfolio
+
+    @cached_property
+    def _steps(self) -> pd.DataFrame:
+        return self.book.factors if self.book.steps is None else self.book.steps
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        """By date. Rows that have no order of their own are taken as they stand."""
+        with suppress(InputError):
+            return time_order(self._steps.index)
+        return np.arange(len(self._steps))
+
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        """The place at which each of the model's rows ends."""
+        labels = self.book.factors.index
+        if self.book.steps is None:
+            return np.argsort(self._order) + 1
+        return self._steps.index[self._order].get_indexer(labels) + 1
+
+    @property
+    def _length(self) -> int:
+        """Of one of the model's rows, in steps."""
+        is_step = self.book.steps is None and not self.book.overlap
+        return 1 if is_step else self.book.horizon or 1
+
+    @cached_property
+    def _dates(self) -> pd.DatetimeIndex | None:
+        """Of each place. The first is not kept, and is taken as one usual step before the next."""
+        dates = dates_of(self._steps.index)
+        if dates is None or dates.hasnans:
+            return None
+        dates = dates[self._order]
+        first = dates[0] - (dates[1:] - dates[:-1]).median()
+        if dates.day_of_week.max() < 5:
+            first = pd.offsets.BDay().rollback(first)
+        return pd.DatetimeIndex([first, *dates])
+
+    def _label(self, place: int) -> Any:
+        labels = self._steps.index
+        if place > 0:
+            return labels[self._order[place - 1]]
+        if place == 0 and self._dates is not None and isinstance(labels, pd.DatetimeIndex):
+            return self._dates[0].tz_localize(labels.tz)
+        return None
+
+    def worst(self, losses: np.ndarray, most: int) -> list[Period]:
+        """The rows of the largest `losses` that share no step, the worst first."""
+        rows: list[int] = []
+        for row in np.argsort(-losses, kind="stable"):
+            if len(rows) == most or (rows and losses[row] <= 0):
+                break
+            if (np.abs(self._ends[rows] - self._ends[row]) >= self._length).all():
+                rows.append(int(row))
+        moves = self.book.factors.iloc[rows].to_numpy()
+        return [
+            Period(self._label(end - self._length), self._label(end), move, row)
+            for row, end, move in zip(rows, self._ends[rows], moves)
+        ]
+
+    def between(self, name: Any, dates: Any) -> Period:
+        """From the last level on or before one date, to that on or before the other."""
+        start, end = self._places(f"Period {name!r}", dates)
+        steps = self._steps.iloc[self._order[start:end]].to_numpy()
+        move = steps[0]
+        if len(steps) > 1:
+            move = steps.sum(axis=0)
+            move[self._compounds] = (1 + steps[:, self._compounds]).prod(axis=0) - 1
+        rows = np.flatnonzero((self._ends == end) & (end - start == self._length))
+        return Period(self._label(start), self._label(end), move, next(iter(rows), None))
+
+    @cached_property
+    def _compounds(self) -> np.ndarray:
+        """Relative changes compound, and others add."""
+        book = self.book
+        is_ratio = ~book.factors.columns.isin(list(book.absolute))
+        if book.changes is not None or not is_ratio.any():
+            return is_ratio & (book.changes == "relative")
+        is_ratio &= (np.abs(self._steps.to_numpy()[:, is_ratio]) < 1).all()
+        taken = "compound, as a price's do" if is_ratio.any() else "add, as a yield's do"
+        text = (
+            f"The kind of the changes is not stated, so they were taken to {taken}. State it with "
+            "changes= and absolute= (--changes and --absolute on the command line)."
+        )
+        warn(Caution("assumed-changes", text))
+        return is_ratio
+
+    def _places(self, subject: str, given: Any) -> tuple[int, int]:
+        if self._dates is None:
+            raise InputError(
+                f"{subject} is named by its dates, but the rows have none, or some lack one. Index "
+                "them by date, or leave out the periods to replay the worst rows."
+            )
+        time_order(self._steps.index)  # It refuses a date that has two rows.
+        if self.book.overlap and self.book.steps is None:
+            raise InputError(
+                f"{subject} cannot be put together from overlapping periods alone. Give the "
+                "Portfolio its `steps`, as read_portfolio does."
+            )
+        if not isinstance(given, (tuple, list, np.ndarray, pd.Index, pd.Series)) or len(given) != 2:
+            raise InputError(
+                f"{subject} needs two dates, such as ('2008-09-12', '2008-10-10'), not {given!r}."
+            )
+        zone = getattr(self._steps.index, "tz", None)
+        first, last = (_moment(subject, value, zone) for value in given)
+        span = f"{subject}, {row_name(first)} to {row_name(last)},"
+        start, end = self._place(span, first), self._place(span, last)
+        if start > end or (start == end and first > last):
+            raise InputError(f"{span} has its dates reversed. Put the earlier one first.")
+        if start == end:
+            raise InputError(
+                f"{span} holds no move: both dates have the same level. A period runs from the "
+                "first date's level to the second's, so start it on the day before its first move."
+            )
+        waits = self._dates[1:] - self._dates[:-1]
+        is_gap = waits > max(_GAP_STEPS * waits.median(), _LONG_WEEKEND)
+        for gap in start + np.flatnonzero(is_gap[start : end + 1])[:1]:
+            if gap < end or last > self._dates[end]:
+                ends = " to ".join(map(row_name, self._dates[gap : gap + 2]))
+                text = f"{span} meets a gap in the history, from {ends}, whose move it may lack."
+                warn(Caution("replay-gap", f"{text} Fill the gap, or choose other dates."))
+        return start, end
+
+    def _place(self, subject: str, moment: pd.Timestamp) -> int:
+        """A date with no time stands for the whole of its day."""
+        assert self._dates is not None
+        dates = self._dates.normalize() if moment == moment.normalize() else self._dates
+        if not dates[0] <= moment <= dates[-1]:
+            raise InputError(
+                f"{subject} reaches outside the history, whose moves run from "
+                f"{row_name(dates[1])} to {row_name(dates[-1])}. Choose dates within it, or read a "
+                "longer history."
+            )
+        return int((dates <= moment).sum()) - 1
+
+
+def _moment(subject: str, value: Any, zone: Any) -> pd.Timestamp:
+    """As a local time of the history."""
+    is_text = isinstance(value, str) and re.fullmatch(_YEAR_FIRST, value.strip())
+    if is_text or isinstance(value, (dt.date, np.datetime64)):
+        with suppress(ValueError):
+            if not pd.isna(moment := pd.Timestamp(value)):
+                return (moment.tz_convert(zone) if moment.tz and zone else moment).tz_localize(None)
+    raise InputError(f"{subject} has {value!r}, which is not a date. Write it as 2008-10-15.")
