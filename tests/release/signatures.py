@@ -1,23 +1,14 @@
-"""The release's public calls, and whether a signature still takes what theirs took."""
+"""Whether a call's signature still takes what a release's took."""
 
 import inspect
 from pkgutil import resolve_name
 
-_CALLS = {
-    "rvst:": "fit load read_portfolio read_table find_regimes Portfolio Portfolio.stressed_prices",
-    "rvst:StressModel.": "scenario alternatives compare ladder assess sample bootstrap log_density "
-    "loss_cdf loss_quantile summary save cross_check to_r",
-    "rvst:Scenario.": "summary plot",
-    "rvst:Bootstrap.": "interval",
-    "rvst:Regimes.": "fit compare",
-    "rvst.datasets:": "portfolio true_loss",
-    "rvst.plots:": "shocks ladder against_loss cloud qq normal_scores vine_tree contours "
-    "regime_scatter regime_timeline sampling_densities",
-    "rvst.validation:": "check_reference export_reference",
-    "rvst.inference.dependence:": "dependence_table",
-}
-NAMES = [home + name for home, names in _CALLS.items() for name in names.split()]
 REQUIRED = "required"
+
+
+def of_all(calls):
+    """`calls` maps a module or a class to the names in it."""
+    return {home + name: of(home + name) for home, names in calls.items() for name in names.split()}
 
 
 def of(name):
@@ -37,7 +28,7 @@ def of(name):
 def breaks(old, new):
     """How a call that suited `old` could fail or change under `new`.
 
-    A keyword may move into or out of **options: program.py then shows that it still works.
+    A keyword may move into or out of **options: a program's pins then show that it still works.
     """
     if new["positional"][: len(old["positional"])] != old["positional"]:
         yield f"the positional order was {old['positional']}, and is {new['positional']}"

@@ -1,25 +1,16 @@
-"""A program written against release 0.1.0, using each documented name, keyword and flag.
+"""A program written against release ccf6fc8, using each documented name, keyword and flag.
 
-Each function marked `pinned` runs in a scratch folder and returns what it saw. files/expected.json
-holds what the release returned; record.py wrote it, and the other files there.
-
-Tolerances are fractions of a number's own size plus `SPREAD`, so that a move near zero is judged
-against its factor's spread. Fits name their margins wherever "auto" might choose a bounded tail,
-and fresh bootstraps are of independent rows, as neither choice of the release is worth keeping.
+Fits name their margins wherever "auto" might choose a bounded tail, and fresh bootstraps are of
+independent rows, as neither choice of the release is worth keeping. The vine's draws are held
+to their law, not to their seed.
 """
 
-import contextlib
-import io
 import json
-import os
 import pickle
-import re
-import runpy
 import shlex
 import shutil
 import sys
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -29,26 +20,25 @@ from matplotlib.figure import Figure
 import rvst
 from rvst import errors, plots
 from rvst.inference.dependence import dependence_table
+from rvst.validation import export_reference
+from tests.release.pinning import EVALUATED, FILES, FLAT, OPTIMIZED, SIMULATED, SPREAD, Pins
+from tests.release.pinning import analysis, attributes, command, flags_of, law_of, raised
 
-FILES = Path(__file__).resolve().parent / "files"
+pinned = Pins()
 
-#: About a daily standard deviation, of every factor and loss here.
-SPREAD = 0.01
-#: These are in standard deviations or logarithms already, so 1 takes the place of `SPREAD`.
-UNITLESS = {"std_devs", "distance", "log_density"}
-#: Arithmetic on stored numbers. rvinecopulib inverts an h-function only to about 1e-10.
-EVALUATED = 1e-8
-#: Where an optimizer stops: a log density within 1e-8 of its maximum is about 1e-4 from the mode.
-OPTIMIZED = 1e-4
-#: Shapes and degrees of freedom, along which a likelihood is nearly flat; and a study's errors,
-#: which are small differences of optimized numbers.
-FLAT = 1e-2
-
-#: These must be there, but may say anything.
-FREE = {"note", "notes", "reason", "verdict", "warnings", "versions", "diagnostics", "seconds"}
-ANYTHING = "<anything>"
-
-PINS = {}
+CALLS = {
+    "rvst:": "fit load read_portfolio read_table find_regimes Portfolio Portfolio.stressed_prices",
+    "rvst:StressModel.": "scenario alternatives compare ladder assess sample bootstrap log_density "
+    "loss_cdf loss_quantile summary save cross_check to_r",
+    "rvst:Scenario.": "summary plot",
+    "rvst:Bootstrap.": "interval",
+    "rvst:Regimes.": "fit compare",
+    "rvst.datasets:": "portfolio true_loss",
+    "rvst.plots:": "shocks ladder against_loss cloud qq normal_scores vine_tree contours "
+    "regime_scatter regime_timeline sampling_densities",
+    "rvst.validation:": "check_reference export_reference",
+    "rvst.inference.dependence:": "dependence_table",
+}
 METHODS = ["auto", "cm1", "cm2", "cm3", "gkk"]
 EXPOSURES = {"CAD": -1.0, "JPY": 0.5, "AUD": -0.4}
 RESUMED = dict(levels=[0.95], methods=["auto", "cm2", "gkk"], seed=3, n_jobs=1)
@@ -57,56 +47,6 @@ ANALYSIS = (
     "run rates.csv --prices --positions positions.csv --margins skew_t --level 0.95 --level 0.99 "
     "--family-set gaussian,t --alternatives --assess JPY=-2% --sample 20 --ladder --seed 1"
 )
-
-
-def pinned(tolerance):
-    def register(function):
-        PINS[function.__name__] = function, tolerance
-        return function
-
-    return register
-
-
-def plain(value):
-    """As JSON would hold it. A table is its index's names, and a list for each level and column."""
-    if isinstance(value, pd.Series):
-        return {"index": plain(value.index.tolist()), "values": plain(value.tolist())}
-    if isinstance(value, pd.DataFrame):
-        columns = value.reset_index().to_dict("list")
-        return {"levels": list(value.index.names), "columns": plain(columns)}
-    if isinstance(value, dict):
-        return {str(key): ANYTHING if key in FREE else plain(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple, np.ndarray)):
-        return [plain(item) for item in value]
-    if isinstance(value, pd.Timestamp):
-        return value.isoformat()
-    value = value.item() if isinstance(value, np.generic) else value
-    return str(value) if isinstance(value, float) and not np.isfinite(value) else value
-
-
-def attributes(result, names):
-    return {name: getattr(result, name) for name in names.split()}
-
-
-def command(line, status=0):
-    """Run `python -m rvst` in this process, and return its standard output."""
-    out, err = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        with mock.patch.object(sys, "argv", ["rvst", *shlex.split(line)]):
-            try:
-                runpy.run_module("rvst", run_name="__main__")
-            except SystemExit as end:
-                assert (end.code or 0) == status, f"rvst {line}\n{out.getvalue()}{err.getvalue()}"
-    return out.getvalue()
-
-
-def raised(call):
-    """The names of the classes that would catch what `call` raises."""
-    try:
-        call()
-    except Exception as error:
-        return {kind.__name__: True for kind in type(error).__mro__}
-    raise AssertionError("Nothing was raised.")
 
 
 def saved():
@@ -174,12 +114,10 @@ def names():
 @pinned(EVALUATED)
 def flags():
     """Also those that no pin can afford to run: `setup`, `doctor` and `--scheduler`."""
-    found = {}
-    for name in ["", *"run demo study setup doctor".split(), "reference export", "reference check"]:
-        options = re.findall(r"^  (?:-\w, )?(--[\w-]+)", command(f"{name} --help"), re.MULTILINE)
-        found[name] = dict.fromkeys(options, True)
     assert command("--version").split() == ["rvst", rvst.__version__]
-    return found
+    return flags_of(
+        "", *"run demo study setup doctor".split(), "reference export", "reference check"
+    )
 
 
 @pinned(EVALUATED)
@@ -349,6 +287,8 @@ def questions():
     sample = model.sample(20, level=0.95, loss_map="linear", seed=1)
     factors = simulated()[0][["a", "b"]]
     straddle = rvst.fit(factors, 30 * factors["a"] ** 2 + factors["b"] / 4, margins="skew_t")
+    # This story's loss is at the history's edge, where the law decides how rare it is.
+    assessed, rarity = whole(model.assess({"JPY": -0.03})), ("probability", "return_period")
     either_way = straddle.alternatives(threshold=0.02, loss_map="quadratic")
     return {
         "compare": model.compare(),
@@ -356,10 +296,19 @@ def questions():
         "ladder": model.ladder([0.9, 0.975, 0.995]),
         "ladder of losses": model.ladder(thresholds=[0.02, 0.03], method="cm2", fix={"JPY": 0}),
         "alternatives": [brief(scenario) for scenario in either_way],
-        "assess": whole(model.assess({"JPY": -0.03})),
+        "assess": {name: value for name, value in assessed.items() if name not in rarity},
         "assess by a map": brief(model.assess({"CAD": 0.02}, loss_map="quadratic", seed=1)),
-        "sample": {"moves": sample, "attrs": sample.attrs},
+        "sample": {**layout(sample), "attrs": dict.fromkeys(sample.attrs, True)},
     }
+
+
+def layout(draws):
+    return {"rows": len(draws), "columns": list(draws.columns)}
+
+
+@pinned(SIMULATED)
+def law_of_the_draws():
+    return law_of(saved().sample(4000, level=0.95, loss_map="linear"))
 
 
 # Fitting
@@ -495,10 +444,6 @@ def figures():
 # The command line
 
 
-def analysis(line):
-    return json.loads(command(f"{line} --json"))
-
-
 def headline(line):
     """The data as read, and each scenario's question and answer."""
     document = analysis(line)
@@ -523,7 +468,7 @@ def output_folder():
     roles = ["scenario", "comparison", "alternative", "assessed"]
     return {
         "scenarios.csv": table[table["role"].isin(roles)].reset_index(drop=True),
-        "sample.csv": pd.read_csv("out/sample.csv"),
+        "sample.csv": layout(pd.read_csv("out/sample.csv")),
         "saved": rvst.load("out.json").scenario().summary(),
     }
 
@@ -552,7 +497,8 @@ def question_and_model_flags():
         "--trunc-lvl 2 --tau-threshold 0.05 --copula-data margins --screen --cores 2 "
         "--fitter library --method cm2 --loss-map quadratic",
         "preset": f"{run} --factors a --preset paper --search fast --method cm1",
-        # The map is named: by noise, the release gave a replicate of this linear book a quadratic.
+        # By noise, the release gave a replicate of this linear book a quadratic, so the map is
+        # named here. The next pin has the default map, as has d2ce9e3's for this very book.
         "bootstrap": f"{run} --bootstrap 3 --refit all --jobs 1 --checkpoint fresh.jsonl "
         "--loss-map linear",
         "regimes": f"{regimes} --regimes",
@@ -562,6 +508,15 @@ def question_and_model_flags():
     for name in set(found) - {"regimes", "persistent"}:
         del found[name]["regimes"]
     return found
+
+
+@pinned(OPTIMIZED)
+def default_map_under_refit_all():
+    """This book is so clearly curved that each replicate must choose the quadratic again."""
+    factors, loss = simulated()
+    factors.assign(L=loss + 50 * factors["a"] * factors["b"]).to_csv("curved.csv", index=False)
+    found = headline("run curved.csv --loss L --margins skew_t --bootstrap 3 --refit all --jobs 1")
+    return found["scenarios"]
 
 
 @pinned(FLAT)
@@ -595,13 +550,45 @@ def coverage_study():
     return study(f"study coverage {size} --refit parameters --seed 1 --jobs 1 --json")
 
 
-@contextlib.contextmanager
-def working_in(folder):
-    """Make `folder` the working directory, with a copy of the release's files in it."""
-    before = Path.cwd()
-    shutil.copytree(FILES, folder, dirs_exist_ok=True)
-    os.chdir(folder)
-    try:
-        yield
-    finally:
-        os.chdir(before)
+# What the release wrote into files/
+
+ROWS = 300
+SCALE = [[1.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 1.0]]
+
+
+def write_inputs():
+    """The rates are the European Central Bank's, per US dollar, in the crisis of 2008."""
+    source = Path(rvst.__file__).parent / "data" / "ecb_usd_rates.csv"
+    rates = pd.read_csv(source, index_col="date")[list(EXPOSURES)]
+    rates.iloc[: ROWS + 1].to_csv(FILES / "rates.csv")
+    positions = pd.Series(EXPOSURES, name="exposure").rename_axis("factor")
+    positions.to_csv(FILES / "positions.csv")
+    rng = np.random.default_rng(0)
+    moves = rng.standard_normal((ROWS, 3)) @ np.linalg.cholesky(SCALE).T
+    loss = moves @ [0.7, 0.3, -0.4] + 0.3 * rng.standard_normal(ROWS)
+    rows = np.column_stack([moves, loss]) * np.sqrt(5 / rng.chisquare(5, (ROWS, 1)))
+    table = pd.DataFrame(SPREAD * rows, columns=["a", "b", "c", "L"])
+    table.to_csv(FILES / "simulated.csv", index=False, float_format="%.8f")
+    shutil.copytree(FILES, ".", dirs_exist_ok=True)
+
+
+def write_files():
+    write_inputs()
+    shutil.rmtree("kit", ignore_errors=True)
+    book = rvst.read_portfolio("rates.csv", prices=True, positions="positions.csv")
+    # A factor's kde_gpd could put a scenario on the join of its tail, where the seed moves it.
+    margins = {"CAD": "skew_t", "JPY": "skew_t", "AUD": "azzalini_t", "loss": "kde_gpd"}
+    model = rvst.fit(book, margins=margins)
+    model.compare()
+    model.save(FILES / "model.json")
+    model = rvst.load(FILES / "model.json")
+    for checkpoint in "bootstrap.jsonl", "study.jsonl":
+        Path(checkpoint).unlink(missing_ok=True)
+    model.bootstrap(**RESUMED, replicates=3, checkpoint="bootstrap.jsonl")
+    shutil.copy("bootstrap.jsonl", FILES)
+    export_reference("kit", FILES / "model.json")
+    shutil.make_archive(str(FILES / "kit"), "zip", base_dir="kit")
+    command(f"{STUDY} --samples 2 --checkpoint study.jsonl")
+    command(f"{ANALYSIS} --out out")
+    shutil.copy("study.jsonl", FILES)
+    shutil.copy("out/scenarios.json", FILES / "analysis.json")
