@@ -10,7 +10,7 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, backtest, growth, replicates, simulation, wide
+from benchmarks import against_paper, backtest, growth, replicates, simulation, tails, wide
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -22,6 +22,7 @@ PARTS = {
     "growth": growth.main,
     "wide": wide.main,
     "simulation": simulation.main,
+    "tails": tails.main,
     "sparse": growth.sparse,
 }
 

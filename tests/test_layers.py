@@ -9,7 +9,7 @@ import rvst
 ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
-    "errors limits text bridge data reading datasets laws maps search sampling model plots "
+    "errors limits text bridge data reading datasets laws maps search sampling paths model plots "
     "scenario tail inference storage regimes report api validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.

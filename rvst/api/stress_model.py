@@ -41,6 +41,7 @@ from rvst.scenario.result import Scenario
 from rvst.scenario.thresholds import DEFAULT_LEVEL, named_loss, threshold_for, thresholds_for
 from rvst.storage.model_file import write_model
 from rvst.tail.assemble import tail_of
+from rvst.tail.replay import replay_of
 from rvst.tail.result import Tail
 from rvst.text.display import as_html, as_text, name_list
 
@@ -583,6 +584,44 @@ class StressModel:
         tail = tail_of(self._model, question, require_count("stories", stories))
         warn(*(caution for caution in tail.warnings if caution not in self.warnings))
         return tail
+
+    def replay(
+        self, periods: Mapping[Any, Sequence[Any]] | None = None, threshold: float | None = None
+    ) -> pd.DataFrame:
+        """Put today's book through past periods, as they happened and never rescaled.
+
+        Parameters
+        ----------
+        periods : dict, optional
+            A name and two dates for each, of any length. The move is from the first date's level to
+            the second's, and a date with no row has the last level before it. By default, the
+            model's ten worst periods that do not overlap, the worst first.
+        threshold : float, optional
+            The loss that `multiple` reaches; by default that of level 0.99.
+
+        Returns
+        -------
+        DataFrame with a row for each period
+            `start` and `end`, the dates of its two levels; `loss`; `multiple`, the least scale of
+            the move that loses the threshold; and each factor's move. The multiple is NaN if the
+            period gains, or if no scale loses so much while every price stays above zero. A warning
+            and ``attrs["reasons"]`` then say which.
+
+        Notes
+        -----
+        Known positions are revalued exactly. Without them, one of the model's own periods has its
+        recorded loss, and any other that of the fitted loss map. The multiple then scales the move
+        in that map, and what the map leaves of the loss in proportion.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t").with_positions({"GBP": -100})
+        >>> past = model.replay({"Referendum": ("2016-06-23", "2016-06-27")}, threshold=20)
+        >>> past.loc["Referendum", ["loss", "multiple", "GBP"]].astype(float).round(2).to_dict()
+        {'loss': 12.76, 'multiple': 1.57, 'GBP': 0.13}
+        """
+        return replay_of(self._model, periods, named_loss(self._model, None, threshold)[0])
 
     def sample(
         self,

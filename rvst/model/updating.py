@@ -74,8 +74,8 @@ def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
     if (book.horizon or 1) > 1 and before and now and max(before / now, now / before) > _OTHER_PACE:
         raise InputError(
             f"The model is of {book.horizon}-row periods, and its dates give {before:.0f} "
-            f"a year. These rows' dates give {now:.0f}, so they are other periods. Pass a Portfolio "
-            f"read with horizon={book.horizon}, or fit a new model."
+            f"a year. These rows' dates give {now:.0f}, so they are other periods. Pass a "
+            f"Portfolio read with horizon={book.horizon}, or fit a new model."
         )
     positions, loss = Positions.of(earlier), book.loss.to_numpy()
     if positions and np.allclose(
