@@ -42,7 +42,13 @@ _QUESTION: Flags = {
     "search": (_one_of(*CHOICES["search"]), "The paper's search can take hours."),
     "fix": (_many("NAME=V"), "Hold a factor at this move. Repeatable."),
     "bounds": (_many("NAME=LO,HI"), "Keep a move in this range; an end may be empty. Repeatable."),
-    "seed": ({**_count(0, "S"), "default": 0}, "Of the search, the bootstrap and the sample."),
+    "seed": ({**_count(0, "S"), "default": 0}, "Of the search, the tail and the bootstrap."),
+    "stories": (_count(1), "The most ways of losing so much to tell.  [default: 3]"),
+    "coverage": ({"metavar": "P"}, "The share of real moves in each range.  [default: 0.9]"),
+    "replay": (
+        _many("NAME=FROM,TO"),
+        "Put the book through the move between two dates, such as 2008-09-12. Repeatable.",
+    ),
     "alternatives": (_SWITCH, "List the other local optima."),
     "assess": (_many("NAME=V"), "Judge a scenario of your own, whole or in part. Repeatable."),
     "sample": (_count(1), "Draw N moves given a loss beyond the first threshold."),
@@ -150,6 +156,8 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
     given.update(
         level=[_level(text) for text in options["level"]],
         threshold=[_number("--threshold", text) for text in options["threshold"]],
+        coverage=options["coverage"] and _number("--coverage", options["coverage"]),
+        replay=_periods(options["replay"]),
         fix=_by_name("--fix", options["fix"], names, move),
         bounds=_by_name("--bounds", options["bounds"], names, ends),
         assess=_by_name("--assess", options["assess"], names, move),
@@ -176,6 +184,23 @@ def _level(text: str) -> float:
             "a hundred. To ask about a loss itself, use --threshold."
         )
     return level
+
+
+def _periods(entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """A period with no name is known by its dates."""
+    periods = {}
+    for entry in entries:
+        name, _, text = entry.rpartition("=")
+        dates = tuple(date.strip() for date in text.split(","))
+        if len(dates) != 2:
+            raise InputError(
+                f"--replay takes a name and two dates, as in Lehman=2008-09-12,2008-10-10, not "
+                f"{entry!r}."
+            )
+        if (name := name.strip() or " to ".join(dates)) in periods:
+            raise InputError(f"--replay names {name!r} twice. Give each period its own name.")
+        periods[name] = dates
+    return periods
 
 
 def _by_name(

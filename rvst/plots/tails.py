@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,20 +10,25 @@ from matplotlib.axes import Axes
 from rvst.errors import InputError
 from rvst.plots.canvas import COLOURS, GREY, INK, WIDTH, as_percent, axes, literal
 from rvst.text.display import figure
+from rvst.text.leading import leading
 
 if TYPE_CHECKING:
     from rvst import Scenario, Tail
 
-#: The coverage of each bar, with its colour.
-_BARS = {0.9: "#cfe0f0", 0.5: "#8db6dc"}
+_OUTER_COLOUR, _INNER_COLOUR = "#cfe0f0", "#8db6dc"
+_INNER_COVERAGE = 0.5
+_NOT_MODES = {"gkk": "Scenario by gkk", "assessed": "Your scenario"}
 _STORY_MARKERS = "o^sv<>"
 
 
-def ranges(tail: Tail, scenario: Scenario | None = None, ax: Axes | None = None) -> Axes:
+def ranges(
+    tail: Tail, scenario: Scenario | None = None, ax: Axes | None = None, *, coverage: float = 0.9
+) -> Axes:
     """Each factor's 50% and 90% ranges in the tail, with a mark for its move in each story.
 
     Moves are percentages if all are relative changes, and are otherwise in standard deviations of
-    the history. Of more than 30 factors, the 15 that lead the shortfall are drawn.
+    the history. Of more than 30 factors, the 15 that lead the scenario or else the shortfall are
+    drawn.
 
     Parameters
     ----------
@@ -33,6 +38,8 @@ def ranges(tail: Tail, scenario: Scenario | None = None, ax: Axes | None = None)
         Marked inside the ranges.
     ax : Axes, optional
         By default, those of a new figure.
+    coverage : float
+        Of the wider range.
 
     Returns
     -------
@@ -50,20 +57,23 @@ def ranges(tail: Tail, scenario: Scenario | None = None, ax: Axes | None = None)
         raise InputError(
             "The scenario and the tail have different factors. Use one model for both."
         )
-    shown = tail._leading()
+    shown = tail._leading() if scenario is None else leading(scenario)
     percent, rows = tail._is_relative[shown].all(), np.arange(len(shown))
     unit = 1.0 if percent else tail._deviations[shown]
     ax = axes(ax, (WIDTH, 1.9 + 0.36 * len(shown)))
-    handles = []
-    for coverage, colour in _BARS.items():
-        lower, upper = tail.ranges(coverage).to_numpy()[shown].T / unit
-        label = f"{coverage:.0%} of real moves"
+    handles: list[Any] = []
+    for held, colour in (coverage, _OUTER_COLOUR), (_INNER_COVERAGE, _INNER_COLOUR):
+        if handles and held >= coverage:
+            break
+        lower, upper = tail.ranges(held).to_numpy()[shown].T / unit
+        label = f"{100 * held:.4g}% range"
         handles.append(ax.barh(rows, upper - lower, 0.64, lower, color=colour, label=label))
     if scenario is not None:
-        style = dict(marker="D", color=INK, s=30, zorder=4, label="Most likely move")
+        label = _NOT_MODES.get(scenario.method, "Most likely move")
+        style = dict(marker="D", color=INK, s=30, zorder=4, label=label)
         handles.append(ax.scatter(scenario.shocks.to_numpy()[shown] / unit, rows, **style))
     for k, (moves, share) in enumerate(zip(tail.stories.to_numpy(), tail.shares)):
-        label = f"Story {k + 1} ({share:.0%})" if len(tail.shares) > 1 else "Mean move"
+        label = f"Story {k + 1} ({share:.0%})" if len(tail.shares) > 1 else "Average move"
         marker, colour = _STORY_MARKERS[k % len(_STORY_MARKERS)], COLOURS[(k + 1) % len(COLOURS)]
         style = dict(marker=marker, color=colour, edgecolor="white", s=55, zorder=3, label=label)
         handles.append(ax.scatter(moves[shown] / unit, rows, **style))

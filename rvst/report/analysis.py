@@ -14,14 +14,16 @@ from rvst import __version__
 from rvst.bridge.session import call
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.errors import Caution, InputError, NoScenarioError, TooManyFailures, collected, warn
+from rvst.errors import Caution, InputError, NoScenarioError, RError, TooManyFailures
+from rvst.errors import collected, warn
 from rvst.inference.checkpoint import digest
 from rvst.limits import VINE_ADVISED
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice
 from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
-from rvst.report.findings import beside, remarks, solve
+from rvst.report.findings import beside, grouped, loss_keyword, remarks, solve
+from rvst.report.replayed import Replayed, replayed
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import ESTIMATORS
 
@@ -47,6 +49,7 @@ class Analysis:
     regimes: Split | None = None
     sample: pd.DataFrame | None = None
     ladder: pd.DataFrame | None = None
+    replay: list[Replayed] = field(default_factory=list)
     laws: pd.DataFrame | None = None
     volatility: pd.DataFrame | None = None
     advice: list[Caution] = field(default_factory=list)
@@ -64,6 +67,11 @@ class Analysis:
     def lead(self) -> Finding:
         """The first scenario asked for that has an answer."""
         return answered(self.of_role("scenario"))[0]
+
+    @property
+    def leads(self) -> list[Finding]:
+        """The first that has an answer at each threshold, for all rows and in each regime."""
+        return [group[0] for group in grouped(answered(self.of_role("scenario")), "regime")]
 
 
 class _Log:
@@ -154,15 +162,34 @@ def analyse(
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
     _advise(analysis, under_t() if model.law != "t" else None, earlier)
+    _add_tails(analysis, models, log)
+    _add_replay(analysis, [loss for loss, _ in targets], log)
     return analysis
+
+
+def _add_tails(analysis: Analysis, models: dict[Any, StressModel], log: _Log) -> None:
+    request = analysis.request
+    options = dict[str, Any](stories=request.stories, loss_map=request.loss_map, seed=request.seed)
+    for lead in analysis.leads:
+        regime = "" if lead.regime is None else f" in regime {lead.regime}"
+        with _optional(f"tail at {lead.target}{regime}", log):
+            tail = models[lead.regime].tail(**loss_keyword(lead, request), **options)
+            analysis.findings[analysis.findings.index(lead)] = replace(lead, tail=tail)
+
+
+def _add_replay(analysis: Analysis, thresholds: Sequence[float], log: _Log) -> None:
+    """Each named period stands or falls alone. The worst ones come last."""
+    named = {f"replay of {name!r}": {name: ends} for name, ends in analysis.request.replay.items()}
+    for part, periods in [*named.items(), ("replay", None)]:
+        with _optional(part, log):
+            analysis.replay += replayed(analysis.model, periods, thresholds)
 
 
 def _advise(analysis: Analysis, under_t: StressModel | None, earlier: StressModel | None) -> None:
     """Set other models' scenarios beside the leading one at each threshold, and weigh the model."""
     model, request, book = analysis.model, analysis.request, analysis.book
-    pooled = [f for f in answered(analysis.of_role("scenario")) if f.regime is None]
-    for target in dict.fromkeys(finding.target for finding in pooled):
-        lead = finding = next(finding for finding in pooled if finding.target == target)
+    for lead in [lead for lead in analysis.leads if lead.regime is None]:
+        finding = lead
         if under_t is not None:
             options = request.search_options("auto") | {"search": "fast"}
             finding = replace(
@@ -278,7 +305,7 @@ def _optional(part: str, log: _Log) -> Iterator[None]:
     try:
         with log.step(f"For the {part}: "):
             yield
-    except (NoScenarioError, InputError) as error:
+    except (NoScenarioError, InputError, RError) as error:
         log.say(Caution("no-answer", f"There is no {part}. {error}"))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.history import History
+from rvst.report import tail_exports
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
 from rvst.text.names import row_name
@@ -21,7 +22,7 @@ _COLUMNS = (
     "role regime rank method level threshold horizon fitted_loss factor shock lower upper std_devs "
     "percentile extrapolated contribution stressed_level note format_version law conditions "
     "benchmark_shock "
-    "fitted_loss_error given_loss threshold_lower threshold_upper"
+    "fitted_loss_error given_loss threshold_lower threshold_upper pnl"
 ).split()
 
 
@@ -47,6 +48,8 @@ def as_json(analysis: Analysis) -> str:
             for finding in analysis.findings
             if finding.scenario is None
         ],
+        "tails": tail_exports.tails(analysis),
+        "replay": tail_exports.replay(analysis),
         **dict(_extras(analysis)),
         "notes": book.notes,
         "advice": [{"code": each.code, "text": each} for each in analysis.advice],
@@ -69,6 +72,7 @@ def settings(analysis: Analysis) -> dict[str, Any]:
     margins = families[0] if len(set(families)) == 1 else dict(zip(variables, families))
     fitted.update(margins=given.get("margins", margins), preset=given.get("preset"))
     asked["loss_map"] = "function" if callable(asked["loss_map"]) else asked["loss_map"]
+    asked["replay"] = {name: list(map(str, ends)) for name, ends in dict(asked["replay"]).items()}
     return {**asked, **fitted, "search": asked["search"] or fitted["search"]}
 
 
@@ -127,6 +131,8 @@ def _entry(finding: Finding) -> dict[str, Any]:
             }
     if scenario.shocks_given_loss is not None:
         entry["shocks_given_loss"] = scenario.shocks_given_loss
+    if scenario.pnl is not None:
+        entry["pnl"] = scenario.pnl
     nearest = scenario.nearest_days
     return {
         **entry,
@@ -187,9 +193,16 @@ def scenarios_csv(analysis: Analysis) -> str:
         common.update(law=scenario.law, conditions=scenario.conditions)
         benchmark = finding.benchmark.shocks if finding.benchmark else None
         common["fitted_loss_error"] = scenario.fitted_loss_error
-        for factor, values in scenario.summary().assign(benchmark_shock=benchmark).iterrows():
+        table = scenario.summary().assign(benchmark_shock=benchmark, pnl=scenario.pnl)
+        for factor, values in table.iterrows():
             rows.append({**common, "factor": str(factor), **values})
     return as_csv(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+
+
+def records_csv(records: Sequence[dict[str, Any]]) -> str:
+    """Of at least one record. They all have the same keys."""
+    header = [*records[0], "format_version"]
+    return as_csv(header, ([*record.values(), VERSION] for record in records))
 
 
 def sample_csv(sample: pd.DataFrame) -> str:

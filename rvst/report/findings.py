@@ -9,6 +9,7 @@ from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, 
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.result import Scenario
+from rvst.tail.result import Tail
 from rvst.text.progress import progress
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ class Finding:
     `role` is "scenario" for what was asked, else "comparison", "alternative" or "assessed". A
     regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
     count the bootstrap's. `benchmark` is the Student t's scenario, and `previous` that of the model
-    which this one is an update of.
+    which this one is an update of. The first answer at each threshold has the `tail` beyond it.
     """
 
     method: str
@@ -34,6 +35,7 @@ class Finding:
     scenario: Scenario | None = None
     benchmark: Scenario | None = None
     previous: Scenario | None = None
+    tail: Tail | None = None
     reason: str = ""
     refit: str = ""
     replicates: int = 0
@@ -85,13 +87,27 @@ def solve(model: StressModel, request: Request, questions: Sequence[Finding]) ->
     return findings
 
 
-def keywords(question: Finding, request: Request) -> dict[str, Any]:
-    """The question as keywords of `scenario`."""
+def loss_keyword(question: Finding, request: Request) -> dict[str, Any]:
+    """The `level` or the `threshold` that names the question's loss."""
     by_level = question.level is not None and (
         question.regime is None or request.regime_threshold == "own"
     )
-    target = {"level": question.level} if by_level else {"threshold": question.threshold}
-    return {**target, "method": question.method, **request.search_options(question.method)}
+    return {"level": question.level} if by_level else {"threshold": question.threshold}
+
+
+def keywords(question: Finding, request: Request) -> dict[str, Any]:
+    """The question as keywords of `scenario`."""
+    options = request.search_options(question.method)
+    return {**loss_keyword(question, request), "method": question.method, **options}
+
+
+def grouped(findings: Sequence[Finding], *shared: str) -> list[list[Finding]]:
+    """The findings that share a threshold and these other attributes, in the order asked."""
+    groups: dict[Any, list[Finding]] = {}
+    for finding in findings:
+        key = tuple(getattr(finding, name) for name in ("target", *shared))
+        groups.setdefault(key, []).append(finding)
+    return list(groups.values())
 
 
 def _solved(model: StressModel, request: Request, question: Finding) -> Finding:

@@ -8,11 +8,18 @@ from typing import Any, Sequence
 
 from rvst.data.output import refuse_overwrite, write_atomically
 from rvst.errors import Caution, InputError, warn
+from rvst.report import tail_exports
 from rvst.report.analysis import Analysis
-from rvst.report.exports import as_json, sample_csv, scenarios_csv
+from rvst.report.exports import as_json, records_csv, sample_csv, scenarios_csv
 from rvst.report.request import Request
 
 REPORT, TABLE, DOCUMENT, SAMPLE = "report.html", "scenarios.csv", "scenarios.json", "sample.csv"
+#: The files that are written if they have any rows.
+_RECORDS = {
+    "tail.csv": tail_exports.tail_rows,
+    "stories.csv": tail_exports.story_rows,
+    "replay.csv": tail_exports.replay_rows,
+}
 
 
 def output_path(path: Any) -> Path:
@@ -30,7 +37,7 @@ def check_request_outputs(
     place: Path | None, request: Request, others: Sequence[Path], inputs: Sequence[Path]
 ) -> None:
     """`check_outputs` for a report at `place`, with the request's checkpoints."""
-    names = [REPORT, TABLE, DOCUMENT] + [SAMPLE] * (request.sample is not None)
+    names = [REPORT, TABLE, DOCUMENT, *_RECORDS] + [SAMPLE] * (request.sample is not None)
     if place is not None and is_page(place):
         place, names = place.parent, [place.name]
     checkpoints = map(request.checkpoint_of, [None, 0, 1] if request.regimes else [None])
@@ -87,9 +94,12 @@ def write_report(analysis: Analysis, folder: Path, inputs: Sequence[Path], comma
     contents = {TABLE: scenarios_csv(analysis), DOCUMENT: as_json(analysis) + "\n"}
     if analysis.sample is not None:
         contents[SAMPLE] = sample_csv(analysis.sample)
-    elif (folder / SAMPLE).exists() and _real(folder / SAMPLE) not in map(_real, inputs):
-        text = f"{folder / SAMPLE} is not from this run. It was left as it is."
-        warn(Caution("stale-output", text))
+    for name, rows_of in _RECORDS.items():
+        if rows := rows_of(analysis):
+            contents[name] = records_csv(rows)
+    for path in (folder / name for name in (SAMPLE, *_RECORDS) if name not in contents):
+        if path.exists() and _real(path) not in map(_real, inputs):
+            warn(Caution("stale-output", f"{path} is not from this run. It was left as it is."))
     contents[REPORT] = as_html(analysis, command)
     for name, content in contents.items():
         write_atomically(folder / name, content, inputs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,10 @@ import jinja2
 
 from rvst import plots
 from rvst.limits import MOST_LISTED
-from rvst.report import model_tables, tables, sentences
+from rvst.report import model_tables, sentences, tables, tail_sentences, tail_tables
 from rvst.report.analysis import Analysis
 from rvst.report.figures import Image, image
-from rvst.report.findings import Finding, answered, remarks
+from rvst.report.findings import Finding, answered, grouped, remarks
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.text.progress import progress
 
@@ -34,8 +35,12 @@ def as_html(analysis: Analysis, command: str) -> str:
     relative = [name for name in book.factors.columns if book.changes_of(name) == "relative"]
     percent = len(relative) == book.factors.shape[1]
 
-    def bars(finding: Finding) -> Image:
-        return image(plots.shocks, finding.scenario, titled=False, percent=percent or relative)
+    def moves(finding: Finding) -> Image:
+        """Never with the sampling error, which a reader would take for the range."""
+        scenario, coverage = replace(finding.answer, interval=None), analysis.request.coverage
+        if finding.tail is None:
+            return image(plots.shocks, scenario, titled=False, percent=percent or relative)
+        return image(plots.ranges, finding.tail, scenario, titled=False, coverage=coverage)
 
     return rendered(
         "report.html",
@@ -48,7 +53,10 @@ def as_html(analysis: Analysis, command: str) -> str:
         answered=answered,
         remarks=lambda findings: remarks(findings, analysis.model.warnings),
         estimators=ESTIMATORS,
-        bars=bars,
+        moves=moves,
+        grouped=grouped,
+        tail_words=tail_sentences,
+        tail_tables=tail_tables,
         wide=book.factors.shape[1] > MOST_LISTED,
         figures=_figures(analysis, percent),
     )

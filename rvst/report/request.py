@@ -15,6 +15,7 @@ from rvst.maps.exact import LossFunction
 from rvst.scenario.arguments import by_factor, checked_bounds, listed, number
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.thresholds import DEFAULT_LEVEL
+from rvst.tail.past import named_periods, two_dates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,9 @@ class Request:
     assess: dict[Any, float] = field(default_factory=dict)
     sample: int | None = None
     ladder: bool = False
+    stories: int = 3
+    coverage: float = 0.9
+    replay: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, *, level: Any, threshold: Any, method: Any, **given: Any) -> Request:
@@ -92,9 +96,15 @@ class Request:
                 "drop them."
             )
         require_choice("regime_threshold", self.regime_threshold, ["common", "own"])
-        for name, least in ("bootstrap", 2), ("sample", 1):
+        for name, least in ("bootstrap", 2), ("sample", 1), ("stories", 1):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), least)
+        if not 0 < number("coverage", self.coverage) < 1:
+            raise InputError(
+                f"coverage must lie between 0 and 1, such as 0.9 for 90%, not {self.coverage:g}."
+            )
+        for name, dates in named_periods(self.replay).items() if self.replay else ():
+            two_dates(name, dates)
         median = book.loss.median()
         for threshold in self.thresholds:
             if threshold <= median:

@@ -12,7 +12,7 @@ from rvst.laws.choice import LAWS
 from rvst.limits import MOST_LISTED
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
-from rvst.scenario.result import accuracy
+from rvst.scenario.result import Scenario, accuracy
 from rvst.text.display import (
     figure,
     interval_scope,
@@ -26,6 +26,8 @@ from rvst.text.leading import cut_note, leading
 from rvst.text.names import counted, row_name
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
+#: The loss at the medians is mentioned if it is this share of the fitted loss.
+_NOTABLE_BASELINE = 0.005
 
 
 def amount(value: float) -> str:
@@ -78,12 +80,12 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     if not math.isfinite(scenario.return_period):
         return "The model gives such a loss no probability."
     unit = "days" if period(book) == "day" else "periods"
-    text = f"once in {_rounded(scenario.return_period)} {unit}"
+    text = f"once in {rounded(scenario.return_period)} {unit}"
     per_year = scenario.diagnostics["periods_per_year"]
     if finding.regime is not None:
         text += " of this regime"
     elif per_year and scenario.return_period >= 1.5 * per_year:
-        text += f" (about {_rounded(scenario.return_period / per_year)} years)"
+        text += f" (about {rounded(scenario.return_period / per_year)} years)"
     count = scenario.diagnostics["exceedances"]
     seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     if book.overlap and count:
@@ -98,18 +100,47 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     return f"By the model of the whole history, such a loss has probability {long_run}"
 
 
+def named_by_level(finding: Finding) -> str:
+    """Why the probability of a level's loss need not be one minus that level."""
+    scenario = finding.answer
+    if scenario.level is None or scenario.diagnostics["extrapolated"]:
+        return ""
+    rescaled = ", once rescaled to these conditions" * (scenario.conditions != "all")
+    source = f"it is the loss that {share(1 - scenario.level)} of the rows passed{rescaled}"
+    return (
+        f"The level only picks the loss: {source}. The probability is read off a smooth curve "
+        "through the losses, and so can differ."
+    )
+
+
+def direction(finding: Finding, book: Portfolio) -> str:
+    """What a rise or a fall is, by the leading factor's levels."""
+    stressed, drivers = book.stressed_prices(finding.answer.shocks), _drivers(finding)
+    if stressed is None or book.prices is None or not drivers:
+        return ""
+    name = book.factors.columns[drivers[0]]
+    return (
+        f"Rises and falls are of the quoted numbers: {plain(name)} goes from "
+        f"{price(book.prices[name])} to {price(stressed[name])}."
+    )
+
+
 def share(fraction: float) -> str:
     return f"{100 * fraction:.3g}%"
 
 
-def _rounded(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+
+
+def lost_by_factor(scenario: Scenario) -> pd.Series:
+    """What each factor's own positions lose, or without them its contribution."""
+    return scenario.contributions if scenario.pnl is None else -scenario.pnl
 
 
 def _drivers(finding: Finding) -> list[int]:
     """Up to three factors that cause most of the loss or, failing that, move most unusually."""
-    summary = finding.answer.summary()
-    parts = summary["contribution"]
+    summary, parts = finding.answer.summary(), lost_by_factor(finding.answer)
     weights = (parts if parts.max() > 0 else summary["std_devs"].abs()).to_numpy()
     order = (-weights).argsort(kind="stable")
     return [j for j in order[:3] if weights[j] >= 0.1 * weights[order[0]]]
@@ -129,9 +160,15 @@ def story(finding: Finding, book: Portfolio) -> str:
 def cause(finding: Finding) -> str:
     """How much of the loss the moves in `story` explain, if they leave a factor out."""
     scenario, drivers = finding.answer, _drivers(finding)
-    part = scenario.contributions.iloc[drivers].sum()
+    parts = lost_by_factor(scenario)
+    part = parts.iloc[drivers].sum()
     if len(drivers) == len(scenario.shocks) or min(part, scenario.fitted_loss) <= 0:
         return ""
+    if scenario.pnl is not None:
+        rest = parts.drop(parts.index[drivers]).sum()
+        others = f", and the other positions {'lose' if rest > 0 else 'gain'} {amount(abs(rest))}"
+        subject = "That move loses" if len(drivers) == 1 else "Those moves lose"
+        return f"{subject} {amount(part)}{others * bool(rest)}."
     subject = "That move accounts" if len(drivers) == 1 else "Those moves account"
     fraction = part / scenario.fitted_loss
     offset = ", and the rest offsets it" if fraction > 1.005 else ""
@@ -141,24 +178,26 @@ def cause(finding: Finding) -> str:
 def breadth(finding: Finding) -> str:
     """On a wide book, how the factors move as a whole, and which groups lose most."""
     scenario = finding.answer
-    shocks, parts = scenario.shocks, scenario.contributions
+    shocks, parts = scenario.shocks, lost_by_factor(scenario)
+    total = scenario.fitted_loss if scenario.pnl is None else parts.sum()
     if len(shocks) <= MOST_LISTED:
         return ""
     falling, rising = (shocks < 0).sum(), (shocks > 0).sum()
     text = f"Of the {len(shocks):,} factors, {falling:,} fall and {rising:,} rise."
     if len(shocks) in (falling, rising):
         text = f"All {len(shocks):,} factors {'fall' if falling else 'rise'}."
-    if scenario.groups is None or not parts.max() > 0 or scenario.fitted_loss <= 0:
+    if scenario.groups is None or not parts.max() > 0 or total <= 0:
         return text
-    sums = parts.groupby(scenario.groups).sum().nlargest(3) / scenario.fitted_loss
-    groups = _joined([f"{plain(group)} ({part:.0%})" for group, part in sums.items()])
+    sums = parts.groupby(scenario.groups).sum().nlargest(3) / total
+    groups = _joined([f"{plain(group)} ({part:.0%})" for group, part in sums.items() if part > 0])
     return f"{text} By group, the largest parts of the loss come from {groups}."
 
 
 def cut(finding: Finding) -> str:
-    """What `tables.detail` leaves out."""
+    """What a table of the factors leaves out."""
+    part = "contribution" if finding.answer.pnl is None else "P&L"
     rest = (
-        "The rows after them have the others' mean move and summed contribution. scenarios.csv and "
+        f"The rows after them have the others' mean move and summed {part}. scenarios.csv and "
         "the JSON hold every factor."
     )
     return "".join(cut_note(len(leading(finding.answer)), len(finding.answer.shocks), rest))
@@ -173,7 +212,7 @@ def _joined(items: list[str]) -> str:
 
 
 def basis(finding: Finding) -> str:
-    """The method, the fitted loss, and what kind of interval there is."""
+    """The method and the fitted loss."""
     scenario = finding.answer
     text = f"Method {finding.method}, {LAWS[scenario.law].title} law: fitted loss "
     text += f"{amount(scenario.fitted_loss)} by {loss_map(finding)} ({accuracy(scenario)})."
@@ -183,19 +222,38 @@ def basis(finding: Finding) -> str:
             "likeliest move when this much is lost, counting what the factors do not explain: by "
             f"itself it loses {amount(scenario.diagnostics['fitted_loss_given_loss'])}."
         )
-    if abs(scenario.baseline_loss) > 0.005 * abs(scenario.fitted_loss):
-        text += f" The contributions start from {amount(scenario.baseline_loss)}, at the medians."
     if screened := [plain(name) for name in scenario.diagnostics["screened"]]:
         text += f" Screened out of the model: {_joined(screened)}."
-    if finding.replicates:
-        narrow = kept_choices(scenario.law, finding.refit) if finding.searches else []
-        return (
-            f"{text} 95% intervals from {finding.replicates} bootstrap replicates, of which "
-            f"{finding.failures} failed. {' '.join([interval_scope(scenario), *narrow])}"
-        )
+    return text
+
+
+def parts(finding: Finding) -> str:
+    """What the column of P&L or of contributions means."""
+    scenario = finding.answer
+    if scenario.pnl is not None:
+        return "P&L is what each factor's own positions make in that move; a loss is negative."
+    text = "Contributions divide the fitted loss among the factors; a negative one is a gain."
+    if abs(scenario.baseline_loss) > _NOTABLE_BASELINE * abs(scenario.fitted_loss):
+        text += f" They start from {amount(scenario.baseline_loss)}, the loss at the median moves."
+    return text
+
+
+def sampling_error(finding: Finding) -> str:
+    """What the scenario's interval is, in words that part it from the range of real moves."""
+    scenario = finding.answer
     if scenario.interval is None:
-        return text
-    return f"{text} 95% empirical-likelihood intervals. {interval_scope(scenario)}"
+        return ""
+    source, narrow = "empirical likelihood", []
+    if finding.replicates:
+        source = f"{finding.replicates} bootstrap replicates, of which {finding.failures} failed"
+        narrow = kept_choices(scenario.law, finding.refit) if finding.searches else []
+    meaning = (
+        "Sampling error is how far the estimate might shift with another history of this length. "
+        "It does not say where a real move will lie."
+    )
+    return " ".join(
+        [meaning, f"The 95% intervals are from {source}.", interval_scope(scenario), *narrow]
+    )
 
 
 def constraints(analysis: Analysis) -> str:

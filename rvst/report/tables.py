@@ -17,13 +17,14 @@ from rvst.text.names import row_name
 
 #: Rows of cells, the header first. Each row's first cell names it.
 Table = list[list[str]]
+Column = tuple[str, Iterable[str]]
 
 
-def from_columns(columns: Iterable[tuple[str, Iterable[str]]]) -> Table:
+def from_columns(columns: Iterable[Column]) -> Table:
     return [list(row) for row in zip(*([name, *cells] for name, cells in columns))]
 
 
-class _Rows:
+class Rows:
     """A row for each factor that is `shown`, and one for each set of `others`."""
 
     def __init__(self, book: Portfolio, shown: np.ndarray, others: Sequence[Others] = ()) -> None:
@@ -32,12 +33,12 @@ class _Rows:
         self.names = [*map(plain, self.labels[shown]), *(plain(each.name) for each in others)]
 
     @classmethod
-    def of(cls, scenario: Scenario, book: Portfolio) -> _Rows:
+    def of(cls, scenario: Scenario, book: Portfolio) -> Rows:
         shown = leading(scenario)
         return cls(book, shown, others(scenario, shown))
 
     @classmethod
-    def by_size(cls, moves: np.ndarray, book: Portfolio) -> _Rows:
+    def by_size(cls, moves: np.ndarray, book: Portfolio) -> Rows:
         """Led by the exposure times the move, or else by the move in standard deviations."""
         held = book.exposures
         return cls(
@@ -61,19 +62,55 @@ class _Rows:
             cells.append(signed(value, percent=True) if alike else "")
         return cells
 
+    def spans(self, ends: pd.DataFrame) -> list[str]:
+        """From `lower` to `upper`, for the factors shown."""
+        cells = list(map(" to ".join, zip(self.moves(ends["lower"]), self.moves(ends["upper"]))))
+        return cells[: len(self.shown)] + [""] * len(self.others)
 
-def detail(finding: Finding, book: Portfolio) -> Table:
-    """A row per factor: its move, how unusual that is, and what it costs."""
-    summary, rows = finding.answer.summary(), _Rows.of(finding.answer, book)
-    columns: list[tuple[str, Iterable[str]]] = [
-        ("Factor", rows.names),
-        ("Move", rows.moves(summary["shock"])),
-    ]
-    if "lower" in summary:
-        ends = list(
-            map(" to ".join, zip(rows.moves(summary["lower"]), rows.moves(summary["upper"])))
-        )
-        columns.append(("95% interval", ends[: len(rows.shown)] + [""] * len(rows.others)))
+
+def answer(finding: Finding, book: Portfolio, coverage: float) -> Table:
+    """A row per factor: its move, the range of real moves if there is a tail, and what it costs."""
+    scenario, rows = finding.answer, Rows.of(finding.answer, book)
+    summary = scenario.summary()
+    columns: list[Column] = [("Factor", rows.names), ("Move", rows.moves(scenario.shocks))]
+    if finding.tail is not None:
+        columns.append((f"{share(coverage)} range", rows.spans(finding.tail.ranges(coverage))))
+    if book.exposures is not None and is_linear(book):
+        columns.append(("Exposure", rows.each(book.exposures, amount)))
+    name, parts = parts_of(scenario)
+    *cells, total = aligned(np.append(rows.pooled(parts, np.sum), parts.sum(skipna=False)))
+    columns.append((name, cells))
+    if book.prices is not None:
+        columns += [
+            ("Last level", rows.each(book.prices.reindex(summary.index), price)),
+            ("Stressed level", rows.each(summary["stressed_level"], price)),
+        ]
+    if summary["extrapolated"].any():
+        beyond = rows.pooled(summary["extrapolated"], np.any)
+        marks = ["yes"] * len(rows.shown) + ["some"] * len(rows.others)
+        columns.append(("Extrapolated", np.where(beyond, marks, "").tolist()))
+    last = ["Total", *(total * (heading == name) for heading, _ in columns[1:])]
+    return from_columns(columns) + [last] * (len(cells) > 1)
+
+
+def is_linear(book: Portfolio) -> bool:
+    """Whether its P&L is each exposure times its move."""
+    return book.gammas is None and book.grids is None and book.holdings is None
+
+
+def parts_of(scenario: Scenario) -> tuple[str, pd.Series]:
+    """The heading and the values of the column that divides the loss among the factors."""
+    return (
+        ("Contribution", scenario.contributions) if scenario.pnl is None else ("P&L", scenario.pnl)
+    )
+
+
+def evidence(finding: Finding, book: Portfolio) -> Table:
+    """A row per factor: how sure its move is, what other models say, and how unusual it is."""
+    summary, rows = finding.answer.summary(), Rows.of(finding.answer, book)
+    columns: list[Column] = [("Factor", rows.names), ("Move", rows.moves(summary["shock"]))]
+    if finding.answer.interval is not None:
+        columns.append(("Its sampling error (95%)", rows.spans(finding.answer.interval)))
     for name, other in ("Student t", finding.benchmark), ("Before", finding.previous):
         if other is not None:
             columns.append((name, rows.moves(other.shocks)))
@@ -83,25 +120,11 @@ def detail(finding: Finding, book: Portfolio) -> Table:
     columns += [
         ("Std devs", map("{:+.2f}".format, deviations)),
         ("Percentile", rows.each(summary["percentile"], "{:.2f}".format)),
-        ("Contribution", _aligned(rows.pooled(summary["contribution"], np.sum))),
     ]
-    if book.prices is not None:
-        columns += [
-            ("Last level", rows.each(book.prices.reindex(summary.index), price)),
-            ("Stressed level", rows.each(summary["stressed_level"], price)),
-        ]
-    if summary["extrapolated"].any():
-        marks = np.where(rows.pooled(summary["extrapolated"], np.any), "yes", "")
-        columns.append(
-            (
-                "Extrapolated",
-                [*marks[: len(rows.shown)], *(m and "some" for m in marks[len(rows.shown) :])],
-            )
-        )
     return from_columns(columns)
 
 
-def _aligned(values: np.ndarray) -> list[str]:
+def aligned(values: np.ndarray) -> list[str]:
     """The same decimals throughout, enough for four digits of the largest."""
     most = np.abs(values).max()
     if not 1e-6 < most < 1e15:
@@ -124,9 +147,9 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
         facts["Relative likelihood"] = lambda scenario: share(scenario.relative_likelihood)
     found = answered(findings)
     rows = (
-        _Rows.of(found[0].answer, book)
+        Rows.of(found[0].answer, book)
         if found
-        else _Rows(book, largest(np.zeros(book.factors.shape[1])))
+        else Rows(book, largest(np.zeros(book.factors.shape[1])))
     )
     names = rows.names
     columns = [("Factor", [*names, *facts])]
@@ -153,7 +176,7 @@ def nearest(finding: Finding, book: Portfolio) -> Table:
 
 
 def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
-    rows = _Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
+    rows = Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
     names = rows.names
     columns = [("Level", ["Loss", f"Long run: once in ({period(book)}s)", "Extrapolated", *names])]
     for (level, loss, wait, extrapolated), shocks in zip(rungs.index, rungs.to_numpy()):
@@ -163,15 +186,6 @@ def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
 
 
 def sample(moves: pd.DataFrame, book: Portfolio) -> Table:
-    rows = _Rows.by_size(moves.mean().to_numpy(), book)
+    rows = Rows.by_size(moves.mean().to_numpy(), book)
     quantiles = [(f"{p:.0%}", rows.moves(moves.quantile(p))) for p in (0.05, 0.5, 0.95)]
     return from_columns([("Factor", rows.names), ("Mean", rows.moves(moves.mean())), *quantiles])
-
-
-def grouped(findings: Sequence[Finding], *shared: str) -> list[list[Finding]]:
-    """The findings that share a threshold and these other attributes, in the order asked."""
-    groups: dict[Any, list[Finding]] = {}
-    for finding in findings:
-        key = tuple(getattr(finding, name) for name in ("target", *shared))
-        groups.setdefault(key, []).append(finding)
-    return list(groups.values())

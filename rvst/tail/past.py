@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Mapping, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -98,7 +98,7 @@ class Past:
 
     def between(self, name: Any, dates: Any) -> Period:
         """From the last level on or before one date, to that on or before the other."""
-        start, end = self._places(f"Period {name!r}", dates)
+        start, end = self._places(name, dates)
         steps = self._steps.iloc[self._order[start:end]].to_numpy()
         move = steps[0]
         if len(steps) > 1:
@@ -123,29 +123,22 @@ class Past:
         warn(Caution("assumed-changes", text))
         return is_ratio
 
-    def _places(self, subject: str, given: Any) -> tuple[int, int]:
+    def _places(self, name: Any, given: Any) -> tuple[int, int]:
+        first, last = two_dates(name, given, getattr(self._steps.index, "tz", None))
+        span = f"Period {name!r}, {row_name(first)} to {row_name(last)},"
         if self._dates is None:
             raise InputError(
-                f"{subject} is named by its dates, but the rows have none, or some lack one. Index "
+                f"{span} is named by its dates, but the rows have none, or some lack one. Index "
                 "them by date, or leave out the periods to replay the worst rows."
             )
         time_order(self._steps.index)  # It refuses a date that has two rows.
         if self.book.overlap and self.book.steps is None:
             raise InputError(
-                f"{subject} cannot be put together from overlapping periods alone. Give the "
+                f"{span} cannot be put together from overlapping periods alone. Give the "
                 "Portfolio its `steps`, as read_portfolio does."
             )
-        if not isinstance(given, (tuple, list, np.ndarray, pd.Index, pd.Series)) or len(given) != 2:
-            raise InputError(
-                f"{subject} needs two dates, such as ('2008-09-12', '2008-10-10'), not {given!r}."
-            )
-        zone = getattr(self._steps.index, "tz", None)
-        first, last = (_moment(subject, value, zone) for value in given)
-        span = f"{subject}, {row_name(first)} to {row_name(last)},"
         start, end = self._place(span, first), self._place(span, last)
-        if start > end or (start == end and first > last):
-            raise InputError(f"{span} has its dates reversed. Put the earlier one first.")
-        if start == end:
+        if start >= end:
             raise InputError(
                 f"{span} holds no move: both dates have the same level. A period runs from the "
                 "first date's level to the second's, so start it on the day before its first move."
@@ -172,8 +165,32 @@ class Past:
         return int((dates <= moment).sum()) - 1
 
 
+def named_periods(periods: Any) -> Mapping[Any, Any]:
+    if not isinstance(periods, Mapping) or not periods:
+        raise InputError(
+            "periods must map a name to two dates, as in {'Lehman': ('2008-09-12', '2008-10-10')}. "
+            "Leave it out for the book's worst periods."
+        )
+    return periods
+
+
+def two_dates(name: Any, given: Any, zone: Any = None) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """A named period's ends, as local times of the history's `zone`."""
+    subject = f"Period {name!r}"
+    if not isinstance(given, (tuple, list, np.ndarray, pd.Index, pd.Series)) or len(given) != 2:
+        raise InputError(
+            f"{subject} needs two dates, such as ('2008-09-12', '2008-10-10'), not {given!r}."
+        )
+    first, last = (_moment(subject, value, zone) for value in given)
+    if last < (first.normalize() if last == last.normalize() else first):
+        raise InputError(
+            f"{subject} has its dates reversed: {row_name(first)} is after {row_name(last)}. Put "
+            "the earlier one first."
+        )
+    return first, last
+
+
 def _moment(subject: str, value: Any, zone: Any) -> pd.Timestamp:
-    """As a local time of the history."""
     is_text = isinstance(value, str) and re.fullmatch(_YEAR_FIRST, value.strip())
     if is_text or isinstance(value, (dt.date, np.datetime64)):
         with suppress(ValueError):

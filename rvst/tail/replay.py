@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable, Mapping
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from rvst.errors import Caution, InputError, warn
+from rvst.errors import Caution, warn
 from rvst.model.model import Model
-from rvst.tail.past import Past, Period
+from rvst.tail.past import Past, Period, named_periods
 from rvst.text.display import figure
 from rvst.text.names import listed
 
@@ -28,7 +28,9 @@ def replay_of(model: Model, periods: Any, threshold: float) -> pd.DataFrame:
     if periods is None:
         found.update(enumerate(past.worst(_losses_of_rows(model), _MOST_WORST)))
     else:
-        found.update({name: past.between(name, dates) for name, dates in _named(periods).items()})
+        found.update(
+            {name: past.between(name, dates) for name, dates in named_periods(periods).items()}
+        )
     moves = np.array([period.move for period in found.values()])
     losses = model.plain_map.predict(moves)
     residuals = np.zeros(len(moves))
@@ -51,15 +53,6 @@ def replay_of(model: Model, periods: Any, threshold: float) -> pd.DataFrame:
         table.insert(place, FACTS[place], column)
     table.attrs.update(threshold=threshold, reasons=reasons)
     return table
-
-
-def _named(periods: Any) -> Mapping[Any, Any]:
-    if not isinstance(periods, Mapping) or not periods:
-        raise InputError(
-            "periods must map a name to two dates, as in {'Lehman': ('2008-09-12', '2008-10-10')}. "
-            "Leave it out for the book's worst periods."
-        )
-    return periods
 
 
 def _losses_of_rows(model: Model) -> np.ndarray:

@@ -27,23 +27,23 @@ def sentence(story: Story, book: Portfolio) -> str:
         return joined([_move(book, labels[j], story.move[j]) for j in chosen.index])
 
     losers, gainers = sums[sums >= least][::-1][:_MOST_NAMED], sums[sums <= -least][:_MOST_NAMED]
-    total = figure(parts.sum())
+    total, lost = figure(parts.sum()), figure(losers.sum())
+    gained = f", while {told(gainers)}" if len(gainers) else ""
+    gained += gained and f"{'' if by_group else ', which'} gains {figure(-gainers.sum())}"
     if losers.empty:
-        kind = "groups" if by_group else "factors"
-        text = f"The loss of {total} is spread: {(sums > 0).sum():,} of {len(sums):,} {kind} lose. "
-        losers = sums[::-1][:_MOST_NAMED]
-        text += (
+        kind, losers = "groups" if by_group else "factors", sums[::-1][:_MOST_NAMED]
+        return (
+            f"The loss of {total} is spread: {(sums > 0).sum():,} of {len(sums):,} {kind} lose. "
             f"The most, {figure(losers.sum())}, is lost {'in' if by_group else 'as'} {told(losers)}"
+            f"{gained}."
         )
-    elif by_group:
-        text = f"The loss is {total}, with {figure(losers.sum())} lost in {told(losers)}"
-    else:
-        text = f"{told(losers)}, which loses {figure(losers.sum())}"
-    if len(gainers):
-        text += (
-            f", while {told(gainers)}{'' if by_group else ', which'} gains {figure(-gainers.sum())}"
-        )
-    return text + ("." if text.startswith("The loss") else f". In all, the book loses {total}.")
+    if by_group:
+        return f"The loss is {total}, with {lost} lost in {told(losers)}{gained}."
+    rest = sums.drop([*losers.index, *gainers.index]).sum()
+    others = f"The other factors {'lose' if rest > 0 else 'gain'} {figure(abs(rest))}. " * bool(
+        rest
+    )
+    return f"{told(losers)}, which loses {lost}{gained}. {others}In all, the book loses {total}."
 
 
 def _move(book: Portfolio, label: object, value: float) -> str:

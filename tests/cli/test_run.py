@@ -216,7 +216,8 @@ def test_a_download_of_rates_and_positions_become_a_report(command, book_a, tmp_
     status, text, _ = command("run", tmp_path / "rates.csv", *options, "--out", out)
 
     assert status == 0
-    assert set(os.listdir(out)) == {"report.html", "scenarios.csv", "scenarios.json", "sample.csv"}
+    tables = {f"{name}.csv" for name in ("scenarios", "sample", "tail", "stories", "replay")}
+    assert set(os.listdir(out)) == {"report.html", "scenarios.json", *tables}
     document = strict((out / "scenarios.json").read_text())
     (scenario,) = document["scenarios"]
     shocks = scenario["shocks"]

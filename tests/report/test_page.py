@@ -115,11 +115,14 @@ def test_the_probe_would_notice_a_request(tmp_path):
 
 
 def test_the_page_opens_with_the_answer_and_ends_with_what_repeats_it(seen, analysis):
-    assert (
-        " ".join(seen["sections"]) == "answer checks methods further warnings diagnostics reproduce"
+    assert " ".join(seen["sections"]) == (
+        "answer replay book evidence checks methods further warnings diagnostics reproduce"
     )
     text, shock = seen["text"], analysis.lead.scenario.shocks.iloc[0]
-    assert 0 < text.index(f"Most likely, {HOSTILE[0]} rises by {shock:.4g}") < 400
+    opening = ["The loss asked", "Its probability", "Expected shortfall", "Most likely, "]
+    places = [text.index(words) for words in opening]
+    assert places == sorted(places) and places[0] < 400
+    assert text[places[-1] :].startswith(f"Most likely, {HOSTILE[0]} rises by {shock:.4g}")
     assert "There are only 200 rows" in text and "For gkk at level 0.999: gkk has no answer" in text
     assert re.search(r"seed\s+41", text) and analysis.data_hash in text
     assert re.search(rf"rvinecopulib\s+{analysis.versions['rvinecopulib']}", text)

@@ -9,16 +9,11 @@ import pytest
 import rvst
 from rvst.data.positions import with_own_loss
 from rvst.errors import collected
-from rvst.tail.replay import replay_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
 HELD = {"stock": 100.0, "rate": -20.0}
 FALL = {"fall": ("2020-03-02", "2020-03-31")}
-
-
-def replay(model, periods=None, threshold=None):
-    return replay_of(model._model, periods, model.threshold() if threshold is None else threshold)
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +52,7 @@ def test_every_move_runs_from_the_first_dates_level_to_the_seconds(levels, kind,
         "weekends": ("2020-03-01", "2020-04-04"),
         "all": tuple(levels.index[[0, -1]]),
     }
-    for table, ends in (replay(model, named), named.values()), (replay(model), None):
+    for table, ends in (model.replay(named), named.values()), (model.replay(), None):
         ends = ends or zip(table["start"], table["end"])
         expected = np.array([move(levels, *map(pd.Timestamp, pair), kind) for pair in ends])
         # Only rounding parts a product of 600 ratios from the ratio of the ends.
@@ -76,7 +71,7 @@ def test_the_order_of_the_rows_and_their_time_zone_change_nothing(model):
     zoned = book.factors.iloc[::-1].tz_localize("Asia/Tokyo")
     other = rvst.fit(replace(book, factors=zoned, loss=-zoned @ book.exposures), law="t")
     for periods in None, FALL:
-        own, theirs = replay(model, periods, 5), replay(other, periods, 5)
+        own, theirs = model.replay(periods, 5), other.replay(periods, 5)
         np.testing.assert_allclose(own.iloc[:, 2:], theirs.iloc[:, 2:])
         assert list(theirs["start"].dt.tz_localize(None)) == list(own["start"])
 
@@ -92,23 +87,23 @@ def test_a_gamma_books_multiple_is_the_smaller_root_even_at_its_peak(model, leve
     fall, peak = -move(levels, *map(pd.Timestamp, FALL["fall"]))[0], 100**2 / 300
     for loss in 5, 30, peak - 1e-6:
         root = (100 - np.sqrt(100**2 - 300 * loss)) / 150 / fall
-        assert replay(model, FALL, loss)["multiple"].item() == pytest.approx(root, rel=1e-8)
-    assert np.isnan(replay(model, FALL, peak + 1e-6)["multiple"].item())
+        assert model.replay(FALL, loss)["multiple"].item() == pytest.approx(root, rel=1e-8)
+    assert np.isnan(model.replay(FALL, peak + 1e-6)["multiple"].item())
 
 
 def test_a_narrow_pit_in_a_grid_is_not_stepped_over(model, levels):
     grid = pd.Series([0, 0, -500, 0, 0, 0.0], [-0.9, -0.5002, -0.5001, -0.5, 0, 0.5])
     fall = -move(levels, *map(pd.Timestamp, FALL["fall"]))[0]
-    multiple = replay(curved(model, grids={"stock": grid}), FALL, 300)["multiple"].item()
+    multiple = curved(model, grids={"stock": grid}).replay(FALL, 300)["multiple"].item()
     assert 0.5 < multiple * fall < 0.5001
 
 
 def test_no_multiple_takes_a_price_to_zero_or_turns_a_gain_into_a_loss(model, levels):
     stock, gain = model.with_positions({"stock": 100}), levels["stock"].diff().argmax()
     periods = {**FALL, "rise": tuple(levels.index[[gain - 1, gain]])}
-    assert replay(stock, FALL, 99.9)["multiple"].notna().all()
+    assert stock.replay(FALL, 99.9)["multiple"].notna().all()
     with collected() as heard:
-        table = replay(stock, periods, 100.1)
+        table = stock.replay(periods, 100.1)
     assert table["multiple"].isna().all() and table.loc["rise", "loss"] < 0
     assert "'stock' reaches zero" in table.attrs["reasons"]["fall"]
     assert "The book gains" in table.attrs["reasons"]["rise"]
@@ -120,23 +115,23 @@ def test_a_book_known_by_its_pnl_keeps_its_recorded_losses_and_estimates_others(
     noisy = book.loss + np.random.default_rng(1).normal(0, 0.05, len(book.loss))
     learnt = rvst.fit(replace(book, exposures=None, loss=noisy), law="t")
     with collected() as heard:
-        table = replay(learnt, threshold=noisy.max())
-        again = replay(learnt, {"worst": tuple(table.iloc[0, :2])}, noisy.max())
+        table = learnt.replay(threshold=noisy.max())
+        again = learnt.replay({"worst": tuple(table.iloc[0, :2])}, noisy.max())
     assert list(table["loss"]) == pytest.approx(list(noisy.nlargest(10))) and not heard
     assert list(again.iloc[0, 2:4]) == pytest.approx([noisy.max(), 1])
     with collected() as heard:
-        estimate = replay(learnt, FALL)["loss"].item()
+        estimate = learnt.replay(FALL)["loss"].item()
     # The slopes' standard errors are about 0.2% and 0.4%.
-    assert estimate == pytest.approx(replay(model, FALL)["loss"].item(), rel=0.02)
+    assert estimate == pytest.approx(model.replay(FALL)["loss"].item(), rel=0.02)
     assert [each.code for each in heard] == ["replay-estimated"]
 
 
 def test_undated_rows_are_replayed_by_number_and_refuse_dates(model):
     book = model.portfolio
     bare = rvst.fit(book.factors.to_numpy(), book.loss.to_numpy(), law="t")
-    assert list(replay(bare).iloc[0, :2]) == [book.loss.argmax() - 1, book.loss.argmax()]
+    assert list(bare.replay().iloc[0, :2]) == [book.loss.argmax() - 1, book.loss.argmax()]
     with pytest.raises(rvst.InputError, match="the rows have none"):
-        replay(bare, FALL)
+        bare.replay(FALL)
 
 
 def test_a_gap_and_an_unstated_kind_of_change_are_warned_of(model):
@@ -145,7 +140,7 @@ def test_a_gap_and_an_unstated_kind_of_change_are_warned_of(model):
     model = rvst.fit(book.factors[kept], book.loss[kept], law="t")
     for dates, gaps in (FALL["fall"], 0), (("2020-03-02", "2020-04-20"), 1):
         with collected() as heard:
-            replay(model, {"spring": dates})
+            model.replay({"spring": dates})
         assert [each.code for each in heard].count("replay-gap") == gaps
     assert "assumed-changes" in [each.code for each in heard]
 
@@ -167,4 +162,4 @@ def test_a_gap_and_an_unstated_kind_of_change_are_warned_of(model):
 )
 def test_a_bad_period_is_refused_with_its_cause(model, periods, message):
     with pytest.raises(rvst.InputError, match=message):
-        replay(model, periods)
+        model.replay(periods)

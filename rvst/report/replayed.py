@@ -1,0 +1,49 @@
+"""Past periods, each with its multiple at every threshold of an analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Mapping, Sequence
+
+import numpy as np
+
+from rvst.errors import collected, warn
+from rvst.tail.replay import FACTS
+
+if TYPE_CHECKING:
+    from rvst import StressModel
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """A named period has a `name`, and one of the worst a `rank`, from 1.
+
+    `multiples` are by threshold, as are the `reasons` for those that are NaN.
+    """
+
+    name: str | None
+    rank: int | None
+    start: Any
+    end: Any
+    loss: float
+    move: np.ndarray
+    multiples: dict[float, float]
+    reasons: dict[float, str]
+
+
+def replayed(
+    model: StressModel, periods: Mapping[Any, Any] | None, thresholds: Sequence[float]
+) -> list[Replayed]:
+    """A missing multiple is explained beside its period, and so is not warned of."""
+    with collected() as heard:
+        tables = {loss: model.replay(periods, loss) for loss in thresholds}
+    warn(*(caution for caution in heard if caution.code != "no-multiple"))
+    first, found = tables[thresholds[0]], []
+    moves = first.iloc[:, len(FACTS) :].to_numpy()
+    for k, label in enumerate(first.index):
+        name, rank = (str(label), None) if periods else (None, k + 1)
+        multiples = {loss: table["multiple"].iloc[k] for loss, table in tables.items()}
+        reasons = {loss: table.attrs["reasons"].get(label, "") for loss, table in tables.items()}
+        start, end, loss = (first[column].iloc[k] for column in FACTS[:3])
+        found.append(Replayed(name, rank, start, end, loss, moves[k], multiples, reasons))
+    return found
