@@ -15,6 +15,7 @@ from rvst.errors import attempt, require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
 from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
 from rvst.inference.resampling import block_rows, chosen_length, uniforms
+from rvst.inference.wings import in_own_wing, other_wing_caution
 from rvst.inference.workers import Lost, Workers
 from rvst.model.model import Model
 from rvst.scenario.answering import solved_each
@@ -100,13 +101,20 @@ def bootstrap(
     results = [by_question(r) for r in workers.run(task, count, "Bootstrap", kept, watch)]
     reports = [_failure_report(q, so_far, count) for q, so_far in zip(asked, reasons) if so_far]
     notes += [Caution("failed-replicates", text) for text in reports]
-    notes += too_few_replicates(count, 0.95)
-    warn(*notes)
     tables = [_tables(model.portfolio.factors.columns, column) for column in zip(*results)]
+    own_wings = [
+        in_own_wing(model, question, scenario.shocks.to_numpy(), moves.to_numpy())
+        for question, scenario, (moves, _) in zip(asked, scenarios, tables)
+    ]
+    for question, own in zip(asked, own_wings):
+        notes += other_wing_caution(question, own)
+    notes += too_few_replicates(count - max(int(np.sum(~own)) for own in own_wings), 0.95)
+    warn(*notes)
     return bootstrap_result(
         asked,
         scenarios,
         tables,
+        own_wings,
         several=several,
         refit=refit,
         block_length=length or len(model.history.loss) ** (1 / 3),

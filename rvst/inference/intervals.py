@@ -13,7 +13,7 @@ from rvst.scenario.answering import factor_index, stacked
 from rvst.scenario.arguments import number
 from rvst.scenario.question import Question
 from rvst.scenario.result import Scenario
-from rvst.text.display import as_html, as_text, interval_scope, kept_choices
+from rvst.text.display import as_html, as_text, figure, interval_scope, kept_choices
 from rvst.text.leading import cut_note, leading
 
 
@@ -28,7 +28,10 @@ class Bootstrap:
     scenarios : tuple of Scenario
         The full sample's, each with its 95% percentile interval, ready to plot.
     replicates : DataFrame
-        A row for each replicate that succeeded, and a column for each factor.
+        A row for each replicate that succeeded, with its likeliest move: a column for each factor.
+    other_wing : tuple of float
+        For each scenario, the share of those that lose the threshold in a quite different way, as
+        by a sold strangle's call where the scenario has its put. The intervals leave them out.
     failures : DataFrame
         A row for each that failed, with its `reason`.
     refit : str
@@ -49,6 +52,7 @@ class Bootstrap:
 
     scenarios: tuple[Scenario, ...]
     replicates: pd.DataFrame
+    other_wing: tuple[float, ...]
     failures: pd.DataFrame
     refit: str
     block_length: float
@@ -70,7 +74,8 @@ class Bootstrap:
         Returns
         -------
         DataFrame of shape (d, 3)
-            The limits are quantiles of the replicates, with the k-th of B at k / (B + 1).
+            The limits are quantiles of the replicates in the scenario's own wing, with the k-th of
+            B at k / (B + 1). They are NaN if there are none.
 
         Examples
         --------
@@ -102,6 +107,12 @@ class Bootstrap:
             "95% percentile intervals",
             *dict.fromkeys(map(interval_scope, self.scenarios)),
             *kept_choices(self.scenarios[0].law, self.refit),
+            *(
+                f"For {scenario.method} at {figure(scenario.threshold)} they are of the wing "
+                f"shown: {share:.1%} of the replicates chose another."
+                for scenario, share in zip(self.scenarios, self.other_wing)
+                if share
+            ),
         ]
 
     def _shown(self) -> tuple[list[str], pd.DataFrame, tuple[Caution, ...]]:
@@ -130,7 +141,9 @@ def too_few_replicates(count: int, confidence: float) -> list[Caution]:
 def _percentiles(draws: pd.DataFrame, confidence: float) -> pd.DataFrame:
     """Order statistic k of B stands at k / (B + 1), so that few replicates do not narrow it."""
     ends = [(1 - confidence) / 2, (1 + confidence) / 2]
-    limits = np.quantile(draws.to_numpy(), ends, axis=0, method="weibull")
+    limits = np.full((2, draws.shape[1]), np.nan)
+    if len(draws):
+        limits = np.quantile(draws.to_numpy(), ends, axis=0, method="weibull")
     return pd.DataFrame(limits.T, draws.columns, ["lower", "upper"])
 
 
@@ -138,14 +151,17 @@ def bootstrap_result(
     questions: Sequence[Question],
     scenarios: Sequence[Scenario],
     tables: Sequence[tuple[pd.DataFrame, pd.DataFrame]],
+    own_wings: Sequence[np.ndarray],
     *,
     several: bool,
     refit: str,
     block_length: float,
     warnings: Sequence[Caution],
 ) -> Bootstrap:
-    """`tables` has each question's replicates and failures."""
-    draws, failures = zip(*tables)
+    """`tables` has each question's replicates and failures, and `own_wings` those that count."""
+    replicates, failures = zip(*tables)
+    draws = tuple(moves[own] for moves, own in zip(replicates, own_wings))
+    shares = tuple(float(np.mean(~own)) for own in own_wings)
 
     def joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         return stacked(parts, questions) if several else parts[0]
@@ -153,10 +169,15 @@ def bootstrap_result(
     factors = [pd.DataFrame(index=factor_index(own.columns)) for own in draws]
     return Bootstrap(
         scenarios=tuple(
-            replace(scenario, interval=_percentiles(own, 0.95))
-            for scenario, own in zip(scenarios, draws)
+            replace(
+                scenario,
+                interval=_percentiles(own, 0.95),
+                diagnostics={**scenario.diagnostics, "other_wing": share},
+            )
+            for scenario, own, share in zip(scenarios, draws, shares)
         ),
-        replicates=joined(draws),
+        replicates=joined(replicates),
+        other_wing=shares,
         failures=joined(failures),
         refit=refit,
         block_length=block_length,
