@@ -26,3 +26,5 @@ MAX_FACTORS = 5_000
 MIN_ROWS, MAX_ROWS = 30, 1_000_000
 #: With fewer rows than this for each variable, a book is wide whatever its count of factors.
 ROWS_PER_VARIABLE = 3
+#: The instruments that a hedge may trade.
+MOST_INSTRUMENTS = 500

@@ -44,7 +44,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         solved(model, question)  # If the book cannot lose so much, this says what it can lose.
         raise
     found = measures(source, threshold.loss, draws)
-    doubts += [*misfit_warning(source.loss_map), *_of_the_draws(source, draws, size)]
+    doubts += [*misfit_warning(source.loss_map), *of_the_draws(source, draws, size)]
     if question.seed != _STORY_SEED:
         draws = tail_draws(source, threshold.loss, size, _STORY_SEED)
     told, columns = stories(source, draws, most_stories), book.factors.columns
@@ -74,7 +74,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     )
 
 
-def _of_the_draws(source: LossLaw, draws: Draws, size: int) -> list[Caution]:
+def of_the_draws(source: LossLaw, draws: Draws, size: int) -> list[Caution]:
     found = []
     if draws.effective_size < size / 10:
         text = (

@@ -1,0 +1,89 @@
+"""``rvst hedge``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rvst.api.fitting import fit
+from rvst.cli.analysis_options import fit_keywords, fit_options
+from rvst.cli.instruments import bounds_given, costs_given, portfolio_with, using_given
+from rvst.cli.reading import reading_options
+from rvst.cli.run import Recorded, command_line
+from rvst.cli.workers import OutputPath
+from rvst.data.checks import checked
+from rvst.errors import InputError, collected
+from rvst.hedging.goal import Goal
+from rvst.reading.instruments import read_instruments
+from rvst.report import hedge as outputs
+from rvst.report.folder import check_outputs, is_page, make_folder
+
+
+@click.command(cls=Recorded)
+@reading_options
+@click.option(
+    "--using", metavar="A,B,...", multiple=True, help="Factors to trade, as units of exposure."
+)
+@click.option(
+    "--instruments",
+    metavar="FILE",
+    type=click.Path(readable=False, path_type=Path),
+    help="Positions of one unit of each, with a column instrument; perhaps cost, lower and upper.",
+)
+@click.option("--level", metavar="P", type=float, help="Of the shortfall.  [default: 0.99]")
+@click.option("--threshold", metavar="L", type=float, help="The loss to make rare.")
+@click.option("--probability", metavar="P", type=float, help="How rare, such as 0.001.")
+@click.option(
+    "--cost", metavar="[NAME=]V", multiple=True, help="Of a unit. Repeatable.  [default: 1]"
+)
+@click.option(
+    "--bounds",
+    metavar="[NAME=]LO,HI",
+    multiple=True,
+    help="Keep a trade in this range; an end may be empty. Repeatable.",
+)
+@click.option("--seed", metavar="S", type=click.IntRange(min=0), default=0, help="Of the draws.")
+@fit_options
+@click.option("--out", metavar="DIR", type=OutputPath(), help="Write the page, JSON and CSV here.")
+@click.option("--json", is_flag=True, help="Print JSON, not text.")
+@click.option("--save", metavar="FILE", type=OutputPath(), help="Save the hedged model.")
+def hedge(**options: Any) -> None:
+    """Find the trades that protect the book in FILE against a large loss.
+
+    FILE and the options that read it are as for `rvst run`. Name what may be traded with --using or
+    --instruments. With --level, the trades make the expected shortfall least. With --threshold and
+    --probability, they are the cheapest that make that loss so rare.
+
+    rvst prices nothing: the costs and the P&L grids are yours.
+    """
+    if bool(options["using"]) == bool(options["instruments"]):
+        raise InputError("Say what may be traded with exactly one of --using and --instruments.")
+    goal = {name: options[name] for name in ("level", "threshold", "probability")}
+    Goal.of(**goal)
+    using = options["instruments"] or using_given(options["using"])
+    reading = {name: options[name] for name in ("decimal", "encoding")}
+    book, inputs = portfolio_with(using, options)
+    with collected():  # Faults are found before the fit. Warnings come with the hedge.
+        names = list(read_instruments(checked(book)[0], using, **reading).names)
+        terms = costs_given(options["cost"], names), bounds_given(options["bounds"], names)
+        read_instruments(checked(book)[0], using, *terms, **reading)
+    out, save, keywords = options["out"], options["save"], fit_keywords(options, book)
+    folder, files = (out.parent, [out.name]) if out and is_page(out) else (out, outputs.FILES)
+    check_outputs(folder, files, [save] if save else [], inputs)
+    if folder is not None:
+        make_folder(folder)
+    model = fit(book, **keywords)
+    found = model.hedge(
+        using, **goal, costs=terms[0], bounds=terms[1], seed=options["seed"], **reading
+    )
+    try:
+        click.echo((outputs.as_json if options["json"] else outputs.as_text)(found, model))
+    finally:  # A reader that has gone, such as head, must not cost the files.
+        if save is not None:
+            found.model.save(save)
+            click.echo(f"Saved the hedged model to {save}", err=True)
+        if out is not None:
+            page = outputs.write(found, model, out, inputs, command_line())
+            click.echo(f"Wrote {page}", err=True)

@@ -1,0 +1,1 @@
+"""The trades that lower a book's expected shortfall most, or make a loss rare most cheaply."""

@@ -1,0 +1,105 @@
+"""A book with trades added: its loss under the model's law, and its own model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rvst.data.instruments import Instruments
+from rvst.data.positions import Positions, combined
+from rvst.maps.base import LossMap
+from rvst.maps.noise import Noise
+from rvst.maps.scoring import unexplained
+from rvst.model.model import Model
+from rvst.model.repositioning import repositioned
+from rvst.sampling.region import LossLaw, Points
+from rvst.text.display import figure, name_list
+from rvst.text.progress import Tick
+
+#: A learnt map that leaves less than this share of the loss's variance is taken to be exact. The
+#: bar is low, because what is slight beside the book may be most of what a hedge leaves.
+_EXACT = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class HedgedMap(LossMap):
+    """The book's own map, with the exact loss of the trades."""
+
+    book: LossMap
+    traded: Positions
+
+    @property
+    def is_linear(self) -> bool:
+        return self.book.is_linear and self.traded.is_linear
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.book.predict(x) + self.traded.loss(x)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self.book.gradient(x) + self.traded.gradient(x)
+
+    def beyond_grids(self, move: np.ndarray) -> list[int]:
+        return sorted({*self.book.beyond_grids(move), *self.traded.beyond_grids(move)})
+
+
+@dataclass(frozen=True, eq=False)
+class HedgedLaw(LossLaw):
+    """What the factors leave unexplained keeps the size that it has in the unhedged book."""
+
+    loss_map: HedgedMap
+
+    @cached_property
+    def _unhedged(self) -> LossLaw:
+        return LossLaw(self.history, self.law, self.loss_map.book, self.domain, self.noise)
+
+    def at(self, scores: np.ndarray, tick: Tick) -> Points:
+        points = self._unhedged.at(scores, tick)
+        return points._replace(losses=points.losses + self.loss_map.traded.loss(points.moves))
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """Every book that the instruments can make of a model's own."""
+
+    model: Model
+    instruments: Instruments
+
+    @cached_property
+    def _noise(self) -> Noise | None:
+        loss_map, history = self.model.plain_map, self.model.history
+        if self.model.book.positions is not None or unexplained(loss_map) < _EXACT:
+            return self.model.loss_law(noisy=True).noise
+        fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
+        return Noise.of(history, history.loss - fitted)
+
+    def loss_law(self, trades: np.ndarray) -> HedgedLaw:
+        plain = self.model.loss_law()
+        traded = self.instruments.traded(trades)
+        loss_map = HedgedMap(plain.history, "hedged", plain.loss_map, traded)
+        return HedgedLaw(plain.history, plain.law, loss_map, plain.domain, self._noise)
+
+    def hedged_model(self, trades: np.ndarray) -> Model:
+        """A book known only by its losses stays so: each row's has the trades' own added."""
+        model, book, instruments = self.model, self.model.portfolio, self.instruments
+        made = [f"{figure(n)} of {name}" for name, n in zip(instruments.names, trades) if n]
+        if not made:
+            return model
+        book = replace(book, notes=(*book.notes, f"Hedged with {name_list(made, 10)}."))
+        traded = instruments.traded(trades)
+        if model.book.positions is not None:
+            total = combined([book, *instruments.units], [1, *trades])
+            # A history's losses may hold more than its positions give, and that part stays.
+            if np.allclose(model.plain_map.fitted, book.loss, 0, 1e-9 * book.loss.std()):
+                return repositioned(model, total)
+            book = replace(total, loss=book.loss)
+        loss = book.loss + traded.loss(model.observed.x)
+        hedged = repositioned(model, replace(book, loss=loss))
+        screened = tuple(j for j in hedged.screened if j not in traded.held)
+        hedged = replace(hedged, book=replace(hedged.book, screened=screened))
+        if model.conditions is None:
+            return hedged
+        rows = model.history
+        values = np.column_stack([rows.x, rows.loss + traded.loss(rows.x)])
+        return replace(hedged, history=replace(hedged.history, values=values))

@@ -1,0 +1,109 @@
+"""How much a book can lose after some trades: in closed form, or from draws that are made anew."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rvst.errors import Caution
+from rvst.hedging.pool import MOST_STEPS, Pool, draws_from, quantile, start_of
+from rvst.sampling.region import Draws, LossLaw
+from rvst.sampling.survival import Survival
+from rvst.tail.measures import measures
+
+#: Fresh draws start at a loss this many times as common as the one asked about. If that proves
+#: too rare, they are made again from one that is as many times more common still.
+_MARGIN = 1.6
+#: A figure is read from the draws at hand if they hold this share of their weight beyond it.
+_ENOUGH = 0.2
+#: A probability alone needs only this share of the draws that a shortfall does.
+_FOR_A_PROBABILITY = 0.25
+
+
+class Estimate(NamedTuple):
+    """A figure with its Monte Carlo standard error, which is 0 for a closed form."""
+
+    value: float
+    error: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class FreshTail:
+    """`draws` reach from `start`, which is more common than the loss of probability `p`."""
+
+    source: LossLaw
+    p: float
+    start: float
+    draws: Draws
+
+    @classmethod
+    def of(cls, pool: Pool, trades: np.ndarray, p: float, rng: np.random.Generator) -> FreshTail:
+        """The `pool` only says where to start."""
+        source, share = pool.books.loss_law(trades), _MARGIN * p
+        while (
+            draws := draws_from(source, start := pool.start(trades, share), rng)
+        ).probability < p:
+            share *= _MARGIN**2
+        for _ in range(MOST_STEPS):
+            if _ENOUGH * draws.probability <= p:
+                break
+            further = start_of(draws.losses, draws.probability * draws.weights, _MARGIN * p)
+            if (rarer := draws_from(source, further, rng)).probability < p:
+                break
+            start, draws, is_capped = further, rarer, 2 * rarer.probability > draws.probability
+            if is_capped:
+                break
+        return cls(source, p, start, draws)
+
+    def _is_exact(self, loss: float) -> bool:
+        tail = self.source.half_space(loss)
+        return tail is not None and self.source.stays_in_domain(max(tail.probability, 1e-300))
+
+    @cached_property
+    def loss(self) -> float:
+        """The value at risk."""
+        draws = self.draws
+        found = quantile(draws.losses, draws.weights, self.p / draws.probability)
+        if self._is_exact(found):
+            return Survival.of(self.source, float(draws.losses.min())).quantile(self.p)
+        return found
+
+    @cached_property
+    def beyond(self) -> Draws:
+        """The draws that lose the value at risk or more."""
+        return self.draws.only(self.draws.losses >= min(self.loss, self.draws.losses.max()))
+
+    @cached_property
+    def _shortfall(self) -> tuple[Estimate, tuple[Caution, ...]]:
+        found, draws = measures(self.source, self.loss, self.beyond), self.draws
+        if self._is_exact(self.loss) or np.isinf(found.shortfall):
+            return Estimate(found.shortfall, found.shortfall_error), found.cautions
+        # More than p of the law may lose the value at risk itself, as under a cap.
+        reached = draws.probability * draws.mean(draws.losses >= self.loss)
+        excess = float((found.shortfall - self.loss) * reached / self.p)
+        spread = draws.error(np.maximum(draws.losses - self.loss, 0)) * draws.probability / self.p
+        error = np.hypot(spread, excess * draws.probability_error / draws.probability)
+        return Estimate(self.loss + excess, float(error)), found.cautions
+
+    @property
+    def shortfall(self) -> Estimate:
+        return self._shortfall[0]
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        return self._shortfall[1]
+
+    def probability(self, loss: float, rng: np.random.Generator) -> Estimate:
+        """Of any loss or more."""
+        if self._is_exact(loss):
+            return Estimate(Survival.of(self.source, loss).at(loss))
+        draws = self.draws
+        if loss < self.start or draws.mean(draws.losses >= loss) < _ENOUGH:
+            draws = draws_from(self.source, loss, rng, _FOR_A_PROBABILITY)
+            return Estimate(float(draws.probability), float(draws.probability_error))
+        share, error = draws.mean(draws.losses >= loss), draws.error(1.0 * (draws.losses >= loss))
+        both = np.hypot(error * draws.probability, share * draws.probability_error)
+        return Estimate(float(share * draws.probability), float(both))

@@ -1,0 +1,121 @@
+"""The trades of least expected shortfall on a pool of draws, as a linear programme.
+
+With L the losses, G the instruments' gains and w the weights, Rockafellar and Uryasev (2000) write
+the shortfall of the trades h, in a tail of probability p, as the least value over a of
+
+    a + sum of w max(L - G h - a, 0) / p.
+
+HiGHS solves the dual, which has only a few rows for each instrument. Draws are merged into groups,
+and a group is split whenever its draws fall on both sides of a, as Espinoza and Moreno (2014) do.
+When none does, the answer is that of all the draws.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from rvst.errors import NoScenarioError
+from rvst.hedging.pool import Pool
+
+#: No trade is larger than this many of the pool's `trade_units`. One near it has no optimum.
+LARGEST = 1e4
+#: Of two hedges that are as good, a penalty of this size picks the cheaper, or else the smaller.
+_TIE_BREAK = 1e-5
+#: Splitting ends when the groups understate the shortfall by less than this many loss units.
+_GAP, _MOST_SPLITS = 1e-6, 100
+#: At first, so many draws for each instrument stand alone, and the others form so many groups.
+_ALONE, _FIRST_GROUPS = 10, 200
+
+
+def limits(pool: Pool) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds on the trades, with open ends closed far away."""
+    instruments, far = pool.books.instruments, LARGEST * pool.trade_units
+    least = instruments.least_trades
+    return np.maximum(instruments.lower, least - far), np.minimum(instruments.upper, least + far)
+
+
+def split_limits(pool: Pool) -> np.ndarray:
+    """The bounds on the amounts bought and then on those sold, in trade units: shape (2k, 2)."""
+    lower, upper = np.array(limits(pool)) / pool.trade_units
+    return np.maximum(np.column_stack([np.append(lower, -upper), np.append(upper, -lower)]), 0)
+
+
+def joined(pool: Pool, amounts: np.ndarray) -> np.ndarray:
+    """The trades that such amounts make."""
+    bought, sold = np.split(np.where(amounts > 1e-9, amounts, 0), 2)
+    return np.clip((bought - sold) * pool.trade_units, *limits(pool))
+
+
+def least_shortfall(pool: Pool, p: float, near: np.ndarray, budget: float = np.inf) -> np.ndarray:
+    """Among the trades that cost no more than `budget`. They are found sooner if `near` those."""
+    weights, losses = pool.weights / p, pool.losses / pool.loss_unit
+    gains = pool.gains * (pool.trade_units / pool.loss_unit)
+    groups, rows = _first_groups(pool, p, near), np.arange(len(losses))
+    for _ in range(_MOST_SPLITS):
+        totals = np.bincount(groups, weights)
+        means = sparse.csc_matrix((weights / totals[groups], groups, np.append(rows, len(rows))))
+        trades, edge = _solved(pool, means @ losses, means @ gains, totals, budget)
+        excess = pool.hedged(trades) / pool.loss_unit - edge
+        if weights @ np.maximum(excess, 0) - totals @ np.maximum(means @ excess, 0) < _GAP:
+            break
+        groups = np.unique(2 * groups + (excess > 0), return_inverse=True)[1]
+    return trades
+
+
+def _first_groups(pool: Pool, p: float, trades: np.ndarray) -> np.ndarray:
+    """By the size of the loss after these trades, but the draws nearest its quantile are alone."""
+    order = np.argsort(-pool.hedged(trades))
+    ranks, edge = np.argsort(order), np.searchsorted(np.cumsum(pool.weights[order]), p)
+    is_alone = np.abs(ranks - edge) < _ALONE * len(trades) / 2
+    groups = np.where(is_alone, _FIRST_GROUPS + ranks, ranks * _FIRST_GROUPS // len(ranks))
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def _solved(
+    pool: Pool, losses: np.ndarray, gains: np.ndarray, weights: np.ndarray, budget: float
+) -> tuple[np.ndarray, float]:
+    """The trades and a, which are the multipliers of the dual's rows.
+
+    Its variables are each group's share of the tail, each instrument's mean gain there, the price
+    of the budget, and the prices of the lower and upper bounds on what is bought and sold.
+    """
+    (n, k), ends = gains.shape, split_limits(pool)
+    costs = np.tile(pool.books.instruments.costs * pool.trade_units, 2)
+    dearest = costs.max() or 1.0
+    one, two = sparse.identity(k), sparse.identity(2 * k)
+    rows = sparse.bmat(
+        [
+            [np.ones((1, n)), None, None, None, None],
+            [gains.T, -one, None, None, None],
+            [None, sparse.vstack([one, -one]), -costs[:, None] / dearest, two, -two],
+        ],
+        "csc",
+    )
+    sides = np.concatenate([[1], np.zeros(k), _TIE_BREAK * (costs / dearest + 0.1)])
+    has_budget = budget < np.inf
+    prices: list[Any] = [
+        -losses,
+        np.zeros(k),
+        [budget / dearest if has_budget else 0],
+        -ends[:, 0],
+        ends[:, 1],
+    ]
+    bounds = np.tile([0, np.inf], (rows.shape[1], 1))
+    bounds[:n, 1], bounds[n : n + k, 0], bounds[n + k, 1] = (
+        weights,
+        -np.inf,
+        np.inf if has_budget else 0,
+    )
+    found = optimize.linprog(
+        np.concatenate(prices), A_eq=rows, b_eq=sides, bounds=bounds, options={"presolve": False}
+    )
+    if not found.success:
+        raise NoScenarioError(
+            f"The hedge's linear programme failed: {found.message} Give the instruments bounds, "
+            "or leave out those that nearly copy others."
+        )
+    multipliers = -found.eqlin.marginals
+    return joined(pool, multipliers[1 + k :]), float(multipliers[0])
