@@ -102,6 +102,8 @@ _OUTPUT: Flags = {
     "json": (_SWITCH, "Print JSON, not text."),
     "save": ({"metavar": "FILE", "type": OutputPath()}, "Save the model, for rvst.load."),
 }
+#: The options that say how a model is fitted.
+FITTING = (*_FIT, "update")
 
 
 def analysis_options(command: Command) -> Command:
@@ -114,13 +116,13 @@ def fit_options(command: Command) -> Command:
     return _with(_FIT, command)
 
 
-def _flag(name: str) -> str:
+def flag_name(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
 def _with(flags: Flags, command: Command) -> Command:
     for name, (settings, text) in reversed(flags.items()):
-        command = click.option(_flag(name), help=text, **settings)(command)
+        command = click.option(flag_name(name), help=text, **settings)(command)
     return command
 
 
@@ -128,11 +130,13 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
     """The Request that a command's options describe."""
     for name in ("refit", "block_length", "checkpoint", "scheduler"):
         if options[name] is not None and not options["bootstrap"]:
-            raise InputError(f"{_flag(name)} is for the bootstrap. Add --bootstrap N, or drop it.")
+            raise InputError(
+                f"{flag_name(name)} is for the bootstrap. Add --bootstrap N, or drop it."
+            )
     keywords = fit_keywords(options, book)
     if options["update"] and keywords:
         raise InputError(
-            f"--update keeps the saved model's settings, so {', '.join(map(_flag, keywords))} "
+            f"--update keeps the saved model's settings, so {', '.join(map(flag_name, keywords))} "
             "cannot change them. Drop one or the other."
         )
     names = [str(name) for name in book.factors.columns]

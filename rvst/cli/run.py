@@ -11,10 +11,11 @@ import click
 
 from rvst import datasets
 from rvst.api.fitting import fit, load
-from rvst.api.stress_model import analysis_of
+from rvst.api.stress_model import StressModel, analysis_of
 from rvst.cli.analysis_options import analysis_options, request_from_options
 from rvst.cli.reading import portfolio_from_options, reading_options
-from rvst.cli.workers import dask_client
+from rvst.cli.saved import saved_model
+from rvst.cli.workers import OutputPath, dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
 from rvst.report.exports import as_json
@@ -39,15 +40,27 @@ def command_line() -> str:
 
 @click.command(cls=Recorded)
 @reading_options
+@click.option(
+    "--model",
+    metavar="FILE",
+    type=OutputPath(),
+    help="Ask this saved model, with no history and no new fit. --positions replaces its book.",
+)
 @analysis_options
 def run(**options: Any) -> None:
     """Find the most likely moves of the factors in FILE behind a large loss.
 
     FILE is a text table, a workbook, or a Parquet or R data file; several are joined by date. Say
-    where the loss comes from with one of --loss, --pnl, --value and --positions.
+    where the loss comes from with one of --loss, --pnl, --value and --positions. Or give
+    --model in place of FILE.
     """
-    book, inputs = portfolio_from_options(options)
-    _carry_out(book, request_from_options(options, book), options, inputs)
+    model = None
+    if options["model"] is None:
+        book, inputs = portfolio_from_options(options)
+    else:
+        model, inputs = saved_model(options, [option.name for option in demo.params])
+        book = model.portfolio
+    _carry_out(book, request_from_options(options, book), options, inputs, model)
 
 
 @click.command(cls=Recorded)
@@ -73,8 +86,13 @@ def demo(name: str, **options: Any) -> None:
 
 
 def _carry_out(
-    book: Portfolio, request: Request, options: dict[str, Any], inputs: Sequence[Path]
+    book: Portfolio,
+    request: Request,
+    options: dict[str, Any],
+    inputs: Sequence[Path],
+    model: StressModel | None = None,
 ) -> None:
+    """A `model` is fitted to the `book`, unless it is given."""
     out, save, update = options["out"], options["save"], options["update"]
     # The model that is updated may be replaced by --save, and by nothing else.
     kept = [] if update is None or (save and save.resolve() == update.resolve()) else [update]
@@ -84,7 +102,8 @@ def _carry_out(
         if out is not None:
             make_folder(out.parent if is_page(out) else out)
         request.check(checked(book)[0])
-        model = fit(book, **request.fit) if earlier is None else earlier.update(book)
+        if model is None:
+            model = fit(book, **request.fit) if earlier is None else earlier.update(book)
         analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))

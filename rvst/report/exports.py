@@ -121,7 +121,9 @@ def _entry(finding: Finding) -> dict[str, Any]:
         entry["interval"] = dict(zip(summary.index, scenario.interval.to_numpy().tolist()))
         entry["interval_method"] = "bootstrap" if finding.replicates else "empirical_likelihood"
     if finding.replicates:
-        entry.update(replicates=finding.replicates, failures=finding.failures)
+        entry.update(
+            replicates=finding.replicates, failures=finding.failures, other_wing=finding.other_wing
+        )
     if "stressed_level" in summary:
         entry["stressed_levels"] = summary["stressed_level"]
     for key, other in ("benchmark", finding.benchmark), ("previous", finding.previous):

@@ -22,8 +22,9 @@ class Finding:
 
     `role` is "scenario" for what was asked, else "comparison", "alternative" or "assessed". A
     regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
-    count the bootstrap's. `benchmark` is the Student t's scenario, and `previous` that of the model
-    which this one is an update of. The first answer at each threshold has the `tail` beyond it.
+    count the bootstrap's, of which the share `other_wing` lost in another way. `benchmark` is the
+    Student t's scenario, and `previous` that of the model which this one is an update of. The first
+    answer at each threshold has the `tail` beyond it.
     """
 
     method: str
@@ -40,6 +41,7 @@ class Finding:
     refit: str = ""
     replicates: int = 0
     failures: int = 0
+    other_wing: float = 0.0
 
     @property
     def answer(self) -> Scenario:
@@ -153,18 +155,19 @@ def bootstrapped(
         **request.search_options(*methods),
         **options,
     )
-    intervals = {(each.method, each.threshold): each.interval for each in result.scenarios}
+    places = {(each.method, each.threshold): k for k, each in enumerate(result.scenarios)}
     failed = list(result.failures.index.droplevel(-1))
     done = {}
     for finding in batch:
         key = finding.method, finding.answer.threshold
-        scenario = replace(finding.answer, interval=intervals[key])
+        scenario = replace(finding.answer, interval=result.scenarios[places[key]].interval)
         done[finding] = replace(
             finding,
             scenario=scenario,
             refit=result.refit,
             replicates=count,
             failures=failed.count(key),
+            other_wing=result.other_wing[places[key]],
         )
     return done
 

@@ -247,6 +247,11 @@ def sampling_error(finding: Finding) -> str:
     if finding.replicates:
         source = f"{finding.replicates} bootstrap replicates, of which {finding.failures} failed"
         narrow = kept_choices(scenario.law, finding.refit) if finding.searches else []
+    if finding.other_wing:
+        source += (
+            f". They are for this way of losing alone: in {share(finding.other_wing)} of the "
+            "replicates the most likely move was quite another"
+        )
     meaning = (
         "Sampling error is how far the estimate might shift with another history of this length. "
         "It does not say where a real move will lie."

@@ -78,10 +78,10 @@ def ranges(finding: Finding, analysis: Analysis) -> str:
     return text
 
 
-def stories_opening(finding: Finding, book: Portfolio) -> str:
-    if finding.tail is None:
+def stories_opening(finding: Finding, analysis: Analysis) -> str:
+    if finding.tail is None or analysis.request.stories == 1:
         return ""
-    count, unit = len(finding.tail.shares), _unit(book)
+    count, unit = len(finding.tail.shares), _unit(analysis.book)
     if count == 1:
         return f"Such {unit}s make one story: they do not fall into plainly different kinds."
     return (

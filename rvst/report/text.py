@@ -82,7 +82,7 @@ def _threshold(group: Sequence[Finding], analysis: Analysis) -> Iterator[str]:
             sentences.cut(first),
         )
         stories = (f"{name}: {text}" for name, text in tail_sentences.stories(first, book))
-        yield lines(tail_sentences.stories_opening(first, book), *stories)
+        yield lines(tail_sentences.stories_opening(first, analysis), *stories)
     if found and len(group) > 1:
         yield table(tables.side_by_side(group, book))
     yield lines(*(each.refusal for each in group if each.reason))
