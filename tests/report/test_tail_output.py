@@ -140,9 +140,12 @@ def test_the_flags_reach_the_tail_and_constraints_are_said_not_to(levels, tmp_pa
     assert "do not fall into" not in text
 
 
-def test_the_evidence_gives_the_share_of_replicates_in_another_wing(levels):
-    held = pd.DataFrame({"factor": ["CAD", "GBP"], "exposure": [0, 0], "gamma": [-5000, 0]})
-    model = rvst.fit(rvst.read_portfolio(levels, prices=True, positions=held), law="t")
+def test_the_evidence_gives_the_share_of_replicates_in_another_wing():
+    """Each move has its mirror image, so a replicate chooses a straddle's wing as a coin would."""
+    half = np.random.default_rng(0).standard_t(5, (200, 2)) / 100
+    moves = pd.DataFrame(np.vstack([half, -half]), columns=["a", "b"])
+    held = pd.DataFrame({"factor": ["a", "b"], "exposure": [0, 0], "gamma": [-5000, 0]})
+    model = rvst.fit(rvst.read_portfolio(moves, positions=held), law="t")
     analysis = analysis_of(model, Request(bootstrap=10), n_jobs=1)
     (share,) = model.bootstrap(replicates=10, n_jobs=1).other_wing
     assert share > 0 and f"in {share:.0%} of the replicates" in words(as_text(analysis))
