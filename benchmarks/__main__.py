@@ -10,7 +10,16 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, backtest, growth, replicates, simulation, tails, wide
+from benchmarks import (
+    against_paper,
+    backtest,
+    growth,
+    plain_run,
+    replicates,
+    simulation,
+    tails,
+    wide,
+)
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -23,6 +32,7 @@ PARTS = {
     "wide": wide.main,
     "simulation": simulation.main,
     "tails": tails.main,
+    "run": plain_run.main,
     "sparse": growth.sparse,
 }
 

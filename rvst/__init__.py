@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rvst.api.backtesting import Backtest, backtest
     from rvst.data.portfolio import Portfolio
     from rvst.api.fitting import fit, load
+    from rvst.hedging.result import Hedge
     from rvst.inference.intervals import Bootstrap
     from rvst.reading import read_portfolio, read_table
     from rvst.api.regimes import Regimes, find_regimes
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "Bootstrap",
+    "Hedge",
     "InputError",
     "NoScenarioError",
     "Portfolio",
@@ -50,6 +52,7 @@ __all__ = [
 _HOMES = {
     "Backtest": "api.backtesting",
     "Bootstrap": "inference.intervals",
+    "Hedge": "hedging.result",
     "Portfolio": "data.portfolio",
     "Regimes": "api.regimes",
     "Scenario": "scenario.result",

@@ -10,7 +10,7 @@ ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
     "errors limits text bridge data reading datasets laws maps search sampling paths model plots "
-    "scenario tail inference storage regimes report api validation cli __main__"
+    "scenario tail hedging inference storage regimes report api validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
 STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("api")], "bridge": ["data"]}

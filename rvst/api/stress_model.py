@@ -16,6 +16,9 @@ from rvst.bridge.session import r_object
 from rvst.data.moves import moves_of, paired
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.hedging.assemble import hedge
+from rvst.hedging.goal import Goal
+from rvst.hedging.result import Hedge
 from rvst.inference.bootstrap import DEFAULT_REFIT, bootstrap
 from rvst.inference.intervals import Bootstrap
 from rvst.inference.workers import Workers
@@ -26,6 +29,7 @@ from rvst.model.model import Model
 from rvst.model.repositioning import repositioned
 from rvst.model.updating import refitted, updated
 from rvst.reading import positioned
+from rvst.reading.instruments import read_instruments
 from rvst.report.analysis import Analysis, analyse
 from rvst.report.folder import check_request_outputs, is_page, make_folder, output_path
 from rvst.report.folder import write_report
@@ -776,9 +780,11 @@ class StressModel:
             checkpoint=checkpoint,
         )
 
+    @keywords_of(positioned)
     def with_positions(
         self,
         positions: str | os.PathLike | Mapping[Any, float] | pd.Series | pd.DataFrame,
+        position_columns: str | Mapping[str, str] | None = None,
         **reading: Any,
     ) -> StressModel:
         """Put another book in this model's market. The law and the conditions are not fitted again.
@@ -791,8 +797,10 @@ class StressModel:
         ----------
         positions : path, dict, Series or DataFrame
             As for `read_portfolio`. They replace the old ones, and may name only these factors.
-        **reading
-            Keywords of `read_portfolio` on how to read the positions, such as `position_columns`.
+        position_columns, position_units, position_rows, base, date_order, decimal, encoding
+            As for `read_portfolio`.
+        end : str or date, optional
+            Of dated positions, take those of this date and not the latest.
 
         Returns
         -------
@@ -806,8 +814,83 @@ class StressModel:
         >>> other.scenario(threshold=2).shocks[["GBP", "AUD"]].round(3).tolist()
         [0.017, -0.007]
         """
-        book = positioned(self._model.portfolio, positions, **reading)
+        book = positioned(self._model.portfolio, positions, position_columns, **reading)
         return StressModel(repositioned(self._model, book))
+
+    def hedge(
+        self,
+        using: Sequence[Any] | Mapping[Any, Any] | str | os.PathLike | pd.DataFrame,
+        level: float | None = None,
+        threshold: float | None = None,
+        probability: float | None = None,
+        costs: Mapping[Any, float] | float | None = None,
+        bounds: Bounds | tuple[float | None, float | None] | None = None,
+        *,
+        seed: int = 0,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> Hedge:
+        r"""Find the trades of least expected shortfall, or the cheapest that make a loss rare.
+
+        rvst prices nothing. The costs and the P&L grids are yours, and no cost is part of the loss.
+
+        Parameters
+        ----------
+        using : list, dict, path or DataFrame
+            A list of factors, each traded as a unit of exposure; or a dict from a name to the
+            positions of one unit, as `with_positions` takes them; or a table of positions with a
+            column ``instrument``, and perhaps ``cost``, ``lower`` and ``upper``.
+        level : float, optional
+            Make the expected shortfall at this level least; 0.99 if nothing is asked.
+        threshold, probability : float, optional
+            In place of `level`: make a loss of `threshold` or more this rare, at the least cost.
+        costs : dict or float, optional
+            Of one unit, bought or sold, by instrument or for all. By default 1.
+        bounds : dict or tuple, optional
+            ``(lower, upper)`` in units, by instrument or for all, with None for an open end.
+        seed : int
+            For the draws.
+        decimal, encoding : str, optional
+            How to read files, as for `read_portfolio`.
+
+        Returns
+        -------
+        Hedge
+
+        Raises
+        ------
+        InputError
+            If no trades make the loss so rare, with the best that can be done; or if more of some
+            trade is always better, as with an option that has no premium and no bound.
+
+        Notes
+        -----
+        With :math:`L` the loss, :math:`G` the instruments' gains and :math:`p` one less the level,
+        the trades :math:`h` solve the linear programme
+
+        .. math:: \min_{h,\, a} \; a + \frac{1}{p} E\left[ \max(L - h^\top G - a, 0) \right]
+
+        on weighted draws, which are added from the hedged book's tail until the trades settle. For
+        a threshold, that programme starts a local search on the probability itself.
+
+        References
+        ----------
+        Rockafellar and Uryasev (2000). Optimization of conditional value-at-risk.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> hedge = model.hedge(["CAD", "AUD"], threshold=0.03, probability=0.001)
+        >>> hedge.trades.round(1).to_dict(), round(hedge.after.probability, 3)
+        ({'CAD': -1.2, 'AUD': 0.0}, 0.001)
+        """
+        goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
+        reading = dict(decimal=decimal, encoding=encoding)
+        instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
+        found = hedge(self._model, instruments, goal, seed, StressModel)
+        warn(*(caution for caution in found.warnings if caution not in self.warnings))
+        return found
 
     def update(self, factors: Any, loss: Any = None) -> StressModel:
         """Estimate the model again on a newer history, keeping its law, structure and families.
@@ -854,6 +937,9 @@ class StressModel:
         assess: Mapping[Any, float] | None = None,
         sample: int | None = None,
         ladder: bool = False,
+        stories: int = 3,
+        coverage: float = 0.9,
+        replay: Mapping[Any, Sequence[Any]] | None = None,
         regimes: bool = False,
         persistent: bool = False,
         regime_threshold: str | None = None,
@@ -885,6 +971,10 @@ class StressModel:
             Draw so many moves beyond the first threshold.
         ladder : bool
             Add scenarios from level 0.9 to 0.999.
+        stories, coverage : int, float
+            The most stories to tell, and the share of real moves that each factor's range holds.
+        replay : dict, optional
+            Named periods, as for `replay`, to show beside the worst ones.
         regimes, persistent : bool
             Look for two regimes, as `find_regimes` does, and give each its scenarios.
         regime_threshold : {"common", "own"}

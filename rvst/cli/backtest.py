@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rvst import backtesting
+from rvst.api import backtesting
 from rvst.cli.analysis_options import fit_keywords, fit_options
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.run import Recorded, command_line

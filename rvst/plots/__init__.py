@@ -7,6 +7,7 @@ each variable takes and returns an array of axes, unless a single variable is na
 from rvst.plots.answers import ladder, sampling_densities, shocks
 from rvst.plots.clouds import against_loss, cloud, regime_scatter, regime_timeline
 from rvst.plots.diagnostics import contours, normal_scores, qq
+from rvst.plots.hedges import protection
 from rvst.plots.over_time import breaches, scenario_errors, volatility
 from rvst.plots.tails import ranges
 from rvst.plots.trees import vine_tree
@@ -18,6 +19,7 @@ __all__ = [
     "contours",
     "ladder",
     "normal_scores",
+    "protection",
     "qq",
     "ranges",
     "regime_scatter",

@@ -12,7 +12,7 @@ from rvst.sampling.region import Draws, LossLaw
 from rvst.sampling.splitting import markov_steps, split_draws
 from rvst.text.progress import progress
 
-_MARKOV_STEPS = 4
+_MARKOV_STEPS = 6
 #: Exact draws are made again, in greater number, if the domain leaves fewer than were asked for.
 _MOST_EXACT = 50
 
@@ -44,7 +44,8 @@ def tail_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws
 def equal_draws(source: LossLaw, threshold: float, n: int, seed: int) -> Draws:
     """`n` draws of equal weight: resampled, with Markov steps to part the copies."""
     draws, rng = tail_draws(source, threshold, n, seed), np.random.default_rng([seed, 1])
-    rows = draws.resampled(n, rng)
+    is_equal = draws.scores is None and len(draws.losses) >= n
+    rows = np.arange(n) if is_equal else draws.resampled(n, rng)
     moves, losses = draws.moves[rows], draws.losses[rows]
     if draws.scores is not None:
         with progress("Sampling", _MARKOV_STEPS * n) as tick:

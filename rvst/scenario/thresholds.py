@@ -15,6 +15,8 @@ from rvst.text.display import figure
 from rvst.text.names import row_name
 
 DEFAULT_LEVEL = 0.99
+#: A threshold this many times the largest loss may be a percentage given for a fraction.
+_OTHER_UNITS = 30
 
 
 def thresholds_for(
@@ -102,4 +104,7 @@ def _extrapolation(model: Model, level: float | None, loss: float) -> list[Cauti
     else:
         text = f"is rarer than the history's {periods:,.0f} separate periods can show."
     basis = "is extrapolated from the fitted tails" if is_unseen else "rests on one or two episodes"
-    return [Caution("extrapolated", f"{_named(level, loss)} {text} The answer {basis}.")]
+    units = " Check the threshold's units." * bool(
+        level is None and loss > _OTHER_UNITS * largest > 0
+    )
+    return [Caution("extrapolated", f"{_named(level, loss)} {text} The answer {basis}.{units}")]

@@ -100,10 +100,11 @@ def test_compare_under_a_fix_leaves_only_gkk_unanswered(model_a):
     assert shocks.isna().tolist() == [False] * 4 + [True] * 4
 
 
-def test_a_fall_of_over_a_hundred_percent_is_named(elliptical):
+def test_a_price_that_the_law_would_take_below_zero_stops_above_it_and_is_named(elliptical):
     factors, loss = elliptical.book(500, nu=4)
     for changes, expected in ("relative", 1), ("log", 0):
         with rvst.errors.collected() as cautions:
             model = rvst.fit(rvst.Portfolio(factors / 50, -loss / 50, changes=changes), law="t")
-            assert model.scenario(threshold=1.2).shocks["a"] < -1
+            move = model.scenario(threshold=1.2).shocks["a"]
+        assert move == pytest.approx(-0.999999, abs=1e-9) if changes == "relative" else move < -1
         assert sum(c.code == "impossible-move" and "'a' below" in c for c in cautions) == expected

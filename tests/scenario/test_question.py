@@ -17,8 +17,8 @@ EXACT = dict(atol=2e-5)  # The search's error; the law is exact.
         (dict(level="0.99"), "level must be a finite number"),
         (dict(threshold=np.nan), "threshold must be a finite number"),
         (dict(threshold=-0.03), "at or below the median loss.*count as positive"),
-        (dict(threshold=30), "beyond what the model can resolve.*Check the units"),
-        (dict(level=1 - 1e-10), "beyond what the model can resolve"),
+        (dict(threshold=3e9), "that the model can resolve.*Check the units"),
+        (dict(level=1 - 1e-10, method="cm2"), "beyond what the vine's loss map can resolve"),
         (dict(level=0.99, threshold=0.03), "not both"),
         (dict(method="CM4"), "method='CM4' is not known.*'cm1'"),
         (dict(loss_map="cubic"), "loss_map='cubic' is not known"),
@@ -96,7 +96,7 @@ def test_a_threshold_reached_only_by_absurd_moves_is_not_a_quiet_answer(model_a)
 
 
 def test_everything_asked_is_answered_or_named(book_a):
-    levels = [0.99, 0.997, 0.999, 0.9995]
+    levels = [0.99, 0.9965, 0.997, 0.9995]
     with rvst.errors.collected() as cautions:
         model = rvst.fit(book_a.factors[:250], book_a.loss[:250], law="t")
         ladder, table = model.ladder(levels), model.compare(levels, methods="auto")

@@ -45,6 +45,11 @@ class Estimator:
         found, doubts = self._solved(
             model, question, lambda problem: optima(problem, question, model.book.domain, thorough)
         )
+        if doubts and np.isneginf(model.law.own_log_density(found[0].shocks[None])[0]):
+            raise OutOfReach(
+                f"A loss of {question.threshold.loss:.6g} is beyond what the model can resolve: its "
+                "kde_gpd margins end short of the moves that it needs. Fit with other margins."
+            )
         return [replace(answer, warnings=(*doubts, *answer.warnings)) for answer in found]
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
