@@ -10,16 +10,8 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import (
-    against_paper,
-    backtest,
-    growth,
-    plain_run,
-    replicates,
-    simulation,
-    tails,
-    wide,
-)
+from benchmarks import against_paper, backtest, growth, hedging, plain_run, replicates, simulation
+from benchmarks import tails, wide
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -33,6 +25,7 @@ PARTS = {
     "simulation": simulation.main,
     "tails": tails.main,
     "run": plain_run.main,
+    "hedging": hedging.main,
     "sparse": growth.sparse,
 }
 

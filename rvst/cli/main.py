@@ -80,6 +80,7 @@ cli.add_command(reference)
 cli.add_command(setup)
 cli.add_command(_Deferred("run", "rvst.cli.run", "Find the stress scenarios of your own data."))
 cli.add_command(_Deferred("backtest", "rvst.cli.backtest", "Test a model on rows it had not seen."))
+cli.add_command(_Deferred("hedge", "rvst.cli.hedge", "Find the trades that protect a book."))
 cli.add_command(_Deferred("study", "rvst.cli.study", "Run a simulation study."))
 cli.add_command(_Deferred("demo", "rvst.cli.run", "Analyse an example portfolio."))
 
