@@ -104,6 +104,7 @@ def chosen_settings(analysis: Analysis) -> dict[str, str]:
     chosen = settings(analysis)
     for setting, parent in [("refit", "bootstrap"), ("regime_threshold", "regimes")]:
         chosen[setting] = chosen[parent] and chosen[setting]
+    chosen["most stories"] = chosen.pop("stories")
     return {"seed": str(chosen.pop("seed"))} | spelled(chosen)
 
 

@@ -26,8 +26,10 @@ from rvst.text.leading import cut_note, leading
 from rvst.text.names import counted, row_name
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
-#: The loss at the medians is mentioned if it is this share of the fitted loss.
-_NOTABLE_BASELINE = 0.005
+#: Names that are surely exchange rates, which markets quote either way round.
+_CURRENCIES = (
+    "AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD HUF INR JPY KRW MXN NOK NZD PLN SEK SGD USD ZAR"
+).split()
 
 
 def amount(value: float) -> str:
@@ -75,29 +77,45 @@ def title(finding: Finding, book: Portfolio) -> str:
 
 
 def how_often(finding: Finding, book: Portfolio) -> str:
-    """The return period, in years too where it spans enough of them."""
+    """The probability, and the return period in the long run."""
     scenario = finding.answer
     if not math.isfinite(scenario.return_period):
         return "The model gives such a loss no probability."
-    unit = "days" if period(book) == "day" else "periods"
-    text = f"once in {rounded(scenario.return_period)} {unit}"
-    per_year = scenario.diagnostics["periods_per_year"]
-    if finding.regime is not None:
-        text += " of this regime"
-    elif per_year and scenario.return_period >= 1.5 * per_year:
-        text += f" (about {rounded(scenario.return_period / per_year)} years)"
-    count = scenario.diagnostics["exceedances"]
-    seen = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
-    if book.overlap and count:
-        seen = f"happened on {counted(count, 'overlapping row')}"
-    seen += f" in the {'history' if finding.regime is None else 'regime'}"
-    long_run = f"{share(scenario.long_run_probability)}, or {text}. It {seen}."
-    if conditions := scenario.diagnostics["conditions"]:
+    long_run = f"{share(scenario.long_run_probability)}, or {_return_period(finding, book)}."
+    if scenario.conditions != "all":
         return (
-            f"{conditions} Under these conditions such a loss has probability "
-            f"{share(scenario.probability)}. Its long-run probability is {long_run}"
+            f"Under these conditions such a loss has probability {share(scenario.probability)}. "
+            f"Its long-run probability, through calm and storm, is {long_run}"
         )
     return f"By the model of the whole history, such a loss has probability {long_run}"
+
+
+def _return_period(finding: Finding, book: Portfolio) -> str:
+    """In years too, where it spans enough of them."""
+    wait, per_year = finding.answer.return_period, finding.answer.diagnostics["periods_per_year"]
+    text = f"once in {rounded(wait)} {unit_of(book)}s"
+    if finding.regime is not None:
+        return f"{text} of this regime"
+    if per_year and wait >= 1.5 * per_year:
+        return f"{text} (about {rounded(wait / per_year)} years)"
+    return text
+
+
+def unit_of(book: Portfolio) -> str:
+    return "day" if period(book) == "day" else "period"
+
+
+def conditions(finding: Finding) -> str:
+    return finding.answer.diagnostics["conditions"] or ""
+
+
+def seen(finding: Finding, book: Portfolio) -> str:
+    """How often the loss has really happened."""
+    count = finding.answer.diagnostics["exceedances"]
+    text = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
+    if book.overlap and count:
+        text = f"happened on {counted(count, 'overlapping row')}"
+    return f"Such a loss {text} in the {'history' if finding.regime is None else 'regime'}."
 
 
 def named_by_level(finding: Finding) -> str:
@@ -106,10 +124,10 @@ def named_by_level(finding: Finding) -> str:
     if scenario.level is None or scenario.diagnostics["extrapolated"]:
         return ""
     rescaled = ", once rescaled to these conditions" * (scenario.conditions != "all")
-    source = f"it is the loss that {share(1 - scenario.level)} of the rows passed{rescaled}"
     return (
-        f"The level only picks the loss: {source}. The probability is read off a smooth curve "
-        "through the losses, and so can differ."
+        f"Level {scenario.level:.12g} only picks the loss: {share(1 - scenario.level)} of the past "
+        f"losses were larger{rescaled}. A count of so few is rough, so the probability to quote, "
+        f"{share(scenario.probability)}, comes from a curve fitted to the losses."
     )
 
 
@@ -119,10 +137,15 @@ def direction(finding: Finding, book: Portfolio) -> str:
     if stressed is None or book.prices is None or not drivers:
         return ""
     name = book.factors.columns[drivers[0]]
-    return (
-        f"Rises and falls are of the quoted numbers: {plain(name)} goes from "
+    text = (
+        f"A rise or fall is of the number as quoted: {plain(name)} goes from "
         f"{price(book.prices[name])} to {price(stressed[name])}."
     )
+    if name in _CURRENCIES:
+        other = "euro" if name == "USD" else "dollar"
+        way = "weakens" if stressed[name] > book.prices[name] else "strengthens"
+        text += f" If that is {name} per {other}, or per any other currency, then {name} {way}."
+    return text
 
 
 def share(fraction: float) -> str:
@@ -154,7 +177,23 @@ def story(finding: Finding, book: Portfolio) -> str:
         for name, shock in finding.answer.shocks.iloc[_drivers(finding)].items()
     ]
     opening = "Most likely," if finding.searches else f"In the {finding.method} scenario,"
+    if _is_spread(finding):
+        opening += f" the loss is spread: {_breadth(finding)}. The most is lost as"
     return f"{opening} {_joined(moves)}."
+
+
+def _is_spread(finding: Finding) -> bool:
+    """Whether the drivers of a wide book make under half of its loss."""
+    parts = lost_by_factor(finding.answer)
+    return len(parts) > MOST_LISTED and 0 < parts.iloc[_drivers(finding)].sum() < parts.sum() / 2
+
+
+def _breadth(finding: Finding) -> str:
+    shocks = finding.answer.shocks
+    falling, rising = (shocks < 0).sum(), (shocks > 0).sum()
+    if len(shocks) in (falling, rising):
+        return f"all {len(shocks):,} factors {'fall' if falling else 'rise'}"
+    return f"of the {len(shocks):,} factors, {falling:,} fall and {rising:,} rise"
 
 
 def cause(finding: Finding) -> str:
@@ -166,8 +205,9 @@ def cause(finding: Finding) -> str:
         return ""
     if scenario.pnl is not None:
         rest = parts.drop(parts.index[drivers]).sum()
-        others = f", and the other positions {'lose' if rest > 0 else 'gain'} {amount(abs(rest))}"
-        subject = "That move loses" if len(drivers) == 1 else "Those moves lose"
+        others = f", and the others together {'lose' if rest > 0 else 'gain'} {amount(abs(rest))}"
+        others += f": a loss of {amount(parts.sum())} in all"
+        subject = "That factor loses" if len(drivers) == 1 else "Those factors lose"
         return f"{subject} {amount(part)}{others * bool(rest)}."
     subject = "That move accounts" if len(drivers) == 1 else "Those moves account"
     fraction = part / scenario.fitted_loss
@@ -182,15 +222,12 @@ def breadth(finding: Finding) -> str:
     total = scenario.fitted_loss if scenario.pnl is None else parts.sum()
     if len(shocks) <= MOST_LISTED:
         return ""
-    falling, rising = (shocks < 0).sum(), (shocks > 0).sum()
-    text = f"Of the {len(shocks):,} factors, {falling:,} fall and {rising:,} rise."
-    if len(shocks) in (falling, rising):
-        text = f"All {len(shocks):,} factors {'fall' if falling else 'rise'}."
+    text = "" if _is_spread(finding) else f"{_breadth(finding).capitalize()}."
     if scenario.groups is None or not parts.max() > 0 or total <= 0:
         return text
     sums = parts.groupby(scenario.groups).sum().nlargest(3) / total
     groups = _joined([f"{plain(group)} ({part:.0%})" for group, part in sums.items() if part > 0])
-    return f"{text} By group, the largest parts of the loss come from {groups}."
+    return f"{text} By group, the largest parts of the loss come from {groups}.".strip()
 
 
 def cut(finding: Finding) -> str:
@@ -229,13 +266,12 @@ def basis(finding: Finding) -> str:
 
 def parts(finding: Finding) -> str:
     """What the column of P&L or of contributions means."""
-    scenario = finding.answer
-    if scenario.pnl is not None:
+    if finding.answer.pnl is not None:
         return "P&L is what each factor's own positions make in that move; a loss is negative."
-    text = "Contributions divide the fitted loss among the factors; a negative one is a gain."
-    if abs(scenario.baseline_loss) > _NOTABLE_BASELINE * abs(scenario.fitted_loss):
-        text += f" They start from {amount(scenario.baseline_loss)}, the loss at the median moves."
-    return text
+    return (
+        "Contributions divide the fitted loss among the factors, from the loss with each at its "
+        "median move; a negative one is a gain."
+    )
 
 
 def sampling_error(finding: Finding) -> str:

@@ -78,8 +78,11 @@ def answer(finding: Finding, book: Portfolio, coverage: float) -> Table:
     if book.exposures is not None and is_linear(book):
         columns.append(("Exposure", rows.each(book.exposures, amount)))
     name, parts = parts_of(scenario)
-    *cells, total = aligned(np.append(rows.pooled(parts, np.sum), parts.sum(skipna=False)))
-    columns.append((name, cells))
+    sums = {"Total": parts.sum(skipna=False)}
+    if scenario.pnl is None:
+        sums = {"At the medians": scenario.baseline_loss, "Total": scenario.fitted_loss}
+    cells = aligned(np.append(rows.pooled(parts, np.sum), list(sums.values())))
+    columns.append((name, cells[: -len(sums)]))
     if book.prices is not None:
         columns += [
             ("Last level", rows.each(book.prices.reindex(summary.index), price)),
@@ -89,8 +92,10 @@ def answer(finding: Finding, book: Portfolio, coverage: float) -> Table:
         beyond = rows.pooled(summary["extrapolated"], np.any)
         marks = ["yes"] * len(rows.shown) + ["some"] * len(rows.others)
         columns.append(("Extrapolated", np.where(beyond, marks, "").tolist()))
-    last = ["Total", *(total * (heading == name) for heading, _ in columns[1:])]
-    return from_columns(columns) + [last] * (len(cells) > 1)
+    return from_columns(columns) + [
+        [label, *(cell * (heading == name) for heading, _ in columns[1:])]
+        for label, cell in zip(sums, cells[-len(sums) :])
+    ]
 
 
 def is_linear(book: Portfolio) -> bool:

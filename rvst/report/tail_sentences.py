@@ -10,7 +10,7 @@ from rvst.data.portfolio import Portfolio
 from rvst.laws.choice import LAWS
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
-from rvst.report.sentences import amount, period, rounded, share
+from rvst.report.sentences import amount, rounded, share, unit_of
 from rvst.report.tail_tables import period_name, shown_factors, shown_periods, times
 from rvst.tail.stories import Story
 from rvst.tail.telling import sentence
@@ -18,15 +18,12 @@ from rvst.text.display import joined
 
 #: The law and the past losses agree if their probabilities are within this factor.
 _AGREEING = 2.0
-
-
-def _unit(book: Portfolio) -> str:
-    return "day" if period(book) == "day" else "period"
+_MOST_RUNS = 2
 
 
 def key_figures(finding: Finding, book: Portfolio) -> list[tuple[str, str, str]]:
     """Each has a name, a value, and what that means."""
-    scenario, unit = finding.answer, _unit(book)
+    scenario, unit = finding.answer, unit_of(book)
     units = "P&L" if book.exposures is None else "positions"
     market = {"all": "over the whole history", "today": "in today's market"}.get(
         scenario.conditions, "in the market of the stated conditions"
@@ -37,7 +34,7 @@ def key_figures(finding: Finding, book: Portfolio) -> list[tuple[str, str, str]]
         (
             "The loss asked about",
             amount(scenario.threshold),
-            f"or more, in the units of the {units}",
+            f"or more, in the same units as the {units}",
         ),
         ("Its probability", share(scenario.probability), often + market),
     ]
@@ -53,13 +50,13 @@ def shortfall(finding: Finding, book: Portfolio) -> str:
         return ""
     if not math.isfinite(mean := finding.tail.expected_shortfall):
         return "The expected shortfall is infinite: the law gives this loss no finite mean."
-    return f"The expected shortfall, or average loss over such {_unit(book)}s, is {amount(mean)}."
+    return f"The expected shortfall, or average loss over such {unit_of(book)}s, is {amount(mean)}."
 
 
 def ranges(finding: Finding, analysis: Analysis) -> str:
     if finding.tail is None:
         return ""
-    request, unit = analysis.request, _unit(analysis.book)
+    request, unit = analysis.request, unit_of(analysis.book)
     text = (
         f"Of the {unit}s that lose {amount(finding.tail.threshold)} or more, the model expects "
         f"{share(request.coverage)} to have a factor's move inside its range. Each range is for "
@@ -72,8 +69,8 @@ def ranges(finding: Finding, analysis: Analysis) -> str:
         )
     if finding.searches and len(finding.tail.shares) == 1:
         text += (
-            f" Most such {unit}s lose more than the most likely move does, so it lies towards the "
-            "mild end."
+            f" The most likely move loses just that much and most such {unit}s lose more, so it "
+            "lies towards the mild end."
         )
     return text
 
@@ -81,9 +78,9 @@ def ranges(finding: Finding, analysis: Analysis) -> str:
 def stories_opening(finding: Finding, analysis: Analysis) -> str:
     if finding.tail is None or analysis.request.stories == 1:
         return ""
-    count, unit = len(finding.tail.shares), _unit(analysis.book)
+    count, unit = len(finding.tail.shares), unit_of(analysis.book)
     if count == 1:
-        return f"Such {unit}s make one story: they do not fall into plainly different kinds."
+        return f"Such {unit}s vary, but are of no plainly different kinds, so there is one story."
     return (
         f"Such {unit}s are of {count} kinds. Each story gives its share of them, and its average "
         "moves and loss."
@@ -108,15 +105,15 @@ def law_check(finding: Finding, always: bool = False) -> str:
     law = f"the {LAWS[tail.law].title} law, from which the ranges and the expected shortfall come,"
     if 1 / _AGREEING <= ratio <= _AGREEING:
         return always * (
-            f"As a check, {law} agrees with the stated probability of {stated} to within a factor "
-            f"of {math.ceil(10 * max(ratio, 1 / ratio)) / 10:.1f}."
+            f"A check is passed: {law} gives much the same probability, to within a factor of "
+            f"{_AGREEING:g}."
         )
     times_as = f"{rounded(ratio)} times as likely" if ratio > 1 else "far rarer"
     if 0 < ratio < 1:
         times_as = f"{rounded(1 / ratio)} times as rare"
     return (
-        f"Quote the stated probability, {stated}, which rests on the past losses. But {law} makes "
-        f"this loss {times_as}, so it fits this part of the tail badly. Compare another law."
+        f"The probability to quote is {stated}. But {law} makes this loss {times_as}: it and the "
+        "past losses disagree this far out, so take those figures as rough."
     )
 
 
@@ -128,7 +125,7 @@ def simulation_error(finding: Finding) -> str:
 
 
 def replay_title(analysis: Analysis) -> str:
-    kind = f"worst past {_unit(analysis.book)}s"
+    kind = f"worst past {unit_of(analysis.book)}s"
     if analysis.request.replay:
         kind = f"named periods and {kind}"
     return f"The book's {kind}"
@@ -146,11 +143,21 @@ def replay_notes(analysis: Analysis, most: int | None = None) -> list[str]:
     text += " The multiple scales all those moves until they just reach the loss asked about"
     if not math.isnan(multiple):
         text += f": the first row's moves, times {times(multiple)}, lose {amount(threshold)}"
-    text += "."
+    text += ". Under 1, the real loss was the larger."
     if len(shown := shown_factors(analysis)) < book.factors.shape[1]:
         text += f" The moves shown are of the {len(shown)} factors that lead the scenario."
     reasons: dict[str, list[str]] = {}
     for each in periods:
         for reason in filter(None, dict.fromkeys(each.reasons.values())):
             reasons.setdefault(reason, []).append(period_name(each))
-    return [text, *(f"{joined(names)}: {reason}" for reason, names in reasons.items())]
+    missing = [f"{joined(names)}: {reason}" for reason, names in reasons.items()]
+    worst = [each for each in periods if each.rank]
+    runs = [
+        f"{period_name(second)} came straight after {period_name(first)}"
+        for first in worst
+        for second in worst
+        if first.end == second.start
+    ]
+    if runs:
+        missing.append(f"Losses come in runs: {joined(runs[:_MOST_RUNS])}.")
+    return [text, *missing]

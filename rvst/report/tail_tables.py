@@ -84,7 +84,7 @@ def replay(analysis: Analysis, most: int | None = None) -> Table:
     ]
     thresholds = list(periods[0].multiples)
     for loss in thresholds:
-        multiples = (each.multiples[loss] for each in periods)
+        multiples = [each.multiples[loss] for each in periods]
         heading = "Multiple" if len(thresholds) == 1 else f"Multiple to {amount(loss)}"
         columns.append((heading, map(times, multiples)))
     for j in shown_factors(analysis):

@@ -69,7 +69,8 @@ def _threshold(group: Sequence[Finding], analysis: Analysis) -> Iterator[str]:
     else:
         first = found[0]
         yield heading + "\n" + lines(
-            sentences.how_often(first, book),
+            sentences.conditions(first),
+            f"{sentences.how_often(first, book)} {sentences.seen(first, book)}",
             tail_sentences.shortfall(first, book),
             f"{sentences.story(first, book)} {sentences.cause(first)}",
             sentences.breadth(first),

@@ -52,6 +52,9 @@ def test_the_table_has_each_move_inside_its_range_and_its_own_pnl(analysis, mode
     assert f"CAD {shock:+.2%} {lower:+.2%} to {upper:+.2%} 35,000,000 {35e6 * shock:,.0f}" in text
     assert f"Total {-scenario.threshold:,.0f}" in text
     assert f"such days, is {tail.expected_shortfall:,.0f}." in text
+    worst = model.portfolio.loss.max()
+    multiples = (f"{model.threshold(level) / worst:.2f}" for level in (0.95, 0.99))
+    assert " ".join([f"{worst:,.0f}", *multiples]) in text
 
 
 def test_sampling_error_comes_after_the_answer_and_the_replay(analysis):
@@ -137,7 +140,7 @@ def test_the_flags_reach_the_tail_and_constraints_are_said_not_to(levels, tmp_pa
     text = run("--stories 1 --coverage 0.5 --fix GBP=0 --replay March=2020-03-06,2020-03-19")
     assert "Story 2" not in text and "50% range" in text and "March 2020-03-06 2020-03-19" in text
     assert "The constraints hold for the scenario only" in text
-    assert "do not fall into" not in text
+    assert "there is one story" not in text
 
 
 def test_the_evidence_gives_the_share_of_replicates_in_another_wing():
