@@ -61,26 +61,41 @@ def test_the_bootstrap_covers_the_true_moves(neutral):
     assert np.mean(shares) > 0.88
 
 
-def test_a_vine_of_250_stocks_is_warned_of_and_sound():
-    """Sound: on the large losses of a later year, its error is within 5% of the formula's."""
+@pytest.fixture(scope="module")
+def vine_of_250():
     stocks = sp500_stocks().iloc[:, :250]
     past, later = stocks.iloc[-1250:-250], stocks.iloc[-250:].to_numpy()
-    model = rvst.fit(book_of(past, [1.0]))
+    return rvst.fit(book_of(past, [1.0])), past, later
+
+
+@pytest.mark.parametrize(
+    "sides, ranks, most_stood_in",
+    [([1.0], [1, 2, 3, 4, 5], 0), ([1.0, -1.0], [1, 2, 10, 25], 2)],
+    ids=["long-only", "long-short"],
+)
+def test_a_vine_of_250_stocks_is_warned_of_and_sound(vine_of_250, sides, ranks, most_stood_in):
+    """Sound: on a later year's losses of these ranks, its error is within 5% of the formula's.
+
+    A known shortfall: at a hedged book's two largest losses the vine may have no peak, and the t
+    stands in. Those days are counted, and only the vine's own answers are scored.
+    """
+    model, past, later = vine_of_250
     assert "wide-vine" in [caution.code for caution in model.warnings]
-    for sides in [1.0], [1.0, -1.0]:
-        book = book_of(past, sides)
-        slopes, under_t = -book.exposures.to_numpy(), rvst.fit(book, law="t")
-        errors, stood_in = [], 0
-        for move in later[np.argsort(later @ slopes)[-5 if len(sides) == 1 else -2 :]]:
-            asked = dict(threshold=float(move @ slopes))
-            given = {} if len(sides) == 1 else {"loss_map": lambda x: x.to_numpy() @ slopes}
-            scenario = model.scenario(**asked, **given)
-            stood_in += "false-peak" in [caution.code for caution in scenario.warnings]
-            formula = covariance_formula(under_t._model.history, scenario.threshold)
-            moves = scenario.shocks, under_t.scenario(**asked).shocks, formula
-            errors.append([np.linalg.norm((each - move) / past.std()) for each in moves])
-        vine, t = np.mean(errors, axis=0)[:2] / np.mean(errors, axis=0)[2]
-        print(f"{sides}: over the formula's error, the vine's {vine:.3f} and the t's {t:.3f}")
-        print(f"The t stood in for the vine on {stood_in} of {len(errors)} days")
-        assert vine < 1.05
-        assert stood_in == 0 or len(sides) > 1  # A hedged book's largest losses lie far out.
+    book = book_of(past, sides)
+    slopes, under_t = -book.exposures.to_numpy(), rvst.fit(book, law="t")
+    given = {} if len(sides) == 1 else {"loss_map": lambda x: x.to_numpy() @ slopes}
+    errors, stood_in = [], []
+    for rank in ranks:
+        move = later[np.argsort(later @ slopes)[-rank]]
+        scenario = model.scenario(threshold=float(move @ slopes), **given)
+        if "false-peak" in [caution.code for caution in scenario.warnings]:
+            stood_in.append(rank)
+            continue
+        formula = covariance_formula(under_t._model.history, scenario.threshold)
+        moves = scenario.shocks, under_t.scenario(threshold=scenario.threshold).shocks, formula
+        errors.append([np.linalg.norm((each - move) / past.std()) for each in moves])
+    print(f"{sides}: of the losses ranked {ranks}, the t stood in for the vine at {stood_in}")
+    assert len(stood_in) <= most_stood_in
+    vine, t = np.mean(errors, axis=0)[:2] / np.mean(errors, axis=0)[2]
+    print(f"Over the formula's error on the others, the vine's {vine:.3f} and the t's {t:.3f}")
+    assert vine < 1.05

@@ -12,12 +12,15 @@ pytestmark = pytest.mark.validate
 BOOKS = {**TUNED_ON, **UNSEEN}
 ALLOWED = {0.99: 0.05, 0.999: 0.08}
 OF_THE_MAP = {"map-misfit", "map-bias", "map-unsure"}
-#: No sum of splines follows a jump, or a corner of three factors. All that is asked there is that
-#: a large miss be owned to.
-BEYOND_SPLINES = {"digital", "knock-in put", "worst of three"}
+#: Known shortfalls, each with the most that it may miss by: no sum of splines follows a jump, or a
+#: corner of three factors. Each is about 1.25 times the worst miss on twenty histories.
+BEYOND_SPLINES = {"digital": 0.2, "knock-in put": 0.25, "worst of three": 0.5}
+NOISY = 0.15
+#: A miss larger than this must also draw a warning, or lie within the stated error.
+UNOWNED = 0.1
 
 
-def judge(name, models, loss, strict=True):
+def judge(name, models, loss, shortfall=None):
     """Print the worst miss at each level: `auto`'s, and the quadratic map's beside it."""
     cells, faults = [], []
     for level, allowed in ALLOWED.items():
@@ -26,7 +29,7 @@ def judge(name, models, loss, strict=True):
         warned = [bool(OF_THE_MAP & {w.code for w in scenario.warnings}) for _, scenario in found]
         for (error, scenario), was_warned in zip(found, warned):
             owned = was_warned or scenario.fitted_loss_error >= abs(error * scenario.threshold)
-            if abs(error) > (allowed if strict else np.inf if owned else 0.1):
+            if abs(error) > (allowed if shortfall is None else shortfall if owned else UNOWNED):
                 faults.append((level, error))
         worst = max(abs(error) for error, _ in found)
         cells.append(f"{worst:.1%} (quadratic {np.abs(quadratic).max():.0%}, {sum(warned)} warned)")
@@ -38,7 +41,7 @@ def judge(name, models, loss, strict=True):
 def test_simulated_books(name):
     histories = [t_factors(seed) for seed in range(100, 110)]
     models = [fitted(x, BOOKS[name](x), law="t") for x in histories]
-    judge(name, models, BOOKS[name], strict=name not in BEYOND_SPLINES)
+    judge(name, models, BOOKS[name], BEYOND_SPLINES.get(name))
 
 
 @pytest.mark.parametrize("name", list(TUNED_ON)[:4])
@@ -54,7 +57,7 @@ def test_with_a_fifth_of_the_variance_unexplained(name):
         x = t_factors(seed)
         loss, noise = BOOKS[name](x), np.random.default_rng(seed).standard_t(5, len(x))
         models.append(fitted(x, loss + noise * loss.std() / noise.std() / 2, law="t"))
-    judge(f"{name}, noisy", models, BOOKS[name], strict=False)
+    judge(f"{name}, noisy", models, BOOKS[name], NOISY)
 
 
 def collar(x):
