@@ -10,20 +10,23 @@ from typing import Any, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.data.conditions import TODAY
 from rvst.errors import Caution, InputError, RvstError, TooManyFailures
 from rvst.errors import attempt, require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
+from rvst.inference.forecast_noise import ForecastNoise
 from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
 from rvst.inference.resampling import block_rows, chosen_length, uniforms
 from rvst.inference.wings import in_own_wing, other_wing_caution
 from rvst.inference.workers import Lost, Workers
+from rvst.limits import MOST_FORECAST_WHOLE
 from rvst.model.model import Model
 from rvst.scenario.answering import solved_each
 from rvst.scenario.arguments import number
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 
-DEFAULT_REFIT, _ = REFITS = ("parameters", "all")
+DEFAULT_REFIT, *_ = REFITS = ("parameters", "all", "forecast")
 MOST_FAILURES = 0.1
 #: Overlap alone calls for blocks of some three horizons, and seldom for this many.
 _OVERLAPS = 8
@@ -39,10 +42,14 @@ class Replicates:
     refit: str
     seed: int
     block_length: float | None = None
+    noise: ForecastNoise | None = None
 
     def refitted(self, k: int) -> Model:
         rows = block_rows(uniforms(len(self.model.history.values), self.seed, k), self.block_length)
-        return self.model.resampled(rows, keep_choices=self.refit == "parameters")
+        model = self.model.resampled(rows, keep_choices=self.refit != "all")
+        if self.noise is None:
+            return model
+        return self.noise.added_to(model, np.random.default_rng([self.seed, k, 1]))
 
     def __call__(self, k: int) -> list[list[float] | str]:
         refitted = cache(partial(self.refitted, k))
@@ -75,6 +82,7 @@ def bootstrap(
     """See `StressModel.bootstrap`."""
     count = require_count("replicates", replicates, minimum=2)
     require_choice("refit", refit, REFITS)
+    noise = ForecastNoise.of(model) if refit == "forecast" else None
     length, notes = _block_length(model, block_length, checkpoint)
     kept, seed = None, questions[0].seed
     if checkpoint is not None:
@@ -82,7 +90,8 @@ def bootstrap(
         kept = Checkpoint(checkpoint, {**identity, "block_length": length} if length else identity)
     outcomes = zip(questions, solved_each(model, questions))
     asked, scenarios, optima = zip(*((q, *o) for q, o in outcomes if isinstance(o, tuple)))
-    task = Replicates(model, asked, [starts_from(found) for found in optima], refit, seed, length)
+    starts = [starts_from(found) for found in optima]
+    task = Replicates(model, asked, starts, refit, seed, length, noise)
     reasons: list[list[str]] = [[] for _ in asked]
 
     def by_question(result: Any) -> list[Any]:
@@ -108,6 +117,7 @@ def bootstrap(
     ]
     for question, own in zip(asked, own_wings):
         notes += other_wing_caution(question, own)
+    notes += _fixed_forecast(model) if noise is None else []
     notes += too_few_replicates(count - max(int(np.sum(~own)) for own in own_wings), 0.95)
     warn(*notes)
     return bootstrap_result(
@@ -146,9 +156,22 @@ def _clustering(model: Model, length: float | None) -> list[Caution]:
     text = (
         "Volatility clusters in these rows, so they hold few separate episodes, and one law for "
         "them all is biased. The intervals hold the true move less often than they say: take them "
-        "as the least uncertainty that there is, and compare both laws and conditions='today'."
+        "as the least uncertainty that there is, and compare both laws. For the next period, fit "
+        "with conditions='today' and bootstrap with refit='forecast'."
     )
     return [Caution("clustered-rows", text)] if length > _OVERLAPS * model.history.span else []
+
+
+def _fixed_forecast(model: Model) -> list[Caution]:
+    """A past day's forecast is the question. Today's is a guess at the period to come."""
+    if model.settings.conditions != TODAY:
+        return []
+    text = (
+        "The intervals take today's forecast of volatilities and correlations to be right. Its "
+        "error is usually the larger one, so they seldom hold the next period's true scenario. "
+        f"refit='forecast' counts that error too, for up to {MOST_FORECAST_WHOLE} factors."
+    )
+    return [Caution("fixed-forecast", text)]
 
 
 def _tables(columns: pd.Index, outcomes: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -41,6 +41,20 @@ class Bootstrap:
     warnings : tuple of str
         What was warned of, such as failed or too few replicates.
 
+    Notes
+    -----
+    An interval is for one factor's move in the scenario that *this law and loss map* would give,
+    at *this loss* and in *this wing*, if they were fitted to an endless history of the same market.
+    It is not a range for the move on the day of such a loss: `StressModel.tail` gives that.
+
+    It leaves out the bias of a law that is not the market's. Where volatility clusters, one law for
+    all the rows has such a bias, and the rows hold too few separate episodes for resampling to show
+    their whole error.
+
+    Under conditions, it takes the forecast of volatilities and correlations as given. With
+    ``refit="forecast"`` it counts that forecast's sampling error too, and is then an interval for
+    the scenario of the period that was forecast.
+
     Examples
     --------
     >>> import rvst
@@ -172,7 +186,7 @@ def bootstrap_result(
             replace(
                 scenario,
                 interval=_percentiles(own, 0.95),
-                diagnostics={**scenario.diagnostics, "other_wing": share},
+                diagnostics={**scenario.diagnostics, "other_wing": share, "refit": refit},
             )
             for scenario, own, share in zip(scenarios, draws, shares)
         ),

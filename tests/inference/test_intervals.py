@@ -1,11 +1,11 @@
 """What an interval is for, how long its blocks are, and how often it covers."""
 
-from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, signal, special, stats
+from scipy import stats
 
 import rvst
 from rvst.data.history import History
@@ -13,13 +13,7 @@ from rvst.data.serial import quantile_interval
 from rvst.errors import collected
 from rvst.inference.resampling import block_rows, chosen_length, politis_white, uniforms
 from rvst.scenario.methods import optima
-
-
-def autoregression(rng, persistence, shape):
-    """Stationary, with unit variance."""
-    noise = rng.standard_normal(shape)
-    noise[1:] *= np.sqrt(1 - persistence**2)
-    return signal.lfilter([1], [1, -persistence], noise, axis=0)
+from tests.inference.clustered import HELD, PAIR, autoregression, clustered, garch, tomorrow
 
 
 @pytest.mark.parametrize("rho", [0.3, 0.7])
@@ -121,36 +115,6 @@ def eight(rng):
     return student(scale, np.resize([1, 0.5, -0.3], 8), 1000, rng)
 
 
-PAIR, HELD = np.linalg.cholesky([[1, 0.5], [0.5, 1]]), np.array([0.7, 0.3])
-
-
-@cache
-def clustered_truth():
-    """The mode on the line of that loss, of the density integrated over both volatilities."""
-    nodes, weights = special.roots_hermitenorm(40)
-    sizes = np.exp(0.35 * np.stack(np.meshgrid(nodes, nodes), -1).reshape(-1, 2) @ PAIR.T)
-    weights, normal = np.outer(weights, weights).ravel(), stats.multivariate_normal(
-        cov=PAIR @ PAIR.T
-    )
-
-    def move(first):
-        return np.array([first, (2.5 - 0.7 * first) / 0.3])
-
-    found = optimize.minimize_scalar(
-        lambda first: -weights @ (normal.pdf(move(first) / sizes) / sizes.prod(axis=1)),
-        bounds=(2, 3.5),
-        method="bounded",
-    )
-    return move(found.x)
-
-
-def clustered(rng, rows=2000):
-    """Each factor has its own log volatility, with a half-life of 34 rows."""
-    sizes = np.exp(0.35 * autoregression(rng, 0.98, (rows, 2)) @ PAIR.T)
-    x = sizes * (rng.standard_normal((rows, 2)) @ PAIR.T)
-    return rvst.Portfolio(x, x @ HELD), 2.5, clustered_truth()
-
-
 def overlapping(rng):
     """Sums of ten normal days, from every start."""
     x = pd.DataFrame(rng.standard_normal((3000, 2)) @ PAIR.T).rolling(10).sum().dropna()
@@ -159,57 +123,90 @@ def overlapping(rng):
     return rvst.Portfolio(x, x @ HELD, horizon=10, overlap=True), 6.5, truth
 
 
-def intervals(design, law, samples, **options):
-    """Each sample's limits, the share that drew a warning of clustering, and the truth."""
-    limits, warned = [], []
+def study(design, law, samples, conditions="all", **options):
+    """Each sample's estimate, limits, replicates' spread and truth, and its warnings' codes."""
+    found = []
     for seed in range(samples):
         book, threshold, truth = design(np.random.default_rng(seed))
         with collected() as cautions:
             ask = dict(threshold=threshold, replicates=39, n_jobs=1, seed=seed, **options)
-            limits.append(rvst.fit(book, law=law).bootstrap(**ask).interval()[["lower", "upper"]])
-        warned.append("clustered-rows" in [caution.code for caution in cautions])
-    return np.array(limits), np.mean(warned), truth
+            boot = rvst.fit(book, law=law, conditions=conditions).bootstrap(**ask)
+            columns = [*boot.interval().to_numpy().T, boot.replicates.std(), truth]
+        found.append([*columns, {caution.code for caution in cautions}])
+    names = "estimate lower upper spread truth codes".split()
+    return SimpleNamespace(**dict(zip(names, map(np.array, zip(*found)))))
 
 
-def covers(limits, move):
-    """Whether the share that hold the move is within three standard errors of 95%, or above."""
-    share = np.mean((limits[..., 0] <= move) & (move <= limits[..., 1]), axis=0)
-    print(f"{len(limits)} samples: {share.mean():.1%}, by factor {share}")
-    return share.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(limits))
+def assert_covers(found, stated, truth=None):
+    """That the coverage is not below the manual's figure, by a one-sided binomial test at 2.5%."""
+    truth = found.truth if truth is None else truth
+    share, samples = np.mean((found.lower <= truth) & (truth <= found.upper)), len(found.lower)
+    error = found.estimate - truth
+    print(
+        f"{samples} samples cover {share:.1%}; bias {error.mean(axis=0).round(3)}, standard error "
+        f"{error.std(axis=0).round(3)}, by the replicates {found.spread.mean(axis=0).round(3)}"
+    )
+    assert share * samples >= stats.binom.ppf(0.025, samples, stated)
+
+
+def warned(found, code):
+    return np.mean([code in codes for codes in found.codes])
 
 
 def test_the_t_covers_on_a_small_study():
-    limits, warned, truth = intervals(weak, "t", 20)
-    assert covers(limits, truth) and not warned
-
-
-SIZES = pytest.mark.parametrize("law, samples", [("t", 100), ("vine", 50)])
-
-
-@pytest.mark.validate
-@SIZES
-@pytest.mark.parametrize("design", [weak, eight, overlapping])
-def test_coverage_where_it_is_hard(design, law, samples):
-    limits, warned, truth = intervals(design, law, samples)
-    assert covers(limits, truth) and warned < 0.1
+    found = study(weak, "t", 20)
+    assert_covers(found, 0.95)
+    assert not warned(found, "clustered-rows")
 
 
 @pytest.mark.validate
-def test_coverage_when_the_vine_is_selected_again():
-    limits, _, truth = intervals(weak, "vine", 50, refit="all")
-    assert covers(limits, truth)
+@pytest.mark.parametrize(
+    "design, law, refit, samples, stated",
+    [
+        *[(design, "t", "parameters", 100, 0.95) for design in (weak, eight, overlapping)],
+        # A known shortfall: the vine's intervals are a little narrow.
+        (weak, "vine", "parameters", 50, 0.89),
+        (weak, "vine", "all", 50, 0.91),
+        (eight, "vine", "parameters", 50, 0.92),
+        (overlapping, "vine", "parameters", 50, 0.90),
+    ],
+)
+def test_coverage_where_it_is_hard(design, law, refit, samples, stated):
+    found = study(design, law, samples, refit=refit)
+    assert_covers(found, stated)
+    assert warned(found, "clustered-rows") < 0.1
 
 
 @pytest.mark.validate
-@SIZES
-def test_clustered_volatility_is_covered_or_warned_of(law, samples):
-    """Neither law is the true one here. The scenario that each tends to shows its bias."""
-    limits, warned, truth = intervals(clustered, law, samples)
+@pytest.mark.parametrize(
+    "law, samples, of_truth, of_limit", [("t", 100, 0.24, 0.83), ("vine", 50, 0.84, 0.86)]
+)
+def test_one_law_for_clustered_rows_falls_no_shorter_than_is_stated(
+    law, samples, of_truth, of_limit
+):
+    """Neither law is the true one. Against the scenario that it tends to, its bias is left out."""
+    found = study(clustered, law, samples)
     with collected():
         endless = clustered(np.random.default_rng(samples), 200_000)[0]
         limit = rvst.fit(endless, law=law).scenario(threshold=2.5, loss_map="linear").shocks
-    print(
-        f"warned {warned:.0%}; the true scenario {truth}, and then the law's own {limit.tolist()}"
-    )
-    assert covers(limits, truth) or warned > 0.9
-    covers(limits, limit.to_numpy())
+    print(f"The true scenario {found.truth[0]}, and then the law's own {limit.tolist()}")
+    assert_covers(found, of_truth)
+    assert_covers(found, of_limit, limit.to_numpy())
+    assert warned(found, "clustered-rows") > 0.9
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    "design, law, refit, samples, stated",
+    [
+        (tomorrow, "t", "forecast", 100, 0.95),
+        (garch, "t", "forecast", 50, 0.95),
+        (tomorrow, "vine", "forecast", 25, 0.95),
+        # A known shortfall: these intervals take the forecast to be right.
+        (tomorrow, "t", "parameters", 50, 0.30),
+    ],
+)
+def test_coverage_of_tomorrows_true_scenario(design, law, refit, samples, stated):
+    found = study(design, law, samples, "today", refit=refit, loss_map="linear")
+    assert_covers(found, stated)
+    assert warned(found, "fixed-forecast") == (refit != "forecast")

@@ -22,7 +22,9 @@ def sold(grids, seed=0, correlation=0.6, tied=None):
     `tied` makes the second half of the rows from the first, so that two wings are equally likely.
     """
     rng = np.random.default_rng(seed)
-    x = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 600)
+    x = rng.multivariate_normal(
+        [0, 0], [[1, correlation], [correlation, 1]], 600, method="cholesky"
+    )
     x *= 0.02 / np.sqrt(rng.chisquare(5, (600, 1)) / 5)
     x[300:] = tied(x[:300]) if tied else x[300:]
     rows = [(name, *point) for name, grid in grids.items() for point in grid.items()]
