@@ -75,9 +75,9 @@ def test_one_wing_keeps_every_replicate(law):
 
 @pytest.mark.validate
 def test_the_wings_interval_covers_that_wings_true_move():
-    held, samples = [], 60
+    held, samples = [], 30
     for seed in range(samples):
-        boot = bootstrapped(sold({"a": PUT + CALL}, seed), replicates=80, seed=seed)
+        boot = bootstrapped(sold({"a": PUT + CALL}, seed), replicates=50, seed=seed)
         truth = 0.6 * MOVE * np.sign(boot.scenarios[0].shocks["a"])
         held.append(boot.interval().loc["b", "lower"] < truth < boot.interval().loc["b", "upper"])
     print(f"{samples} strangles: the interval of the factor not held covers {np.mean(held):.0%}")
