@@ -25,9 +25,11 @@ from rvst.inference.workers import Workers
 from rvst.laws.cross_check import CrossCheck, cross_check
 from rvst.laws.vine_law import copula_data
 from rvst.maps.exact import LossFunction
+from rvst.model.ahead import AheadModel, ahead
 from rvst.model.model import Model
 from rvst.model.repositioning import repositioned
 from rvst.model.updating import refitted, updated
+from rvst.paths.horizon import Horizon
 from rvst.reading import positioned
 from rvst.reading.instruments import read_instruments
 from rvst.report.analysis import Analysis, analyse
@@ -234,6 +236,8 @@ class StressModel:
               its `gain` over the law in use. A gain of two standard errors is clear.
             - "volatility": the book's volatility, as forecast after each row.
 
+            For a model from `ahead`, the last two are those of the real single rows.
+
         Returns
         -------
         DataFrame
@@ -249,7 +253,8 @@ class StressModel:
         >>> model.summary("laws")["verdict"].to_dict()
         {'vine': 'better', 't': 'in use'}
         """
-        return SUMMARIES[require_choice("table", table, SUMMARIES)](self._model)
+        weighs_evidence = require_choice("table", table, SUMMARIES) in ("laws", "volatility")
+        return SUMMARIES[table](self._model.real if weighs_evidence else self._model)
 
     def cross_check(self) -> CrossCheck:
         """Evaluate and refit the vine with VineCopula, and any Azzalini margin with sn.
@@ -758,6 +763,12 @@ class StressModel:
         >>> boot.interval().loc["AUD"].round(3).to_dict()
         {'estimate': -0.015, 'lower': -0.016, 'upper': -0.012}
         """
+        if self._model.is_simulated:
+            raise InputError(
+                "A model of the rows ahead has no bootstrap: resampled paths would show only the "
+                "Monte Carlo error, and pass it off as evidence. See the scenario's "
+                "threshold_interval, or bootstrap real periods (horizon= and overlap=True)."
+            )
         if method is not None and methods is not None:
             raise InputError("Give either method or methods, not both.")
         names = [method or "auto"] if methods is None else methods
@@ -885,12 +896,105 @@ class StressModel:
         >>> hedge.trades.round(1).to_dict(), round(hedge.after.probability, 3)
         ({'CAD': -1.2, 'AUD': 0.0}, 0.001)
         """
+        if isinstance(self._model, AheadModel) and self._model.horizon.within:
+            raise InputError(
+                "A model made with within=True cannot be hedged, since each trade moves the paths' "
+                "worst points. Hedge the model of their ends, and judge the hedged positions here "
+                "with with_positions."
+            )
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
         reading = dict(decimal=decimal, encoding=encoding)
         instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)
         warn(*(caution for caution in found.warnings if caution not in self.warnings))
         return found
+
+    def ahead(
+        self,
+        periods: int,
+        within: bool = False,
+        *,
+        drift: float | Mapping[Any, float] | pd.Series | str | None = 0,
+        paths: int | None = None,
+        seed: int = 0,
+    ) -> StressModel:
+        """A model of the next `periods` rows together, made from simulated paths.
+
+        Volatilities and correlations start from this model's conditions, and fade at rates that are
+        estimated from the history. Positions are held fixed, and Greeks and grids do not age.
+
+        Parameters
+        ----------
+        periods : int
+            At most 1,260, and half the history, which needs 100 rows.
+        within : bool
+            Count each path at its worst point for the book, and not at its end.
+        drift : float, dict, Series or "history"
+            The move over the whole horizon on which the paths are centred: one for all the factors,
+            or by factor. "history" goes on at the history's mean rate. By default there is none.
+        paths : int, optional
+            At least 1,000. By default 20,000, or up to 200,000 if the Monte Carlo error of the 99%
+            loss needs them to come under 2.5%. One row ahead has a path for each real row.
+        seed : int
+            The same seed gives the same paths.
+
+        Returns
+        -------
+        StressModel
+            Its thresholds, probabilities and tail are the paths', and its law is fitted to them.
+            Its `portfolio` has the real periods of this length, which its intervals, warnings and
+            nearest periods speak of. It has no `bootstrap`, and no method "gkk".
+
+        References
+        ----------
+        Glosten, Jagannathan and Runkle (1993). On the relation between the expected value and the
+        volatility of the nominal excess return on stocks.
+
+        Barone-Adesi, Giannopoulos and Vosper (1999). VaR without correlations for portfolios of
+        derivative securities.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t", conditions="today")
+        >>> at_the_end, on_the_way = model.ahead(63), model.ahead(63, within=True)
+        >>> model.threshold() < at_the_end.threshold() < on_the_way.threshold()
+        True
+        """
+        if self._model.is_simulated:
+            raise InputError(
+                "This model already looks ahead. Call ahead on the model that it came from."
+            )
+        horizon = Horizon.of(self._model.portfolio, periods, within, drift, paths, seed)
+        return StressModel(ahead(self._model, horizon))
+
+    def paths(self, level: float | None = None, *, threshold: float | None = None) -> pd.DataFrame:
+        """The simulated paths that lose at least this much, in a model from `ahead`.
+
+        Parameters
+        ----------
+        level, threshold
+            As for `scenario`.
+
+        Returns
+        -------
+        DataFrame with a row for each such path
+            Its loss so far, after 0 to `periods` rows. The `attrs` hold the `threshold`, and the
+            count of all the `paths`. `rvst.plots.paths` draws it.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> model.ahead(21, paths=10_000).paths(0.99).shape
+        (100, 22)
+        """
+        if not isinstance(self._model, AheadModel):
+            raise InputError("This model has no paths. Simulate them with model.ahead(periods).")
+        loss = named_loss(self._model, level, threshold)[0]
+        table = pd.DataFrame(self._model.losses_reaching(loss))
+        table.attrs.update(threshold=loss, paths=self._model.paths.count)
+        return table.rename_axis(index="path", columns="row")
 
     def update(self, factors: Any, loss: Any = None) -> StressModel:
         """Estimate the model again on a newer history, keeping its law, structure and families.
@@ -909,6 +1013,7 @@ class StressModel:
         -------
         StressModel
             It has this model's settings. Under ``conditions="today"``, today is its own last row.
+            A model from `ahead` takes single rows, and looks as far ahead of them.
 
         Examples
         --------
@@ -1028,10 +1133,10 @@ class StressModel:
     def _headline(self) -> list[str]:
         model = self._model
         return [
-            f"StressModel of {len(model.history.values):,} rows: the loss and "
+            f"StressModel of {len(model.real.history.values):,} rows: the loss and "
             + name_list(self._columns),
             model.law.description(),
-            *([] if model.conditions is None else [model.conditions.description()]),
+            *model.description(),
         ]
 
     def __repr__(self) -> str:

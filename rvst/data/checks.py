@@ -20,6 +20,10 @@ from rvst.text.names import column_name, counted, listed, row_name
 
 # Sums of squares and products of such values stay well inside the range of a float.
 LARGEST, SMALLEST = 1e100, 1e-100
+_LOOK_AHEAD = (
+    " Or simulate the horizon from single rows: give --ahead in place of --horizon (in Python, fit "
+    "with no horizon and call model.ahead)."
+)
 
 
 def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, ...]]:
@@ -48,6 +52,9 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
 
     x, y = _frame(book.factors, "factors"), _frame(book.loss, "loss")
     _check_shapes(x, y)
+    reason = f"a model needs at least {MIN_ROWS}. Use a longer history."
+    is_long = isinstance(book.horizon, numbers.Real) and float(book.horizon) > 1
+    _require_rows(len(x), 1, MIN_ROWS, reason + _LOOK_AHEAD * is_long)
     index = _shared_index(book.factors, book.loss, len(x))
     if not _has_labels(book.factors):
         x.columns = [f"X{j + 1}" for j in range(x.shape[1])]
@@ -69,7 +76,6 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
         loss=pd.Series(values[:, -1].copy(), index, name=name),
     )
     book = with_checked_fields(book)
-    reason = f"a model needs at least {MIN_ROWS}. Use a longer history."
     _require_rows(len(book.loss), overlap_span(book), MIN_ROWS, reason)
     return book, likely_mistakes(book)
 
@@ -88,7 +94,7 @@ def require_rows_per_variable(history: History) -> None:
 def _require_rows(rows: int, span: int, needed: int, reason: str) -> None:
     if (periods := -(-rows // span)) < needed:
         found = f"{periods:,}" + " periods that do not overlap" * (span > 1)
-        raise InputError(f"Too few rows: {found}, where {reason}")
+        raise InputError(f"Too few rows: {found}, where {reason}{_LOOK_AHEAD * (span > 1)}")
 
 
 def _has_labels(data: Any) -> bool:
@@ -127,10 +133,6 @@ def _check_shapes(x: pd.DataFrame, y: pd.DataFrame) -> None:
         raise InputError(
             f"factors has {counted(n, 'row')} and {counted(d, 'column')}; the limits are "
             f"{MAX_ROWS:,} rows and {MAX_FACTORS:,} factors. Select fewer."
-        )
-    if n < MIN_ROWS:
-        raise InputError(
-            f"Too few rows: {n}, where a model needs at least {MIN_ROWS}. Use a longer history."
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Sequence, cast
+from typing import ClassVar, Sequence, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rvst.data.checks import require_rows_per_variable
 from rvst.data.conditions import ALL, Conditions, without_idle_rows
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
+from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, collected, warn
 from rvst.laws.base import Law
 from rvst.laws.loss_tail import LossTail
@@ -56,6 +57,9 @@ class Model:
     warnings: tuple[Caution, ...] = ()
     is_update: bool = False
     fits: LossFits = field(default_factory=LossFits)
+
+    #: Whether the rows of `history` are simulated, and so are no evidence.
+    is_simulated: ClassVar[bool] = False
 
     @classmethod
     def of(cls, portfolio: Portfolio, settings: Settings, kept: Choices = Choices()) -> Model:
@@ -122,6 +126,19 @@ class Model:
             fits.chosen_map,
             smooth,
         )
+
+    @property
+    def real(self) -> Model:
+        """The model of real rows that this one rests on: itself, unless it `is_simulated`."""
+        return self
+
+    def description(self) -> list[str]:
+        """Sentences on the market that it is for."""
+        return [] if self.conditions is None else [self.conditions.description()]
+
+    def level_interval(self, level: float) -> tuple[float, float]:
+        """95% limits of the loss at a level."""
+        return quantile_interval(self.history.loss, level, self.history.span)
 
     @property
     def portfolio(self) -> Portfolio:

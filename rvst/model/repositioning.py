@@ -8,8 +8,10 @@ import numpy as np
 
 from rvst.data.checks import checked
 from rvst.data.history import History
-from rvst.data.portfolio import Portfolio
+from rvst.data.portfolio import POSITION_FIELDS, Portfolio
+from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, warn
+from rvst.model.ahead import AheadModel
 from rvst.model.book import Book, held_factors
 from rvst.model.model import Model
 from rvst.text.names import listed
@@ -20,6 +22,10 @@ _OF_THE_MARKET = ("stale-factor", "pegged-factor", "wide-vine")
 
 def repositioned(model: Model, portfolio: Portfolio) -> Model:
     """The same market, with this portfolio of its rows. Nothing is fitted until it is needed."""
+    if isinstance(model, AheadModel):
+        held = {name: getattr(portfolio, name) for name in (*POSITION_FIELDS, "notes")}
+        single_rows = with_own_loss(replace(model.parent.portfolio, **held))
+        return model.of_book(repositioned(model.parent, single_rows))
     portfolio, of_the_data = checked(portfolio)
     screened, doubts = released(model.screened, portfolio)
     book, market = Book(portfolio, History.of(portfolio), screened), model.market

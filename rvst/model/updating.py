@@ -14,6 +14,7 @@ from rvst.data.portfolio import POSITION_FIELDS, Portfolio, periods_per_year
 from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
 from rvst.laws.screening import screened_out
+from rvst.model.ahead import AheadModel, ahead
 from rvst.model.book import held_factors
 from rvst.model.choices import Choices
 from rvst.model.model import Model, fitted
@@ -29,12 +30,20 @@ _OTHER_PACE = 1.5
 
 def refitted(earlier: Model, rows: Portfolio) -> Model:
     """With everything selected afresh."""
+    if earlier.is_simulated:
+        raise InputError(
+            "Paths cannot be simulated from a part of the real periods. Fit that part's single "
+            "rows, and look ahead from that model."
+        )
     book, cautions = checked(rows)
     return fitted(book, earlier.settings, cautions)
 
 
 def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     """See `StressModel.update`. The loss map is chosen again, since the book may have changed."""
+    if isinstance(earlier, AheadModel):
+        parent = updated(earlier.parent, factors, loss)
+        return ahead(parent, earlier.horizon.for_book(parent.portfolio))
     book, cautions = checked(factors, loss)
     columns = earlier.portfolio.factors.columns
     lacking, extra = columns.difference(

@@ -68,6 +68,11 @@ class Horizon:
         drift = _drift(drift, book.factors.columns, compounds)
         return cls(periods, bool(within), drift, compounds, paths, require_count("seed", seed, 0))
 
+    def for_book(self, book: Portfolio) -> Horizon:
+        """The same request of another history of the same factors, checked again."""
+        drift = HISTORY if self.drift is None else pd.Series(self.drift, book.factors.columns)
+        return Horizon.of(book, self.periods, self.within, drift, self.paths, self.seed)
+
     def paths_of(self, process: Process, count: int) -> Paths:
         drift = process.mean
         if self.drift is not None:

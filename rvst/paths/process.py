@@ -25,6 +25,9 @@ HEADROOM = 2.0
 #: The correlations' persistence compares the memory over this many lags with that over the next.
 _LAGS = 60
 _CORRELATION_PERSISTENCE = (0.9, 0.998)
+#: A level's pull to its mean is measured over this many rows, which hides one row's echo in the
+#: next. It counts only beyond this Dickey-Fuller statistic, which a random walk seldom passes.
+_PULL_ROWS, _CLEAR_PULL = 5, 3.3
 #: Shocks should be of one size throughout. In a quarter of the history they may be this share.
 _LEAST_SHOCK_SIZE = 0.4
 
@@ -51,6 +54,9 @@ class Process:
         Each row's move, less the mean, if it is the first of a path.
     largest : array of shape (d,)
         The size of the largest move, in standard deviations.
+    pull : array of shape (d,)
+        The share of a path's move so far that each row takes back. It is 0 unless the level has
+        clearly kept to a range, as a volatility index does.
     start : array of shape (d,), or None
         The variances that paths start from. With None, each starts from its first row's own.
     present : array of shape (n, d), or None
@@ -67,6 +73,7 @@ class Process:
     growth: np.ndarray
     first: np.ndarray
     largest: np.ndarray
+    pull: np.ndarray
     start: np.ndarray | None = None
     present: np.ndarray | None = None
     correlation_persistence: float = 0.0
@@ -95,7 +102,8 @@ class Process:
             for j in members:
                 variances[j] = variance
         shocks -= shocks.mean(axis=0)
-        parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0)
+        pull = np.where(pegged, 0, _group_means(_pull(moves), groups))
+        parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0), pull
         return cls(mean, unit, tuple(variances), pegged, groups, *parts)
 
     def starting(self, place: int, rescaled: np.ndarray) -> Process:
@@ -106,18 +114,14 @@ class Process:
         """
         first = rescaled - rescaled.mean(axis=0)
         present = first / self.unit
-        stated = self._by_group(present**2) / self._by_group(self.shocks**2)
+        stated = _group_means((present**2).mean(axis=0), self.groups)
+        stated /= _group_means((self.shocks**2).mean(axis=0), self.groups)
         present = np.where(self.pegged, self.shocks, present / np.sqrt(stated))
         start = np.where(self.pegged, 1.0, np.sqrt(stated * self.past[place]))
         persistence = _correlation_persistence(self.shocks)
         return replace(
             self, first=first, start=start, present=present, correlation_persistence=persistence
         )
-
-    def _by_group(self, values: np.ndarray) -> np.ndarray:
-        """For each factor, the mean over the rows and over its group."""
-        sums = np.bincount(self.groups, values.mean(axis=0))
-        return (sums / np.bincount(self.groups))[self.groups]
 
     @property
     def persistence(self) -> np.ndarray:
@@ -144,6 +148,20 @@ def _groups(y: np.ndarray, pegged: np.ndarray) -> np.ndarray:
     gaps[pegged], gaps[:, pegged] = 1, 1
     tree = hierarchy.linkage(distance.squareform(gaps, checks=False), "average")
     return hierarchy.fcluster(tree, 1 - _ALIKE, "distance") - 1
+
+
+def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    return (np.bincount(groups, values) / np.bincount(groups))[groups]
+
+
+def _pull(moves: np.ndarray) -> np.ndarray:
+    """By regressing changes on levels, with White's standard error, and shrunk towards none."""
+    levels = np.cumsum(moves, axis=0)[::_PULL_ROWS]
+    gaps, changes = (part - part.mean(axis=0) for part in (levels[:-1], np.diff(levels, axis=0)))
+    spread = np.maximum((gaps**2).sum(axis=0), np.finfo(float).tiny)
+    slope = np.clip(-(gaps * changes).sum(axis=0) / spread, 1e-12, 1)
+    error = np.linalg.norm(gaps * (changes + slope * gaps), axis=0) / spread
+    return slope * np.maximum(1 - (_CLEAR_PULL * error / slope) ** 2, 0) / _PULL_ROWS
 
 
 def _correlation_persistence(shocks: np.ndarray) -> float:

@@ -8,6 +8,7 @@ from typing import Callable, Iterator
 
 import numpy as np
 
+from rvst.data.domain import LEAST_KEPT
 from rvst.paths.process import HEADROOM, Process
 
 #: Shocks are drawn in runs of this mean length, which keeps the echoes of one row in the next,
@@ -16,8 +17,6 @@ MEAN_RUN = 4
 #: A batch of paths has about this many numbers a day, so that it stays in the processor's cache,
 #: and never more paths than `_LARGEST_BATCH`.
 _BATCH_NUMBERS, _LARGEST_BATCH = 20_000, 2_000
-#: A price keeps at least this share of its level over one row, so that it has a logarithm.
-_LEAST_GROWTH = 1e-6
 
 Loss = Callable[[np.ndarray], np.ndarray]
 
@@ -25,7 +24,7 @@ Loss = Callable[[np.ndarray], np.ndarray]
 def additive(moves: np.ndarray, compounds: np.ndarray) -> np.ndarray:
     """The moves, with log changes in place of the relative ones that `compounds` marks."""
     found = np.array(moves, dtype=float)
-    found[..., compounds] = np.log1p(np.maximum(found[..., compounds], _LEAST_GROWTH - 1))
+    found[..., compounds] = np.log1p(np.maximum(found[..., compounds], LEAST_KEPT - 1))
     return found
 
 
@@ -62,7 +61,7 @@ class Paths:
     drift: np.ndarray
     periods: int
     count: int
-    seed: int
+    seed: int | tuple[int, int]
 
     def ends(self) -> np.ndarray:
         """Each path's move over all its rows, of shape (count, d)."""
@@ -79,11 +78,12 @@ class Paths:
             worst.meet(self._moves(sums, day), batch)
         return worst.moves
 
-    def losses(self, loss: Loss) -> np.ndarray:
-        """Each path's loss so far after each row, of shape (count, periods)."""
-        found = np.empty((self.periods, self.count))
+    def losses(self, loss: Loss, chosen: np.ndarray) -> np.ndarray:
+        """The loss so far after each row, with a row for each path that `chosen` marks."""
+        found, places = np.empty((self.periods, chosen.sum())), np.cumsum(chosen) - 1
         for batch, day, sums in self._days():
-            found[day - 1, batch] = loss(self._moves(sums, day))
+            if (own := chosen[batch]).any():
+                found[day - 1, places[batch][own]] = loss(self._moves(sums[own], day))
         return found.T
 
     def _moves(self, sums: np.ndarray, day: int) -> np.ndarray:
@@ -99,14 +99,16 @@ class Paths:
         highest = process.past.max(axis=0)
         if process.start is not None:
             highest = np.maximum(highest, process.start)
-        limits = 1 - process.persistence, HEADROOM * highest, HEADROOM * process.largest
-        whole = [_single(np.tile(limit, (size, 1))) for limit in (*limits, -limits[-1])]
+        largest = HEADROOM * process.largest
+        by_factor = 1 - process.persistence, HEADROOM * highest, largest, -largest, 1 - process.pull
+        # NumPy is slow to repeat a short row, so each is laid out for a whole batch.
+        tiled = [_single(np.tile(row, (size, 1))) for row in by_factor]
         # Every row of the history is the first of equally many paths, give or take one.
         firsts = np.resize(rng.permutation(n), self.count)
         for begin in range(0, self.count, size):
             batch = slice(begin, begin + size)
             rows = _runs(firsts[batch], n, self.periods, rng)
-            inflow, ceiling, rise, fall = (limit[: rows.shape[1]] for limit in whole)
+            inflow, ceiling, rise, fall, kept = (part[: rows.shape[1]] for part in tiled)
             sums = _single(process.first[rows[0]] / process.unit)
             start = process.past[rows[0]] if process.start is None else process.start
             h = _single(np.broadcast_to(start, sums.shape))
@@ -120,6 +122,7 @@ class Paths:
                     move *= self._weights[day, 0]
                     move += self._weights[day, 1] * present.take(rows[day], axis=0)
                 move *= np.sqrt(h)
+                sums *= kept
                 sums += np.maximum(np.minimum(move, rise, out=move), fall, out=move)
                 yield batch, day + 1, sums
 

@@ -4,6 +4,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes. One that 
 each variable takes and returns an array of axes, unless a single variable is named.
 """
 
+from rvst.plots.ahead import paths
 from rvst.plots.answers import ladder, sampling_densities, shocks
 from rvst.plots.clouds import against_loss, cloud, regime_scatter, regime_timeline
 from rvst.plots.diagnostics import contours, normal_scores, qq
@@ -19,6 +20,7 @@ __all__ = [
     "contours",
     "ladder",
     "normal_scores",
+    "paths",
     "protection",
     "qq",
     "ranges",

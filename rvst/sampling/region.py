@@ -129,6 +129,11 @@ class LossLaw:
     def dimension(self) -> int:
         return self.history.d + (self.noise is not None)
 
+    @property
+    def tail_indices(self) -> np.ndarray:
+        """Of each factor's falls and rises, of shape (2, d)."""
+        return self.law.tail_indices
+
     def at(self, scores: np.ndarray, tick: Tick) -> Points:
         moves = self._moves(self._ordered_law.from_scores(scores[:, : self.history.d], tick))
         losses = self.loss_map.predict(moves)

@@ -58,7 +58,7 @@ def solved_each(model: Model, questions: Sequence[Question]) -> list[Outcome]:
 
 def _outcome(model: Model, question: Question) -> Outcome:
     if question.loss_map in tuple(VINE_MAPS):
-        if refusal := attempt(lambda: require_room_for_a_vine(model.observed), InputError):
+        if refusal := attempt(lambda: require_room_for_a_vine(model.history), InputError):
             return refusal
     return attempt(lambda: solved(model, question), NoScenarioError)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, warn
 from rvst.model.model import Model
 from rvst.scenario.arguments import listed, number
@@ -51,8 +50,7 @@ def thresholds_for(
 def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
     """The loss that `level` or `threshold` names; level 0.99 if neither is given."""
     loss, level = named_loss(model, level, threshold)
-    history = model.history
-    interval = None if level is None else quantile_interval(history.loss, level, history.span)
+    interval = None if level is None else model.level_interval(level)
     warnings = tuple(_extrapolation(model, level, loss))
     return Threshold(loss, level, *model.probabilities(loss), warnings, interval)
 
@@ -91,7 +89,7 @@ def _named(level: float | None, loss: float) -> str:
 def _extrapolation(model: Model, level: float | None, loss: float) -> list[Caution]:
     """It speaks of the history as it happened, even where the law has rescaled rows."""
     happened, periods = model.observed.loss, model.observed.effective_rows
-    is_unseen = loss > model.history.loss.max()
+    is_unseen = loss > (happened if model.is_simulated else model.history.loss).max()
     if not is_unseen and (level is None or level <= 1 - 1 / periods):
         return []
     largest, day = happened.max(), row_name(model.portfolio.factors.index[happened.argmax()])
@@ -104,6 +102,8 @@ def _extrapolation(model: Model, level: float | None, loss: float) -> list[Cauti
     else:
         text = f"is rarer than the history's {periods:,.0f} separate periods can show."
     basis = "is extrapolated from the fitted tails" if is_unseen else "rests on one or two episodes"
+    if model.is_simulated:
+        basis = "rests on how single rows were taken to follow one another"
     units = " Check the threshold's units." * bool(
         level is None and loss > _OTHER_UNITS * largest > 0
     )

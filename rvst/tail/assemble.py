@@ -11,6 +11,7 @@ from rvst.laws.choice import SIMPLEST
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
 from rvst.model.model import Model
+from rvst.paths.law import PathLaw
 from rvst.sampling.draws import tail_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
@@ -67,8 +68,9 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         law=model.law.name,
         warnings=(*model.warnings, *threshold.warnings, *doubts, *found.cautions),
         _quantiles=found.quantiles,
+        _basis="paths" if isinstance(source, PathLaw) else f"{model.law.name} law",
         _period=period_name(book.horizon, periods_per_year(book)),
-        _conditions=model.conditions.description() if model.conditions else "",
+        _conditions=" ".join(model.description()),
         _is_relative=np.array([book.changes_of(label) == "relative" for label in columns]),
         _deviations=book.factors.to_numpy().std(axis=0, ddof=1),
     )

@@ -79,7 +79,7 @@ def measures(source: LossLaw, threshold: float, draws: Draws) -> Measures:
         quantiles = partial(draws.quantiles, draws.moves)
         return replace(found, quantiles=quantiles, cautions=(Caution("no-finite-mean", text),))
     found, unknown = _estimated(source, draws), np.full(source.history.d, np.nan)
-    if (has_no_mean := (source.law.tail_indices <= 1) & np.isinf(source.domain)).any():
+    if (has_no_mean := (source.tail_indices <= 1) & np.isinf(source.domain)).any():
         mean = np.where(has_no_mean.any(axis=0), np.nan, found.mean)
         found = replace(found, mean=mean, mean_error=found.mean_error + 0 * mean)
     if order < index:
@@ -128,7 +128,7 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     centre, moves = source.history.median[:-1], draws.moves[rows]
     leading = loss_by_factor(source, moves, draws.losses[rows]).argmax(axis=1)
     rises = (moves > centre)[np.arange(len(rows)), leading]
-    indices = source.law.tail_indices[rises.astype(int), leading]
+    indices = source.tail_indices[rises.astype(int), leading]
     stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in (1e2, 1e4))
     with np.errstate(all="ignore"):
         near, far = (np.maximum(source.loss_map.predict(x), 1e-300) for x in stretched)

@@ -86,6 +86,7 @@ class Tail:
     law: str
     warnings: tuple[Caution, ...]
     _quantiles: Callable[[np.ndarray], np.ndarray]
+    _basis: str
     _period: str
     _conditions: str
     _is_relative: np.ndarray
@@ -159,7 +160,7 @@ class Tail:
         return [
             f"Tail of the losses of {figure(self.threshold)} or more in one {self._period}{level}",
             *filter(None, [self._conditions]),
-            f"By the {self.law} law its probability is {self.probability:.3g}, and its expected "
+            f"By the {self._basis} its probability is {self.probability:.3g}, and its expected "
             f"shortfall {figure(self.expected_shortfall)}. {errors}",
             *[noise] * (self.unexplained > 0),
             *(f"Story {k} ({self.shares[k]:.0%}): {text}" for k, text in self.sentences.items()),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 from rvst.paths.process import Process
 from rvst.paths.simulation import Paths, additive, compounded, quantile_error
@@ -113,7 +113,7 @@ def test_prices_compound_and_yields_add():
 def test_ends_and_worst_points_are_of_the_same_paths_and_a_seed_fixes_them():
     process, loss = Process.of(gjr(normal(600, 3))), lambda x: x @ [1.0, -2.0, 0.5]
     some = paths(process, 30, 2500)  # The last batch is a part of one.
-    losses = some.losses(loss)
+    losses = some.losses(loss, np.ones(2500, dtype=bool))
     np.testing.assert_allclose(loss(some.ends()), losses[:, -1], atol=1e-12)
     np.testing.assert_allclose(loss(some.worst_points(loss)), losses.max(axis=1), atol=1e-12)
     assert (paths(process, 30, 2500).ends() == some.ends()).all()
@@ -126,3 +126,13 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds():
     stated = np.mean([quantile_error(each, 0.99) for each in draws])
     # A spread of 60 has a standard error of 9%.
     assert stated == pytest.approx(np.std(np.quantile(draws, 0.99, axis=1)), rel=0.3)
+
+
+def test_only_a_level_that_has_kept_to_a_range_is_drawn_back():
+    shocks = normal(5000, 2)
+    ranged = np.diff(signal.lfilter([1], [1, -0.95], shocks[:, 1]), prepend=0)
+    process = Process.of(np.column_stack([shocks[:, 0], ranged]))
+    assert process.pull[0] == 0
+    # Two far ends of this autoregression differ by 4.5, and one from its mean by 3.2.
+    walk, kept = paths(process, 250).ends().std(axis=0)
+    assert walk == pytest.approx(np.sqrt(250), rel=0.1) and 3 < kept < 4.5

@@ -84,7 +84,7 @@ def scenario_from(
             **answer.diagnostics,
             "exceedances": int(np.sum(model.observed.loss >= threshold.loss)),
             "periods_per_year": periods_per_year(book),
-            "conditions": model.conditions and model.conditions.description(),
+            "conditions": " ".join(model.description()) or None,
             "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
             "screened": [book.factors.columns[j] for j in model.screened],
             "warnings": warnings,
@@ -130,6 +130,8 @@ def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
     names = ["vine", "linear"] if model.has_vine_law else ["linear"]
     if model.portfolio.exposures is not None and not model.has_vine_law and model.history.is_wide:
         names = ["positions"]  # A regression on so many factors is slow, or cannot be had.
+    if model.is_simulated:
+        names = ["positions"]  # Nor can one be had on the few real periods.
     bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 
