@@ -14,6 +14,7 @@ from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.laws.choice import LAWS
 from rvst.laws.settings import CHOICES, MARGINS
 from rvst.model.model import MAP_NAMES
+from rvst.paths.horizon import HISTORY, Horizon
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import METHODS
 from rvst.text.names import find_name
@@ -93,6 +94,15 @@ _FIT: Flags = {
     "fitter": (_one_of(*CHOICES["fitter"]), "rvst's engine, or rvinecopulib's.  [default: fast]"),
     "preset": (_one_of("paper"), "Zhou and Nolde's fitter, families and search."),
 }
+_AHEAD: Flags = {
+    "ahead": (_count(1), "Ask about the next N rows together, from simulated paths."),
+    "within": (_SWITCH, "With --ahead, count each path at its worst point for the book."),
+    "drift": (
+        _many("[NAME=]V|history"),
+        "With --ahead, the central move over all N rows: for all, or by name. Repeatable.  "
+        "[default: 0]",
+    ),
+}
 _OUTPUT: Flags = {
     "update": (
         {"metavar": "MODEL", "type": OutputPath()},
@@ -108,7 +118,7 @@ FITTING = (*_FIT, "update")
 
 def analysis_options(command: Command) -> Command:
     """Add every flag that `run` and `demo` share."""
-    return _with(_QUESTION, worker_options(_with({**_FIT, **_OUTPUT}, command)))
+    return _with(_QUESTION, worker_options(_with({**_FIT, **_AHEAD, **_OUTPUT}, command)))
 
 
 def fit_options(command: Command) -> Command:
@@ -140,13 +150,7 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
             "cannot change them. Drop one or the other."
         )
     names = [str(name) for name in book.factors.columns]
-
-    labels = dict(zip(names, book.factors.columns))
-
-    def move(flag: str, name: str, text: str) -> float:
-        if book.changes_of(labels[name]) == "relative" and text.endswith("%"):
-            return _number(flag, text[:-1]) / 100
-        return _number(flag, text)
+    move = _move_reader(book)
 
     def ends(flag: str, name: str, text: str) -> tuple[float | None, float | None]:
         if text.count(",") != 1:
@@ -168,6 +172,52 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
     )
     compare = options["out"] is not None and not options["method"]
     return Request.of(compare=compare, fit=keywords, **given)
+
+
+def ahead_keywords(options: dict[str, Any], book: Portfolio) -> dict[str, Any] | None:
+    """Those of `StressModel.ahead`, checked before any fit; None without --ahead."""
+    if options["ahead"] is None:
+        for name in (name for name in _AHEAD if options[name]):
+            raise InputError(
+                f"{flag_name(name)} is for simulated paths. Add --ahead N, or drop it."
+            )
+        return None
+    keywords = dict(
+        periods=options["ahead"],
+        within=options["within"],
+        drift=_drift(options["drift"], book),
+        paths=None,
+        seed=options["seed"],
+    )
+    Horizon.of(book, **keywords)
+    return keywords
+
+
+def _drift(entries: Sequence[str], book: Portfolio) -> str | dict[Any, float]:
+    general, named = ([entry for entry in entries if ("=" in entry) == k] for k in (False, True))
+    if list(entries) == [HISTORY]:
+        return HISTORY
+    if len(general) > 1 or HISTORY in general:
+        raise InputError(
+            f"--drift takes {HISTORY} alone, or else one move for all and the others as NAME=V."
+        )
+    labels, move = {str(label): label for label in book.factors.columns}, _move_reader(book)
+    moves = _by_name("--drift", named, list(labels), move)
+    for text in general:
+        moves.update({name: move("--drift", name, text) for name in labels if name not in moves})
+    return {labels[name]: value for name, value in moves.items()}
+
+
+def _move_reader(book: Portfolio) -> Callable[[str, str, str], float]:
+    """From a flag, a factor's name and some text. Only a relative change may be a percentage."""
+    labels = {str(label): label for label in book.factors.columns}
+
+    def move(flag: str, name: str, text: str) -> float:
+        if book.changes_of(labels[name]) == "relative" and text.endswith("%"):
+            return _number(flag, text[:-1]) / 100
+        return _number(flag, text)
+
+    return move
 
 
 def _number(flag: str, text: str) -> float:

@@ -12,12 +12,13 @@ import click
 from rvst import datasets
 from rvst.api.fitting import fit, load
 from rvst.api.stress_model import StressModel, analysis_of
-from rvst.cli.analysis_options import analysis_options, request_from_options
+from rvst.cli.analysis_options import ahead_keywords, analysis_options, request_from_options
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.saved import saved_model
 from rvst.cli.workers import OutputPath, dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
+from rvst.errors import collected
 from rvst.report.exports import as_json
 from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
 from rvst.report.request import Request
@@ -77,12 +78,13 @@ def demo(name: str, **options: Any) -> None:
     """
     book = datasets.portfolio(name)
     request = request_from_options(options, book)
-    if name == "A" and not options["method"]:
+    if name == "A" and not (options["method"] or options["ahead"]):
         request = replace(request, methods=METHODS, compare=False)
     if name == "A" and not (options["level"] or options["threshold"]):
         request = replace(request, levels=(0.99, 0.999))
     request = replace(request, alternatives=request.alternatives or name == "D")
-    _carry_out(book, replace(request, regimes=request.regimes or name == "B"), options, [])
+    regimes = request.regimes or (name == "B" and not options["ahead"])
+    _carry_out(book, replace(request, regimes=regimes), options, [])
 
 
 def _carry_out(
@@ -101,9 +103,16 @@ def _carry_out(
     with dask_client(options["scheduler"]) as client:
         if out is not None:
             make_folder(out.parent if is_page(out) else out)
-        request.check(checked(book)[0])
+        rows = checked(book)[0]
+        request.check(rows)
+        if ahead := ahead_keywords(options, rows):
+            request.check_for_paths()
         if model is None:
             model = fit(book, **request.fit) if earlier is None else earlier.update(book)
+        if ahead:
+            model = model.ahead(**ahead)
+            with collected():  # Its warnings are of a model that is only compared with.
+                earlier = earlier and earlier.ahead(**ahead)
         analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))

@@ -18,6 +18,7 @@ from rvst.errors import Caution, InputError, NoScenarioError, RError, TooManyFai
 from rvst.errors import collected, warn
 from rvst.inference.checkpoint import digest
 from rvst.limits import VINE_ADVISED
+from rvst.model.ahead import AheadModel
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice
@@ -59,6 +60,11 @@ class Analysis:
     @property
     def data_hash(self) -> str:
         return digest(History.of(self.book).values)
+
+    @property
+    def simulation(self) -> AheadModel | None:
+        """The inner model, if it is one of the rows ahead."""
+        return core if isinstance(core := self.model._model, AheadModel) else None
 
     def of_role(self, *roles: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.role in roles]
@@ -124,6 +130,8 @@ def analyse(
     analysis = Analysis(
         request=request, model=model, book=book, warnings=log.given, versions=versions()
     )
+    if ahead := analysis.simulation.horizon if analysis.simulation else None:
+        request.check_for_paths()
     targets: list[tuple[float, float | None]] = [
         (model.threshold(p), p) for p in dict.fromkeys(request.levels)
     ]
@@ -133,7 +141,7 @@ def analyse(
 
     def questions_by(methods: Sequence[str], role: str) -> list[Finding]:
         return [
-            Finding(role=role, method=method, level=level, threshold=loss)
+            Finding(role=role, method=method, level=level, threshold=loss, ahead=ahead)
             for loss, level in targets
             for method in methods
         ]
@@ -144,7 +152,7 @@ def analyse(
     if request.regimes:
         analysis.regimes = detect(book, request.persistent)
         found.update(_by_regime(analysis, questions, models, fit, log))
-    elif hint := regime_hint(analysis.book):
+    elif ahead is None and (hint := regime_hint(analysis.book)):
         log.say(Caution("two-regimes", f"{hint} Add --regimes for a scenario in each."))
     analysis.findings = [finding for group in found.values() for finding in group]
     if not answered(analysis.findings):
@@ -157,6 +165,7 @@ def analyse(
     if request.compare:
         quick = model.law == "vine" and book.factors.shape[1] <= VINE_ADVISED
         usable = [m for m in ESTIMATORS if quick or not ESTIMATORS[m].needs_vine]
+        usable = [m for m in usable if ahead is None or ESTIMATORS[m].searches]
         others = [method for method in usable if method not in request.methods]
         further += solve(model, request, questions_by(others, "comparison"))
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.history import History
+from rvst.paths.simulation import compounded
 from rvst.report import tail_exports
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
@@ -82,6 +83,16 @@ def _extras(analysis: Analysis) -> Iterator[tuple[str, Any]]:
             yield key, [_entry(finding) for finding in answered(analysis.of_role(role))]
     for finding in analysis.of_role("assessed"):
         yield "assessed", _entry(finding)
+    if (simulation := analysis.simulation) is not None:
+        horizon, paths = simulation.horizon, simulation.paths
+        drift = compounded(paths.drift * paths.periods, paths.compounds)
+        yield "ahead", {
+            **{name: getattr(horizon, name) for name in ("periods", "within", "seed")},
+            "paths": paths.count,
+            "drift": dict(zip(analysis.book.factors.columns, drift)),
+            "monte_carlo_error": simulation.error,
+            "description": simulation.description(),
+        }
     if analysis.laws is not None:
         yield "laws", analysis.laws.to_dict("index")
     if (volatility := analysis.volatility) is not None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Sequence
 
 from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, collected
+from rvst.paths.horizon import Horizon
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.result import Scenario
@@ -24,7 +25,7 @@ class Finding:
     regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
     count the bootstrap's, of which the share `other_wing` lost in another way. `benchmark` is the
     Student t's scenario, and `previous` that of the model which this one is an update of. The first
-    answer at each threshold has the `tail` beyond it.
+    answer at each threshold has the `tail` beyond it. `ahead` is set for simulated paths.
     """
 
     method: str
@@ -33,6 +34,7 @@ class Finding:
     role: str = "scenario"
     regime: int | None = None
     rank: int | None = None
+    ahead: Horizon | None = None
     scenario: Scenario | None = None
     benchmark: Scenario | None = None
     previous: Scenario | None = None
@@ -160,7 +162,11 @@ def bootstrapped(
     done = {}
     for finding in batch:
         key = finding.method, finding.answer.threshold
-        scenario = replace(finding.answer, interval=result.scenarios[places[key]].interval)
+        scenario = replace(
+            finding.answer,
+            interval=result.scenarios[places[key]].interval,
+            diagnostics={**finding.answer.diagnostics, "refit": result.refit},
+        )
         done[finding] = replace(
             finding,
             scenario=scenario,

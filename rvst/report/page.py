@@ -42,6 +42,13 @@ def as_html(analysis: Analysis, command: str) -> str:
             return image(plots.shocks, scenario, titled=False, percent=percent or relative)
         return image(plots.ranges, finding.tail, scenario, titled=False, coverage=coverage)
 
+    def paths(finding: Finding) -> Image | None:
+        """If the model has any that reach the loss."""
+        simulation, loss = analysis.simulation, finding.answer.threshold
+        if simulation is None or loss > simulation.history.loss.max():
+            return None
+        return image(plots.paths, analysis.model, threshold=loss)
+
     return rendered(
         "report.html",
         analysis=analysis,
@@ -54,6 +61,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         remarks=lambda findings: remarks(findings, analysis.model.warnings),
         estimators=ESTIMATORS,
         moves=moves,
+        paths=paths,
         grouped=grouped,
         tail_words=tail_sentences,
         tail_tables=tail_tables,

@@ -122,6 +122,14 @@ class Request:
                 "another method."
             )
 
+    def check_for_paths(self) -> None:
+        """Refuse what a model of the rows ahead cannot do."""
+        for name in (name for name in ("bootstrap", "regimes") if getattr(self, name)):
+            raise InputError(
+                f"--{name} needs real periods, and a model of the rows ahead has simulated paths. "
+                "Drop it, or use --horizon N --overlap in place of --ahead."
+            )
+
 
 def python_call(method: Callable[..., Any], given: dict[str, Any]) -> str:
     """The line that repeats a call of a model's method."""

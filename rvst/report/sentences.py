@@ -18,6 +18,7 @@ from rvst.text.display import (
     interval_scope,
     joined,
     kept_choices,
+    loss_range,
     period_name,
     plain,
     signed,
@@ -73,7 +74,8 @@ def title(finding: Finding, book: Portfolio) -> str:
     level = "" if finding.level is None else f" ({finding.target})"
     regime = "" if finding.regime is None else f"Regime {finding.regime}: a"
     loss = "" if finding.threshold is None else f" of {amount(finding.threshold)} or more"
-    return f"{regime or 'A'} loss{loss} in one {period(book)}{level}"
+    when = "at any point in" if finding.ahead and finding.ahead.within else "in"
+    return f"{regime or 'A'} loss{loss} {when} one {period(book)}{level}"
 
 
 def how_often(finding: Finding, book: Portfolio) -> str:
@@ -87,7 +89,8 @@ def how_often(finding: Finding, book: Portfolio) -> str:
             f"Under these conditions such a loss has probability {share(scenario.probability)}. "
             f"Its long-run probability, through calm and storm, is {long_run}"
         )
-    return f"By the model of the whole history, such a loss has probability {long_run}"
+    source = "the simulated paths" if finding.ahead else "the model of the whole history"
+    return f"By {source}, such a loss has probability {long_run}"
 
 
 def _return_period(finding: Finding, book: Portfolio) -> str:
@@ -105,8 +108,11 @@ def unit_of(book: Portfolio) -> str:
     return "day" if period(book) == "day" else "period"
 
 
-def conditions(finding: Finding) -> str:
-    return finding.answer.diagnostics["conditions"] or ""
+def conditions(finding: Finding, analysis: Analysis) -> list[str]:
+    """The model's own sentences on its market, and on any paths."""
+    if analysis.simulation is not None:
+        return analysis.simulation.description()
+    return list(filter(None, [finding.answer.diagnostics["conditions"]]))
 
 
 def seen(finding: Finding, book: Portfolio) -> str:
@@ -121,7 +127,7 @@ def seen(finding: Finding, book: Portfolio) -> str:
 def named_by_level(finding: Finding) -> str:
     """Why the probability of a level's loss need not be one minus that level."""
     scenario = finding.answer
-    if scenario.level is None or scenario.diagnostics["extrapolated"]:
+    if scenario.level is None or scenario.diagnostics["extrapolated"] or finding.ahead:
         return ""
     rescaled = ", once rescaled to these conditions" * (scenario.conditions != "all")
     return (
@@ -295,6 +301,13 @@ def sampling_error(finding: Finding) -> str:
     return " ".join(
         [meaning, f"The 95% intervals are from {source}.", interval_scope(scenario), *narrow]
     )
+
+
+def level_error(finding: Finding) -> str:
+    """For paths, which have no bootstrap to say it."""
+    if finding.ahead is None or (ends := finding.answer.threshold_interval) is None:
+        return ""
+    return f"By the real periods, the loss at {finding.target} could be {loss_range(ends)}, at 95%."
 
 
 def constraints(analysis: Analysis) -> str:

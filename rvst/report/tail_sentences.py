@@ -29,6 +29,8 @@ def key_figures(finding: Finding, book: Portfolio) -> list[tuple[str, str, str]]
         scenario.conditions, "in the market of the stated conditions"
     )
     market = market if finding.regime is None else "in this regime"
+    if finding.ahead and scenario.conditions == "all":
+        market = "by the simulated paths"
     often = f"1 {unit} in {rounded(1 / scenario.probability)} " if scenario.probability else ""
     found = [
         (
@@ -99,7 +101,7 @@ def stories(finding: Finding, book: Portfolio) -> list[tuple[str, str]]:
 
 def law_check(finding: Finding, always: bool = False) -> str:
     """The law's own probability, only as a check on the stated one. It is silent if they agree."""
-    if (tail := finding.tail) is None or not finding.answer.probability:
+    if (tail := finding.tail) is None or not finding.answer.probability or finding.ahead:
         return ""
     ratio, stated = tail.probability / finding.answer.probability, share(finding.answer.probability)
     law = f"the {LAWS[tail.law].title} law, from which the ranges and the expected shortfall come,"
@@ -139,6 +141,8 @@ def replay_notes(analysis: Analysis, most: int | None = None) -> list[str]:
         text = "The loss is what today's positions would lose in the real moves between the dates."
     elif analysis.request.replay:
         text += " A named period's is estimated from its moves."
+    if analysis.simulation and analysis.simulation.horizon.within:
+        text += " Each of the worst ends at its worst point for the book."
     threshold, multiple = next(iter(periods[0].multiples.items()))
     text += " The multiple scales all those moves until they just reach the loss asked about"
     if not math.isnan(multiple):

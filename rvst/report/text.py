@@ -69,7 +69,7 @@ def _threshold(group: Sequence[Finding], analysis: Analysis) -> Iterator[str]:
     else:
         first = found[0]
         yield heading + "\n" + lines(
-            sentences.conditions(first),
+            *sentences.conditions(first, analysis),
             f"{sentences.how_often(first, book)} {sentences.seen(first, book)}",
             tail_sentences.shortfall(first, book),
             f"{sentences.story(first, book)} {sentences.cause(first)}",
@@ -101,6 +101,7 @@ def _evidence(found: Sequence[Finding], analysis: Analysis) -> Iterator[str]:
         f"Nearest in history: {', '.join(days)}.",
         tail_sentences.law_check(first),
         tail_sentences.simulation_error(first),
+        sentences.level_error(first),
     )
 
 

@@ -96,14 +96,24 @@ class Past:
             for row, end, move in zip(rows, self._ends[rows], moves)
         ]
 
+    def cut_short(self, period: Period) -> Period:
+        """One of the model's rows whose move stops at a step inside it, ending at that step."""
+        end = int(self._ends[period.row])
+        steps = self._steps.iloc[self._order[end - self._length : end]].to_numpy()
+        gaps = np.abs(self._accumulated(steps) - period.move).sum(axis=1)
+        return period._replace(end=self._label(end - self._length + 1 + int(gaps.argmin())))
+
+    def _accumulated(self, steps: np.ndarray) -> np.ndarray:
+        """The move so far, after each step."""
+        return np.where(
+            self._compounds, np.cumprod(1 + steps * self._compounds, 0) - 1, steps.cumsum(0)
+        )
+
     def between(self, name: Any, dates: Any) -> Period:
         """From the last level on or before one date, to that on or before the other."""
         start, end = self._places(name, dates)
         steps = self._steps.iloc[self._order[start:end]].to_numpy()
-        move = steps[0]
-        if len(steps) > 1:
-            move = steps.sum(axis=0)
-            move[self._compounds] = (1 + steps[:, self._compounds]).prod(axis=0) - 1
+        move = steps[0] if len(steps) == 1 else self._accumulated(steps)[-1]
         rows = np.flatnonzero((self._ends == end) & (end - start == self._length))
         return Period(self._label(start), self._label(end), move, next(iter(rows), None))
 

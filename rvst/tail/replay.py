@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import optimize
 
 from rvst.errors import Caution, warn
+from rvst.model.ahead import AheadModel
 from rvst.model.model import Model
 from rvst.tail.past import Past, Period, named_periods
 from rvst.text.display import figure
@@ -26,7 +27,9 @@ def replay_of(model: Model, periods: Any, threshold: float) -> pd.DataFrame:
     """See `StressModel.replay`."""
     past, found = Past(model.portfolio), dict[Any, Period]()
     if periods is None:
-        found.update(enumerate(past.worst(_losses_of_rows(model), _MOST_WORST)))
+        worst = past.worst(_losses_of_rows(model), _MOST_WORST)
+        is_within = isinstance(model, AheadModel) and model.horizon.within
+        found.update(enumerate(map(past.cut_short, worst) if is_within else worst))
     else:
         found.update(
             {name: past.between(name, dates) for name, dates in named_periods(periods).items()}
