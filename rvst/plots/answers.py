@@ -27,7 +27,7 @@ _RISE, _FALL = "#5b97cc", "#ea9558"  # Light enough for an interval to show on t
 def shocks(
     scenario: Scenario, ax: Axes | None = None, *, percent: bool | Collection[Any] = False
 ) -> Axes:
-    """A bar for each factor, with its interval if the scenario has one.
+    """A bar for each factor, with its sampling error if the scenario has an interval.
 
     A bar is hatched if it goes beyond every move in the history. Of more than 30 factors, the 15
     that lead the loss are drawn, and then the others' means, by group, if `percent` is True.
@@ -89,7 +89,7 @@ def shocks(
     ax.spines["left"].set_visible(False)
     if percent:
         as_percent(ax.xaxis)
-    notes = ["with its 95% interval for this loss"] * with_interval
+    notes = ["with the estimate's sampling error (95%)"] * with_interval
     notes += ["hatched where beyond the history"] * bool(table["extrapolated"][:count].any())
     label = ", ".join(["Move in standard deviations" if relative else "Move", *notes])
     if count < len(scenario.shocks):

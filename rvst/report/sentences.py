@@ -121,7 +121,7 @@ def seen(finding: Finding, book: Portfolio) -> str:
     text = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     if book.overlap and count:
         text = f"happened on {counted(count, 'overlapping row')}"
-    return f"Such a loss {text} in the {'history' if finding.regime is None else 'regime'}."
+    return f"So large a loss {text} in the {'history' if finding.regime is None else 'regime'}."
 
 
 def named_by_level(finding: Finding) -> str:

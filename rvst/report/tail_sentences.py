@@ -66,8 +66,8 @@ def ranges(finding: Finding, analysis: Analysis) -> str:
     )
     if request.fix or request.bounds:
         return (
-            f"{text} The constraints hold for the scenario only, which may so lie outside them: "
-            "the ranges, the expected shortfall and the stories are of all moves."
+            f"{text} The constraints hold for the scenario only: the ranges, the expected "
+            "shortfall and the stories take no account of them."
         )
     if finding.searches and len(finding.tail.shares) == 1:
         text += (
