@@ -23,3 +23,6 @@ copula_reference <- function(vine, u) {
   pass <- engine("vine_values", log(u), links, links[0, , drop = FALSE], rep(-1, nrow(u)))
   list(rvinecopulib::dvinecop(u, library_vine(vine, ncol(u))$vine, log = TRUE), pass[, 1])
 }
+
+# The order in which the factors take their turns in `from_scores`.
+score_order <- function(model) model$library$turns

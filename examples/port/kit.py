@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import blocks, rescaling, student_t
+from . import blocks, rescaling, student_t, tail
 from .margins import margin_from
 from .model import Model, sweep
 from .pairs import Pair
 from .scenario import find_scenario
 
 OPTIONAL = {"student_t": student_t, "rescaling": rescaling, "block_length": blocks}
+OPTIONAL.update(simulation=tail, tail=tail)
 
 
 def answer(stage: str, inputs: dict[str, Any]) -> dict[str, Any]:
@@ -51,7 +52,7 @@ def answer(stage: str, inputs: dict[str, Any]) -> dict[str, Any]:
 
 def answer_kit(kit: Path, answers: Path) -> None:
     """Write a file of answers for each of the kit's files."""
-    for path in [*kit.glob("*.json"), *kit.glob("optional/*.json")]:
+    for path in [*kit.glob("*.json"), *kit.glob("optional/*.json"), *kit.glob("tail/*.json")]:
         stage = json.loads(path.read_text())
         cases = {
             name: {"answers": answer(stage["stage"], case["inputs"])}

@@ -93,7 +93,7 @@ def vine_density(model: Model) -> Iterator[Case]:
     inputs = {"vine": vine_to_json(model.vine.copula), "u": u}
     yield Case("copula", inputs, {"copula_log_density": _copula(model.vine.copula, u)})
     yield Case(
-        "factors", {"model": _parameters(model), "x": x}, {"log_density": _density(model, x)}
+        "factors", {"model": vine_parameters(model), "x": x}, {"log_density": _density(model, x)}
     )
 
 
@@ -104,7 +104,7 @@ def conditional(model: Model) -> Iterator[Case]:
     cdf, second = _loss_cdf(model, loss, x)
     yield Case(
         "loss",
-        {"model": _parameters(model), "x": x, "loss": loss, "p": p},
+        {"model": vine_parameters(model), "x": x, "loss": loss, "p": p},
         {
             "loss_cdf": tolerances.probability(cdf, VINE).confirmed_by(second),
             "loss_quantile": _loss_quantile(model, p, x),
@@ -120,7 +120,12 @@ def objectives(model: Model) -> Iterator[Case]:
         found = {"objective": _objective(model, method, x, loss)}
         if method == "cm2":
             found["fitted_loss"] = _loss_quantile(model, np.full(len(x), 0.5), x)
-        inputs = {"method": method, "model": _parameters(model, method), "x": x, "threshold": loss}
+        inputs = {
+            "method": method,
+            "model": vine_parameters(model, method),
+            "x": x,
+            "threshold": loss,
+        }
         yield Case(method, inputs, found)
 
 
@@ -151,7 +156,7 @@ def scenarios(model: Model) -> Iterator[Case]:
             "loss_map": loss_map,
             "threshold": threshold.loss,
             "model": {
-                **_parameters(model, method),
+                **vine_parameters(model, method),
                 "screened": model.screened,
                 "history": history.values,
             },
@@ -195,7 +200,7 @@ def spaced_rows(model: Model) -> np.ndarray:
     return np.argsort(model.history.loss, kind="stable")[spaced(len(model.history.loss), 25)]
 
 
-def _parameters(model: Model, method: str | None = None) -> dict[str, Any]:
+def vine_parameters(model: Model, method: str | None = None) -> dict[str, Any]:
     key, vine = (
         ("joint_vine", model.joint_vine.copula) if method == "cm1" else ("vine", model.vine.copula)
     )

@@ -22,7 +22,7 @@ from rvst.validation.tolerances import CLOSED_FORM, FIT
 def student_t(model: Model) -> Iterator[Case]:
     model = model.with_law("t")
     yield _fit(model)
-    law, x = _parameters(model.law), model.history.x[spaced_rows(model)]
+    law, x = t_parameters(model.law), model.history.x[spaced_rows(model)]
     x = np.vstack([x, 10 * x[[0, -1]]])
     accuracy = CLOSED_FORM + tolerances.lost_to_rounding(law["scale"])
     log_density = tolerances.logarithm(model.law.log_density(x), accuracy)
@@ -30,14 +30,14 @@ def student_t(model: Model) -> Iterator[Case]:
     yield from _scenarios(model)
 
 
-def _parameters(law: Law) -> dict[str, Any]:
+def t_parameters(law: Law) -> dict[str, Any]:
     saved = SAVED_LAWS[law.name].to_json(law)
     return {name: saved[name] for name in ("location", "scale", "nu")}
 
 
 def _fit(model: Model) -> Case:
     unfitted = model.on_rows(model.history, model.conditions)
-    location, scale, nu = map(np.atleast_1d, _parameters(unfitted.law).values())
+    location, scale, nu = map(np.atleast_1d, t_parameters(unfitted.law).values())
     sizes, accuracy = np.sqrt(np.diag(scale)), FIT + tolerances.lost_to_rounding(scale)
     return Case(
         "fit",
@@ -72,7 +72,7 @@ def _scenarios(model: Model) -> Iterator[Case]:
             warn(Caution("no-answer", f"The kit has no Student t {name}. {error}"))
             continue
         inputs = {
-            "law": _parameters(model.law),
+            "law": t_parameters(model.law),
             "intercept": -height,
             "slopes": slopes,
             "threshold": threshold.loss,

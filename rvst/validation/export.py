@@ -17,7 +17,7 @@ from rvst.laws.student_t import StudentT
 from rvst.model.model import Model
 from rvst.storage.model_file import read_model
 from rvst.text.progress import progress
-from rvst.validation import cases
+from rvst.validation import cases, cases_tail
 from rvst.validation.cases_rescaling import rescaling
 from rvst.validation.cases_student_t import student_t
 from rvst.validation.kit import ALL_STAGES, OPTIONAL_STAGES, STAGE_FILE, STAGES, Case, stage_path
@@ -25,12 +25,12 @@ from rvst.validation.kit import ALL_STAGES, OPTIONAL_STAGES, STAGE_FILE, STAGES,
 _MODELS = Path(__file__).parent / "models"
 # every_family is there for its pairs, and has no joint vine.
 _BUILT_IN = {
-    "currencies": (*STAGES, "block_length"),
-    "every_family": STAGES[:4],
-    "truncated": (*STAGES, *OPTIONAL_STAGES[1:]),
-    "daily": OPTIONAL_STAGES[:2],
-    "weekly": OPTIONAL_STAGES,
-    "pegged": OPTIONAL_STAGES[:1],
+    "currencies": (*STAGES, "block_length", "simulation", "tail"),
+    "every_family": (*STAGES[:4], "simulation"),
+    "truncated": (*STAGES, "rescaling", "block_length", "simulation", "tail"),
+    "daily": ("student_t", "rescaling", "simulation", "tail"),
+    "weekly": ("student_t", "rescaling", "block_length"),
+    "pegged": ("student_t",),
 }
 
 
@@ -100,7 +100,8 @@ def _stages_for(model: Model) -> tuple[str, ...]:
         if "student_t" in wide and "vine" not in laws:
             raise InputError(f"{text} Export a model of fewer factors.")
         warn(Caution("stage-left-out", f"{text} It is left out."))
-    return (*STAGES, *(stage for stage in is_narrow if is_narrow[stage]), "block_length")
+    narrow = [stage for stage in is_narrow if is_narrow[stage]]
+    return (*STAGES, *narrow, "block_length", "simulation", "tail")
 
 
 def _as_plain_vine(model: Model) -> Model:
@@ -129,6 +130,8 @@ def _add_model(
         "student_t": student_t(model),
         "rescaling": rescaling(model),
         "block_length": cases.block_length(model),
+        "simulation": cases_tail.simulation(model),
+        "tail": cases_tail.tail(model),
     }
     with progress(f"Answering for {name}", len(stages)) as tick:
         for stage in stages:
@@ -138,7 +141,8 @@ def _add_model(
 
 def _make_room(folder: str | os.PathLike) -> None:
     try:
-        stage_path(folder, OPTIONAL_STAGES[0]).parent.mkdir(parents=True, exist_ok=True)
+        for stage in OPTIONAL_STAGES:
+            stage_path(folder, stage).parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."

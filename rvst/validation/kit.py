@@ -21,9 +21,10 @@ STAGES = (
     "scenarios",
     "bootstrap",
 )
-#: A kit or a port may lack these. They have a folder of their own, so that a port which answers
-#: every file that it finds beside the others does not meet them.
-OPTIONAL_STAGES = ("student_t", "rescaling", "block_length")
+#: A kit or a port may lack these. Each set has a folder of its own, so that a port which answers
+#: every file in the folders that it knows does not meet the others.
+_FOLDERS = {"optional": ("student_t", "rescaling", "block_length"), "tail": ("simulation", "tail")}
+OPTIONAL_STAGES = tuple(stage for stages in _FOLDERS.values() for stage in stages)
 ALL_STAGES = (*STAGES, *OPTIONAL_STAGES)
 STAGE_FILE = Format(
     "rvst-reference",
@@ -34,7 +35,7 @@ STAGE_FILE = Format(
 
 
 def stage_path(folder: str | os.PathLike, stage: str) -> Path:
-    inner = "optional" if stage in OPTIONAL_STAGES else ""
+    inner = next((name for name, stages in _FOLDERS.items() if stage in stages), "")
     return Path(folder).expanduser() / inner / f"{stage}.json"
 
 

@@ -9,7 +9,7 @@ from rvst.laws import cross_check
 from rvst.validation.kit import Quantity
 
 MARGIN, PAIR, VINE, SEARCH = 1e-8, 1e-6, cross_check.VINE, 1e-3
-CLOSED_FORM, FIT, VOLUME = 1e-6, 1e-5, 1e-5
+CLOSED_FORM, FIT, VOLUME, LATTICE = 1e-6, 1e-5, 1e-5, 1e-2
 
 
 def density(values: np.ndarray, spread: float) -> Quantity:

@@ -257,9 +257,10 @@ def test_a_users_model_with_values_that_cannot_be_judged(port, tmp_path):
 
 def test_a_port_may_leave_out_the_optional_stages(kit, answers):
     assert {path.stem for path in kit.glob("*.json")} == set(STAGES)  # All that a glob meets.
-    shutil.rmtree(answers / "optional")
+    for folder in "optional", "tail":
+        shutil.rmtree(answers / folder)
     result = run("check", kit, answers)
-    assert result.exit_code == 0 and result.output.count("left out (optional)") == 3
+    assert result.exit_code == 0 and result.output.count("left out (optional)") == 5
     assert "Every stage agrees with rvst, but for those left out." in result.output
     assert run("check", kit, answers, "--stage", "rescaling").exit_code == 1
     known = {stage: cases(kit, stage).values() for stage in STAGES}
@@ -267,11 +268,18 @@ def test_a_port_may_leave_out_the_optional_stages(kit, answers):
     def first_seven(stage, inputs):
         return next(case["answers"] for case in known[stage] if case["inputs"] == inputs)
 
-    assert check_reference(kit, first_seven).count("left out (optional)") == 3
+    assert check_reference(kit, first_seven).count("left out (optional)") == 5
+
+
+def test_the_stages_of_the_tail_lie_where_an_earlier_port_does_not_look(kit, answers):
+    assert {path.stem for path in kit.glob("optional/*.json")} == set(OPTIONAL_STAGES[:3])
+    shutil.rmtree(answers / "tail")
+    assert check_reference(kit, answers).count("left out (optional)") == 2
 
 
 def test_a_kit_may_lack_the_optional_stages(kit, answers):
-    shutil.rmtree(answers / "optional")
+    for folder in "optional", "tail":
+        shutil.rmtree(answers / folder)
     assert check_reference(answers, kit).endswith("Every stage agrees with rvst.")
     with pytest.raises(InputError, match="has no student_t stage"):
         check_reference(answers, kit, "student_t")
@@ -284,6 +292,8 @@ def test_a_kit_may_lack_the_optional_stages(kit, answers):
         ("rescaling", "EVIDENCE", 0, "rescaling"),
         ("rescaling", "DECAYS", [0.85, 0.94, 0.975, 0.99, 0.995, 1, 1, 1, 1], "rescaling"),
         ("blocks", "block_length", lambda history: len(history) ** (1 / 3), "block_length"),
+        ("pairs", "REFLECTS", dict.fromkeys([0, 90, 180, 270], (False, False)), "simulation"),
+        ("tail", "ENDS", {"lower": 0.06, "upper": 0.95}, "tail"),
     ],
 )
 def test_a_slip_fails_at_its_optional_stage(kit, port, monkeypatch, module, name, wrong, stage):
@@ -329,7 +339,7 @@ def test_a_users_model_under_conditions(port, answers, tmp_path, law, conditions
     two = rvst.Portfolio(book.factors[["GBP", "JPY"]], book.loss, horizon=horizon, steps=steps)
     rvst.fit(two, law=law, conditions=conditions).save(tmp_path / "model.json")
     export_reference(answers, tmp_path / "model.json")
-    assert {path.stem for path in (answers / "optional").iterdir()} == set(stages)
+    assert {path.stem for path in answers.glob("*/*.json")} == set(stages)
     check_reference(answers, port("kit").answer, [*STAGES, *stages])
     saved = np.array(json.loads((tmp_path / "model.json").read_text())["conditions"]["history"])
     moves = cases(answers, "rescaling")["model/rows"]["answers"]["moves"]
