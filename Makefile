@@ -2,7 +2,7 @@ BIN := .venv/bin
 # Two workers on two cores: more threads in each would only contend.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: setup test-tools demo lint test pytest validate bench docs notebooks
+.PHONY: setup test-tools demo lint test pytest validate bench docs notebooks image
 .NOTPARALLEL:
 
 setup:
@@ -41,3 +41,7 @@ docs: setup
 
 notebooks: setup
 	$(ONE_THREAD) $(BIN)/python scripts/notebooks.py
+
+image:
+	@scripts/debian-packages.sh image
+	docker/buildah.sh

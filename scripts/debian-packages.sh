@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs whichever Debian packages of the named groups are missing, as root or through sudo.
-# Usage: scripts/debian-packages.sh [base] [test] [docs] [jupyter]
+# Usage: scripts/debian-packages.sh [base] [test] [docs] [jupyter] [image]
 set -eu
 
 packages_of() {
@@ -21,8 +21,9 @@ packages_of() {
             libjs-mathjax
         ;;
     jupyter) echo jupyter-notebook ;;
+    image) echo buildah debootstrap ;;
     *)
-        echo "There is no group '$1'. Use base, test, docs or jupyter." >&2
+        echo "There is no group '$1'. Use base, test, docs, jupyter or image." >&2
         return 2
         ;;
     esac

@@ -15,6 +15,7 @@ if [ ! -x .venv/bin/python ] || [ "$(cat .venv/.home 2>/dev/null)" != "$home" ];
 fi
 
 if [ ! -x .venv/bin/rvst ] || ! cmp -s pyproject.toml .venv/.installed; then
-    .venv/bin/python -m pip install --quiet --no-index --no-build-isolation --editable .
+    # Debian has seen to the dependencies, some under other names than pip would look for.
+    .venv/bin/python -m pip install --quiet --no-index --no-deps --no-build-isolation --editable .
     cp pyproject.toml .venv/.installed
 fi
