@@ -21,11 +21,24 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "positions": (
         _PATH,
         "File with a factor and its exposure, market value or shares on each row; or gammas, or "
-        "P&L grids. The loss is -sum(exposure x change), with each rate as it is quoted.",
+        "P&L grids. `rvst positions` shows how it is read.",
     ),
     "position_columns": (
         {"metavar": "ROLE=NAME,..."},
         'Headings in the positions file, such as factor=Ticker,exposure="Net USD".',
+    ),
+    "position_units": (
+        {"metavar": "NAME=UNIT,...", "multiple": True},
+        "The shift, scale or currency of a column of the positions: Delta=1%, DV01=-0.01, "
+        "Contracts=x100 or Value=EUR.",
+    ),
+    "position_rows": (
+        {"metavar": "NAME=A|B,...", "multiple": True},
+        "Keep the positions with these values in a column, or with != drop them: Desk=Rates.",
+    ),
+    "base": (
+        {"metavar": "CODE"},
+        "Value the positions in this currency, by rates in FILE with names such as EURUSD.",
     ),
     "loss_file": (_PATH, "Take the loss, P&L or value column from this file, joined on dates."),
     "prices": (
@@ -62,7 +75,7 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     ),
     "loss_sheet": ({"metavar": "NAME"}, "Sheet that holds the loss, P&L or value column."),
     "header_line": ({"metavar": "N", "type": int}, "Line of FILE that names the columns."),
-    "date_column": ({"metavar": "COLUMN"}, "Column of FILE that dates the rows, if several could."),
+    "date_column": ({"metavar": "COLUMN"}, "Column that dates the rows, in each file with it."),
     "date_order": (
         {"type": click.Choice(list(DATE_ORDERS))},
         "Order of day, month and year, where 01/02/2020 is ambiguous.",
@@ -93,7 +106,8 @@ def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Pat
         files, keywords["prices"] = [kind, *files], "relative"
     if not files:
         raise click.UsageError("Missing argument 'FILE'.", click.get_current_context(silent=True))
-    keywords["factors"] = keywords["factors"] or None
+    for name in ("factors", "position_units", "position_rows"):
+        keywords[name] = keywords[name] or None
     paths = [*files, keywords["loss_file"], keywords["positions"]]
     book = read_portfolio(files, check=False, **keywords)
     return book, [Path(path) for path in paths if path is not None]

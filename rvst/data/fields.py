@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.holdings import COLUMNS, as_table, from_table
-from rvst.data.portfolio import CHANGES, Portfolio, each_grid, grids_by_factor
+from rvst.data.portfolio import CHANGES, Ledger, Portfolio, each_grid, grids_by_factor
 from rvst.errors import InputError, require_choice, require_count
 from rvst.text.names import listed, row_name
 
@@ -32,6 +32,8 @@ def with_checked_fields(book: Portfolio) -> Portfolio:
     notes = _items(book.notes)
     if not all(isinstance(note, str) for note in notes):
         raise InputError(f"notes must be a tuple of texts, not {book.notes!r}.")
+    if book.ledger is not None and not isinstance(book.ledger, Ledger):
+        raise InputError("ledger must be one that read_portfolio made, or None.")
     absolute = _places(_items(book.absolute), labels, "absolute")
     gammas, grids = _gammas(book.gammas, labels), _grids(book.grids, labels)
     holdings = _holdings(book.holdings, labels, book.changes, absolute)

@@ -13,7 +13,19 @@ from rvst.text.names import counted, listed, row_name
 
 CHANGES = ("relative", "log", "absolute")
 #: The fields of a Portfolio that make up its positions.
-POSITION_FIELDS = ("exposures", "gammas", "grids", "holdings", "groups")
+POSITION_FIELDS = ("exposures", "gammas", "grids", "holdings", "groups", "ledger")
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """The rows of `position_table`, the currency of their gains, and a check of the positions.
+
+    The check tells whether the rows still describe the positions beside them.
+    """
+
+    rows: pd.DataFrame
+    currency: str
+    check: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +71,9 @@ class Portfolio:
         What is revalued exactly and is not linear, such as a foreign share. A ``holding`` has a row
         for each ``factor`` of its value, and gains ``value`` * (product of growth ** ``power`` - 1)
         more. The growth is 1 + x, exp(x), or for differences 1 + x / ``level``.
+    ledger : optional
+        The positions one by one, as `read_portfolio` understood them. `position_table` shows it,
+        and no result depends on it.
 
     Examples
     --------
@@ -88,6 +103,7 @@ class Portfolio:
     grids: dict[Any, pd.Series | tuple[pd.Series, ...]] | None = None
     groups: pd.Series | None = None
     holdings: pd.DataFrame | None = None
+    ledger: Ledger | None = None
 
     def changes_of(self, factor: Any) -> str | None:
         """The kind of one factor's changes.

@@ -8,7 +8,8 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Any, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,9 @@ from rvst.data.positions import Positions, with_own_loss
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.reading.fields import FieldChoice
 from rvst.reading.loading import Source, load_table
-from rvst.reading.positions import Holdings, read_holdings
+from rvst.reading.position_request import Market, Request
+from rvst.reading.position_values import placed_in
+from rvst.reading.positions import Statement, read_statement
 from rvst.reading.table import Dialect, Table
 from rvst.reading.timeline import Timeline
 from rvst.text.names import counted, listed
@@ -35,6 +38,9 @@ def read_portfolio(
     value: str | None = None,
     positions: str | os.PathLike | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
     position_columns: str | Mapping[str, str] | None = None,
+    position_units: str | Sequence[str] | Mapping[str, str | float] | None = None,
+    position_rows: str | Sequence[str] | Mapping[str, Any] | None = None,
+    base: str | None = None,
     loss_file: Source | None = None,
     prices: bool | str | None = None,
     changes: str | None = None,
@@ -75,11 +81,24 @@ def read_portfolio(
         A table with a column that names the factor, and its exposure, delta, market value, weight
         or shares; perhaps with ``gamma`` and ``factor2``; or with a grid of ``move`` and ``pnl``.
         A mapping gives each factor's exposure. The gain from a move x is exposure * x +
-        gamma * x**2 / 2 + the grid's P&L at x, with each rate as it is quoted.
+        gamma * x**2 / 2 + the grid's P&L at x, with each rate as it is quoted. Shares and market
+        values are revalued exactly. `position_table` shows how each row was understood.
     position_columns : mapping or str, optional
         The headings in the positions, by role, where they are not the usual ones or several would
-        do: ``{"factor": "Ticker", "exposure": "Net USD"}``. The other roles are "market value",
-        "weight", "shares", "gamma", "cross gamma", "factor2", "move", "pnl" and "group".
+        do: ``{"factor": "Ticker", "exposure": "Net USD"}``. Other roles include "market value",
+        "shares", "multiplier", "side", "currency" and "date". An empty heading means that no column
+        has the role.
+    position_units : mapping or str, optional
+        The unit of a column of the positions, by its heading or role: the shift that its amounts
+        are the gain for ("1%", or -0.01 for a fall of that much in the level), a scale ("x100"),
+        or a currency ("EUR").
+    position_rows : mapping or str, optional
+        The positions to keep, by a column's values: ``{"Desk": ["Rates", "FX"]}`` or
+        ``"Desk=Rates|FX"``. ``"Type!=Cash"`` drops rows.
+    base : str, optional
+        The currency of the loss, such as "USD". A position in another is exposed to that currency
+        too. The rates are columns of the history, whose names give their direction: ``EURUSD``,
+        ``EUR/USD`` and ``EURUSD=X`` are dollars for a euro.
     loss_file : str, Path or DataFrame, optional
         Another table with the loss, P&L or value column. It is joined by date.
     prices : {True, "relative", "log", "absolute"}, optional
@@ -91,7 +110,8 @@ def read_portfolio(
     factors : list of str, optional
         By default, the factors that the positions name, or else every other column of numbers.
     start, end : str or date, optional
-        The first and last dates to use, as "2020-12-31", "2020-12" or "2020".
+        The first and last dates to use, as "2020-12-31", "2020-12" or "2020". Of positions on
+        several dates, those of the last one up to `end` are read.
     horizon : int, default 1
         Rows to compound into each period.
     overlap : bool, default False
@@ -108,7 +128,8 @@ def read_portfolio(
     header_line : int, optional
         The line of `path` that names the columns, counting from 1.
     date_column : str, optional
-        The column of `path` that dates the rows, where several hold dates.
+        The column that dates the rows where several could, in each of `path` and `loss_file` that
+        has it.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read 01/02/2020 in any of the files, if no date in the column decides it.
     decimal : {".", ","}, optional
@@ -149,25 +170,28 @@ def read_portfolio(
     separate = loss_file is not None or loss_sheet is not None
     if separate and origin == "positions":
         raise InputError("positions give the loss, so there is no use for loss_file or loss_sheet.")
-    if position_columns is not None and origin != "positions":
-        raise InputError("position_columns names the columns of the positions, but none are given.")
+    described = dict(position_columns=position_columns, position_units=position_units)
+    for name, given in dict(described, position_rows=position_rows, base=base).items():
+        if given is not None and origin != "positions":
+            raise InputError(f"{name} describes the positions, but none are given.")
     dialect = Dialect(encoding, decimal, date_order)
-    table = load_table(path, dialect, FieldChoice(field, priced), sheet, header_line, date_column)
-    other = (
-        load_table(path if loss_file is None else loss_file, dialect, FieldChoice(), loss_sheet)
-        if separate
-        else table
-    )
+    loaders = [partial(load_table, path, dialect, FieldChoice(field, priced), sheet, header_line)]
+    if separate:
+        source = path if loss_file is None else loss_file
+        loaders.append(partial(load_table, source, dialect, FieldChoice(), loss_sheet))
+    tables = _dated_by(date_column, loaders)
+    table, other = tables[0], tables[-1]
 
-    holdings = None
+    statement = None
     if origin == "positions":
-        holdings, column = read_holdings(positions, position_columns, table, dialect), None
+        request = Request.of(dialect, position_columns, position_units, position_rows, base, end)
+        statement, column = read_statement(positions, request, Market(table)), None
     else:
         column = other.find(column)
-    names = _factor_names(table, factors, holdings, None if separate else column)
+    names = _factor_names(table, factors, statement, None if separate else column)
     differenced = set(() if absolute is None else _listed_columns(table, absolute))
     absolute = tuple(name for name in names if name in differenced and changes != "absolute")
-    levels = table.frame(names, whole=factors is None and holdings is None)
+    levels = table.frame(names, whole=factors is None and statement is None)
     timeline = Timeline(levels, changes, absolute, priced, valued=origin == "value")
     if column is not None:
         timeline.loss = other.frame([column]).iloc[:, 0]
@@ -176,12 +200,11 @@ def read_portfolio(
     timeline.select(start, end)
     timeline.settle()
 
-    book = _book(timeline, holdings, origin, horizon, overlap and horizon > 1)
-    tables = [table, other] if separate else [table]
-    parts: list[Any] = [*tables, *([holdings] if holdings else []), timeline]
+    book = _book(timeline, statement, origin, horizon, overlap and horizon > 1)
+    parts: list[Any] = [*tables, *([statement] if statement else []), timeline]
     warnings = [*_sign_doubts(origin, column), *(text for part in parts for text in part.warnings)]
     notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
-    notes += [*holdings.notes, *holdings.warnings] if holdings else []  # as `positioned` expects
+    notes += [*statement.notes, *statement.warnings] if statement else []  # as `positioned` expects
     notes += [_account(book, origin, column, other.source)]
     notes += [*(text for part in parts for text in part.notes), *warnings]
     book = replace(book, notes=tuple(dict.fromkeys(notes)))
@@ -197,42 +220,50 @@ def positioned(
     positions: str | os.PathLike | Mapping[Any, float] | pd.Series | pd.DataFrame,
     position_columns: str | Mapping[str, str] | None = None,
     *,
+    position_units: str | Sequence[str] | Mapping[str, str | float] | None = None,
+    position_rows: str | Sequence[str] | Mapping[str, Any] | None = None,
+    base: str | None = None,
+    end: str | date | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Portfolio:
     """A checked portfolio's market, with these positions in place of any others, and their loss.
 
-    The arguments are those of `read_portfolio`.
+    The arguments are those of `read_portfolio`, but `end` only chooses among dated positions.
     """
     columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
     table = Table("The fitted market", book.factors.index, [], [], columns)
-    remedy = "To hold it, fit again with factors= (--factors) listing it."
+    market = Market(table, "To hold it, fit again with factors= (--factors) listing it.")
     dialect = Dialect(encoding, decimal, date_order)
-    holdings = read_holdings(positions, position_columns, table, dialect, remedy)
-    book = with_own_loss(holdings.placed_in(book))
+    request = Request.of(dialect, position_columns, position_units, position_rows, base, end)
+    statement = read_statement(positions, request, market)
+    book = with_own_loss(placed_in(book, statement))
     # The notes on the earlier loss follow those on the files, and end in its account.
     last = next((i for i, note in enumerate(book.notes) if note.startswith("The loss is ")), -1)
     notes = [note for note in book.notes[: last + 1] if note.startswith("Read ")]
-    notes += [*holdings.notes, *holdings.warnings, _account(book, "positions", None, "")]
-    warn(*dict.fromkeys(holdings.warnings))
+    notes += [*statement.notes, *statement.warnings, _account(book, "positions", None, "")]
+    warn(*dict.fromkeys(statement.warnings))
     return replace(book, notes=tuple(dict.fromkeys([*notes, *book.notes[last + 1 :]])))
 
 
 def _book(
-    timeline: Timeline, holdings: Holdings | None, origin: str, horizon: int, overlap: bool
+    timeline: Timeline, statement: Statement | None, origin: str, horizon: int, overlap: bool
 ) -> Portfolio:
     """The periods of a settled timeline, with their losses."""
+    if statement:
+        _set_pegs_aside(timeline, statement)
     steps = timeline.factors
     book = Portfolio(
         steps, timeline.loss, horizon, timeline.prices, timeline.changes, absolute=timeline.absolute
     )
-    book = holdings.placed_in(book) if holdings else book
+    book = placed_in(book, statement) if statement else book
     positions = Positions.of(book)
 
     def loss_of(moves: pd.DataFrame, column: Any) -> pd.Series:
         if positions is not None:
-            return pd.Series(positions.loss(moves.to_numpy()), moves.index, name="loss")
+            loss = positions.loss(moves[steps.columns].to_numpy())
+            return pd.Series(loss, moves.index, name="loss")
         return column if origin == "loss" else column.rsub(0).rename("loss")
 
     if horizon == 1:
@@ -241,6 +272,33 @@ def _book(
         timeline.compound(horizon, overlap, loss_of)
         book = replace(book, overlap=overlap, steps=steps if steps.index.is_unique else None)
     return replace(book, factors=timeline.factors, loss=loss_of(timeline.factors, timeline.loss))
+
+
+def _set_pegs_aside(timeline: Timeline, statement: Statement) -> None:
+    """A rate of exchange that never moves converts amounts, but is no factor."""
+    rates = [name for name in statement.rates if name not in statement.named]
+    pegs = [name for name in rates if not timeline.factors[name].any()]
+    if pegs and timeline.prices is not None:
+        statement.pegged = timeline.prices[pegs].to_dict()
+        timeline.factors = timeline.factors.drop(columns=pegs)
+        timeline.prices = timeline.prices.drop(pegs)
+        timeline.absolute = tuple(name for name in timeline.absolute if name not in pegs)
+
+
+def _dated_by(date_column: str | None, loaders: Sequence[Callable[..., Table]]) -> list[Table]:
+    """Each table, dated by the named column if it has that. One of them must."""
+    tables, lacking = [], []
+    for load in loaders:
+        try:
+            tables.append(load(date_column=date_column))
+        except InputError as error:
+            if f"has no column {date_column!r}" not in str(error):
+                raise
+            lacking.append(str(error))
+            if len(lacking) == len(loaders):
+                raise InputError(" ".join(lacking)) from None
+            tables.append(load())
+    return tables
 
 
 def _account(book: Portfolio, origin: str, column: Any, source: str) -> str:
@@ -303,11 +361,14 @@ def _listed_columns(table: Table, wanted: Any) -> list[Any]:
     ]
 
 
-def _factor_names(table: Table, wanted: Any, holdings: Holdings | None, loss: Any) -> list[Any]:
+def _factor_names(table: Table, wanted: Any, statement: Statement | None, loss: Any) -> list[Any]:
     if wanted is not None:
         names = _listed_columns(table, wanted)
     else:
-        names = holdings.named if holdings else [n for n in table.columns if n != loss]
+        names = statement.named if statement else [n for n in table.columns if n != loss]
+    if statement:
+        listed_already = set(names)
+        names += [rate for rate in statement.rates if rate not in listed_already]
     if not names:
         raise InputError(f"There are no factors: {table.source} gives no column beside the loss.")
     if loss in names:
@@ -317,7 +378,7 @@ def _factor_names(table: Table, wanted: Any, holdings: Holdings | None, loss: An
         raise InputError(
             f"The factors name {listed(n for n in counts if counts[n] > 1)} more than once."
         )
-    omitted = [name for name in holdings.held if name not in counts] if holdings else []
+    omitted = [name for name in statement.held if name not in counts] if statement else []
     if omitted:
         raise InputError(
             f"The positions hold {listed(omitted)}, which the factors leave out. Add them to the "

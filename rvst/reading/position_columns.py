@@ -2,142 +2,132 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import replace
-from typing import Any, Mapping
+from typing import Sequence
 
 from rvst.errors import InputError
 from rvst.reading.grid import Grid
 from rvst.reading.numerals import is_number
+from rvst.reading.position_headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, LOCAL, SIZES
+from rvst.reading.position_headings import heading_of
+from rvst.reading.position_request import Market, Request
 from rvst.text.names import find_name, folded, listed
 
-# Each role's headings, folded, with the preferred one first.
-HEADINGS = {
-    "factor": ("factor", "riskfactor", "factor1", "ticker", "symbol", "underlying"),
-    "exposure": ("exposure", "netexposure", "delta", "cashdelta", "dollardelta"),
-    "market value": ("marketvalue", "mktvalue", "mktval", "mv"),
-    "shares": ("shares", "quantity", "qty", "sharesheld"),
-    "weight": ("weight", "portfolioweight"),
-    "gamma": ("gamma", "cashgamma", "dollargamma"),
-    "cross gamma": ("crossgamma",),
-    "factor2": ("factor2", "riskfactor2", "ticker2", "symbol2"),
-    "move": ("move", "shock"),
-    "pnl": ("pnl", "p&l", "p/l", "pl"),
-    "group": ("group", "sector", "desk", "currency"),
-}
-AMOUNTS = ("exposure", "market value", "shares", "weight")  # in the order of preference
-TEXTS = ("factor", "factor2", "group")
-_TOP_ROWS = 100  # among which the header is looked for
-_ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings}
-_PERCENT = re.compile(r"%|percent|pct")
-_UNIT = re.compile(r"(?:[(\[].*[)\]]|%|pct|[$€£]|usd|eur|gbp|jpy|chf)$|^%")
-_SCALE = re.compile(
-    r"(?i)\d|\b(?:per|bps?|basis|k|m|mm|mn|mio|bn|thousands?|millions?|billions?)\b"
-)
+SAMPLE_ROWS = 200  # under a header, from which its columns are judged
+#: Roles for which two headings that are as good as each other are an error.
+_VITAL = {"factor", "factor2", "pnl", "multiplier", *SIZES} - {"value", "notional"}
+_WITH_PERCENT = ("weight", "move", "shift", "delta", "unit delta")
+#: Such a weight comes before amounts under looser headings than these, such as "Value" or "Units".
+_PLAIN_WEIGHTS = ("weight", "portfolioweight")
+_PLAIN_SHARES = ("shares", "quantity", "qty", "sharesheld")
+_PLAIN_AMOUNTS = ("amount", "value", "sensitivity")
 
 
-def in_percent(heading: str) -> bool:
-    return _PERCENT.search(heading.lower()) is not None
-
-
-def is_scaled(heading: str) -> bool:
-    """Whether a heading's unit is other than plain money or percent: "(per bp)", "($m)"."""
-    return any(map(_SCALE.search, re.findall(r"[(\[](.*?)[)\]]", heading)))
-
-
-def parse_choices(given: str | Mapping[str, Any] | None) -> dict[str, Any]:
-    """The heading for each role that the user names, as a mapping or as "role=heading,..."."""
-    if isinstance(given, str):
-        pairs = [part.split("=", 1) for part in re.split(r",(?=[\w &/]+=)", given.strip(", "))]
-        if all(len(pair) == 2 for pair in pairs):
-            given = {role: heading.strip().strip("\"'") for role, heading in pairs}
-    if not isinstance(given, Mapping) and given is not None:
-        raise InputError(
-            f"position_columns={given!r} must pair roles with headings, as in "
-            "factor=Ticker,exposure=Net."
-        )
-    for role in given or {}:
-        if folded(role) not in _ROLES:
-            raise InputError(
-                f"position_columns names the role {role!r}. Use one of: {listed(HEADINGS)}."
-            )
-    return {_ROLES[folded(role)]: heading for role, heading in (given or {}).items()}
-
-
-def find_columns(grid: Grid, choices: dict[str, Any]) -> tuple[int, dict[str, int]]:
-    """The header's row, and the column of each role that it has."""
-    wanted = {folded(heading) for heading in choices.values()}
-    rows = range(min(len(grid.rows), _TOP_ROWS))
-    for top in rows:
-        if wanted <= set(map(folded, grid.rows[top])):
-            roles = _roles(grid, top, choices)
-            if "factor" in roles and roles.keys() & {*AMOUNTS, "gamma", "cross gamma", "move"}:
-                return top, roles
-    top = max(rows, key=lambda i: sum(folded(c) in wanted | _ROLES.keys() for c in grid.rows[i]))
-    for heading in choices.values():
-        find_name(heading, grid.rows[top], "column", grid.source)
-    raise InputError(
-        f"{grid.source} needs a header with one column 'factor' and one column 'exposure', or "
-        "others that mean the same: ticker or symbol; delta, market value, weight, shares, or move "
-        f"and pnl. It has {grid.quote(top)}. Name the columns with --position-columns "
-        "factor=NAME,exposure=NAME (position_columns= in Python)."
-    )
-
-
-def _roles(grid: Grid, top: int, choices: dict[str, Any]) -> dict[str, int]:
-    header = grid.rows[top]
+def roles_under(grid: Grid, top: int, request: Request, market: Market) -> dict[str, int]:
+    """The column of each role, if row `top` is the header."""
+    header = list(grid.rows[top])
     roles = {
         role: header.index(find_name(heading, header, "column", grid.source))
-        for role, heading in choices.items()
+        for role, heading in request.columns.items()
+        if heading != ""
     }
-    settled = {*roles, *(AMOUNTS if roles.keys() & AMOUNTS else ())}
-    found: dict[str, list[tuple[tuple[int, bool], int]]] = {}
-    for j, cell in enumerate(header):
-        name = _UNIT.sub("", folded(cell))
-        role = _ROLES.get(name)
-        if role is None or role in settled or j in roles.values():
-            continue
-        if role in ("weight", "move") or not in_percent(cell):  # a delta in % is another thing
-            found.setdefault(role, []).append(
-                ((HEADINGS[role].index(name), name != folded(cell)), j)
-            )
+    if "short" in roles:
+        roles[f"short {next((r for r in AMOUNTS if r in roles), '')}"] = roles.pop("short")
+    found: dict[str, list[int]] = {}
+    for j, heading in enumerate(map(heading_of, header)):
+        role = None if (heading.role, heading.unit.currency) == ("currency", BASE) else heading.role
+        if role and j not in roles.values() and (role in _WITH_PERCENT or not heading.in_percent):
+            found.setdefault(f"short {role}" if heading.side == "short" else role, []).append(j)
+    below = range(top + 1, min(top + 1 + SAMPLE_ROWS, len(grid.rows)))
+    sample = [[grid.cell(i, j) for i in below] for j in range(len(header))]
+    _find_names(header, sample, roles, found, market)
+    if "factor" not in roles:
+        return roles
+    currencies = {cell for j in found.get("currency", ()) for cell in sample[j] if cell}
     for role, columns in found.items():
-        rivals = [j for rank, j in columns if rank == min(columns)[0]]
-        if len(rivals) > 1 and "factor" in found.keys() | roles.keys():
-            raise InputError(
-                f"{grid.source}: any of {listed(header[j] for j in rivals)} could be the {role}. "
-                "Name one with --position-columns (position_columns= in Python), or keep only one."
-            )
-        roles[role] = rivals[0]
+        columns = [j for j in columns if j not in roles.values()]
+        if role in SIZES:  # under "Position" there may be words, such as Long
+            columns = [j for j in columns if not _holds_words(header[j], sample[j])]
+        if columns and role not in roles and request.columns.get(role) != "":
+            roles[role] = _best(grid, header, role, columns, request.base, len(currencies) > 1)
+    return _consistent(header, roles, request)
+
+
+def _find_names(
+    header: list[str],
+    sample: list[list[str]],
+    roles: dict[str, int],
+    found: dict[str, list[int]],
+    market: Market,
+) -> None:
+    """The factors are under the best heading; or, if it names none, in the column that has most."""
+    headed = sorted(found.pop("factor", []), key=lambda j: heading_of(header[j]).rank)
+    known = [sum(map(market.has, cells)) for cells in sample]
+    if "factor" not in roles:
+        others = [j for j in range(len(header)) if known[j] and j not in roles.values()]
+        sizes = {j for role in SIZES for j in found.get(role, ())}
+        others = [j for j in others if j not in sizes or not any(map(is_number, sample[j]))]
+        best = [j for j in headed if known[j]] or sorted(others, key=lambda j: -known[j]) or headed
+        if not best:
+            return
+        roles["factor"] = best[0]
+    for j in headed:
+        if j != roles["factor"]:
+            found.setdefault("underlying" if "under" in folded(header[j]) else "name", []).append(j)
+    if "factor" in roles and "name" in found:
+        roles["name"] = found.pop("name")[0]
+
+
+def _holds_words(heading: str, cells: Sequence[str]) -> bool:
+    is_loose = heading_of(heading).name.startswith(("pos", "holding", "units", "lots", "alloc"))
+    return is_loose and any(cells) and not any(map(is_number, cells))
+
+
+def _best(
+    grid: Grid, header: list[str], role: str, columns: list[int], base: str | None, mixed: bool
+) -> int:
+    """Of several currencies, amounts that are already in one come first."""
+
+    def rank(j: int) -> tuple[bool, ...] | tuple[int, ...]:
+        heading = heading_of(header[j])
+        currency = heading.unit.currency
+        converted = currency not in ("", LOCAL)
+        return (
+            mixed and not converted,
+            *heading.rank,
+            currency == LOCAL,
+            currency not in (base, BASE),
+        )
+
+    best = min(map(rank, columns))
+    rivals = [j for j in columns if rank(j) == best]
+    if len(rivals) > 1 and role in _VITAL:
+        raise InputError(
+            f"{grid.source}: any of {listed(header[j] for j in rivals)} could be the "
+            f"{'exposure' if role == 'delta' else role}. Name one with --position-columns "
+            "(position_columns= in Python), or keep only one."
+        )
+    return rivals[0]
+
+
+def _consistent(header: list[str], roles: dict[str, int], request: Request) -> dict[str, int]:
+    """Without the roles that mean nothing for want of another."""
+    if "measure" in roles and not roles.keys() & set(AMOUNTS) - {"value"}:
+        plain = [j for j, cell in enumerate(header) if folded(cell).startswith(_PLAIN_AMOUNTS)]
+        plain = [j for j in plain if not folded(header[j]).endswith(("currency", "ccy", "type"))]
+        if plain:
+            roles.pop("value", None)
+            roles["exposure"] = max(plain, key=lambda j: bool(heading_of(header[j]).unit.currency))
+    if {"shift", "pnl"} <= roles.keys() and not roles.keys() & set(SIZES):
+        roles["move"] = roles.pop("shift")
+    idle = set()
     if not {"move", "pnl"} <= roles.keys():  # such as the profit to date in a list of holdings
-        roles = {role: j for role, j in roles.items() if role not in ("move", "pnl")}
-    if not roles.keys() & {"gamma", "cross gamma"}:
-        roles.pop("factor2", None)
-    return roles
-
-
-def with_moves_in_rows(grid: Grid) -> Grid:
-    """A ladder, whose headings are falls and rises, as a row for each factor and move."""
-    for top, header in enumerate(grid.rows[:_TOP_ROWS]):
-        moves = [j for j, cell in enumerate(header) if is_number(cell)]
-        falls = sum(header[j][0] in "-−(" for j in moves)
-        if any(folded(cell) in HEADINGS["factor"] for cell in header) and 0 < falls < len(moves):
-            break
-    else:
-        return grid
-    rest = [j for j in range(len(header)) if j not in moves]
-    amounts = {j for j in rest if _role(header[j]) not in (None, *TEXTS)}
-    long = replace(grid, rows=[], lines=[])
-    long.add(grid.lines[top], [*(header[j] for j in rest), "move", "pnl"])
-    for i in range(top + 1, len(grid.rows)):
-        cells, beyond = [grid.cell(i, j) for j in rest], grid.rows[i][len(header) :]
-        points = [(header[j], grid.cell(i, j)) for j in moves if grid.cell(i, j)]
-        for point in points or [("", "")]:
-            long.add(grid.lines[i], [*cells, *point, *beyond])
-            # The row's other amounts count once.
-            cells = ["" if j in amounts else cell for j, cell in zip(rest, cells)]
-    return long
-
-
-def _role(heading: str) -> str | None:
-    return _ROLES.get(_UNIT.sub("", folded(heading)))
+        idle |= {"move", "pnl"}
+    if not roles.keys() & {*GAMMAS, "cross gamma"}:
+        idle.add("factor2")
+    if "delta" in roles and heading_of(header[roles["delta"]]).in_percent and "shares" not in roles:
+        idle.add("delta")
+    names = {role: heading_of(header[j]).name for role, j in roles.items()}
+    if names.get("weight") in _PLAIN_WEIGHTS and names.get("shares") not in _PLAIN_SHARES:
+        if not roles.keys() & {*DELTAS, "market value", *(request.columns.keys() & {*HELD})}:
+            idle |= set(HELD) - {"weight"}
+    return {role: j for role, j in roles.items() if role not in idle}

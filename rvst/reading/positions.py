@@ -1,196 +1,147 @@
-"""Positions as desks keep them: exposures, holdings, gammas and a pricer's P&L grids."""
+"""Positions from a file, a frame or a mapping, with their factors found in a market."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass, field, replace
-from datetime import date
+import os
+from dataclasses import dataclass, field
 from typing import Any, Mapping
 
 import numpy as np
 import pandas as pd
 
-from rvst.data.fields import UNGROUPED
-from rvst.data.holdings import Leg, as_table
-from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError
-from rvst.reading.grid import as_cell
-from rvst.reading.position_rows import COLUMNS, read_rows
-from rvst.reading.table import Dialect, Table
-from rvst.text.display import figure
-from rvst.text.names import listed
+from rvst.reading.currencies import Route, major, routes
+from rvst.reading.files import read_grid
+from rvst.reading.grid import Grid
+from rvst.reading.limits import require_within
+from rvst.reading.position_doubts import doubts
+from rvst.reading.position_headings import BASE, LOCAL
+from rvst.reading.position_layout import MAX_POSITIONS, sheet_of
+from rvst.reading.position_request import Market, Request
+from rvst.reading.position_rows import Rows, frame_of
+from rvst.reading.position_selection import selected
+from rvst.reading.position_sheet import flag, mapped
+from rvst.text.names import folded, listed
 
-_AT_REST = 0.01  # of a grid's largest P&L: more than this at a move of zero draws a warning
+_NOTHING = "The positions hold no exposure other than zero, so there is no loss."
+_FRAME = "The positions' DataFrame"
 
 
 @dataclass
-class Holdings:
-    """A row for each position, with the `COLUMNS`, and factors named as the history names them."""
+class Statement:
+    """Positions as they were stated: `terms` has the properties in `position_rows.TERM`.
 
-    rows: pd.DataFrame
+    Its factors are named as the history names them. `routes` has the rates that value each
+    currency in the `base`, and `pegged` the level of each of those that never moves.
+    """
+
+    source: str
+    terms: pd.DataFrame
+    base: str | None
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
+    routes: dict[str, Route] = field(default_factory=dict)
+    pegged: dict[Any, float] = field(default_factory=dict)
 
     @property
     def named(self) -> list[Any]:
         """Every factor, in the order of its first mention."""
-        return _mentioned(self.rows)
+        return _mentioned(self.terms)
 
     @property
     def held(self) -> list[Any]:
-        """The factors on which the loss depends."""
-        amounts = self.rows[["exposure", "value", "shares", "gamma", "pnl"]]
-        return _mentioned(self.rows[amounts.fillna(0).ne(0).any(axis=1)])
+        """The factors on which the loss depends, apart from rates of exchange."""
+        return _mentioned(self.terms[_is_held(self.terms)])
 
-    def placed_in(self, book: Portfolio) -> Portfolio:
-        """The portfolio with these positions. Its loss is left as it was."""
-        labels = book.factors.columns
-        place = {label: j for j, label in enumerate(labels)}
-        rows = self.rows[[name in place for name in self.rows.factor]]
-        rows = rows.assign(
-            j=[place[name] for name in rows.factor], k=[place.get(n, -1) for n in rows.factor2]
-        )
-        self._warn_of_repeats(rows, labels)
-        exposures, values, shares = (
-            np.bincount(rows.j, rows[name].fillna(0), len(labels))
-            for name in ("exposure", "value", "shares")
-        )
-        kinds = np.array([book.changes_of(name) for name in labels])
-        by_level = np.where(kinds == "absolute", values, shares) != 0
-        levels = np.where(by_level, np.nan if book.prices is None else book.prices, 1)
-        if (lacking := ~np.isfinite(levels) | (levels == 0)).any():
-            raise InputError(
-                f"The positions in {listed(labels[lacking], 8)} need the factors' levels. Give "
-                "prices (--prices, or prices= in Python), or give exposures instead."
-            )
-        if shares.any():
-            self.notes.append("Shares were valued at each factor's last level.")
-        worth = np.where(kinds == "absolute", values / levels + shares, values + shares * levels)
-        exposures += np.where(kinds == "log", 0, worth)
-        logs = [(worth[j], (Leg(labels[j], 1),)) for j in np.flatnonzero(kinds == "log")]
-        grids = {
-            labels[j]: self._grid(points, labels[j], book.changes_of(labels[j]))
-            for j, points in rows[rows.move.notna()].groupby("j")
-        }
-        return replace(
-            book,
-            exposures=pd.Series(exposures, labels, name="exposure"),
-            gammas=_gammas(rows[rows.gamma.fillna(0) != 0], labels),
-            grids=grids or None,
-            holdings=as_table(logs),
-            groups=self._groups(rows[rows.group != ""], labels),
-        )
-
-    def _warn_of_repeats(self, rows: pd.DataFrame, labels: pd.Index) -> None:
-        single = rows.j[rows[["exposure", "value", "shares"]].fillna(0).ne(0).any(axis=1)]
-        cross = np.sort(rows.loc[(rows.k >= 0) & rows.gamma.notna(), ["j", "k"]].to_numpy())
-        points = rows.loc[rows.move.notna(), ["j", "move"]]
-        pairs = cross[pd.DataFrame(cross).duplicated().to_numpy(dtype=bool)]
-        for what, names in (
-            ("", list(labels[single[single.duplicated()].unique()])),
-            ("the cross gamma of ", [tuple(labels[pair]) for pair in pairs]),
-            ("the grid of ", list(labels[points.j[points.duplicated()].unique()])),
-        ):
-            if names:
-                text = f"The positions name {what}{listed(names, most=8)} more than once"
-                self.warnings.append(Caution("repeated-position", f"{text}; they were added."))
-
-    def _grid(self, points: pd.DataFrame, name: Any, changes: str | None) -> pd.Series:
-        where = f"The grid of {listed([name])}"
-        moves, at, counts = np.unique(points.move, return_inverse=True, return_counts=True)
-        gains = np.bincount(at, points.pnl)
-        if np.ptp(counts):
-            raise InputError(
-                f"{where} has the move {moves[counts.argmax()]:g} more often than the move "
-                f"{moves[counts.argmin()]:g}. Give one P&L for each move."
-            )
-        if changes == "relative" and moves[0] < -1:
-            raise InputError(
-                f"{where} has the move {moves[0]:g}, a fall of over 100%. Write moves in the "
-                "factor's own changes: -0.1 or -10% for a fall of a tenth."
-            )
-        if len(moves) < 2:
-            raise InputError(f"{where} has only one move. Give a row for each of several moves.")
-        at_rest = np.abs(moves) <= 1e-9 * np.ptp(moves)
-        if not at_rest.any():  # no move, no gain
-            j = np.searchsorted(moves, 0)
-            moves, gains = np.insert(moves, j, 0), np.insert(gains, j, 0)
-        elif abs(gain := gains[at_rest][0]) > _AT_REST * np.abs(gains).max():
-            self.warnings.append(
-                Caution(
-                    "grid-not-at-zero",
-                    f"{where} gains {figure(gain)} when the factor does not move, and so will "
-                    "every period. If the grid holds values, subtract today's value from each.",
-                )
-            )
-        return pd.Series(gains, pd.Index(moves, name="move"), name="pnl")
-
-    def _groups(self, rows: pd.DataFrame, labels: pd.Index) -> pd.Series | None:
-        if rows.empty:
-            return None
-        first = rows.sort_values("k", kind="stable").drop_duplicates("j")
-        groups = np.full(len(labels), UNGROUPED, dtype=object)
-        groups[first.j] = first.group
-        torn = rows.j[(rows.group != groups[rows.j]) & (rows.k < 0)].unique()
-        if len(torn):
-            self.notes.append(
-                f"A factor counts in one group: the first one given for {listed(labels[torn], 8)}."
-            )
-        return pd.Series(groups, labels, name="group")
+    @property
+    def rates(self) -> list[Any]:
+        return list(dict.fromkeys(name for route in self.routes.values() for name, _ in route))
 
 
-def read_holdings(
-    positions: Any, columns: Any, table: Table, dialect: Dialect, remedy: str = ""
-) -> Holdings:
-    """Positions from a file, a frame or a mapping from factor to exposure."""
+def read_statement(positions: Any, request: Request, market: Market) -> Statement:
     if isinstance(positions, (Mapping, pd.Series)):
-        if columns is not None:
-            raise InputError("position_columns names the columns of a file or a DataFrame only.")
-        holdings = Holdings(_from_mapping(positions))
+        statement, hint = _from_mapping(positions, request), ""
     else:
-        holdings = Holdings(*read_rows(positions, columns, table, dialect))
-
-    dated = {as_cell(name): name for name in table.columns if isinstance(name, date)}
-
-    def found(factor: Any) -> Any:
-        try:
-            return table.find(dated.get(factor, factor))
-        except InputError as error:
-            text = f"The positions name the factor {factor!r}. {error} {remedy}"
-            raise InputError(text.strip()) from None
-
-    names = {"": "", **{factor: found(factor) for factor in holdings.named}}
+        statement = _from_table(positions, request, market)
+        hint = f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."
+    terms = statement.terms
+    names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
     for role in ("factor", "factor2"):
-        holdings.rows[role] = pd.Series([names[n] for n in holdings.rows[role]], dtype=object)
-    if not holdings.held:
-        raise InputError("The positions hold no exposure other than zero, so there is no loss.")
-    return holdings
+        terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
+    if not _is_held(terms).any():
+        raise InputError(_NOTHING)
+    named = ~terms.money.isin(["", BASE, LOCAL])
+    terms["currency"] = terms.currency.mask((terms.currency == "") & named, terms.money)
+    if request.base is not None:
+        codes = set(
+            terms.loc[_is_held(terms), ["currency", "money", "worth_money"]].to_numpy().flat
+        )
+        foreign = [c for c in codes - {"", BASE, LOCAL} if major(c) != major(request.base)]
+        try:
+            statement.routes = routes(sorted(foreign), request.base, market.names)
+        except InputError as error:
+            raise InputError(f"{error} {market.remedy}".strip()) from None
+    return statement
 
 
-def _from_mapping(positions: Any) -> pd.DataFrame:
+def _from_table(source: Any, request: Request, market: Market) -> Statement:
+    if isinstance(source, pd.DataFrame):
+        require_within(_FRAME, len(source), MAX_POSITIONS, "rows of positions")
+        grid = Grid.of_frame(source, _FRAME)
+    elif isinstance(source, (str, os.PathLike)):
+        grid = read_grid(source, request.dialect.encoding)
+    else:
+        raise InputError(
+            "positions must be a file's path, a DataFrame, or a mapping from factor to exposure."
+        )
+    sheet = selected(sheet_of(grid, request, market), market)
+    if not len(sheet):
+        raise InputError(" ".join([_NOTHING, *sheet.notes, *grid.warnings]))
+    rows = Rows(sheet, market)
+    terms = rows.terms()
+    for caution in doubts(rows, terms):
+        sheet.warn(caution)
+    if list(map(folded, sheet.header)) != ["factor", "exposure"]:
+        read = [f"{sheet.header[j]!r} ({role})" for role, j in sheet.roles.items()]
+        others = [name for j, name in enumerate(sheet.header) if j not in sheet.roles.values()]
+        unread = f" The others are {listed(filter(None, others), 12)}." * any(others)
+        sheet.note(f"the positions are in the columns {', '.join(read)}.{unread}")
+    if ((terms.factor == terms.factor2) & (terms.kind == "gamma")).any():
+        sheet.note(
+            "where factor2 is the factor itself, the gain is gamma x change^2, with no half. For a "
+            "factor's own gamma, leave factor2 empty."
+        )
+    return Statement(grid.source, terms, request.base, sheet.notes, grid.warnings)
+
+
+def _from_mapping(positions: Any, request: Request) -> Statement:
+    if request.columns or request.units or request.conditions:
+        raise InputError(
+            "position_columns, position_units and position_rows need a file or a DataFrame."
+        )
     for factor, exposure in positions.items():
         if not isinstance(exposure, numbers.Real) or not math.isfinite(exposure):
             raise InputError(f"The exposure to {factor!r} must be a number, not {exposure!r}.")
-    rows = pd.DataFrame(COLUMNS, index=range(len(positions)))
-    rows["factor"] = pd.Series(list(positions.keys()), dtype=object)
-    rows["exposure"] = [float(exposure) for _, exposure in positions.items()]
-    return rows
+    factors = pd.Series(list(positions.keys()), dtype=object)
+    terms = {
+        "row": np.arange(len(factors)),
+        "name": mapped(factors, str, object),
+        "factor": factors,
+        "amount": [float(exposure) for _, exposure in positions.items()],
+    }
+    statement = Statement("The positions", frame_of(terms, len(factors)), request.base)
+    if factors.duplicated().any():
+        text = f"The positions name {listed(factors[factors.duplicated()], 8)} more than once"
+        statement.warnings.append(Caution("repeated-position", f"{text}; they were added."))
+    return statement
 
 
-def _mentioned(rows: pd.DataFrame) -> list[Any]:
-    names = dict.fromkeys(name for pair in zip(rows.factor, rows.factor2) for name in pair)
+def _is_held(terms: pd.DataFrame) -> pd.Series:
+    return (terms[["amount", "quantity", "worth"]].fillna(0) != 0).any(axis=1)
+
+
+def _mentioned(terms: pd.DataFrame) -> list[Any]:
+    names = dict.fromkeys(name for pair in zip(terms.factor, terms.factor2) for name in pair)
     return [name for name in names if name != ""]
-
-
-def _gammas(rows: pd.DataFrame, labels: pd.Index) -> pd.DataFrame | None:
-    """G such that x'Gx / 2 adds up each gamma x^2 / 2, and each cross gamma x x2."""
-    if rows.empty:
-        return None
-    pairs = np.array([rows.j, rows.k.where(rows.k >= 0, rows.j)])
-    held, at = np.unique(pairs.ravel(), return_inverse=True)
-    first, second = at.reshape(2, -1)
-    matrix = np.zeros((len(held), len(held)))
-    for cells in ((first, second), (second, first)):
-        np.add.at(matrix, cells, np.where(rows.k >= 0, rows.gamma, rows.gamma / 2))
-    return pd.DataFrame(matrix, labels[held], labels[held])

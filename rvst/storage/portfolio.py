@@ -11,7 +11,8 @@ from rvst.data.checks import checked
 from rvst.data.fields import MAX_POWER
 from rvst.data.history import History
 from rvst.data.holdings import Leg, as_table, from_table
-from rvst.data.portfolio import CHANGES, Portfolio, each_grid, grids_by_factor
+from rvst.data.ledger import COLUMNS, TEXTS
+from rvst.data.portfolio import CHANGES, Ledger, Portfolio, each_grid, grids_by_factor
 from rvst.errors import Caution
 from rvst.storage.document import Node
 from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
@@ -42,6 +43,7 @@ def portfolio_to_json(book: Portfolio) -> dict[str, Any]:
             "exposures": _series_to_json(book.exposures),
             "notes": book.notes,
             **{name: LATER_FIELDS[name][0](value) for name, value in used.items()},
+            **({} if book.ledger is None else {"ledger": _ledger_to_json(book.ledger)}),
         },
         "index": index_to_json(book.factors.index),
         "history": History.of(book).values,
@@ -73,6 +75,7 @@ def portfolio_from_json(file: Node) -> tuple[Portfolio, list[Caution]]:
         changes=node["changes"].choice([None, *CHANGES]),
         exposures=exposures,
         notes=node["notes"].texts(),
+        ledger=_ledger_from_json(node["ledger"]) if "ledger" in node.members() else None,
         **{
             k: LATER_FIELDS[k][1](member)
             for k, member in node.members().items()
@@ -140,6 +143,23 @@ def _holdings_from_json(node: Node) -> pd.DataFrame | None:
     return as_table(
         (item["value"].number(), tuple(map(leg, item["legs"].items()))) for item in node.items()
     )
+
+
+def _ledger_to_json(ledger: Ledger) -> dict[str, Any]:
+    """No number depends on it, so it needs no later version."""
+    rows = ledger.rows.astype(object).where(ledger.rows.notna(), None)
+    return {"currency": ledger.currency, "check": ledger.check, "rows": rows.to_dict("list")}
+
+
+def _ledger_from_json(node: Node) -> Ledger:
+    count, rows = len(node["rows"]["pnl"].items()), {}
+    for name in COLUMNS:
+        cells = node["rows"][name].items(count)
+        if name in TEXTS:
+            rows[name] = pd.Series([cell.of_type(str) for cell in cells], dtype=object)
+        else:
+            rows[name] = pd.Series([c.value and c.number() for c in cells], dtype=float)
+    return Ledger(pd.DataFrame(rows), node["currency"].of_type(str), node["check"].number())
 
 
 def _groups_from_json(node: Node) -> pd.Series:

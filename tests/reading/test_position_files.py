@@ -42,6 +42,9 @@ def read(write):
         ("factor,gamma,factor2,Cross Gamma\nA,10,B,7\nB,2,,\n", 5 * A**2 + 7 * A * B + B**2),
         ("factor,delta,factor2,Cross Gamma\nA,2,,\nA,,B,7\n", 2 * A + 7 * A * B),
         ("factor,delta,-20%,0,20%\nA,1,4,0,4\nB,3,,,\n", 100 * A**2 + A + 3 * B),
+        ("factor,exposure,side\nA,1,Short\n", -A),
+        ("factor,exposure,B/S\nA,1,S\nB,1,B\n", B - A),
+        ("factor,exposure,P&L\nA,1,5\n", A),
         ("factor,factor2,gamma\nA,A,7\n", 7 * A**2),
         ("factor,move,pnl\nA,0.2,4\nA,-0.2,4\n", 100 * A**2),
         ("factor,Move (%),P&L\nA,20,4\nA,0,0\nA,-20,4\n", 100 * A**2),
@@ -56,10 +59,10 @@ def test_each_kind_of_position(read, text, gain, as_frame):
     assert list(book.loss) == approx(-gain) and not cautions
 
 
-def test_a_market_value_comes_before_a_weight_which_is_named(read):
+def test_a_market_value_comes_before_a_weight(read):
     book, cautions = read('Ticker,Name,Weight (%),Market Value\nA,a,60,"6,000.00"\nB,b,40,4000\n')
     assert list(book.exposures) == [6000, 4000]
-    assert "'Weight (%)' were not used" in cautions["position-columns-unused"]
+    assert not cautions and any("others are 'Name', 'Weight (%)'" in n for n in book.notes)
 
 
 @pytest.mark.parametrize(
@@ -96,14 +99,14 @@ def test_differences_among_relative_changes(read):
         ("factor,factor2,gamma\nA,B,1\nB,A,1\n", "repeated-position", 2 * A * B),
         ("factor,move,pnl\n" + "A,-1,-1\nA,1,1\n" * 2, "repeated-position", 2 * A),
         ("factor,move,pnl\nA,0,5\nA,1,6\n", "grid-not-at-zero", 5 + A),
-        ("factor,exposure,side\nA,1,Short\n", "unsigned-position", A),
-        ("factor,exposure,B/S\nA,1,S\nB,1,B\n", "unsigned-position", A + B),
-        ("factor,Delta (per bp)\nY,2\n", "position-unit", 2 * Y),
+        ("factor,exposure,side\nA,1,Short\nB,-1,Short\n", "unsigned-position", A - B),
+        ("factor,exposure,flag\nA,1,S\nB,1,B\n", "unsigned-position", B - A),
+        ("factor,Delta (per bp)\nY,2\n", "position-unit", 200 * Y),
         ("factor,Market Value ($m)\nA,2\n", "position-unit", 2 * A),
         ("factor,move,pnl,leg\nA,-1,-1,x\nA,1,1,x\nA,-.5,-.5,y\nA,2,2,y\n", "grids-interleaved", A),
         ("factor,delta,gamma\nA,NaN,2\nB,1,\n", "unknown-delta", A**2 + B),
         ("factor,exposure,vega\nA,1,5\n", "position-columns-unused", A),
-        ("factor,exposure,P&L\nA,1,5\n", "position-columns-unused", A),
+        ("factor,exposure,leverage\nA,1,5\n", "position-columns-unused", A),
     ],
 )
 def test_doubts(read, text, code, gain):
