@@ -44,11 +44,14 @@ def main() -> None:
     moves = book.factors.to_numpy()
     shape, paths = (PATHS, moves.shape[1]), _paths(moves, PATHS, DAYS)
     normals = _cpu(lambda: [rng.standard_normal(shape).size for _ in range(DAYS)])
-    model, weights = rvst.fit(book, law="t", conditions="today"), np.ones(moves.shape[1])
+    weights = np.ones(moves.shape[1])
+    model = rvst.fit(book, law="t", conditions="today").with_positions(
+        dict.fromkeys(book.factors, 1)
+    )
     cases: dict[str, Callable[[], Any]] = {
         "the paths": paths.ends,
         "their worst points": lambda: paths.worst_points(lambda x: x @ weights),
-        "all of `ahead`, under the t": lambda: model.ahead(DAYS),
+        "all of `ahead`, to its threshold": lambda: model.ahead(DAYS, paths=PATHS).threshold(),
     }
     times = {case: _cpu(work) for case, work in cases.items()}
     for case, took in times.items():

@@ -896,13 +896,9 @@ class StressModel:
         >>> hedge.trades.round(1).to_dict(), round(hedge.after.probability, 3)
         ({'CAD': -1.2, 'AUD': 0.0}, 0.001)
         """
-        if isinstance(self._model, AheadModel) and self._model.horizon.within:
-            raise InputError(
-                "A model made with within=True cannot be hedged, since each trade moves the paths' "
-                "worst points. Hedge the model of their ends, and judge the hedged positions here "
-                "with with_positions."
-            )
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
+        if isinstance(self._model, AheadModel):
+            self._model.require_hedgeable(goal.probability)
         reading = dict(decimal=decimal, encoding=encoding)
         instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)

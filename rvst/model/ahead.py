@@ -7,11 +7,9 @@ from functools import cached_property
 from typing import Iterator, cast
 
 import numpy as np
-import pandas as pd
 
 from rvst.data.history import History
-from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions, with_own_loss
+from rvst.data.positions import Positions
 from rvst.data.serial import quantile_interval
 from rvst.data.time_order import time_order
 from rvst.errors import Caution, InputError, warn
@@ -19,14 +17,14 @@ from rvst.laws.choice import SIMPLEST
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin
 from rvst.maps.base import LossMap
-from rvst.maps.scoring import unexplained
 from rvst.model.book import Book
 from rvst.model.choices import Choices
+from rvst.model.learnt_positions import of_learnt_positions, with_positions
 from rvst.model.market import Market
 from rvst.model.model import Model
 from rvst.model.rarity import KnownBookRarity, Rarity
 from rvst.paths import cautions, wording
-from rvst.paths.horizon import MOST_NUMBERS, Horizon
+from rvst.paths.horizon import FEWEST_BEYOND, MOST_NUMBERS, Horizon
 from rvst.paths.law import PathLaw
 from rvst.paths.process import Process
 from rvst.paths.simulation import Paths, additive, quantile_error
@@ -40,8 +38,6 @@ _LEVEL, _AIMED_ERROR, _MOST_ERROR = 0.99, 0.025, 0.03
 #: The further paths that fill out a tail take at most this many moves of one factor on one row,
 #: and are kept in at most this many numbers.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
-#: A book known by its P&L is taken as linear if a line leaves at most this share of its variance.
-_MOST_UNEXPLAINED = 0.05
 
 
 class _CountedTail(LossTail):
@@ -141,6 +137,20 @@ class AheadModel(Model):
         model = _joined(parent, book, self.horizon, self.paths, self.history.x, self.warnings)
         return replace(model, market=replace(self.market, conditions=parent.conditions))
 
+    def require_hedgeable(self, probability: float) -> None:
+        """Refuse to hedge a tail of this probability, if the paths cannot judge the trades."""
+        if self.horizon.within:
+            raise InputError(
+                "A model made with within=True cannot be hedged, since each trade moves the paths' "
+                "worst points. Hedge the model of their ends, and judge the hedged positions here "
+                "with with_positions."
+            )
+        if self.horizon.periods > 1 and round(probability * self.paths.count) < FEWEST_BEYOND:
+            raise InputError(
+                f"A probability of {probability:.2g} is too small for {self.paths.count:,} paths, "
+                f"since a tail needs {FEWEST_BEYOND}. Ask for a larger one, or for more paths."
+            )
+
     def losses_reaching(self, threshold: float) -> np.ndarray:
         """The loss after 0 rows and more, on the paths that count as losing the threshold."""
         losses = self.paths.losses(self.positions.loss, self.history.loss >= threshold)
@@ -180,24 +190,8 @@ def _process(parent: Model, horizon: Horizon, like: Process | None = None) -> Pr
 
 
 def _book(parent: Model, horizon: Horizon) -> Book:
-    portfolio = parent.portfolio if parent.book.positions else _with_learnt_exposures(parent)
-    periods = horizon.real_periods(portfolio)
+    periods = horizon.real_periods(with_positions(parent.book, horizon.periods))
     return Book(periods, History.of(periods), parent.screened)
-
-
-def _with_learnt_exposures(parent: Model) -> Portfolio:
-    """A curve that was learnt from single rows is no guide to the far larger moves of many."""
-    line, book = parent.book.loss_map("linear"), parent.portfolio
-    left, is_curved = unexplained(line), parent.book.contest.chosen is not line
-    if is_curved or left > _MOST_UNEXPLAINED:
-        fault = "is not linear in them" if is_curved else f"they leave {left:.0%} of its variance"
-        raise InputError(
-            "The loss over many rows cannot be told from this book's P&L: the paths move only the "
-            f"factors, and {'it ' * is_curved}{fault}. Give its positions (with_positions, or "
-            "--positions), or read the P&L with horizon= and overlap=True (--horizon, --overlap)."
-        )
-    slopes = line.gradient(parent.observed.median[None, :-1])[0]
-    return with_own_loss(replace(book, exposures=pd.Series(-slopes, book.factors.columns)))
 
 
 def _rows(book: Book, moves: np.ndarray) -> History:
@@ -227,14 +221,7 @@ def _cautions(model: AheadModel) -> Iterator[Caution]:
     book, paths = model.parent.portfolio, model.paths
     yield from cautions.of_the_paths(book, paths)
     yield from cautions.of_the_gammas(book.factors.columns, model.positions, paths, model.history.x)
-    if book.exposures is None:
-        left = unexplained(model.parent.book.loss_map("linear"))
-        yield Caution(
-            "learnt-exposures",
-            "The positions are not known, so the exposures that best explain the P&L are held "
-            f"fixed, in the paths and in past periods. They leave out its mean, and {left:.1%} of "
-            "its variance. Give the positions to revalue the book exactly.",
-        )
+    yield from of_learnt_positions(model.parent.book)
     if model.error > _MOST_ERROR:
         yield Caution(
             "few-paths",

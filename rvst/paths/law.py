@@ -16,9 +16,13 @@ from rvst.text.progress import Tick
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathLaw(LossLaw):
-    """`history` has a row for each path. `more` gives batches of further paths, up to a limit."""
+    """`history` has a row for each path. `more` gives batches of further paths, up to a limit.
+
+    A threshold that under `fewest` of the paths reach is refused.
+    """
 
     more: Callable[[], Iterator[np.ndarray]]
+    fewest: int = FEWEST_BEYOND
 
     @property
     def tail_indices(self) -> np.ndarray:
@@ -41,14 +45,14 @@ class PathLaw(LossLaw):
             return moves[self.loss_map.predict(moves) >= threshold]
 
         moves, count, more = beyond(self.history.x), len(self.history.x), self.more()
-        if len(moves) < FEWEST_BEYOND:
+        if len(moves) < self.fewest:
             raise NoScenarioError(
                 f"A loss of {threshold:.6g} is reached by {len(moves)} of the {count:,} paths, and "
-                f"its tail needs {FEWEST_BEYOND}. Ask for a smaller loss, or for more paths."
+                f"its tail needs {self.fewest}. Ask for a smaller loss, or for more paths."
             )
         share = len(moves) / count
         error = float(np.sqrt(share * (1 - share) / count))
-        while len(moves) < n and (batch := next(more, None)) is not None:
+        while 0 < len(moves) < n and (batch := next(more, None)) is not None:
             moves, count = np.vstack([moves, beyond(batch)]), count + len(batch)
         moves = rng.permutation(moves)
         points = Points(moves, moves, self.loss_map.predict(moves))

@@ -240,7 +240,7 @@ def test_doubtful_books_draw_their_warnings():
     assert "pegged-paths" in codes(book_of(moves, EXPOSURES), 20)
 
 
-def test_a_book_known_by_its_pnl_is_answered_only_if_it_is_linear(book, parent):
+def test_a_book_known_by_its_pnl_is_answered_only_if_its_shape_is_clear(book, parent):
     def ahead(extra):
         pnl = replace(book, loss=book.loss + extra * book.loss.std(), exposures=None)
         return rvst.fit(pnl, law="t", conditions="today").ahead(60)
@@ -248,8 +248,14 @@ def test_a_book_known_by_its_pnl_is_answered_only_if_it_is_linear(book, parent):
     noise, a = normal_days(1500, 2)[:, 0], stats.zscore(book.factors["a"])
     learnt = ahead(0.1 * noise)
     assert learnt.threshold() == pytest.approx(parent.ahead(60).threshold(), rel=0.03)
-    assert "learnt-exposures" in [w.code for w in learnt.warnings]
-    for extra, fault in (0.5 * noise, "leave .*% of its variance"), (0.05 * a**2, "not linear"):
+    assert "learnt-positions" in [w.code for w in learnt.warnings]
+    gamma = -0.1 * book.loss.std() / book.factors["a"].var(ddof=0)
+    curved = ahead(-gamma * book.factors["a"] ** 2 / 2 / book.loss.std())
+    assert curved.portfolio.gammas.stack().pipe(lambda g: g[g != 0]).to_dict() == pytest.approx(
+        {("a", "a"): gamma}
+    )
+    assert "gamma-beyond-range" in [w.code for w in curved.warnings]
+    for extra, fault in (0.5 * noise, "leave .*% of its variance"), (0.05 * abs(a), "curved"):
         with pytest.raises(InputError, match=f"{fault}.*with_positions"):
             ahead(extra)
 
@@ -286,6 +292,7 @@ def test_histories_that_give_no_paths_are_refused(book, parent):
         (lambda: rvst.fit(read(horizon=5, overlap=True), law="t").ahead(4), "look 20 of them"),
         (lambda: parent.ahead(2).ahead(2), "already looks ahead"),
         (lambda: parent.ahead(2, within=True).hedge(["a"]), "moves the paths' worst points"),
+        (lambda: parent.ahead(2).hedge(["a"], 0.99999), "too small for 20,000 paths"),
         (lambda: rvst.plots.paths(parent), "model.ahead"),
         (lambda: rvst.fit(read(horizon=250), law="t"), "--ahead.*model.ahead"),
         (lambda: rvst.fit(read(horizon=250, overlap=True), law="t"), "--ahead.*model.ahead"),
