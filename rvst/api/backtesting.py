@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,16 +43,24 @@ class Backtest:
         A row for each period tested: its `loss`, the `threshold` forecast for it, and whether that
         was a `breach`; on a large loss, the `error` of the model's scenario, the `formula_error`
         and the `gkk_error`; the move's `log_density`, and its `normal_log_density` under a normal
-        law fitted to the window; and the `law` in use.
+        law fitted to the window; the `law` in use; and that law's `probability` of such a loss or
+        more. On a breach, the expected `shortfall` beyond the threshold, the share of the factors
+        that their 90% ranges held (`cover`), and those ranges' `interval_score`. RiskMetrics has
+        these four and the `error` too, under names that begin with ``riskmetrics_``.
     scenarios : DataFrame indexed by day and source
         For each large loss, the move that "happened", and those that the model ("forecast"), the
         covariance formula ("formula") and "gkk" gave for that loss beforehand.
+    ranges : DataFrame indexed by day and source
+        For each breach, the move that "happened", the "lower" and "upper" ends of the model's
+        ranges, and "riskmetrics_lower" and "riskmetrics_upper".
     portfolio : Portfolio
         The data, in time order.
     level : float
         The quantile of the loss that the threshold forecasts.
     window, step : int
         The rows that each model was fitted to, and tested on.
+    seed : int
+        Of the draws.
     settings : dict
         The keywords of `fit`, with their defaults filled in.
     warnings : tuple of str
@@ -69,10 +77,12 @@ class Backtest:
 
     days: pd.DataFrame
     scenarios: pd.DataFrame
+    ranges: pd.DataFrame = field(default_factory=pd.DataFrame)
     portfolio: Portfolio
     level: float
     window: int
     step: int
+    seed: int = 0
     settings: dict[str, Any]
     warnings: tuple[Caution, ...]
 
@@ -84,10 +94,16 @@ class Backtest:
         DataFrame
             `periods`, and the `expected` and actual `breaches` among them. `kupiec_p` tests their
             number, and `christoffersen_p` whether they come together. `large_losses`, their mean
-            `error`, and its ratios `over_formula` and `over_gkk`, which are under 1 where the model
-            did better. The mean `log_density`, and its gain `over_normal`. Rows with no dates are
-            taken 250 to a year. With overlapping periods, the counts are means over the possible
-            starts, and the p-values are medians.
+            `error`, and its ratios `over_formula`, `over_gkk` and `over_riskmetrics`, which are
+            under 1 where the model did better. The mean `log_density`, and its gain `over_normal`.
+
+            On the breaches: the ranges' `cover` and `interval_score`, that
+            `score_over_riskmetrics`, and the mean loss `over_shortfall`. The periods that the law
+            called `rarer_0.01` and `rarer_0.001`, with Kupiec's `rarer_0.01_p` and `rarer_0.001_p`.
+            RiskMetrics' own figures, and its own `breaches`, begin with ``riskmetrics_``.
+
+            Rows with no dates are taken 250 to a year. With overlapping periods, the counts are
+            means over the possible starts, and the p-values come from a simulation.
 
         Notes
         -----
@@ -158,10 +174,10 @@ class Backtest:
         return outputs.write(self, Path(path).expanduser(), [], "rvst.backtest(book, ...)")
 
     def __repr__(self) -> str:
-        return as_text(outputs.verdicts(self), self.summary(), self.warnings)
+        return as_text(outputs.verdicts(self), outputs.brief(self), self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(outputs.verdicts(self), self.summary(), self.warnings)
+        return as_html(outputs.verdicts(self), outputs.brief(self), self.warnings)
 
 
 @keywords_of(fit)
@@ -175,6 +191,7 @@ def backtest(
     n_jobs: int | None = None,
     client: Any = None,
     checkpoint: str | os.PathLike | None = None,
+    seed: int = 0,
     **options: Any,
 ) -> Backtest:
     r"""Fit to a window of the history, test on the rows that follow, and step on.
@@ -200,6 +217,8 @@ def backtest(
         Run on this cluster.
     checkpoint : path, optional
         A file that keeps finished windows. The same call resumes from it.
+    seed : int
+        Of the draws that give the tail where it has no closed form.
     law, conditions, margins, screen
         As for `fit`, but `conditions` cannot be a date.
     family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
@@ -218,11 +237,16 @@ def backtest(
 
     .. math:: x = m + S a \, \frac{\ell - a^\top m}{a^\top S a}.
 
+    The rival is *RiskMetrics*: a normal law of the moves and the loss, whose covariance is weighted
+    exponentially with a decay of 0.97.
+
     References
     ----------
     Kupiec (1995). Techniques for verifying the accuracy of risk measurement models.
 
     Christoffersen (1998). Evaluating interval forecasts.
+
+    Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation.
 
     Examples
     --------
@@ -239,20 +263,23 @@ def backtest(
     settings = settings_of((*book.factors.columns, book.loss.name), **options)
     book = without_idle_rows(book, settings.conditions)
     sizes = require_count("window", window, MIN_ROWS), require_count("step", step)
-    task = Windows(book, settings, number("level", level), *sizes)
+    task = Windows(book, settings, number("level", level), *sizes, require_count("seed", seed, 0))
     _require_testable(task)
     workers = Workers(n_jobs, client)
     kept = None if checkpoint is None else Checkpoint(checkpoint, task.identity())
     warn(*cautions)
-    days, scenarios, doubts = tables(task, workers.run(task, task.count, "Backtest", kept))
+    task = task if kept is None else task.resuming(kept)
+    days, scenarios, ranges, doubts = tables(task, workers.run(task, task.count, "Backtest", kept))
     warn(*doubts)
     return Backtest(
         days=days,
         scenarios=scenarios,
+        ranges=ranges,
         portfolio=book,
         level=task.level,
         window=task.window,
         step=task.step,
+        seed=task.seed,
         settings=asdict(settings),
         warnings=(*cautions, *doubts),
     )

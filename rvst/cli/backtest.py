@@ -15,6 +15,7 @@ from rvst.report import backtest as outputs
 from rvst.report.folder import check_outputs, is_page, make_folder
 
 _DEFAULTS = backtesting.backtest.__kwdefaults__ or {}
+_PASSED_ON = "level", "window", "step", "seed", "checkpoint"
 
 
 def _size(name: str, metavar: str, text: str) -> Any:
@@ -28,12 +29,13 @@ def _size(name: str, metavar: str, text: str) -> Any:
 @_size("level", "P", "The threshold is this quantile of the loss.")
 @_size("window", "N", "Rows that each model is fitted to.")
 @_size("step", "N", "Rows that it is tested on.")
+@_size("seed", "S", "Of the draws of the tail.")
 @fit_options
 @worker_options
 @click.option("--out", metavar="DIR", type=OutputPath(), help="Write the page, JSON and CSV here.")
 @click.option("--json", is_flag=True, help="Print JSON, not text.")
 def backtest(**options: Any) -> None:
-    """Test a model's thresholds and scenarios on rows of FILE that it had not seen.
+    """Test a model's thresholds, scenarios and ranges on rows of FILE that it had not seen.
 
     FILE and the options that read it are as for `rvst run`. To test forecasts for each day's own
     market, add --conditions today.
@@ -42,7 +44,7 @@ def backtest(**options: Any) -> None:
     out, checkpoint, keywords = options["out"], options["checkpoint"], fit_keywords(options, book)
     folder, names = (out.parent, [out.name]) if out and is_page(out) else (out, outputs.FILES)
     check_outputs(folder, names, [checkpoint] if checkpoint else [], inputs)
-    keywords.update({name: options[name] for name in ("level", "window", "step", "checkpoint")})
+    keywords.update({name: options[name] for name in _PASSED_ON})
     with dask_client(options["scheduler"]) as client:
         if folder is not None:
             make_folder(folder)

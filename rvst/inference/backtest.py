@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,13 @@ import numpy as np
 from scipy import stats
 
 from rvst.data.checks import checked
-from rvst.data.conditions import TODAY, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.positions import Positions
 from rvst.errors import NoScenarioError, RvstError, attempt
-from rvst.inference.checkpoint import digest
+from rvst.inference.checkpoint import Checkpoint, digest
+from rvst.inference.tail_forecasts import tail_forecasts
+from rvst.inference.window import Window
 from rvst.laws.settings import Settings
 from rvst.limits import ROWS_PER_VARIABLE
 from rvst.model.model import Model
@@ -31,7 +32,7 @@ SOURCES = ("forecast", "formula", "gkk")
 class Windows:
     """The task: window k's forecasts as plain lists, or the reason that it has none.
 
-    `book` is checked and in time order.
+    `book` is checked and in time order. `begun` has windows that lack only their tail.
     """
 
     book: Portfolio
@@ -39,6 +40,8 @@ class Windows:
     level: float
     window: int
     step: int
+    seed: int = 0
+    begun: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     @cached_property
     def span(self) -> int:
@@ -70,6 +73,7 @@ class Windows:
             and digest(positions.loss(3 * book.factors.to_numpy()).astype("f4")),
             **settings,
             **{name: getattr(self, name) for name in ("level", "window", "step", "span")},
+            **({"seed": self.seed} if self.seed else {}),
         }
 
     def _rows(self, start: int, stop: int) -> Portfolio:
@@ -87,67 +91,50 @@ class Windows:
         start, tested = k * self.step, self.tested(k)
         known = checked(self._rows(start, start + self.window))[0]
         model = Model.of(known, replace(self.settings, cores=1))
-        window = _Window(model, self._rows(start, tested.stop), self.level)
-        return window.forecasts(slice(tested.start - start, None))
+        window = Window(model, self._rows(start, tested.stop), tested.start - start, self.level)
+        seed = int(np.random.SeedSequence([self.seed, k]).generate_state(1)[0])
+        return {**(self.begun.get(k) or _forecasts(window)), "tail": tail_forecasts(window, seed)}
+
+    def resuming(self, checkpoint: Checkpoint) -> Windows:
+        """Windows that an earlier release kept have no tail. They are taken out to be completed."""
+        kept = checkpoint.results
+        lacking = [
+            k for k, found in kept.items() if isinstance(found, dict) and "tail" not in found
+        ]
+        return replace(self, begun={k: kept.pop(k) for k in lacking})
 
 
-@dataclass(frozen=True, eq=False)
-class _Window:
-    """A model, and its own rows followed by those that it is tested on."""
+def _forecasts(window: Window) -> dict[str, Any]:
+    model, rescaling, tested = window.model, window.rescaling, slice(window.first_tested, None)
+    x = window.history.x[tested]
+    moves, stretch = (x, 0) if rescaling is None else rescaling.as_if_next(tested)
+    log_density = model.law.own_log_density(moves) + stretch
+    return {
+        "law": model.market.chosen_law,
+        "threshold": window.thresholds.tolist(),
+        "log_density": log_density.tolist(),
+        "normal_log_density": _normal_log_density(model.observed.x, x).tolist(),
+        "unit": model.observed.x.std(axis=0, ddof=1).tolist(),
+        "large": [
+            {"row": int(row - window.first_tested), **_scenarios(window, row)}
+            for row in window.large_losses
+        ],
+    }
 
-    model: Model
-    book: Portfolio
-    level: float
 
-    @cached_property
-    def _history(self) -> History:
-        return History.of(self.book)
-
-    @cached_property
-    def _rescaling(self) -> Rescaling | None:
-        """Today's conditions move with each row. Any others stay as the window had them."""
-        model, rows = self.model, len(self.model.observed.loss)
-        if model.settings.conditions != TODAY:
-            return None
-        return Rescaling(self.book, self._history, lambda: model.plain_map.predict, rows)
-
-    def _known_before(self, row: int) -> History:
-        rescaling = self._rescaling
-        return (
-            self.model.history if rescaling is None else rescaling.history_at(rescaling.starts[row])
-        )
-
-    def forecasts(self, tested: slice) -> dict[str, Any]:
-        observed, x, loss = self.model.observed, self._history.x, self._history.loss
-        rows, rescaling = np.arange(len(loss))[tested], self._rescaling
-        moves, stretch = (x[tested], 0) if rescaling is None else rescaling.as_if_next(tested)
-        log_density = self.model.law.own_log_density(moves) + stretch
-        thresholds = [np.quantile(self._known_before(row).loss, self.level) for row in rows]
-        large = rows[loss[tested] > np.quantile(observed.loss, self.level)]
-        return {
-            "law": self.model.market.chosen_law,
-            "threshold": np.array(thresholds).tolist(),
-            "log_density": log_density.tolist(),
-            "normal_log_density": _normal_log_density(observed.x, x[tested]).tolist(),
-            "unit": observed.x.std(axis=0, ddof=1).tolist(),
-            "large": [{"row": int(row - rows[0]), **self._scenarios(row)} for row in large],
-        }
-
-    def _scenarios(self, row: int) -> dict[str, Any]:
-        """Each source's move for the loss that then happened, with any doubt about the model's."""
-        model, loss = self.model, float(self._history.loss[row])
-        found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
-        if self._rescaling is not None:
-            model = model.on_rows(self._known_before(row), model.conditions)
-        for source, method in ("forecast", "auto"), ("gkk", "gkk"):
-            question = question_for(model, Threshold(loss, None, np.nan, np.nan), method=method)
-            try:
-                answer = ESTIMATORS[method].answers(model, question)[0]
-                found[source], doubt = answer.shocks.tolist(), " ".join(answer.warnings)
-            except NoScenarioError as error:
-                found[source], doubt = None, str(error)
-            found.setdefault("doubt", doubt)
-        return found
+def _scenarios(window: Window, row: int) -> dict[str, Any]:
+    """Each source's move for the loss that then happened, with any doubt about the model's."""
+    model, loss = window.model_before(row), float(window.history.loss[row])
+    found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
+    for source, method in ("forecast", "auto"), ("gkk", "gkk"):
+        question = question_for(model, Threshold(loss, None, np.nan, np.nan), method=method)
+        try:
+            answer = ESTIMATORS[method].answers(model, question)[0]
+            found[source], doubt = answer.shocks.tolist(), " ".join(answer.warnings)
+        except NoScenarioError as error:
+            found[source], doubt = None, str(error)
+        found.setdefault("doubt", doubt)
+    return found
 
 
 def covariance_formula(history: History, loss: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, Sequence
+from typing import Any, NamedTuple, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,31 @@ from rvst.data.time_order import dates_of
 from rvst.errors import Caution, InputError
 from rvst.inference.backtest import SOURCES, Windows
 from rvst.inference.breaches import christoffersen, kupiec
+from rvst.inference.tail_forecasts import COVERAGE, RARITIES
 from rvst.inference.workers import Lost
 from rvst.text.names import row_name
 
 ERRORS = {"forecast": "error", "formula": "formula_error", "gkk": "gkk_error"}
+#: What begins the name of a figure of the model's, and of RiskMetrics'.
+PREFIXES = ("", "riskmetrics_")
+RANGE_ROWS = ("happened", "lower", "upper", "riskmetrics_lower", "riskmetrics_upper")
 WHOLE = "all"
 #: A year's count of breaches is rejected at this p-value.
 SIGNIFICANCE = 0.05
 _UNDATED_YEAR = 250
 
 
-def tables(
-    task: Windows, results: Sequence[Any]
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
-    """`Backtest.days`, `Backtest.scenarios`, and the cautions."""
-    book, days, moves, failures, doubts = task.book, [], {}, [], []
+class Tables(NamedTuple):
+    """As `Backtest` has them."""
+
+    days: pd.DataFrame
+    scenarios: pd.DataFrame
+    ranges: pd.DataFrame
+    cautions: list[Caution]
+
+
+def tables(task: Windows, results: Sequence[Any]) -> Tables:
+    book, days, moves, ranges, failures, doubts = task.book, [], {}, {}, [], []
     index, x = book.factors.index, book.factors.to_numpy()
     for k, result in enumerate(results):
         rows = task.tested(k)
@@ -42,6 +52,9 @@ def tables(
             errors[day["row"]] = np.linalg.norm((found - x[row]) / result["unit"], axis=1)
             moves[row] = np.vstack([x[row], found])
             doubts += [day["doubt"]] if day["doubt"] else []
+        for day in result["tail"]["breaches"]:
+            row = rows[day["row"]]
+            ranges[row] = np.vstack([x[row], *(day[f"{whose}ranges"] for whose in PREFIXES)])
         loss = book.loss.to_numpy()[rows]
         columns = {
             "loss": loss,
@@ -49,6 +62,7 @@ def tables(
             "breach": loss > result["threshold"],
             **dict(zip(ERRORS.values(), errors.T)),
             **{name: result[name] for name in ("log_density", "normal_log_density", "law")},
+            **_tail_columns(result, x[rows]),
         }
         days.append(pd.DataFrame(columns, index[rows]))
     if not days:
@@ -60,11 +74,41 @@ def tables(
             f"losses. Most often: {Counter(doubts).most_common(1)[0][0]}"
         )
         cautions.append(Caution("doubtful-forecasts", text))
+    scenarios = _stacked(book.factors, moves, ["happened", *SOURCES])
+    return Tables(pd.concat(days), scenarios, _stacked(book.factors, ranges, RANGE_ROWS), cautions)
+
+
+def _stacked(
+    factors: pd.DataFrame, blocks: dict[int, np.ndarray], sources: Sequence[str]
+) -> pd.DataFrame:
     labels = pd.MultiIndex.from_product(
-        [index[list(moves)].to_flat_index(), ["happened", *SOURCES]], names=["day", "source"]
+        [factors.index[list(blocks)].to_flat_index(), sources], names=["day", "source"]
     )
-    values = np.vstack([np.empty((0, x.shape[1])), *moves.values()])
-    return pd.concat(days), pd.DataFrame(values, labels, book.factors.columns), cautions
+    values = np.vstack([np.empty((0, factors.shape[1])), *blocks.values()])
+    return pd.DataFrame(values, labels, factors.columns)
+
+
+def _tail_columns(result: dict[str, Any], x: np.ndarray) -> dict[str, np.ndarray]:
+    """Of one window, whose tested moves are `x`."""
+    tail, unit, error = result["tail"], np.array(result["unit"]), np.full(len(x), np.nan)
+    for day, move in zip(result["large"], tail["riskmetrics"]):
+        error[day["row"]] = np.linalg.norm((move - x[day["row"]]) / unit)
+    columns = {"riskmetrics_error": error}
+    for whose in PREFIXES:
+        scores = np.full((len(x), 3), np.nan)
+        for day in tail["breaches"]:
+            judged = range_scores(x[day["row"]] / unit, *day[f"{whose}ranges"] / unit)
+            scores[day["row"]] = day[f"{whose}shortfall"], *judged
+        columns[f"{whose}probability"] = np.array(tail[f"{whose}probability"])
+        for name, values in zip(["shortfall", "cover", "interval_score"], scores.T):
+            columns[whose + name] = values
+    return columns
+
+
+def range_scores(move: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
+    """The share of the factors inside their ranges, and Gneiting and Raftery's mean score."""
+    miss = np.maximum(lower - move, 0) + np.maximum(move - upper, 0)
+    return float(np.mean(1 - np.sign(miss))), np.mean(upper - lower + 2 / (1 - COVERAGE) * miss)
 
 
 def by_year(days: pd.DataFrame, level: float, span: int) -> pd.DataFrame:
@@ -78,34 +122,44 @@ def by_year(days: pd.DataFrame, level: float, span: int) -> pd.DataFrame:
 
 
 def _measures(days: pd.DataFrame, level: float, span: int) -> dict[str, float]:
-    """Overlapping rows breach together, so `span` of them count as one period.
+    """Overlapping rows breach together, so `span` of them count as one period."""
 
-    The tests need periods that do not overlap. They are run from each start, and give the median.
-    """
+    def periods(rows: Any) -> float:
+        return rows / span if span > 1 else rows
+
     breached = days["breach"].to_numpy()
-    apart = [breached[start::span] for start in range(min(span, len(days)))]
-    counts = np.array([len(days), breached.sum()])
-    periods, breaches = counts / span if span > 1 else counts
-    return {
-        "periods": periods,
-        "expected": periods * (1 - level),
-        "breaches": breaches,
-        "kupiec_p": _median([kupiec(rows, 1 - level) for rows in apart]),
-        "christoffersen_p": _median([christoffersen(rows) for rows in apart]),
+    ranged = days.dropna(subset=["cover", "riskmetrics_cover"])
+    found = {
+        "periods": periods(len(days)),
+        "expected": periods(len(days)) * (1 - level),
+        "breaches": periods(breached.sum()),
+        "kupiec_p": kupiec(breached, 1 - level, span),
+        "christoffersen_p": christoffersen(breached, 1 - level, span),
         "large_losses": int(days["formula_error"].notna().sum()),
         "error": days["error"].mean(),
-        "over_formula": _ratio(days, "formula_error"),
-        "over_gkk": _ratio(days, "gkk_error"),
+        "over_formula": _ratio(days, "error", "formula_error"),
+        "over_gkk": _ratio(days, "error", "gkk_error"),
         "log_density": days["log_density"].mean(),
         "over_normal": (days["log_density"] - days["normal_log_density"]).mean(),
+        "over_riskmetrics": _ratio(days, "error", "riskmetrics_error"),
+        "score_over_riskmetrics": _ratio(days, "interval_score", "riskmetrics_interval_score"),
+        "riskmetrics_breaches": periods(np.sum(days["riskmetrics_probability"] < 1 - level)),
     }
+    for whose in PREFIXES:
+        for name in "cover", "interval_score":
+            found[whose + name] = ranged[whose + name].mean()
+        loss, shortfall = days.loc[
+            np.isfinite(days[f"{whose}shortfall"]), ["loss", f"{whose}shortfall"]
+        ].mean()
+        found[f"{whose}over_shortfall"] = loss / shortfall if shortfall > 0 else np.nan
+        for p in RARITIES:
+            rare = days[f"{whose}probability"].to_numpy() <= p
+            found[f"{whose}rarer_{p}"] = periods(rare.sum())
+            found[f"{whose}rarer_{p}_p"] = kupiec(rare, p, span)
+    return found
 
 
-def _median(values: list[float]) -> float:
-    return np.nan if np.isnan(values).all() else float(np.nanmedian(values))
-
-
-def _ratio(days: pd.DataFrame, other: str) -> float:
-    """On the days that both have a scenario. With one factor both are exact, and there is none."""
-    own, theirs = days[["error", other]].dropna().mean()
+def _ratio(days: pd.DataFrame, name: str, other: str) -> float:
+    """On the days that have both. With one factor every scenario is exact, and there is none."""
+    own, theirs = days[[name, other]].dropna().mean()
     return own / theirs if theirs > 1e-9 else np.nan

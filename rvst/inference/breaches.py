@@ -1,16 +1,22 @@
-"""Tests of how often, and how independently, losses pass their forecast threshold."""
+"""Tests of how often, and how independently, losses pass their forecast threshold.
+
+Rows that overlap breach together, even under a sound model. Each statistic is then set against its
+law in a simulation of such rows: sums of `span` independent normal steps.
+"""
 
 from __future__ import annotations
+
+from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
 
+#: The simulation's rows, and how many stretches of them, each as long as the test, are looked at.
+_SIMULATED_ROWS, _STRETCHES = 4_000_000, 20_000
+_TIE = 1e-9
 
-def _log_likelihood(breaches: np.ndarray, rows: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    return special.xlogy(breaches, chance) + special.xlog1py(rows - breaches, -chance)
 
-
-def kupiec(breached: np.ndarray, chance: float) -> float:
+def kupiec(breached: np.ndarray, chance: float, span: int = 1) -> float:
     """The p-value of Kupiec's likelihood ratio for the share of breaches.
 
     It is exact. A year holds so few breaches that the chi-squared limit would reject too often.
@@ -19,17 +25,58 @@ def kupiec(breached: np.ndarray, chance: float) -> float:
     counts, rows = np.arange(n + 1), np.array(n)
     ratios = _log_likelihood(counts, rows, counts / n)
     ratios -= _log_likelihood(counts, rows, np.array(chance))
-    as_extreme = ratios >= ratios[breached.sum()] - 1e-9
+    if span > 1:
+        simulated = _counts(_simulated(chance, span), n, 0, n)
+        return _share_as_extreme(ratios[simulated], ratios[breached.sum()], n)
+    as_extreme = ratios >= ratios[breached.sum()] - _TIE
     return float(min(stats.binom.pmf(counts[as_extreme], n, chance).sum(), 1))
 
 
-def christoffersen(breached: np.ndarray) -> float:
-    """The p-value of Christoffersen's test that a breach makes the next no more or less likely."""
-    before, after = breached[:-1], breached[1:]
-    rows = np.array([np.sum(~before), np.sum(before)])
-    if not rows.all():
+def christoffersen(breached: np.ndarray, chance: float, span: int = 1) -> float:
+    """The p-value of Christoffersen's test that a breach makes the next no more or less likely.
+
+    The next period is the one `span` rows on. `chance` is used only in the simulation.
+    """
+    before, after, n = breached[:-span], breached[span:], len(breached)
+    if before.all() or not before.any():
         return np.nan
-    breaches = np.array([np.sum(after & ~before), np.sum(after & before)])
-    apart = _log_likelihood(breaches, rows, breaches / rows).sum()
-    together = _log_likelihood(breaches, rows, breaches.sum() / rows.sum()).sum()
-    return float(stats.chi2.sf(2 * (apart - together), 1))
+    ratio = _dependence(len(before), before.sum(), after.sum(), np.sum(before & after))
+    if span == 1:
+        return float(stats.chi2.sf(2 * ratio, 1))
+    rows, pairs = _simulated(chance, span), n - span
+    first, second = _counts(rows, n, 0, pairs), _counts(rows, n, span, n)
+    both = _counts(np.intersect1d(rows, rows - span, assume_unique=True), n, 0, pairs)
+    tested = (first > 0) & (first < pairs)
+    ratios = _dependence(pairs, first[tested], second[tested], both[tested])
+    return _share_as_extreme(ratios, float(ratio), n)
+
+
+def _log_likelihood(breaches: np.ndarray, rows: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    return special.xlogy(breaches, chance) + special.xlog1py(rows - breaches, -chance)
+
+
+def _dependence(pairs: int, first: np.ndarray, second: np.ndarray, both: np.ndarray) -> np.ndarray:
+    """The log likelihood ratio, from the pairs whose first, second, and both periods breach."""
+    rows, breaches = np.array([pairs - first, first]), np.array([second - both, both])
+    apart = _log_likelihood(breaches, rows, breaches / rows).sum(axis=0)
+    return apart - _log_likelihood(breaches, rows, second / pairs).sum(axis=0)
+
+
+@lru_cache(maxsize=16)
+def _simulated(chance: float, span: int) -> np.ndarray:
+    """The numbers of the rows that breach. It stands for a table, so its seed is fixed."""
+    path = np.random.default_rng(0).standard_normal(_SIMULATED_ROWS + span).cumsum()
+    sums = path[span:] - path[:-span]
+    return np.flatnonzero(sums > np.quantile(sums, 1 - chance))
+
+
+def _counts(rows: np.ndarray, n: int, start: int, stop: int) -> np.ndarray:
+    """How many of `rows` lie from `start` to `stop` in each stretch of `n`."""
+    origins = np.linspace(0, _SIMULATED_ROWS - n, _STRETCHES).astype(int)
+    return np.searchsorted(rows, origins + stop) - np.searchsorted(rows, origins + start)
+
+
+def _share_as_extreme(simulated: np.ndarray, found: float, n: int) -> float:
+    """No smaller than the simulation can resolve, with stretches of `n` rows."""
+    least = max(n / _SIMULATED_ROWS, 1 / _STRETCHES)
+    return max(float(np.mean(simulated >= found - _TIE)), least)

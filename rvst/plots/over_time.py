@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 
 from rvst.data.time_order import dates_of
 from rvst.errors import InputError
-from rvst.plots.canvas import BLUE, DOTS, GREY, INK, ORANGE, WIDTH, axes, short_tick
+from rvst.plots.canvas import BLUE, DOTS, GREY, INK, ORANGE, WIDTH, axes, literal, short_tick
 from rvst.plots.inputs import history_of
 
 if TYPE_CHECKING:
     from rvst import Backtest, StressModel
 
+_MOST_FACTORS = 20
 _ABOVE: dict[str, Any] = dict(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, frameon=False)
 
 
@@ -117,6 +118,28 @@ def scenario_errors(backtest: Backtest, ax: Axes | None = None) -> Axes:
     ax.plot(theirs, own, color=BLUE, markersize=4, alpha=0.8, **DOTS)
     ax.set(xlim=(0, top), ylim=(0, top), aspect="equal")
     ax.set(xlabel="The covariance formula's error", ylabel="The model's error")
+    return ax
+
+
+def range_cover(backtest: Backtest, ax: Axes | None = None) -> Axes:
+    """How often each factor's range held its move: the model's, and RiskMetrics'.
+
+    A wide book shows the factors that the model's ranges held least often.
+    """
+    table, names = backtest.ranges, backtest.portfolio.factors.columns
+    blocks = table.to_numpy().reshape(-1, 5, len(names))
+    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    inside = (blocks[:, 1::2] <= blocks[:, :1]) & (blocks[:, :1] <= blocks[:, 2::2])
+    own, theirs = 100 * inside.sum(axis=0) / max(len(blocks), 1)
+    shown = np.sort(np.argsort(own, kind="stable")[:_MOST_FACTORS])
+    ax, places = axes(ax, (WIDTH, 1.3 + 0.24 * len(shown))), np.arange(len(shown))
+    ax.axvline(90, color=INK, linestyle="--", linewidth=0.8)
+    ax.plot(theirs[shown], places, "s", color=GREY, label="RiskMetrics", clip_on=False)
+    ax.plot(own[shown], places, "o", color=BLUE, label="the model", clip_on=False)
+    ax.set_yticks(places, [literal(name) for name in names[shown]])
+    cut = f" (the {len(shown)} factors held least often)" * (len(shown) < len(names))
+    ax.set(xlim=(None, 100), ylim=(len(shown) - 0.5, -0.5), xlabel=f"Moves inside, %{cut}")
+    ax.legend(**_ABOVE)
     return ax
 
 

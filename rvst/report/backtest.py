@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Sequence
+from typing import TYPE_CHECKING, Any, Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ import pandas as pd
 from rvst.data.history import History
 from rvst.data.output import write_atomically
 from rvst.data.portfolio import overlap_span
-from rvst.inference.backtest_tables import SIGNIFICANCE, WHOLE
+from rvst.inference.backtest_tables import PREFIXES, SIGNIFICANCE, WHOLE
 from rvst.inference.checkpoint import digest
+from rvst.inference.riskmetrics import DECAY
+from rvst.inference.tail_forecasts import COVERAGE, RARITIES
 from rvst.report import text, sentences
 from rvst.report.analysis import versions
 from rvst.report.exports import as_csv, strict
@@ -39,6 +41,13 @@ _COLUMNS = {
     "over_gkk": ("Error/gkk's", "{:.2f}"),
     "log_density": ("Log density", "{:.2f}"),
 }
+_TAIL_COLUMNS = {
+    "cover": ("Inside the ranges", "{:.0%}"),
+    "riskmetrics_cover": ("Inside RiskMetrics'", "{:.0%}"),
+    "score_over_riskmetrics": ("Score/RiskMetrics'", "{:.2f}"),
+    "over_shortfall": ("Loss/shortfall", "{:.2f}"),
+    "over_riskmetrics": ("Error/RiskMetrics'", "{:.2f}"),
+}
 
 
 def _shown_summary(backtest: Backtest) -> pd.DataFrame:
@@ -46,13 +55,17 @@ def _shown_summary(backtest: Backtest) -> pd.DataFrame:
     return backtest.summary().round({"breaches": 1})
 
 
+def brief(backtest: Backtest) -> pd.DataFrame:
+    """The columns of the summary that a notebook shows."""
+    return backtest.summary().loc[:, :"score_over_riskmetrics"]  # type: ignore[misc]
+
+
 def verdicts(backtest: Backtest) -> list[str]:
     """What was tested, and each finding in a sentence or two."""
     summary, days, settings = _shown_summary(backtest), backtest.days, backtest.settings
     whole, years = summary.loc[WHOLE], summary.drop(WHOLE)
     rejected = int((years["kupiec_p"] < SIGNIFICANCE).sum())
-    often = "often" if whole["breaches"] > whole["expected"] else "seldom"
-    count = f"too {often}" if whole["kupiec_p"] < SIGNIFICANCE else "in line with that"
+    count = _judged(whole["breaches"], whole["expected"], whole["kupiec_p"])
     lines = [
         f"Backtest of law {settings['law']!r} under conditions {settings['conditions']!r}, from "
         f"{row_name(days.index[0])} to {row_name(days.index[-1])}. Each model was fitted to "
@@ -75,21 +88,88 @@ def verdicts(backtest: Backtest) -> list[str]:
     if np.isfinite(over_gkk := whole["over_gkk"]):
         both = len(days[["error", "gkk_error"]].dropna())
         lines[-1] += f" It was {over_gkk:.2f} times gkk's, on the {both} that gkk answered."
+    if np.isfinite(over_riskmetrics := whole["over_riskmetrics"]):
+        lines[-1] += f" It was {over_riskmetrics:.2f} times RiskMetrics'."
     normal = f", {whole['over_normal']:+.2f} against a normal law's"
     lines.append(
         f"The held-out log density was {whole['log_density']:.2f} a row"
         + (f"{normal}." if np.isfinite(whole["over_normal"]) else ".")
     )
+    lines += _tail_verdicts(whole, days)
     if rejected > 0.2 * len(years) and settings["conditions"] == "all":
         lines.append("One threshold does not suit calm and stormy years. Try conditions='today'.")
     return lines
 
 
-def years_table(backtest: Backtest) -> Table:
+def _judged(count: float, expected: float, p: float) -> str:
+    often = "often" if count > expected else "seldom"
+    return f"too {often}" if p < SIGNIFICANCE else "in line with that"
+
+
+def _count(periods: float) -> str:
+    return f"{round(periods, 1):,g}"
+
+
+def _tail_verdicts(whole: pd.Series, days: pd.DataFrame) -> list[str]:
+    lines = []
+    if np.isfinite(whole["cover"]):
+        lines.append(
+            f"On the breaches, the factors' {COVERAGE:.0%} ranges held {whole['cover']:.0%} of the "
+            f"real moves, and RiskMetrics' held {whole['riskmetrics_cover']:.0%}. Their interval "
+            f"score was {whole['score_over_riskmetrics']:.2f} times RiskMetrics'; lower is better."
+        )
+    if unforeseen := int((days["breach"] & days["cover"].isna()).sum()):
+        lines.append(
+            f"The law had no tail to score on {counted(unforeseen, 'breach', 'breaches')}."
+        )
+    if infinite := int(np.isinf(days["shortfall"]).sum()):
+        lines.append(
+            f"The law's expected shortfall was infinite on {counted(infinite, 'breach', 'breaches')}"
+            ", which its score leaves out."
+        )
+    if np.isfinite(whole[["over_shortfall", "riskmetrics_over_shortfall"]]).all():
+        lines.append(
+            f"The mean loss on a breach was {whole['over_shortfall']:.2f} times the expected "
+            f"shortfall, and {whole['riskmetrics_over_shortfall']:.2f} times RiskMetrics'."
+        )
+    for p in RARITIES:
+        count, expected, test = whole[f"rarer_{p}"], p * whole["periods"], whole[f"rarer_{p}_p"]
+        lines.append(
+            f"The law gave {_count(count)} of the losses a probability of {p} or less, where "
+            f"{expected:,.1f} are expected: {_judged(count, expected, test)} (Kupiec's p "
+            f"{test:.2g}). RiskMetrics did so for {_count(whole[f'riskmetrics_rarer_{p}'])}."
+        )
+    return lines
+
+
+def rival_table(backtest: Backtest) -> Table:
+    """The model beside RiskMetrics, over all the years."""
+    whole, days = backtest.summary().loc[WHOLE], backtest.days
+    errors = days[["error", "riskmetrics_error"]].dropna().mean()
+    figures = {**whole, **errors}
+    rows: list[tuple[str, str, Callable[[float], str], str]] = [
+        ("Breaches of its own threshold", "breaches", _count, _count(whole["expected"])),
+        *(
+            (f"Losses called rarer than {p}", f"rarer_{p}", _count, _count(p * whole["periods"]))
+            for p in RARITIES
+        ),
+        ("Moves inside the ranges", "cover", "{:.0%}".format, f"{COVERAGE:.0%}"),
+        ("Interval score", "interval_score", "{:.2f}".format, "low"),
+        ("Loss over expected shortfall", "over_shortfall", "{:.2f}".format, "1"),
+        ("The scenario's error", "error", "{:.2f}".format, "low"),
+    ]
+    table = [["All years", "The model", "RiskMetrics", "Should be"]]
+    for title, name, spell, ideal in rows:
+        values = [figures[whose + name] for whose in PREFIXES]
+        table.append([title, *("-" if np.isnan(each) else spell(each) for each in values), ideal])
+    return table
+
+
+def years_table(backtest: Backtest, shown: dict[str, tuple[str, str]] = _COLUMNS) -> Table:
     summary = _shown_summary(backtest)
     columns = [
         (title, ["-" if np.isnan(value) else form.format(value) for value in summary[name]])
-        for name, (title, form) in _COLUMNS.items()
+        for name, (title, form) in shown.items()
     ]
     return from_columns([("Year", [str(year) for year in summary.index]), *columns])
 
@@ -119,28 +199,28 @@ def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
 
 
 def as_text(backtest: Backtest) -> str:
-    blocks = [text.lines(*verdicts(backtest)), text.table(years_table(backtest))]
+    blocks = [
+        text.lines(*verdicts(backtest)),
+        *map(text.table, (rival_table(backtest), years_table(backtest))),
+    ]
     for title, table in large_losses(backtest)[:1]:
         blocks.append(text.lines(f"The largest loss was on {title}.") + "\n" + text.table(table))
     return "\n\n".join(blocks)
 
 
 def as_json(backtest: Backtest) -> str:
-    book, moves = backtest.portfolio, backtest.scenarios
-    names = [str(name) for name in book.factors.columns]
-    scenarios: dict[str, dict[str, Any]] = {}
-    for (day, source), move in zip(moves.index, moves.to_numpy()):
-        scenarios.setdefault(row_name(day), {})[source] = dict(zip(names, move))
+    book = backtest.portfolio
     document = {
         "format": FORMAT,
         "version": VERSION,
-        **{name: getattr(backtest, name) for name in ("level", "window", "step")},
+        **{name: getattr(backtest, name) for name in ("level", "window", "step", "seed")},
         "horizon": book.horizon,
-        "factors": names,
+        "factors": [str(name) for name in book.factors.columns],
         "verdicts": verdicts(backtest),
         "summary": backtest.summary().reset_index().to_dict("records"),
         "days": _days(backtest).to_dict("records"),
-        "scenarios": [{"day": day, **found} for day, found in scenarios.items()],
+        "scenarios": _by_day(backtest.scenarios),
+        "ranges": _by_day(backtest.ranges),
         "notes": book.notes,
         "warnings": backtest.warnings,
         "warning_codes": [caution.code for caution in backtest.warnings],
@@ -151,6 +231,14 @@ def as_json(backtest: Backtest) -> str:
     return json.dumps(strict(document), indent=2, allow_nan=False)
 
 
+def _by_day(moves: pd.DataFrame) -> list[dict[str, Any]]:
+    names = [str(name) for name in moves.columns]
+    days: dict[str, dict[str, Any]] = {}
+    for (day, source), move in zip(moves.index, moves.to_numpy()):
+        days.setdefault(row_name(day), {})[source] = dict(zip(names, move))
+    return [{"day": day, **found} for day, found in days.items()]
+
+
 def _days(backtest: Backtest) -> pd.DataFrame:
     days = backtest.days
     return days.set_axis(pd.Index(map(row_name, days.index), name="day")).reset_index()
@@ -158,6 +246,7 @@ def _days(backtest: Backtest) -> pd.DataFrame:
 
 def as_html(backtest: Backtest, command: str) -> str:
     from rvst import plots  # Matplotlib is slow to import.
+    from rvst.plots.over_time import range_cover
     from rvst.report.figures import image
     from rvst.report.page import rendered
 
@@ -168,9 +257,14 @@ def as_html(backtest: Backtest, command: str) -> str:
         data_line=sentences.data_line(backtest.portfolio),
         verdicts=verdicts(backtest),
         years=years_table(backtest),
+        tail_years=years_table(backtest, _TAIL_COLUMNS),
+        rival=rival_table(backtest),
+        decay=DECAY,
+        coverage=f"{COVERAGE:.0%}",
         large_losses=large_losses(backtest),
         shown=_LARGEST_LOSSES,
         breaches=image(plots.breaches, backtest),
+        cover=image(range_cover, backtest),
         errors=image(plots.scenario_errors, backtest),
         versions=versions(),
         data_hash=digest(History.of(backtest.portfolio).values),

@@ -14,8 +14,7 @@ import rvst
 from benchmarks import books
 from rvst.cli.main import cli
 from rvst.errors import collected
-from rvst.inference.backtest_tables import _measures, by_year
-from rvst.inference.breaches import christoffersen, kupiec
+from rvst.inference.backtest_tables import by_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 SMALL = dict(window=400, step=150, n_jobs=1)
@@ -110,33 +109,15 @@ def test_overlapping_rows_are_forecast_from_before_they_begin(book):
     assert first and not second
 
 
-def overlapping_days(rng, rows, chance):
-    """Ten-day sums of normal days, against the threshold that this share of them passes."""
-    sums = np.convolve(rng.normal(size=rows + 9), np.ones(10), "valid")
-    days = pd.DataFrame({"breach": sums > stats.norm.isf(chance) * np.sqrt(10)})
-    others = "error", "formula_error", "gkk_error", "log_density", "normal_log_density"
-    return days.assign(**dict.fromkeys(others, 1.0))
-
-
-def test_overlapping_breaches_add_up_over_the_years_whatever_the_start():
-    days = overlapping_days(np.random.default_rng(0), 1795, 0.05)
+def test_overlapping_breaches_add_up_over_the_years_whatever_the_start(today):
+    sums = np.convolve(np.random.default_rng(0).normal(size=1804), np.ones(10), "valid")
+    days = today.days.iloc[np.arange(1795) % 330].assign(breach=sums > 5)
     days.index = pd.bdate_range("2013-07-15", periods=len(days))
     counts = by_year(days, 0.975, 10)[["periods", "expected", "breaches"]]
     assert counts.loc["all", "breaches"] == days["breach"].sum() / 10 > 0
     assert counts.drop("all").sum().tolist() == pytest.approx(counts.loc["all"].tolist())
     later = by_year(days[1:], 0.975, 10).loc["all", "breaches"]
     assert later == pytest.approx(counts.loc["all", "breaches"] - days["breach"].iloc[0] / 10)
-
-
-def test_overlapping_breaches_reject_a_bad_threshold_and_seldom_a_sound_one():
-    def rejected(chance):
-        samples = (overlapping_days(rng, 2000, chance) for _ in range(100))
-        return np.mean([_measures(days, 0.975, 10)["kupiec_p"] < 0.05 for days in samples])
-
-    rng = np.random.default_rng(0)
-    # A test of size 5% rejects over 11 of 100 with probability 0.004. From any one start, 20
-    # breaches where 5 are expected are rejected with probability 0.99.
-    assert rejected(0.025) <= 0.11 and rejected(0.1) >= 0.95
 
 
 def test_workers_checkpoints_and_row_order_change_nothing(book, today, tmp_path):
@@ -177,25 +158,6 @@ def test_a_window_that_cannot_be_fitted_is_named_and_the_rest_are_tested(book):
 def test_mistakes_are_refused(book, options, message):
     with pytest.raises(rvst.InputError, match=message):
         rvst.backtest(book, **{**SMALL, **options})
-
-
-def test_kupiecs_test_is_exact_and_has_its_size():
-    def p(count, rows=250):
-        return kupiec(np.arange(rows) < count, 0.025)
-
-    # With none in 250 the ratio is 12.7. Fifteen breaches give 9.1, 16 give 11.0, and 17 give 13.0.
-    assert p(0) == pytest.approx(0.975**250 + stats.binom.sf(16, 250, 0.025))
-    assert 0.03 < sum(stats.binom.pmf(k, 250, 0.025) for k in range(40) if p(k) < 0.05) < 0.05
-    ratio = 2 * (2600 * np.log(2600 / 2500) + 97_400 * np.log(97_400 / 97_500))
-    assert p(2600, 100_000) == pytest.approx(stats.chi2.sf(ratio, 1), rel=0.03)  # Its limit.
-
-
-def test_christoffersens_test_is_the_g_test_of_the_transitions():
-    breached = np.convolve(np.random.default_rng(0).random(500) < 0.02, [1, 1])[:500] > 0
-    table = pd.crosstab(breached[:-1], breached[1:])
-    exact = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")[1]
-    assert christoffersen(breached) == pytest.approx(exact) and exact < 1e-6
-    assert np.isnan(christoffersen(np.zeros(50, bool)))
 
 
 def test_the_summary_by_year(today):

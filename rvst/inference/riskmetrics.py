@@ -1,0 +1,82 @@
+"""The backtest's rival: a normal law of the moves and the loss, with an exponentially weighted
+covariance. Only each factor's variance and its covariance with the loss are needed, at any width.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, special
+
+from rvst.inference.window import Window
+
+DECAY = 0.97
+#: Consecutive Fibonacci numbers, whose lattice covers the unit square most evenly.
+_LATTICE_STEP, _LATTICE_SIZE = 987, 1597
+
+
+@dataclass(frozen=True, eq=False)
+class RiskMetrics:
+    """One row's forecast. Each array has the factors, and then the loss."""
+
+    mean: np.ndarray
+    variances: np.ndarray
+    with_loss: np.ndarray
+
+    @property
+    def _along(self) -> np.ndarray:
+        """The mean move for one standard deviation of the loss."""
+        return self.with_loss / np.sqrt(self.variances[-1])
+
+    def _score(self, loss: float) -> float:
+        return (loss - self.mean[-1]) / np.sqrt(self.variances[-1])
+
+    def probability(self, loss: float) -> float:
+        """Of this loss or more."""
+        return float(special.ndtr(-self._score(loss)))
+
+    def scenario(self, loss: float) -> np.ndarray:
+        """The mean move given this loss."""
+        return (self.mean + self._along * self._score(loss))[:-1]
+
+    def shortfall(self, threshold: float) -> float:
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(self._score(threshold) / np.sqrt(2))
+        return float(self.mean[-1] + self._along[-1] * hazard)
+
+    def quantiles(self, threshold: float, p: np.ndarray) -> np.ndarray:
+        """Each factor's beyond the threshold, by a lattice rule over the loss and its own part."""
+        k = np.arange(_LATTICE_SIZE)
+        u, v = (np.array([k, k * _LATTICE_STEP % _LATTICE_SIZE]) + 0.5) / _LATTICE_SIZE
+        scores = -special.ndtri_exp(special.log_ndtr(-self._score(threshold)) + np.log(u))
+        own = np.sqrt(np.maximum(self.variances - self._along**2, 0))
+        moves = np.outer(self._along, scores) + np.outer(own, special.ndtri(v))
+        return (self.mean + np.quantile(moves, p, axis=1, method="hazen"))[:, :-1]
+
+
+def riskmetrics(window: Window) -> dict[int, RiskMetrics]:
+    """Each tested row's, from what had ended when it began. The mean is the window's."""
+    mean = window.model.observed.values.mean(axis=0)
+    gaps, unseen, places = _departures(window, mean)
+    products = np.stack([gaps**2, gaps * gaps[:, -1:]], axis=1)
+    opening = products[: places[0]].mean(axis=0, keepdims=True)
+    after = signal.lfilter([1 - DECAY], [1, -DECAY], products, axis=0, zi=DECAY * opening)[0]
+    after[:, :, -1] += unseen
+    return {row: RiskMetrics(mean, *after[place - 1]) for row, place in zip(window.rows, places)}
+
+
+def _departures(window: Window, mean: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """Moves and losses less their means, in time order; the loss's variance that they leave out;
+    and how many of them each tested row may use.
+
+    Where a period is made of steps, each step is stretched by the root of time and revalued.
+    """
+    book, model, observed = window.book, window.model, window.model.observed
+    if book.steps is None:
+        return window.history.values - mean, 0.0, window.rows - observed.span + 1
+    horizon, steps = book.horizon or 1, book.steps.to_numpy()
+    places = book.steps.index.get_indexer(book.factors.index[window.rows]) + 1 - horizon
+    moves = np.sqrt(horizon) * (steps - steps[: places[0]].mean(axis=0))
+    losses = model.plain_map.predict(np.clip(mean[:-1] + moves, *model.book.domain))
+    unseen = np.var(observed.loss - model.plain_map.predict(observed.x))
+    return np.column_stack([moves, losses - mean[-1]]), float(unseen), places
