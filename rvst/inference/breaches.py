@@ -26,7 +26,7 @@ def kupiec(breached: np.ndarray, chance: float, span: int = 1) -> float:
     ratios = _log_likelihood(counts, rows, counts / n)
     ratios -= _log_likelihood(counts, rows, np.array(chance))
     if span > 1:
-        simulated = _counts(_simulated(chance, span), n, 0, n)
+        simulated = _simulated_counts(chance, span, n)
         return _share_as_extreme(ratios[simulated], ratios[breached.sum()], n)
     as_extreme = ratios >= ratios[breached.sum()] - _TIE
     return float(min(stats.binom.pmf(counts[as_extreme], n, chance).sum(), 1))
@@ -43,12 +43,21 @@ def christoffersen(breached: np.ndarray, chance: float, span: int = 1) -> float:
     ratio = _dependence(len(before), before.sum(), after.sum(), np.sum(before & after))
     if span == 1:
         return float(stats.chi2.sf(2 * ratio, 1))
+    return _share_as_extreme(_simulated_dependence(chance, span, n), float(ratio), n)
+
+
+@lru_cache(maxsize=64)
+def _simulated_counts(chance: float, span: int, n: int) -> np.ndarray:
+    return _counts(_simulated(chance, span), n, 0, n)
+
+
+@lru_cache(maxsize=64)
+def _simulated_dependence(chance: float, span: int, n: int) -> np.ndarray:
     rows, pairs = _simulated(chance, span), n - span
     first, second = _counts(rows, n, 0, pairs), _counts(rows, n, span, n)
     both = _counts(np.intersect1d(rows, rows - span, assume_unique=True), n, 0, pairs)
     tested = (first > 0) & (first < pairs)
-    ratios = _dependence(pairs, first[tested], second[tested], both[tested])
-    return _share_as_extreme(ratios, float(ratio), n)
+    return _dependence(pairs, first[tested], second[tested], both[tested])
 
 
 def _log_likelihood(breaches: np.ndarray, rows: np.ndarray, chance: np.ndarray) -> np.ndarray:

@@ -124,8 +124,8 @@ def _tail_verdicts(whole: pd.Series, days: pd.DataFrame) -> list[str]:
         )
     if infinite := int(np.isinf(days["shortfall"]).sum()):
         lines.append(
-            f"The law's expected shortfall was infinite on {counted(infinite, 'breach', 'breaches')}"
-            ", which its score leaves out."
+            f"On {counted(infinite, 'breach', 'breaches')} the law's expected shortfall was "
+            "infinite, which its score leaves out."
         )
     if np.isfinite(whole[["over_shortfall", "riskmetrics_over_shortfall"]]).all():
         lines.append(

@@ -71,10 +71,11 @@ def test_the_first_row_has_the_tail_of_a_plain_fit(book, kind, law, conditions):
     part.loss.iloc[-1] = loss
     result = rvst.backtest(part, law=law, conditions=conditions, **SMALL)
     day, tail = result.days.iloc[0], model.tail(0.975)
-    # With 1,000 draws an end has a standard error near 3% of the range's width in a heavy tail, the
-    # shortfall one of 1.5%, and a probability near 0.01 one of 5%. These are three of each.
-    expected, found = tail.ranges()[ENDS].T, result.ranges.droplevel("day").loc[ENDS]
-    assert (abs(found - expected) < 0.09 * expected.diff().iloc[1]).all(axis=None)
+    # With 1,000 draws here and 4,000 there, the share beyond an end has a standard error of 0.008,
+    # the shortfall one of 1.5%, and a probability near 0.01 one of 5%. These are three of each.
+    found = result.ranges.droplevel("day").loc[ENDS].T
+    inner, outer = tail.ranges(0.85)[ENDS], tail.ranges(0.95)[ENDS]
+    assert ((found - inner) * (found - outer) < 0).all(axis=None)
     is_exact = (kind, law) == ("linear", "t")
     shortfall, rarity = tail.expected_shortfall, model.tail(threshold=loss).probability
     assert day["shortfall"] == pytest.approx(shortfall, rel=1e-6 if is_exact else 0.045)
