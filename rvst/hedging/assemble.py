@@ -16,8 +16,8 @@ from rvst.hedging import doubts
 from rvst.hedging.books import Books
 from rvst.hedging.figures import Estimate, FreshTail
 from rvst.hedging.frontier import frontier
-from rvst.hedging.goal import MOST_ROUNDS, Goal, runaways, settled
-from rvst.hedging.pool import Pool, size_for
+from rvst.hedging.goal import MOST_ROUNDS, Goal, settled
+from rvst.hedging.pool import Pool
 from rvst.hedging.result import Hedge, Risk
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
@@ -36,6 +36,8 @@ from rvst.text.progress import progress
 _LEFT_OPEN = 1e-6
 #: Warn if fresh draws make the loss more likely than was asked by this factor.
 _MISSED = 1.3
+#: Warn if the fresh draws are worth far fewer than this many.
+_ENOUGH_DRAWS = 1_000
 
 
 def hedge(
@@ -46,7 +48,7 @@ def hedge(
     rng, fresh = (np.random.default_rng([seed, stream]) for stream in range(2))
     with progress("Hedging", 3) as tick:
         trades, pool, is_settled = settled(goal, Pool.of(books, rng), none, rng)
-        if goal.threshold is None and (away := runaways(pool, trades)).any():
+        if goal.threshold is None and (away := pool.runaways(trades)).any():
             raise doubts.no_least_shortfall(instruments, trades, away)
         tick(1)
         is_reached = goal.threshold is None or pool.probability(trades, goal.threshold) <= p
@@ -72,7 +74,7 @@ def hedge(
         *doubts.of_the_instruments(pool),
         *(caution.prefixed("Before the hedge: ") for caution in before.cautions),
         *(caution.prefixed("After the hedge: ") for caution in after.cautions),
-        *of_the_draws(after.source, after.beyond, size_for(after.source)),
+        *of_the_draws(after.source, after.beyond, _ENOUGH_DRAWS),
         *_of_the_answer(goal, risks, is_settled, closes),
     ]
     book = model.portfolio
@@ -89,6 +91,7 @@ def hedge(
         law=model.law.name,
         seed=seed,
         warnings=tuple(dict.fromkeys(found)),
+        _basis=books.basis,
         _instruments=instruments,
         _other_budgets=partial(_other_budgets, goal, pool, trades, seed),
         _period=period_name(book.horizon, periods_per_year(book)),

@@ -14,13 +14,18 @@ from rvst.maps.noise import Noise
 from rvst.maps.scoring import unexplained
 from rvst.model.model import Model
 from rvst.model.repositioning import repositioned
-from rvst.sampling.region import LossLaw, Points
+from rvst.sampling.draws import weighted_draws
+from rvst.sampling.region import Draws, LossLaw, Points
 from rvst.text.display import figure, name_list
-from rvst.text.progress import Tick
+from rvst.text.progress import Tick, progress
 
 #: A learnt map that leaves less than this share of the loss's variance is taken to be exact. The
 #: bar is low, because what is slight beside the book may be most of what a hedge leaves.
 _EXACT = 1e-8
+#: The effective number of draws of one tail, by what a draw costs.
+_EXACT_SIZE, _T_SIZE, _COSTLY_SIZE = 20_000, 5_000, 1_500
+#: One tail's moves are at most about this many numbers.
+_MOST_NUMBERS = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +79,31 @@ class Books:
         fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
         return Noise.of(history, history.loss - fitted)
 
-    def loss_law(self, trades: np.ndarray) -> HedgedLaw:
-        plain = self.model.loss_law()
+    @property
+    def basis(self) -> str:
+        """What the draws come from."""
+        return f"{self.model.market.chosen_law} law"
+
+    def loss_map(self, trades: np.ndarray) -> HedgedMap:
         traded = self.instruments.traded(trades)
-        loss_map = HedgedMap(plain.history, "hedged", plain.loss_map, traded)
-        return HedgedLaw(plain.history, plain.law, loss_map, plain.domain, self._noise)
+        return HedgedMap(self.model.history, "hedged", self.model.plain_map, traded)
+
+    def loss_law(self, trades: np.ndarray) -> LossLaw:
+        model, loss_map = self.model, self.loss_map(trades)
+        return HedgedLaw(model.history, model.law, loss_map, model.book.domain, self._noise)
+
+    def draws(
+        self, trades: np.ndarray, start: float, rng: np.random.Generator, share: float = 1
+    ) -> Draws:
+        """Of the losses from `start` up, which may be minus infinity; a `share` of the usual."""
+        source = self.loss_law(trades)
+        size = int(share * _usual_size(source))
+        if start > -np.inf:
+            return weighted_draws(source, start, size, int(rng.integers(2**62)))
+        with progress("Sampling", 2 * size) as tick:
+            scores = rng.standard_normal((size, source.dimension))
+            points = source.at(np.vstack([scores, -scores]), tick)
+        return Draws.weighted(points, np.ones(2 * size), 2 * size)
 
     def hedged_model(self, trades: np.ndarray) -> Model:
         """A book known only by its losses stays so: each row's has the trades' own added."""
@@ -103,3 +128,11 @@ class Books:
         rows = model.history
         values = np.column_stack([rows.x, rows.loss + traded.loss(rows.x)])
         return replace(hedged, history=replace(hedged.history, values=values))
+
+
+def _usual_size(source: LossLaw) -> int:
+    history = source.history
+    if source.half_space(0.0) is not None:
+        return min(_EXACT_SIZE, _MOST_NUMBERS // history.d)
+    is_cheap = source.law.elliptical_scatter is not None and not history.is_wide
+    return _T_SIZE if is_cheap else _COSTLY_SIZE

@@ -7,18 +7,17 @@ then scaled until the probability is just met.
 
 from __future__ import annotations
 
-import warnings
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
-from scipy import optimize
 
+from rvst.hedging.local import least_cost, least_of
 from rvst.hedging.pool import Pool
-from rvst.hedging.programme import joined, least_shortfall, limits, split_limits
+from rvst.hedging.programme import least_shortfall
 
 #: The programme's tail is this many times as likely as the loss, so its mean is near that loss.
 _WIDER = 2.0
-_PROGRAMMES, _HALVINGS, _MOST_STEPS = 2, 40, 60
+_PROGRAMMES, _HALVINGS = 2, 40
 #: Trades that fall just short are tried at this multiple.
 _STRETCH = 1.1
 
@@ -34,20 +33,22 @@ def cheapest(pool: Pool, loss: float, p: float, near: np.ndarray) -> np.ndarray:
     if meets(least):
         return least
     safest = least_shortfall(pool, _WIDER * p, near)
-    if not meets(safest) and not meets(safest := least_quantile(pool, p, safest)):
+    if not meets(safest):
+        safest = least_of(pool.smoothed_quantile, pool, p, safest)
+    if not meets(safest):
         return safest
 
     def just_enough(trades: np.ndarray) -> np.ndarray:
         if meets(trades):
             return _first_to_meet(least, trades, meets)
-        larger = np.clip(least + _STRETCH * (trades - least), *limits(pool))
+        larger = np.clip(least + _STRETCH * (trades - least), *pool.limits)
         return _first_to_meet(trades, larger if meets(larger) else safest, meets)
 
     best = min(just_enough(safest), just_enough(near), key=instruments.cost)
     for _ in range(_PROGRAMMES):
         found = least_shortfall(pool, _WIDER * p, best, instruments.cost(best))
         best = min(best, just_enough(found), key=instruments.cost)
-    return min(just_enough(_least_cost(pool, loss, p, best)), best, key=instruments.cost)
+    return min(just_enough(least_cost(pool, loss, p, best)), best, key=instruments.cost)
 
 
 def _first_to_meet(
@@ -57,53 +58,3 @@ def _first_to_meet(
         middle = (short + enough) / 2
         short, enough = (short, middle) if meets(middle) else (middle, enough)
     return enough
-
-
-class _Quantile:
-    """The smoothed quantile in loss units, as a function of the amounts bought and sold."""
-
-    def __init__(self, pool: Pool, p: float) -> None:
-        self.pool, self.p = pool, p
-        self.last: tuple[bytes, float, np.ndarray] = (b"", 0.0, np.empty(0))
-
-    def __call__(self, amounts: np.ndarray) -> tuple[float, np.ndarray]:
-        if amounts.tobytes() != self.last[0]:
-            pool = self.pool
-            value, slopes = pool.smoothed_quantile(joined(pool, amounts), self.p)
-            slopes = slopes * pool.trade_units / pool.loss_unit
-            self.last = amounts.tobytes(), value / pool.loss_unit, np.append(slopes, -slopes)
-        return self.last[1:]
-
-
-def _searched(pool: Pool, aim: Any, start: np.ndarray, *constraints: dict[str, Any]) -> np.ndarray:
-    ends = split_limits(pool)
-    amounts = np.clip(np.append(start, -start) / np.tile(pool.trade_units, 2), *ends.T)
-    options = {"maxiter": _MOST_STEPS, "ftol": 1e-5}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = optimize.minimize(
-            aim, amounts, (), "SLSQP", True, bounds=ends, constraints=constraints, options=options
-        )
-    return joined(pool, found.x)
-
-
-def _least_cost(pool: Pool, loss: float, p: float, start: np.ndarray) -> np.ndarray:
-    instruments, height = pool.books.instruments, _Quantile(pool, p)
-    if not instruments.cost(start):
-        return start
-    costs = np.tile(instruments.costs * pool.trade_units, 2) / instruments.cost(start)
-    below = dict(
-        type="ineq", fun=lambda a: loss / pool.loss_unit - height(a)[0], jac=lambda a: -height(a)[1]
-    )
-    return _searched(pool, lambda amounts: (costs @ amounts, costs.copy()), start, below)
-
-
-def least_quantile(pool: Pool, p: float, start: np.ndarray, budget: float = np.inf) -> np.ndarray:
-    """A local search from `start`, among the trades that cost no more than `budget`."""
-    constraints = []
-    if 0 < budget < np.inf:
-        costs = np.tile(pool.books.instruments.costs * pool.trade_units, 2) / budget
-        constraints.append(dict(type="ineq", fun=lambda a: 1 - costs @ a, jac=lambda a: -costs))
-    found = _searched(pool, _Quantile(pool, p), start, *constraints)
-    is_allowed = pool.books.instruments.cost(found) <= budget * (1 + 1e-6)
-    return found if is_allowed and pool.quantile(found, p) < pool.quantile(start, p) else start

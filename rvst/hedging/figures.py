@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rvst.errors import Caution
-from rvst.hedging.pool import MOST_STEPS, Pool, draws_from, quantile, start_of
+from rvst.hedging.books import Books
+from rvst.hedging.pool import MOST_STEPS, Pool, quantile, start_of
 from rvst.sampling.region import Draws, LossLaw
 from rvst.sampling.survival import Survival
 from rvst.tail.measures import measures
@@ -34,7 +35,8 @@ class Estimate(NamedTuple):
 class FreshTail:
     """`draws` reach from `start`, which is more common than the loss of probability `p`."""
 
-    source: LossLaw
+    books: Books
+    trades: np.ndarray
     p: float
     start: float
     draws: Draws
@@ -42,21 +44,25 @@ class FreshTail:
     @classmethod
     def of(cls, pool: Pool, trades: np.ndarray, p: float, rng: np.random.Generator) -> FreshTail:
         """The `pool` only says where to start."""
-        source, share = pool.books.loss_law(trades), _MARGIN * p
+        books, share = pool.books, _MARGIN * p
         while (
-            draws := draws_from(source, start := pool.start(trades, share), rng)
+            draws := books.draws(trades, start := pool.start(trades, share), rng)
         ).probability < p:
             share *= _MARGIN**2
         for _ in range(MOST_STEPS):
             if _ENOUGH * draws.probability <= p:
                 break
             further = start_of(draws.losses, draws.probability * draws.weights, _MARGIN * p)
-            if (rarer := draws_from(source, further, rng)).probability < p:
+            if (rarer := books.draws(trades, further, rng)).probability < p:
                 break
             start, draws, is_capped = further, rarer, 2 * rarer.probability > draws.probability
             if is_capped:
                 break
-        return cls(source, p, start, draws)
+        return cls(books, trades, p, start, draws)
+
+    @cached_property
+    def source(self) -> LossLaw:
+        return self.books.loss_law(self.trades)
 
     def _is_exact(self, loss: float) -> bool:
         tail = self.source.half_space(loss)
@@ -102,7 +108,7 @@ class FreshTail:
             return Estimate(Survival.of(self.source, loss).at(loss))
         draws = self.draws
         if loss < self.start or draws.mean(draws.losses >= loss) < _ENOUGH:
-            draws = draws_from(self.source, loss, rng, _FOR_A_PROBABILITY)
+            draws = self.books.draws(self.trades, loss, rng, _FOR_A_PROBABILITY)
             return Estimate(float(draws.probability), float(draws.probability_error))
         share, error = draws.mean(draws.losses >= loss), draws.error(1.0 * (draws.losses >= loss))
         both = np.hypot(error * draws.probability, share * draws.probability_error)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from rvst.hedging.cheapest import least_quantile
+from rvst.hedging.local import least_of
 from rvst.hedging.figures import FreshTail
-from rvst.hedging.goal import Goal, runaways
+from rvst.hedging.goal import Goal
 from rvst.hedging.pool import Pool
 from rvst.hedging.programme import least_shortfall
 from rvst.text.progress import progress
@@ -30,8 +30,8 @@ def frontier(goal: Goal, pool: Pool, chosen: np.ndarray, rng: np.random.Generato
             pool = pool.with_tail(least_shortfall(pool, p, trades, budget), p, rng)
             trades = least_shortfall(pool, p, trades, budget)
             if goal.threshold is not None:
-                trades = least_quantile(pool, p, trades, budget)
-            if not runaways(pool, trades).any():
+                trades = least_of(pool.smoothed_quantile, pool, p, trades, budget)
+            if not pool.runaways(trades).any():
                 tail = FreshTail.of(pool, trades, p, rng)
                 rows.append((instruments.cost(trades), tail.loss, tail.shortfall.value))
             tick(1)

@@ -10,7 +10,7 @@ import numpy as np
 from rvst.errors import InputError
 from rvst.hedging.cheapest import cheapest
 from rvst.hedging.pool import Pool
-from rvst.hedging.programme import LARGEST, least_shortfall
+from rvst.hedging.programme import least_shortfall
 from rvst.scenario.arguments import number
 from rvst.scenario.thresholds import DEFAULT_LEVEL
 
@@ -57,14 +57,6 @@ class Goal:
         return cheapest(pool, self.threshold, self.probability, near)
 
 
-def runaways(pool: Pool, trades: np.ndarray) -> np.ndarray:
-    """Which trades would grow without end."""
-    instruments = pool.books.instruments
-    sizes = np.abs(trades - instruments.least_trades) / pool.trade_units / LARGEST
-    is_open = np.isinf(np.where(trades > 0, instruments.upper, instruments.lower))
-    return (sizes > 0.01) & is_open & (sizes.max() > 0.999)
-
-
 def settled(
     goal: Goal, pool: Pool, trades: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, Pool, bool]:
@@ -74,13 +66,13 @@ def settled(
     """
     p, trades = goal.probability, goal.best_on(pool, trades)
     for _ in range(MOST_ROUNDS):
-        pool, ran_away = pool.with_tail(trades, p, rng), runaways(pool, trades).any()
+        pool, ran_away = pool.with_tail(trades, p, rng), pool.runaways(trades).any()
         earlier, trades = trades, goal.best_on(pool, trades)
         losses = pool.hedged(trades)
         shares = pool.weights * (losses >= pool.quantile(trades, p))
         height = shares @ (losses - pool.quantile(trades, 0.5))
         change = shares @ np.abs(losses - pool.hedged(earlier))
         is_settled = change <= _SETTLED * height + 1e-9 * pool.loss_unit * shares.sum()
-        if ran_away if runaways(pool, trades).any() else is_settled:
+        if ran_away if pool.runaways(trades).any() else is_settled:
             break
     return trades, pool, bool(is_settled)

@@ -9,15 +9,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rvst.hedging.books import Books
-from rvst.sampling.draws import weighted_draws
-from rvst.sampling.region import Draws, LossLaw, Points
-from rvst.text.progress import progress
 
 #: A tail is drawn from the loss that is this many times as common as the one asked about.
 MARGIN = 2.5
@@ -25,31 +22,10 @@ MARGIN = 2.5
 _COMMON = 0.25
 #: A tail starts no further out than this many of the pool's largest losses.
 _FEWEST_BEYOND, MOST_STEPS = 20, 8
-#: The effective number of draws of one tail, by what a draw costs.
-_EXACT_SIZE, _T_SIZE, _COSTLY_SIZE = 20_000, 5_000, 1_500
-#: One tail's moves are at most about this many numbers.
-_MOST_NUMBERS = 8_000_000
 #: The smoothed quantile averages over probabilities with this standard deviation of their logs.
 _WINDOW = 0.2
-
-
-def size_for(source: LossLaw) -> int:
-    history = source.history
-    if source.half_space(0.0) is not None:
-        return min(_EXACT_SIZE, _MOST_NUMBERS // history.d)
-    is_cheap = source.law.elliptical_scatter is not None and not history.is_wide
-    return _T_SIZE if is_cheap else _COSTLY_SIZE
-
-
-def draws_from(source: LossLaw, loss: float, rng: np.random.Generator, share: float = 1) -> Draws:
-    """The tail from this loss up (from minus infinity, the law), at a `share` of the size."""
-    size = int(share * size_for(source))
-    if loss > -np.inf:
-        return weighted_draws(source, loss, size, int(rng.integers(2**62)))
-    with progress("Sampling", 2 * size) as tick:
-        scores = rng.standard_normal((size, source.dimension))
-        points: Points = source.at(np.vstack([scores, -scores]), tick)
-    return Draws.weighted(points, np.ones(2 * size), 2 * size)
+#: No trade is larger than this many of the pool's `trade_units`. One near it has no optimum.
+_LARGEST = 1e4
 
 
 def quantile(losses: np.ndarray, weights: np.ndarray, p: float) -> float:
@@ -88,13 +64,18 @@ class Pool:
     books: Books
     parts: tuple[_Part, ...] = ()
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether each draw's hedged loss is its loss less its gains times the trades."""
+        return True
+
     @classmethod
     def of(cls, books: Books, rng: np.random.Generator) -> Pool:
         """With plain draws alone."""
         return cls(books)._with_draws(0 * books.instruments.costs, -np.inf, rng)
 
     def _with_draws(self, trades: np.ndarray, start: float, rng: np.random.Generator) -> Pool:
-        draws = draws_from(self.books.loss_law(trades), start, rng)
+        draws = self.books.draws(trades, start, rng)
         if not len(draws.losses):
             return self
         gains, masses = self.books.instruments.gains(draws.moves), draws.weights * draws.probability
@@ -138,13 +119,51 @@ class Pool:
     @cached_property
     def loss_unit(self) -> float:
         """The usual size of the unhedged loss in the draws."""
-        return float(np.abs(self.losses - np.median(self.parts[0].losses)).mean())
+        return float(np.abs(self.losses - quantile(self.losses, self.weights, 0.5)).mean())
 
     @cached_property
     def trade_units(self) -> np.ndarray:
         """For each instrument, the trade whose gains are usually of that size."""
         sizes = np.abs(self.gains).mean(axis=0)
         return self.loss_unit / np.where(sizes > 0, sizes, self.loss_unit)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lower and upper bounds on the trades, with open ends closed far away."""
+        instruments, far = self.books.instruments, _LARGEST * self.trade_units
+        least = instruments.least_trades
+        return np.clip([instruments.lower, instruments.upper], least - far, least + far)
+
+    def runaways(self, trades: np.ndarray) -> np.ndarray:
+        """Which of these trades would grow without end."""
+        instruments = self.books.instruments
+        sizes = np.abs(trades - instruments.least_trades) / self.trade_units / _LARGEST
+        sizes *= np.isinf(np.where(trades > 0, instruments.upper, instruments.lower))
+        return (sizes > 0.01) & (sizes.max() > 0.9)
+
+    # A cost is linear in the *amounts*: the k bought and then the k sold, each in its trade unit.
+
+    @cached_property
+    def amount_limits(self) -> np.ndarray:
+        """Of shape (2k, 2)."""
+        lower, upper = self.limits / self.trade_units
+        return np.maximum(np.column_stack([np.append(lower, -upper), np.append(upper, -lower)]), 0)
+
+    @cached_property
+    def amount_costs(self) -> np.ndarray:
+        return np.tile(self.books.instruments.costs * self.trade_units, 2)
+
+    def trades_of(self, amounts: np.ndarray) -> np.ndarray:
+        """One that rounding leaves next to zero or a bound is put on it."""
+        bought, sold = np.split(amounts, 2)
+        trades = (bought - sold) * self.trade_units
+        for mark in (0, *self.limits):
+            trades = np.where(np.abs(trades - mark) < 1e-9 * self.trade_units, mark, trades)
+        return np.clip(trades, *self.limits)
+
+    def gains_at(self, trades: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """How much these draws' hedged losses fall with each of the trades."""
+        return self.gains[rows]
 
     def hedged(self, trades: np.ndarray) -> np.ndarray:
         return self.losses - self.gains @ trades
@@ -155,12 +174,23 @@ class Pool:
     def quantile(self, trades: np.ndarray, p: float) -> float:
         return quantile(self.hedged(trades), self.weights, p)
 
+    def shortfall(self, trades: np.ndarray, p: float) -> tuple[float, np.ndarray]:
+        """In a tail of probability `p`, with its gradient in the trades."""
+        return self._mean_quantile(trades, p, lambda reached: np.minimum(reached / p, 1))
+
     def smoothed_quantile(self, trades: np.ndarray, p: float) -> tuple[float, np.ndarray]:
-        """A mean of the quantiles near `p`, and its gradient in the trades."""
+        """A mean of the quantiles near `p`, with its gradient in the trades."""
+        most = p * np.exp(4 * _WINDOW)
+        return self._mean_quantile(trades, most, lambda u: special.ndtr(np.log(u / p) / _WINDOW))
+
+    def _mean_quantile(
+        self, trades: np.ndarray, most: float, cdf: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[float, np.ndarray]:
+        """Over probabilities up to `most`, which have this distribution function."""
         losses = self.hedged(trades)
         order = np.argsort(-losses)
         reached = np.cumsum(self.weights[order])
-        near = order[: np.searchsorted(reached, p * np.exp(5 * _WINDOW)) + 1]
-        shares = np.diff(special.ndtr(np.log(reached[: len(near)] / p) / _WINDOW), prepend=0)
+        rows = order[: np.searchsorted(reached, most) + 1]
+        shares = np.diff(cdf(reached[: len(rows)]), prepend=0)
         shares /= shares.sum()
-        return float(shares @ losses[near]), -shares @ self.gains[near]
+        return float(shares @ losses[rows]), -shares @ self.gains_at(trades, rows)

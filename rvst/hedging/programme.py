@@ -7,7 +7,8 @@ the shortfall of the trades h, in a tail of probability p, as the least value ov
 
 HiGHS solves the dual, which has only a few rows for each instrument. Draws are merged into groups,
 and a group is split whenever its draws fall on both sides of a, as Espinoza and Moreno (2014) do.
-When none does, the answer is that of all the draws.
+When none does, the answer is that of all the draws. Where a draw's loss is not linear in the
+trades, as at a path's worst point, a local search goes on from that answer.
 """
 
 from __future__ import annotations
@@ -18,10 +19,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 from rvst.errors import NoScenarioError
+from rvst.hedging.local import least_of
 from rvst.hedging.pool import Pool
 
-#: No trade is larger than this many of the pool's `trade_units`. One near it has no optimum.
-LARGEST = 1e4
 #: Of two hedges that are as good, a penalty of this size picks the cheaper, or else the smaller.
 _TIE_BREAK = 1e-5
 #: Splitting ends when the groups understate the shortfall by less than this many loss units.
@@ -30,27 +30,17 @@ _GAP, _MOST_SPLITS = 1e-6, 100
 _ALONE, _FIRST_GROUPS = 10, 200
 
 
-def limits(pool: Pool) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds on the trades, with open ends closed far away."""
-    instruments, far = pool.books.instruments, LARGEST * pool.trade_units
-    least = instruments.least_trades
-    return np.maximum(instruments.lower, least - far), np.minimum(instruments.upper, least + far)
-
-
-def split_limits(pool: Pool) -> np.ndarray:
-    """The bounds on the amounts bought and then on those sold, in trade units: shape (2k, 2)."""
-    lower, upper = np.array(limits(pool)) / pool.trade_units
-    return np.maximum(np.column_stack([np.append(lower, -upper), np.append(upper, -lower)]), 0)
-
-
-def joined(pool: Pool, amounts: np.ndarray) -> np.ndarray:
-    """The trades that such amounts make."""
-    bought, sold = np.split(np.where(amounts > 1e-9, amounts, 0), 2)
-    return np.clip((bought - sold) * pool.trade_units, *limits(pool))
-
-
 def least_shortfall(pool: Pool, p: float, near: np.ndarray, budget: float = np.inf) -> np.ndarray:
     """Among the trades that cost no more than `budget`. They are found sooner if `near` those."""
+    trades = _by_groups(pool, p, near, budget)
+    if pool.is_linear:
+        return trades
+    starts = [trades, near] if pool.books.instruments.cost(near) <= budget else [trades]
+    start = min(starts, key=lambda each: pool.shortfall(each, p)[0])
+    return least_of(pool.shortfall, pool, p, start, budget)
+
+
+def _by_groups(pool: Pool, p: float, near: np.ndarray, budget: float) -> np.ndarray:
     weights, losses = pool.weights / p, pool.losses / pool.loss_unit
     gains = pool.gains * (pool.trade_units / pool.loss_unit)
     groups, rows = _first_groups(pool, p, near), np.arange(len(losses))
@@ -58,7 +48,7 @@ def least_shortfall(pool: Pool, p: float, near: np.ndarray, budget: float = np.i
         totals = np.bincount(groups, weights)
         means = sparse.csc_matrix((weights / totals[groups], groups, np.append(rows, len(rows))))
         trades, edge = _solved(pool, means @ losses, means @ gains, totals, budget)
-        excess = pool.hedged(trades) / pool.loss_unit - edge
+        excess = losses - gains @ (trades / pool.trade_units) - edge
         if weights @ np.maximum(excess, 0) - totals @ np.maximum(means @ excess, 0) < _GAP:
             break
         groups = np.unique(2 * groups + (excess > 0), return_inverse=True)[1]
@@ -82,8 +72,7 @@ def _solved(
     Its variables are each group's share of the tail, each instrument's mean gain there, the price
     of the budget, and the prices of the lower and upper bounds on what is bought and sold.
     """
-    (n, k), ends = gains.shape, split_limits(pool)
-    costs = np.tile(pool.books.instruments.costs * pool.trade_units, 2)
+    (n, k), ends, costs = gains.shape, pool.amount_limits, pool.amount_costs
     dearest = costs.max() or 1.0
     one, two = sparse.identity(k), sparse.identity(2 * k)
     rows = sparse.bmat(
@@ -118,4 +107,4 @@ def _solved(
             "or leave out those that nearly copy others."
         )
     multipliers = -found.eqlin.marginals
-    return joined(pool, multipliers[1 + k :]), float(multipliers[0])
+    return pool.trades_of(multipliers[1 + k :]), float(multipliers[0])

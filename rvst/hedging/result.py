@@ -99,6 +99,7 @@ class Hedge:
     warnings: tuple[Caution, ...]
     _instruments: Instruments
     _other_budgets: Callable[[], pd.DataFrame]
+    _basis: str
     _period: str
     _conditions: str
     _is_relative: np.ndarray
@@ -210,7 +211,7 @@ class Hedge:
         table = pd.DataFrame(cells, [f"Loss {level}", "Expected shortfall", chance])
         is_drawn = any("±" in cell for cell in table.to_numpy().flat)
         basis = "on fresh draws, with Monte Carlo errors" if is_drawn else "in closed form"
-        return [f"By the {self.law} law, {basis}:"], table
+        return [f"By the {self._basis}, {basis}:"], table
 
     def _moves_table(self) -> tuple[list[str], pd.DataFrame]:
         found = {side: risk.scenario for side, risk in self._sides.items() if risk.scenario}
