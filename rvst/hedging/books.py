@@ -100,6 +100,7 @@ class Books:
         size = int(share * _usual_size(source))
         if start > -np.inf:
             return weighted_draws(source, start, size, int(rng.integers(2**62)))
+        size = min(size, _T_SIZE)
         with progress("Sampling", 2 * size) as tick:
             scores = rng.standard_normal((size, source.dimension))
             points = source.at(np.vstack([scores, -scores]), tick)

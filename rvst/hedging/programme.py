@@ -25,8 +25,8 @@ from rvst.hedging.pool import Pool
 #: Of two hedges that are as good, a penalty of this size picks the cheaper, or else the smaller.
 _TIE_BREAK = 1e-5
 #: Splitting ends when the groups understate the shortfall by less than this many loss units.
-_GAP, _MOST_SPLITS = 1e-6, 100
-#: At first, so many draws for each instrument stand alone, and the others form so many groups.
+_GAP, _MOST_SPLITS = 3e-6, 100
+#: At first there are so many groups. As many draws stand alone, and more for each instrument.
 _ALONE, _FIRST_GROUPS = 10, 200
 
 
@@ -59,7 +59,7 @@ def _first_groups(pool: Pool, p: float, trades: np.ndarray) -> np.ndarray:
     """By the size of the loss after these trades, but the draws nearest its quantile are alone."""
     order = np.argsort(-pool.hedged(trades))
     ranks, edge = np.argsort(order), np.searchsorted(np.cumsum(pool.weights[order]), p)
-    is_alone = np.abs(ranks - edge) < _ALONE * len(trades) / 2
+    is_alone = np.abs(ranks - edge) < (_FIRST_GROUPS + _ALONE * len(trades)) / 2
     groups = np.where(is_alone, _FIRST_GROUPS + ranks, ranks * _FIRST_GROUPS // len(ranks))
     return np.unique(groups, return_inverse=True)[1]
 
