@@ -20,8 +20,8 @@ from rvst.tail.measures import measures
 _MARGIN = 1.6
 #: A figure is read from the draws at hand if they hold this share of their weight beyond it.
 _ENOUGH = 0.2
-#: A probability alone needs only this share of the draws that a shortfall does.
-_FOR_A_PROBABILITY = 0.25
+#: The shares of the usual draws that a probability alone needs, and the checks on a closed form.
+_FOR_A_PROBABILITY, _FOR_A_CLOSED_FORM = 0.25, 0.1
 
 
 class Estimate(NamedTuple):
@@ -44,16 +44,19 @@ class FreshTail:
     @classmethod
     def of(cls, pool: Pool, trades: np.ndarray, p: float, rng: np.random.Generator) -> FreshTail:
         """The `pool` only says where to start."""
-        books, share = pool.books, _MARGIN * p
-        while (
-            draws := books.draws(trades, start := pool.start(trades, share), rng)
-        ).probability < p:
-            share *= _MARGIN**2
+        books, source = pool.books, pool.books.loss_law(trades)
+        is_exact = source.half_space(0.0) is not None and source.stays_in_domain(p)
+        share, common = _FOR_A_CLOSED_FORM if is_exact else 1, _MARGIN * p
+        while True:
+            start = pool.start(trades, common)
+            if (draws := books.draws(trades, start, rng, share)).probability >= p:
+                break
+            common *= _MARGIN**2
         for _ in range(MOST_STEPS):
             if _ENOUGH * draws.probability <= p:
                 break
             further = start_of(draws.losses, draws.probability * draws.weights, _MARGIN * p)
-            if (rarer := books.draws(trades, further, rng)).probability < p:
+            if (rarer := books.draws(trades, further, rng, share)).probability < p:
                 break
             start, draws, is_capped = further, rarer, 2 * rarer.probability > draws.probability
             if is_capped:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rvst.errors import InputError
 from rvst.hedging.cheapest import cheapest
+from rvst.hedging.closed_form import exact_least_shortfall
 from rvst.hedging.pool import Pool
 from rvst.hedging.programme import least_shortfall
 from rvst.scenario.arguments import number
@@ -65,6 +66,8 @@ def settled(
     The first `trades` are a guess. Each round adds the tail of the latest to the `pool`.
     """
     p, trades = goal.probability, goal.best_on(pool, trades)
+    if goal.threshold is None and (exact := exact_least_shortfall(pool, p, trades)) is not None:
+        return exact, pool, True
     for _ in range(MOST_ROUNDS):
         pool, ran_away = pool.with_tail(trades, p, rng), pool.runaways(trades).any()
         earlier, trades = trades, goal.best_on(pool, trades)

@@ -17,8 +17,8 @@ from rvst.sampling.region import Draws, LossLaw
 _MOST_STOPPED = 1e-3
 #: A learnt map's gradient is integrated from the medians to a move by this rule.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-#: How the loss grows is seen by stretching this many of the worst draws.
-_STRETCHED = 100
+#: How the loss grows is seen by stretching this many of the worst draws, by these multiples.
+_STRETCHED, _STRETCHES = 100, (1e2, 1e4, 1e6)
 #: Growth of a higher order than this is exponential, and the mean then leaves out so many draws.
 _HIGHEST_POWER, _LEFT_OUT = 4, 1e-3
 
@@ -129,10 +129,12 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     leading = loss_by_factor(source, moves, draws.losses[rows]).argmax(axis=1)
     rises = (moves > centre)[np.arange(len(rows)), leading]
     indices = source.tail_indices[rises.astype(int), leading]
-    stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in (1e2, 1e4))
+    stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in _STRETCHES)
     with np.errstate(all="ignore"):
-        near, far = (np.maximum(source.loss_map.predict(x), 1e-300) for x in stretched)
-        orders = np.round(np.nan_to_num(np.log(far / near) / np.log(1e2), posinf=1e3), 1)
+        near, far, furthest = (np.maximum(source.loss_map.predict(x), 1e-300) for x in stretched)
+        # A gain that turns into a loss looks like a steep rise, but over one stretch only.
+        growth = np.fmin(far / near, furthest / far)
+        orders = np.round(np.nan_to_num(np.log(growth) / np.log(1e2), posinf=1e3), 1)
     orders[far > 1e4**_HIGHEST_POWER * abs(draws.losses.max())] = np.inf
     k = int(np.argmax(orders - indices))
     return float(orders[k]), float(indices[k]), int(leading[k])

@@ -14,7 +14,7 @@ from rvst.hedging.pool import Pool
 from rvst.hedging.programme import least_shortfall
 from rvst.reading.instruments import read_instruments
 from tests.hedging.books import EXPOSURES, NAMES, NU, SCALE, WINGS, gains_of, known
-from tests.hedging.books import loss_of, moves, shortfall, strangle
+from tests.hedging.books import loss_of, moves, option, shortfall, strangle
 
 HELD = np.array(list(EXPOSURES.values()))
 
@@ -52,10 +52,16 @@ def codes(hedge):
     return [caution.code for caution in hedge.warnings]
 
 
-def test_a_linear_book_under_a_centred_t_gets_the_least_variance_hedge(least):
+def test_a_linear_book_under_a_centred_t_gets_the_least_variance_hedge(linear, least):
     best = -np.linalg.solve(SCALE[1:3, 1:3], SCALE[1:3] @ HELD)
-    assert least.trades.to_numpy() == pytest.approx(best, rel=0.05)
+    assert least.trades.to_numpy() == pytest.approx(best, rel=1e-5)
     assert least.cost == pytest.approx(least.trades.abs().sum())
+    # As straight grids the same instruments have no closed form, and are solved on draws.
+    grids = {k: pd.DataFrame({"factor": k, "move": [-1, 1], "pnl": [-1, 1]}) for k in "bc"}
+    drawn = linear.hedge(grids)
+    assert np.linalg.norm(drawn.trades - best) < 0.05 * np.linalg.norm(best)
+    gap = drawn.after.expected_shortfall - least.after.expected_shortfall
+    assert abs(gap) < 4 * drawn.after.expected_shortfall_error < 0.05 * least.after.loss
 
 
 def test_its_figures_are_the_ts_closed_forms(least):
@@ -177,6 +183,12 @@ def test_a_vine_hedges_and_closing_the_book_is_said(model_a):
     assert hedge.after.expected_shortfall < 1e-5 * hedge.before.expected_shortfall
 
 
+def test_a_bought_option_is_not_taken_for_a_loss_with_no_mean(book_a):
+    """Stretched far, the worst draws pass from a gain to a loss."""
+    hedge = rvst.fit(book_a, law="t").hedge({"put": option("CAD", -1, -0.01, 5e-4)})
+    assert codes(hedge) == [] and hedge.after.expected_shortfall < hedge.before.loss
+
+
 def test_a_loss_that_is_rare_already_needs_no_trade(linear):
     hedge = linear.hedge("a", threshold=20, probability=0.001)
     assert hedge.cost == 0 and hedge.after.probability == hedge.before.probability < 0.001
@@ -208,7 +220,7 @@ def test_of_two_copies_the_cheaper_is_traded_and_both_are_named(linear):
 def test_the_units_of_the_book_and_of_an_instrument_do_not_matter(least):
     large = known({name: 1e7 * value for name, value in EXPOSURES.items()})
     hedge = large.hedge({"b": {"b": 1e-3}, "c": {"c": 1e6}}, level=0.99)
-    assert hedge.trades.to_numpy() == pytest.approx(least.trades * [1e10, 10], rel=0.005)
+    assert hedge.trades.to_numpy() == pytest.approx(least.trades * [1e10, 10], rel=1e-5)
 
 
 @pytest.mark.parametrize(

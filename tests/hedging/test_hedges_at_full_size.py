@@ -8,11 +8,6 @@ import pytest
 
 import rvst
 from benchmarks import books
-from rvst.hedging.books import Books
-from rvst.hedging.goal import Goal, settled
-from rvst.hedging.pool import Pool
-from rvst.reading.instruments import read_instruments
-from rvst.sampling.region import LossLaw
 from tests.hedging.books import EXPOSURES, NAMES, SCALE, WINGS, gains_of, known, least_variance
 from tests.hedging.books import loss_of, moves, option, shortfall, strangle
 
@@ -27,7 +22,7 @@ def test_linear_books_get_the_least_variance_hedge():
         for level in 0.975, 0.999:
             trades = model.hedge([NAMES[j] for j in places], level=level, seed=seed).trades
             worst = max(worst, np.abs(trades / best - 1).max())
-    print(f"\nThe furthest trade from the least-variance one, in 12 hedges: {worst:.1%}")
+    print(f"\nThe furthest trade from the least-variance one, in 12 hedges: {worst:.1e}")
     assert worst < 0.05
 
 
@@ -61,7 +56,7 @@ def options_on(book):
 def test_portfolio_d_against_a_delta_hedge_and_the_least_variance(law):
     book = rvst.datasets.portfolio("D")
     model, names = rvst.fit(book, law=law), list(book.factors.columns)
-    source: LossLaw = model._model.loss_law()
+    source = model._model.loss_law()
     scores = np.random.default_rng(3).standard_normal((MILLION // 2, len(names)))
     x = source.at(scores, lambda rows: None).moves
     losses, forwards = loss_of(model, x), {name: {name: 1} for name in names}
@@ -75,13 +70,6 @@ def test_portfolio_d_against_a_delta_hedge_and_the_least_variance(law):
         assert least < min(delta, variance)
 
 
-def trades_of(model, using, seed):
-    """Those of `model.hedge`, without the figures that it goes on to report."""
-    rng, terms = np.random.default_rng([seed, 0]), read_instruments(model._model.portfolio, using)
-    pool = Pool.of(Books(model._model, terms), rng)
-    return settled(Goal.of(0.975, None, None), pool, np.zeros(len(using)), rng)[0]
-
-
 def realised_ratios(name):
     """Each month trades the two factors of most risk; of a book that holds only two, one."""
     book = books.book(name)
@@ -93,7 +81,7 @@ def realised_ratios(name):
         model = model.update(window) if month else rvst.fit(window, law="t", conditions="today")
         places = np.argsort(-np.abs(held) * x[past].std(axis=0))
         places = places[: min(2, np.count_nonzero(held) - 1)]
-        trades = {"rvst": trades_of(model, list(book.factors.columns[places]), month)}
+        trades = {"rvst": model.hedge(book.factors.columns[places], 0.975).trades.to_numpy()}
         for decay in 0.94, 0.97:
             roots = np.sqrt(decay ** np.arange(WINDOW))[::-1, None]
             trades[decay] = np.linalg.lstsq(

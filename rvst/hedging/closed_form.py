@@ -1,0 +1,43 @@
+"""The least shortfall of a linear book with linear instruments under the t, which needs no draws.
+
+The shortfall is then the loss at the tail's mean move, and its gradient the gains at that move.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, stats
+
+from rvst.hedging.pool import Pool
+
+_OPTIONS = {"maxiter": 5_000, "ftol": 1e-14, "gtol": 1e-9}
+
+
+def exact_least_shortfall(pool: Pool, p: float, rough: np.ndarray) -> np.ndarray | None:
+    """From `rough` trades. None if there is no closed form, or no single answer."""
+    instruments = pool.books.instruments
+    source, units = pool.books.loss_law(0 * rough), pool.trade_units
+    tail = source.half_space(0.0)
+    if tail is None or tail.nu <= 1 or not source.stays_in_domain(p):
+        return None
+    exposures = np.array([unit.exposures for unit in instruments.positions]) * units[:, None]
+    is_linear = all(unit.is_linear for unit in instruments.positions)
+    if not is_linear or np.linalg.matrix_rank(exposures * tail.scatter.deviations) < len(units):
+        return None
+    edge = stats.t.isf(p, tail.nu)
+
+    def shortfall(amounts: np.ndarray) -> tuple[float, np.ndarray]:
+        slopes = tail.slopes - amounts @ exposures
+        size = np.sqrt(max(tail.scatter.times(slopes) @ slopes, 0))
+        move = tail.location
+        if size > 1e-9 * pool.loss_unit:
+            move = replace(tail, slopes=slopes, height=slopes @ move + edge * size).mean()
+        return slopes @ move / pool.loss_unit, -exposures @ move / pool.loss_unit
+
+    starts = [rough / units, instruments.least_trades / units]
+    start = min(starts, key=lambda each: shortfall(each)[0])
+    ends = (pool.limits / units).T
+    found = optimize.minimize(shortfall, start, (), "L-BFGS-B", True, bounds=ends, options=_OPTIONS)
+    return pool.trades_of(np.append(found.x, 0 * found.x))
