@@ -17,10 +17,12 @@ from rvst.hedging.books import Books
 from rvst.hedging.figures import Estimate, FreshTail
 from rvst.hedging.frontier import frontier
 from rvst.hedging.goal import MOST_ROUNDS, Goal, settled
+from rvst.hedging.paths import PathBooks, PathPool
 from rvst.hedging.pool import Pool
 from rvst.hedging.result import Hedge, Risk
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
+from rvst.model.ahead import AheadModel
 from rvst.model.model import Model
 from rvst.model.repositioning import released
 from rvst.sampling.region import LossLaw
@@ -44,10 +46,14 @@ def hedge(
     model: Model, instruments: Instruments, goal: Goal, seed: int, wrap: Callable[[Model], Any]
 ) -> Hedge:
     """See `StressModel.hedge`. `wrap` makes the public model of the hedged one."""
-    books, p, none = Books(model, instruments), goal.probability, 0 * instruments.costs
+    p, none = goal.probability, 0 * instruments.costs
     rng, fresh = (np.random.default_rng([seed, stream]) for stream in range(2))
     with progress("Hedging", 3) as tick:
-        trades, pool, is_settled = settled(goal, Pool.of(books, rng), none, rng)
+        if isinstance(model, AheadModel) and model.horizon.periods > 1:
+            pool: Pool = PathPool.of_paths(PathBooks.of(model, instruments, p), rng)
+        else:
+            pool = Pool.of(Books(model, instruments), rng)
+        trades, pool, is_settled = settled(goal, pool, none, rng)
         if goal.threshold is None and (away := pool.runaways(trades)).any():
             raise doubts.no_least_shortfall(instruments, trades, away)
         tick(1)
@@ -63,7 +69,7 @@ def hedge(
             raise doubts.out_of_reach(instruments, trades, after, threshold, chances[1].value)
         tick(1)
         with collected():
-            hedged = books.hedged_model(trades)
+            hedged = pool.books.hedged_model(trades)
     losses = threshold, after.loss if goal.threshold is None else threshold
     risks = [_risk(*each, seed) for each in zip((model, hedged), (before, after), chances, losses)]
     found = [
@@ -91,11 +97,11 @@ def hedge(
         law=model.law.name,
         seed=seed,
         warnings=tuple(dict.fromkeys(found)),
-        _basis=books.basis,
+        _basis=pool.books.basis,
         _instruments=instruments,
         _other_budgets=partial(_other_budgets, goal, pool, trades, seed),
         _period=period_name(book.horizon, periods_per_year(book)),
-        _conditions=model.conditions.description() if model.conditions else "",
+        _conditions=" ".join(model.description()),
         _is_relative=np.array([book.changes_of(name) == "relative" for name in book.factors]),
     )
 

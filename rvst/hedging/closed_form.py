@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from rvst.hedging.pool import Pool
+from rvst.laws.half_space import HalfSpace
 
 _OPTIONS = {"maxiter": 5_000, "ftol": 1e-14, "gtol": 1e-9}
 
@@ -19,9 +20,10 @@ def exact_least_shortfall(pool: Pool, p: float, rough: np.ndarray) -> np.ndarray
     """From `rough` trades. None if there is no closed form, or no single answer."""
     instruments = pool.books.instruments
     source, units = pool.books.loss_law(0 * rough), pool.trade_units
-    tail = source.half_space(0.0)
-    if tail is None or tail.nu <= 1 or not source.stays_in_domain(p):
+    unhedged = source.half_space(0.0)
+    if unhedged is None or unhedged.nu <= 1 or not source.stays_in_domain(p):
         return None
+    tail: HalfSpace = unhedged
     exposures = np.array([unit.exposures for unit in instruments.positions]) * units[:, None]
     is_linear = all(unit.is_linear for unit in instruments.positions)
     if not is_linear or np.linalg.matrix_rank(exposures * tail.scatter.deviations) < len(units):

@@ -190,7 +190,7 @@ class Pool:
         losses = self.hedged(trades)
         order = np.argsort(-losses)
         reached = np.cumsum(self.weights[order])
-        rows = order[: np.searchsorted(reached, most) + 1]
+        rows = order[: int(np.searchsorted(reached, most)) + 1]
         shares = np.diff(cdf(reached[: len(rows)]), prepend=0)
         shares /= shares.sum()
         return float(shares @ losses[rows]), -shares @ self.gains_at(trades, rows)

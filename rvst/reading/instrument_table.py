@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,7 +32,8 @@ _TOP_ROWS = 100  # among which the header is looked for
 class InstrumentTable:
     """By instrument: the cells of its positions, and any cost and bounds that the table gives.
 
-    `factors` are those that it names, as it spells them.
+    `factors` are those that it names, as it spells them. An instrument's `lines` start with
+    the header's.
     """
 
     positions: dict[str, Any]
@@ -40,6 +42,16 @@ class InstrumentTable:
     decimal: str | None = None
     factors: tuple[str, ...] = ()
     warnings: tuple[Caution, ...] = ()
+    source: str = ""
+    lines: dict[str, list[int]] = field(default_factory=dict)
+
+    def located(self, name: Any, message: str) -> str:
+        """A message about one instrument's cells, with the table's own name and line numbers."""
+        if name not in self.lines:
+            return message
+        lines = {str(k): line for k, line in enumerate(self.lines[name], 1)}
+        message = re.sub(r"\bline (\d+)", lambda m: f"line {lines.get(m[1], m[1])}", message)
+        return message.replace("The positions' DataFrame", self.source)
 
 
 def read_instrument_table(
@@ -56,8 +68,10 @@ def read_instrument_table(
     named = roles.get("instrument", roles.get("factor"))
     assert named is not None
     rows: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     for place, i in enumerate(body):
-        rows.setdefault(_name(grid, i, named, len(header)), []).append(place)
+        name = _name(grid, i, named, len(header))
+        rows.setdefault(spellings.setdefault(folded(name), name), []).append(place)
     lines = [grid.lines[i] for i in body]
     columns = [Numerals.read([grid.cell(i, j) for i in body], lines) for j in range(len(header))]
     decimal = decimal or shared_mark(columns)
@@ -77,7 +91,17 @@ def read_instrument_table(
     bounds = {name: (terms["lower"].get(name), terms["upper"].get(name)) for name in rows}
     naming = [roles.get("factor", named), *([roles["factor2"]] if "factor2" in roles else [])]
     factors = tuple(dict.fromkeys(str(cell) for j in naming for cell in columns[j].cells if cell))
-    return InstrumentTable(positions, terms["cost"], bounds, decimal, factors, tuple(grid.warnings))
+    own_lines = {name: [grid.lines[top], *(lines[k] for k in rows[name])] for name in rows}
+    return InstrumentTable(
+        positions,
+        terms["cost"],
+        bounds,
+        decimal,
+        factors,
+        tuple(grid.warnings),
+        grid.source,
+        own_lines,
+    )
 
 
 def _header(grid: Grid) -> tuple[int, dict[str, int]]:

@@ -36,21 +36,20 @@ def read_instruments(
         given = using if isinstance(using, Iterable) and not isinstance(using, str) else [using]
         names = [_factor(name, labels) for name in given]
     _check_names(names)
-    doubts = list(table.warnings)
     if isinstance(using, Mapping):
-        units = [_unit(book, name, using[name], reading, doubts) for name in names]
+        units = [_unit(book, name, using[name], reading, table) for name in names]
     else:
-        units = [_unit_of_exposure(book, name) for name in names]
+        units = [(_unit_of_exposure(book, name), []) for name in names]
     costs = {**table.costs, **_by_instrument("costs", costs, names)}
     bounds = {**table.bounds, **_by_instrument("bounds", bounds, names)}
     lower, upper = np.transpose([_ends(name, bounds.get(name, (None, None))) for name in names])
     return Instruments(
         pd.Index(names, name="instrument", tupleize_cols=False),
-        tuple(units),
+        tuple(unit for unit, _ in units),
         np.array([_cost(name, costs.get(name, 1.0)) for name in names]),
         lower,
         upper,
-        tuple(doubts),
+        (*table.warnings, *(caution for _, found in units for caution in found)),
     )
 
 
@@ -97,22 +96,21 @@ def _unit_of_exposure(book: Portfolio, factor: Any) -> Portfolio:
 
 
 def _unit(
-    book: Portfolio, name: Any, positions: Any, reading: dict[str, Any], doubts: list[Caution]
-) -> Portfolio:
-    """It adds its warnings to `doubts`. A grid that loses at rest holds the unit's premium."""
-    prefix = f"Instrument {listed([name])}: "
+    book: Portfolio, name: Any, positions: Any, reading: dict[str, Any], table: InstrumentTable
+) -> tuple[Portfolio, list[Caution]]:
+    """With its warnings. A grid that loses at rest holds the unit's premium, and draws none."""
+
+    def named(message: str) -> str:
+        return f"Instrument {listed([name])}: {table.located(name, message)}"
+
     try:
         with collected() as found:
             unit = positioned(book, positions, **reading)
     except InputError as error:
-        raise InputError(prefix + str(error)) from None
-    is_paid_for = any(np.interp(0, grid.index, grid) < 0 for _, grid in each_grid(unit.grids))
-    doubts += [
-        caution.prefixed(prefix)
-        for caution in found
-        if not (is_paid_for and caution.code == "grid-not-at-zero")
-    ]
-    return unit
+        raise InputError(named(str(error))) from None
+    if any(np.interp(0, grid.index, grid) < 0 for _, grid in each_grid(unit.grids)):
+        found = [caution for caution in found if caution.code != "grid-not-at-zero"]
+    return unit, [Caution(caution.code, named(caution)) for caution in found]
 
 
 def _by_instrument(argument: str, given: Any, names: list[Any]) -> dict[Any, Any]:

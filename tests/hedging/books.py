@@ -39,7 +39,7 @@ def known(positions):
 
 
 def payoff(side, strike, x):
-    """A call's (1) or put's (-1) value after a move, by Bachelier's formula with little time left."""
+    """A call's (1) or put's (-1) value after a move, by Bachelier's formula."""
     depth = side * (x - strike) / 0.006
     return 0.006 * (depth * special.ndtr(depth) + np.exp(-(depth**2) / 2) / np.sqrt(2 * np.pi))
 

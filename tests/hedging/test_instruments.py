@@ -33,6 +33,7 @@ def book():
     [
         TABLE,
         "Hedges for the desk\n\n" + TABLE.replace(",", ";").replace(".", ","),
+        TABLE.replace("put,c,,0,", "PUT ,c,,0,"),
         TABLE.replace("lower,upper", "Min,Max").replace("\n", "\r\n").encode("utf-16"),
     ],
 )
@@ -61,6 +62,7 @@ def test_factors_alone_are_units_of_exposure(book, write, content):
         ("0,5", "6,5", "bounds of 'put' cross"),
         ("0,5", "0,lots", "line 4 has the upper 'lots'"),
         ("put,c,,0,", ",c,,0,", "line 5 .* names no instrument"),
+        ("put,c,,0,-0.01", "put,c,,0,nil", "Instrument 'put': .*book.csv.* line 5"),
         ("basket,a", "basket,z", "Instrument 'basket': .* 'z'"),
         ("instrument,factor", "what,which", "needs a header with a column 'instrument'"),
     ],
