@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rvst.api.stress_model import StressModel
     from rvst.tail.result import Tail
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backtest",

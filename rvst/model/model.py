@@ -103,9 +103,10 @@ class Model:
 
     def with_law(self, name: str) -> Model:
         """The same rows and book under another law."""
-        settings, kept = replace(self.settings, law=name), replace(self.market.kept, law=name)
-        market = replace(self.market, settings=settings, kept=kept, laws=dict(self.market.laws))
         chosen_map = None if self.fits.chosen_map in VINE_MAPS else self.fits.chosen_map
+        kept = replace(self.market.kept, law=name, loss_map=chosen_map)
+        settings = replace(self.settings, law=name)
+        market = replace(self.market, settings=settings, kept=kept, laws=dict(self.market.laws))
         return replace(
             self, market=market, fits=replace(self.fits, chosen_map=chosen_map, vine_maps={})
         )
@@ -249,7 +250,7 @@ class Model:
     @property
     def chosen_map(self) -> str:
         if self.fits.chosen_map is None:
-            self.fits.chosen_map = self.book.kept.loss_map or self.map_contest.chosen.name
+            self.fits.chosen_map = self.market.kept.loss_map or self.map_contest.chosen.name
         return self.fits.chosen_map
 
     @property

@@ -127,11 +127,10 @@ def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settin
     chosen = file.get("law", VineLaw.name).choice(laws)
     margin = None if chosen == VineLaw.name else margin_from_json(file["loss_margin"], history.loss)
     chosen_map = file["chosen_loss_map"].choice([None, *MAP_NAMES])
-    kept = Choices(law=chosen, loss_map=chosen_map)
-    market = Market(history, conditions, settings, screened, kept, laws)
+    market = Market(history, conditions, settings, screened, Choices(law=chosen), laws)
     # An earlier release could screen out a factor that the book holds.
     still_screened, doubts = released(screened, portfolio)
-    book = Book(portfolio, observed, still_screened, kept)
+    book = Book(portfolio, observed, still_screened, Choices(loss_map=chosen_map))
     return Model(market, book, history, tuple(doubts), fits=LossFits(margin, joint, chosen_map))
 
 

@@ -18,7 +18,7 @@ from rvst.scenario.answering import solved
 from rvst.scenario.question import Question
 from rvst.tail.measures import measures
 from rvst.tail.result import Tail
-from rvst.tail.stories import stories
+from rvst.tail.stories import Story, stories
 from rvst.tail.telling import sentence
 from rvst.text.display import period_name
 from rvst.text.names import listed
@@ -49,6 +49,8 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     if question.seed != _STORY_SEED:
         draws = tail_draws(source, threshold.loss, size, _STORY_SEED)
     told, columns = stories(source, draws, most_stories), book.factors.columns
+    if len(told) == 1 and found.shortfall_error == 0:  # The one story is then known exactly.
+        told = [Story(1.0, found.mean, found.contributions)]
     numbers = pd.RangeIndex(1, len(told) + 1, name="story")
     return Tail(
         threshold=threshold.loss,
