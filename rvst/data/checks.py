@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.fields import with_checked_fields
+from rvst.data.flat import FLAT, with_slight_exposure
 from rvst.data.history import History
 from rvst.data.mistakes import likely_mistakes
 from rvst.data.portfolio import Portfolio, overlap_span
@@ -68,7 +69,9 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
     values = np.empty((len(x), x.shape[1] + 1), order="F")
     for frame, start in ((x, 0), (y, x.shape[1])):
         _fill(values, frame, start, x.columns, index)
-    _check_values(values, x.columns, index)
+    loss_ends = values[:, -1].min(), values[:, -1].max()
+    is_flat = book.exposures is not None and bool(_is_constant(*loss_ends))
+    _check_values(values[:, :-1] if is_flat else values, x.columns, index)
     name = y.columns[0] if _has_labels(book.loss) else "loss"
     book = replace(
         book,
@@ -76,8 +79,9 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
         loss=pd.Series(values[:, -1].copy(), index, name=name),
     )
     book = with_checked_fields(book)
+    book = with_slight_exposure(book) if is_flat else book
     _require_rows(len(book.loss), overlap_span(book), MIN_ROWS, reason)
-    return book, likely_mistakes(book)
+    return book, (FLAT,) * is_flat + likely_mistakes(book)
 
 
 def require_rows_per_variable(history: History) -> None:
@@ -188,11 +192,16 @@ def _floats(column: pd.Series, name: str, index: pd.Index) -> np.ndarray:
     return values
 
 
+def _is_constant(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    sizes = np.maximum(-low, high)
+    return (high <= low + 1e-13 * np.minimum(sizes, LARGEST)) & (sizes <= LARGEST)
+
+
 def _check_values(values: np.ndarray, labels: pd.Index, index: pd.Index) -> None:
     """Refuse the first column that is not finite, of a workable size, and varying."""
     low, high = values.min(axis=0), values.max(axis=0)
     sizes = np.maximum(-low, high)
-    constant = (high <= low + 1e-13 * np.minimum(sizes, LARGEST)) & (sizes <= LARGEST)
+    constant = _is_constant(low, high)
     for j in np.flatnonzero(constant | ~((SMALLEST <= sizes) & (sizes <= LARGEST)))[:1]:
         name, size = column_name(labels, j), sizes[j]
         _refuse_rows(np.isnan(values[:, j]), name, "missing value", index)
@@ -204,7 +213,7 @@ def _check_values(values: np.ndarray, labels: pd.Index, index: pd.Index) -> None
                 f"{LARGEST:g}."
             )
         remedy = "Check the loss column." if j == len(labels) else "Leave it out."
-        others = labels[constant[:-1]][1:]
+        others = labels[constant[: len(labels)]][1:]
         also = f" So are {listed(others, most=8)}." if len(others) else ""
         raise InputError(f"{name} is constant (always {low[j]:g}). {remedy}{also}")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rvst.data.flat import FLAT, is_slight
 from rvst.errors import Caution, InputError, warn
 from rvst.model.model import Model
 from rvst.scenario.arguments import listed, number
@@ -71,6 +72,11 @@ def named_loss(model: Model, level: Any, threshold: Any) -> tuple[float, float |
             )
         is_inside = level <= 1 - 1 / len(losses)
         loss = float(np.quantile(losses, level)) if is_inside else model.rarity.far_quantile(level)
+    if FLAT in model.warnings and is_slight(loss, model.real.observed.loss):
+        raise InputError(
+            f"{_named(level, loss)} is not a large loss: these positions lost as much in every "
+            f"period. Give a threshold, or a level above {1 - 0.5 / len(losses):.6g}."
+        )
     if loss <= model.history.median[-1]:
         raise InputError(
             f"{_named(level, loss)} is not a large loss: it is at or below the median loss, "
@@ -92,6 +98,9 @@ def _extrapolation(model: Model, level: float | None, loss: float) -> list[Cauti
     is_unseen = loss > (happened if model.is_simulated else model.history.loss).max()
     if not is_unseen and (level is None or level <= 1 - 1 / periods):
         return []
+    if FLAT in model.warnings and not model.is_simulated:
+        text = "lies beyond the history, in which the loss never changed. Only the law speaks."
+        return [Caution("extrapolated", f"{_named(level, loss)} {text}")]
     largest, day = happened.max(), row_name(model.portfolio.factors.index[happened.argmax()])
     record = f"largest loss in {periods:,.0f} periods, {figure(largest)} ({day})"
     if loss > largest:

@@ -12,7 +12,7 @@ from rvst.model.model import Model
 from tests.model.desks import by_density, positions, read, sold
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
-#: No day reached a strike. A put on a factor that the book is short is a wing that no loss hints at.
+#: No day reached a strike. The put is on the side where the book gains, so no loss hints at it.
 UNREACHED = {
     "call": positions({"GBP": -100, "EUR": 20}, sold("GBP", 0.03, 5000)),
     "hidden put": positions({"GBP": -100, "EUR": 20}, sold("GBP", -0.035, 5000)),
@@ -64,7 +64,7 @@ def call(request):
 
 
 def test_probabilities_only_fall_and_never_jump(call):
-    """The steepest part is the join, where the probability falls about 5 times in 10% of the loss."""
+    """The steepest part is the join, which falls about 5 times in 10% of the loss."""
     losses = np.geomspace(0.5, 300, 2500)  # Steps of 0.26%.
     falls = -np.diff(np.log([stated(call, loss) for loss in losses]))
     assert falls.min() >= 0 and falls.max() < 0.1
@@ -142,3 +142,21 @@ def test_real_days_are_as_rare_as_they_are_called():
         assert abs(counts[0] - expected) <= abs(counts[1] - expected) + np.sqrt(expected) / 2
     print(f"The rarest day: {now.min():.1e} as stated, {by_past.min():.1e} by past losses alone")
     assert now.min() > 1e-9
+
+
+@pytest.mark.parametrize("law, conditions", [("t", "all"), ("t", "today"), ("vine", "all")])
+def test_a_lone_option_that_no_day_reached_has_the_laws_probability(law, conditions, tmp_path):
+    """Its loss never changed. It loses 10 on a rise of 4%, as one unit of GBP loses 0.04."""
+    call, options = sold("GBP", 0.03, 1000), dict(law=law, conditions=conditions)
+    linear = rvst.fit(read({"GBP": -1}), **options)
+    for model in rvst.fit(read(call), **options), linear.with_positions(call):
+        model.save(tmp_path / "model.json")
+        scenario = rvst.load(tmp_path / "model.json").scenario(threshold=10)
+        assert scenario.shocks["GBP"] == pytest.approx(0.04, rel=1e-4)
+        assert scenario.probability == pytest.approx(stated(linear, 0.04), rel=0.25)
+        assert sorted(caution.code for caution in scenario.warnings) == [
+            "extrapolated",
+            "flat-history",
+        ]
+        with pytest.raises(rvst.InputError, match="Give a threshold, or a level above"):
+            model.scenario(level=0.99)

@@ -47,8 +47,8 @@ class Estimator:
         )
         if doubts and np.isneginf(model.law.own_log_density(found[0].shocks[None])[0]):
             raise OutOfReach(
-                f"A loss of {question.threshold.loss:.6g} is beyond what the model can resolve: its "
-                "kde_gpd margins end short of the moves that it needs. Fit with other margins."
+                f"A loss of {question.threshold.loss:.6g} is beyond what the model can resolve: "
+                "its kde_gpd margins end short of the moves that it needs. Fit with other margins."
             )
         return [replace(answer, warnings=(*doubts, *answer.warnings)) for answer in found]
 

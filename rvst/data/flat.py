@@ -1,0 +1,49 @@
+"""Positions that no past period moved, such as an option whose strike was never reached.
+
+Every fit needs a loss that varies. So such a book gains an exposure too small to show.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvst.data.portfolio import Portfolio
+from rvst.data.positions import Positions, with_own_loss
+from rvst.errors import Caution, InputError
+
+#: The added exposure loses this share of what the book does when its factors move `_FAR`.
+_SLIGHT = 1e-9
+#: In standard deviations.
+_FAR = np.array([-1000, -100, -10, 10, 100, 1000])
+FLAT = Caution(
+    "flat-history",
+    "These positions lose the same in every period of the history, so only the law can say how "
+    "rare a larger loss is. Ask by threshold, or by a level beyond the history. So that the model "
+    "can be fitted, one factor's exposure was changed by a billionth of the book's size.",
+)
+
+
+def is_slight(loss: float, losses: np.ndarray) -> bool:
+    """Whether the added exposure alone, which made these `losses`, could lose so much."""
+    return bool(loss <= losses.max() + _FAR[-1] * losses.std())
+
+
+def with_slight_exposure(book: Portfolio) -> Portfolio:
+    """Of a checked portfolio with positions, whose loss is constant."""
+    positions, x = Positions.of(book), book.factors.to_numpy()
+    assert positions is not None
+    level, best = float(book.loss.iloc[0]), (0.0, 0, 0.0)
+    for j in positions.held:
+        moves = np.zeros((len(_FAR), x.shape[1]))
+        moves[:, j] = _FAR * x[:, j].std()
+        slopes = (positions.loss(moves) - level) / _FAR
+        slope = slopes[np.abs(slopes).argmax()]
+        best = max(best, (abs(slope), j, slope / x[:, j].std()))
+    if not best[0] or np.ptp(positions.loss(x)) > _SLIGHT * best[0]:
+        raise InputError(f"The loss is constant (always {level:g}). Check it, and the positions.")
+    assert book.exposures is not None
+    exposures = book.exposures.copy()
+    exposures.iloc[best[1]] -= _SLIGHT * best[2]
+    return with_own_loss(replace(book, exposures=exposures))
