@@ -897,8 +897,6 @@ class StressModel:
         ({'CAD': -1.2, 'AUD': 0.0}, 0.001)
         """
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
-        if isinstance(self._model, AheadModel):
-            self._model.require_hedgeable(goal.probability)
         reading = dict(decimal=decimal, encoding=encoding)
         instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)

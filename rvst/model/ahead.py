@@ -12,7 +12,7 @@ from rvst.data.history import History
 from rvst.data.positions import Positions
 from rvst.data.serial import quantile_interval
 from rvst.data.time_order import time_order
-from rvst.errors import Caution, InputError, warn
+from rvst.errors import Caution, warn
 from rvst.laws.choice import SIMPLEST
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin
@@ -24,7 +24,7 @@ from rvst.model.market import Market
 from rvst.model.model import Model
 from rvst.model.rarity import KnownBookRarity, Rarity
 from rvst.paths import cautions, wording
-from rvst.paths.horizon import FEWEST_BEYOND, MOST_NUMBERS, Horizon
+from rvst.paths.horizon import MOST_NUMBERS, Horizon
 from rvst.paths.law import PathLaw
 from rvst.paths.process import Process
 from rvst.paths.simulation import Paths, additive, quantile_error
@@ -136,20 +136,6 @@ class AheadModel(Model):
             return _joined(parent, book, self.horizon, self.paths, moves, self.warnings)
         model = _joined(parent, book, self.horizon, self.paths, self.history.x, self.warnings)
         return replace(model, market=replace(self.market, conditions=parent.conditions))
-
-    def require_hedgeable(self, probability: float) -> None:
-        """Refuse to hedge a tail of this probability, if the paths cannot judge the trades."""
-        if self.horizon.within:
-            raise InputError(
-                "A model made with within=True cannot be hedged, since each trade moves the paths' "
-                "worst points. Hedge the model of their ends, and judge the hedged positions here "
-                "with with_positions."
-            )
-        if self.horizon.periods > 1 and round(probability * self.paths.count) < FEWEST_BEYOND:
-            raise InputError(
-                f"A probability of {probability:.2g} is too small for {self.paths.count:,} paths, "
-                f"since a tail needs {FEWEST_BEYOND}. Ask for a larger one, or for more paths."
-            )
 
     def losses_reaching(self, threshold: float) -> np.ndarray:
         """The loss after 0 rows and more, on the paths that count as losing the threshold."""

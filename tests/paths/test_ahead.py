@@ -173,7 +173,16 @@ def test_other_positions_have_their_own_worst_points(parent, model, within):
 def test_the_worst_real_periods_are_replayed(model):
     worst = model.replay()
     assert worst["loss"].iloc[0] == pytest.approx(model.portfolio.loss.max())
-    assert (np.diff(np.sort(worst["end"])) > np.timedelta64(80, "D")).all()
+    assert (np.diff(np.sort(worst["start"])) > np.timedelta64(80, "D")).all()
+
+
+def test_a_hedge_agrees_with_the_model_that_it_returns(parent, within):
+    model = parent.ahead(10, within)
+    hedge = model.hedge(["b"], level=0.99)
+    for risk, each in (hedge.before, model), (hedge.after, hedge.model):
+        # They are counted on different paths, with errors of about 2%.
+        assert risk.loss == pytest.approx(each.threshold(), rel=0.06)
+    assert hedge.after.loss < 0.7 * hedge.before.loss
 
 
 def test_an_update_looks_ahead_from_the_newer_rows(book, model, within):
@@ -291,8 +300,6 @@ def test_histories_that_give_no_paths_are_refused(book, parent):
         (lambda: rvst.fit(runaway, law="t").ahead(20), "does not settle.*starts later"),
         (lambda: rvst.fit(read(horizon=5, overlap=True), law="t").ahead(4), "look 20 of them"),
         (lambda: parent.ahead(2).ahead(2), "already looks ahead"),
-        (lambda: parent.ahead(2, within=True).hedge(["a"]), "moves the paths' worst points"),
-        (lambda: parent.ahead(2).hedge(["a"], 0.99999), "too small for 20,000 paths"),
         (lambda: rvst.plots.paths(parent), "model.ahead"),
         (lambda: rvst.fit(read(horizon=250), law="t"), "--ahead.*model.ahead"),
         (lambda: rvst.fit(read(horizon=250, overlap=True), law="t"), "--ahead.*model.ahead"),
