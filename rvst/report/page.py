@@ -12,6 +12,7 @@ from rvst import plots
 from rvst.limits import MOST_LISTED
 from rvst.report import model_tables, sentences, tables, tail_sentences, tail_tables
 from rvst.report.analysis import Analysis
+from rvst.report.book_table import understood
 from rvst.report.figures import Image, image
 from rvst.report.findings import Finding, answered, grouped, remarks
 from rvst.scenario.methods.estimators import ESTIMATORS
@@ -60,6 +61,7 @@ def as_html(analysis: Analysis, command: str) -> str:
         answered=answered,
         remarks=lambda findings: remarks(findings, analysis.model.warnings),
         estimators=ESTIMATORS,
+        held=understood(analysis),
         moves=moves,
         paths=paths,
         grouped=grouped,

@@ -21,10 +21,10 @@ _AGREEING = 2.0
 _MOST_RUNS = 2
 
 
-def key_figures(finding: Finding, book: Portfolio) -> list[tuple[str, str, str]]:
+def key_figures(finding: Finding, book: Portfolio, currency: str) -> list[tuple[str, str, str]]:
     """Each has a name, a value, and what that means."""
     scenario, unit = finding.answer, unit_of(book)
-    units = "P&L" if book.exposures is None else "positions"
+    units = currency or f"the same units as the {'P&L' if book.exposures is None else 'positions'}"
     market = {"all": "over the whole history", "today": "in today's market"}.get(
         scenario.conditions, "in the market of the stated conditions"
     )
@@ -36,7 +36,7 @@ def key_figures(finding: Finding, book: Portfolio) -> list[tuple[str, str, str]]
         (
             "The loss asked about",
             amount(scenario.threshold),
-            f"or more, in the same units as the {units}",
+            f"or more, in {units}",
         ),
         ("Its probability", share(scenario.probability), often + market),
     ]

@@ -125,6 +125,8 @@ def test_a_tail_that_fails_costs_a_warning_and_the_page_keeps_the_scenario(model
 
     page = model.report(tmp_path, method="auto", loss_map=far_out).read_text()
     assert "There is no tail at level 0.99" in page and "Most likely, " in page
+    cells = words(re.sub("<[^>]*>", " ", page))
+    assert "+1% 350,000 GBP" in cells and "Gross 550,000 Net 150,000" in cells
     assert "Expected shortfall" not in page and not (tmp_path / "tail.csv").exists()
 
 

@@ -40,6 +40,8 @@ def test_the_leaders_and_the_groups_hold_each_factor_once(model):
 def test_the_page_is_short_and_the_files_are_whole(model, tmp_path):
     page = model.report(tmp_path, ladder=True)
     assert page.stat().st_size < 5e6 and page.read_text().count("<tr>") < 150
+    assert "These are the 10 largest of 470" in page.read_text()
+    assert "Which groups lose" in page.read_text() and "the loss is spread" in page.read_text()
     assert "By group, the largest parts of the loss come from Energy" in page.read_text()
     assert (
         len(json.loads((tmp_path / "scenarios.json").read_text())["scenarios"][0]["shocks"]) == 470
