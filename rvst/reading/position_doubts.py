@@ -12,6 +12,7 @@ from rvst.errors import Caution
 from rvst.reading.position_headings import DELTAS, HELD, heading_of, words_of
 from rvst.reading.position_rows import OPTIONS, Rows
 from rvst.reading.position_sheet import Sheet, flag
+from rvst.reading.position_words import ACCOUNTS
 from rvst.text.names import listed
 
 #: Numbers under such a heading bear on the loss, and those under the next do not.
@@ -26,7 +27,7 @@ _PLAINLY_IDLE = re.compile(
     r"|average|theta|strike|expir|maturity|days|vol|rate|beta|^$|^unnamed"
 )
 #: Rows of one factor that differ in such a column are different positions.
-_ADDITIVE = re.compile(r"account|acct|portfolio|fund|desk|book|strategy|trade|lot|\bid\b|broker")
+_ADDITIVE = re.compile(rf"{ACCOUNTS.pattern}|trade|lot|\bid\b")
 _CONTRACTS = ("contracts", "numberofcontracts", "lots")
 _LOOSE = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
 _ROUND_LOT = 100  # shares, for which a listed option is usually written
@@ -53,13 +54,13 @@ def _unused_numbers(rows: Rows, is_checked: bool) -> Iterator[Caution]:
         if j in amounts.used or j in sheet.texts or not np.nan_to_num(sheet.rough_numbers(j)).any():
             continue
         if role is None:
-            name = words_of(heading)
+            name = words_of(heading).replace("gross exposure", "")
             if _MATTERS.search(name) or not is_checked and not _PLAINLY_IDLE.search(name):
                 if not (
                     heading_of(heading).in_percent and has_delta or heading_of(heading).role in HELD
                 ):
                     names.append(heading)
-        elif role == "dv01" or role in DELTAS and not has_delta:
+        elif role == "dv01" or role.startswith("short") or role in DELTAS and not has_delta:
             names.append(heading)
     if names:
         yield Caution(

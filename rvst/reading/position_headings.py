@@ -58,6 +58,7 @@ _HEADINGS = {
     "quotecurrency quoteccy securitycurrency instrumentcurrency currency ccy curr cur crncy "
     "currencycode currencyprimary denomination währung waehrung whg devise divisa moneda valuta",
     "strike": "strike strikeprice exerciseprice",
+    "expiry": "expiry expirydate expiration expirationdate expdate",
     "right": "putcall callput right pc cp optiontype",
     "date": "asof asofdate positiondate holdingdate holdingsdate reportdate reportingdate "
     "valuationdate snapshot snapshotdate businessdate cob cobdate statementdate stichtag",
@@ -144,6 +145,8 @@ def heading_of(cell: str) -> Heading:
     if role is None:  # a column that the user names still has its unit
         around = re.findall(rf"{_CODE}$|\w+|[%$€£¥]", text) + re.findall(f"(?:{_CODE})$", bare)
     around += re.findall(r"\w+|[%$€£¥]", remarks)
+    if role == "pnl" and shift:
+        role = name = "exposure"
     if role == "dv01" and not (shift and (shift[5] or (shift[1] or " ")[0] in "+-")):
         unit = Unit(float("nan"), "bp")
     if role in ("delta", "gamma") and {"share", "unit"} & set(around):

@@ -18,13 +18,14 @@ from rvst.reading.position_headings import AMOUNTS, SIZES, heading_of
 from rvst.reading.position_request import Market, Request
 from rvst.reading.position_selection import latest_rows
 from rvst.reading.position_sheet import Sheet, flag
-from rvst.reading.position_words import POSITIONS, TRADES
+from rvst.reading.position_words import POSITIONS, TRADES, says_total
 from rvst.text.names import find_name, folded
 
 MAX_POSITIONS = 250_000  # rows
 _TOP_ROWS = 1000  # among which the header is looked for
 _TITLE_ROWS = 20  # that may stand above a layout with no usual header
 _AMOUNT = "amount"  # the heading that is given to numbers that have none
+_ROUNDED_WEIGHTS = 0.02  # how far from 1 they may add up to
 _ROW_NUMBERS = re.compile(r"(?i)|index|unnamed.*|row|#")
 
 
@@ -173,9 +174,13 @@ def _wide(grid: Grid, request: Request, market: Market) -> Sheet | None:
     else:
         return None
     wide = Sheet(grid, list(header), np.arange(top + 1, len(grid.rows)), {}, request)
-    dated = [j for j, cell in enumerate(header) if not market.has(cell)]
-    dated = [j for j in dated if wide.each(j, is_date).all()][:1]
-    wide = wide.only(latest_rows(wide, dated[0])) if dated else wide
+    labels = [j for j, cell in enumerate(header) if not market.has(cell)]
+    dated = [j for j in labels if is_date(grid.cell(top + 1, j))][:1]
+    for j in dated:
+        if (undated := ~wide.each(j, is_date)).any():
+            wide.note(f"{wide.quote(int(undated.argmax()))} has no date: such lines are left out.")
+        wide = wide.only(~undated)
+        wide = wide.only(latest_rows(wide, j))
     rest = [j for j in wide.texts if j not in dated and not market.has(header[j])]
     held = [j for j, name in enumerate(header) if not _ROW_NUMBERS.fullmatch(name)]
     held = [j for j in held if j not in (*rest, *dated)]
@@ -209,7 +214,8 @@ def _with_amounts(sheet: Sheet, market: Market) -> Sheet:
         )
     if not sheet.roles.keys() & set(AMOUNTS):
         j = sheet.header.index(_AMOUNT)
-        are_weights = abs(np.nansum(sheet.rough_numbers(j)) - 1) < 0.02  # they may be rounded
+        total = np.nansum(sheet.rough_numbers(j)[~sheet.each("factor", says_total)])
+        are_weights = abs(total - 1) < _ROUNDED_WEIGHTS
         sheet.roles["weight" if are_weights else "market value"] = j
         if are_weights:
             sheet.note("the amounts add up to 1, and were taken for weights.")

@@ -107,7 +107,8 @@ class Rows:
                 found = np.where(
                     np.isin(found, OPTIONS) & (said != "put") | (said == ""), found, said
                 )
-        right = sheet.each("right", str.lower, object)
+        found[sheet.filled("expiry") & (found == "")] = "future"
+        right = sheet.each(_right_column(sheet), str.lower, object)
         found[(sheet.rough_numbers("strike") > 0) & (found != "put") | (right == "c")] = "option"
         found[right == "p"] = "put"
         is_on_factor = heading_of(self.amounts.heading("factor")).name == "underlying"
@@ -216,7 +217,7 @@ class Rows:
             heading=heading,
             money=money,
             quantity=quantity,
-            price=sheet.rough_numbers("price"),
+            price=np.where(self.factor == "", np.nan, sheet.rough_numbers("price")),
             prefers=prefers,
         )
 
@@ -352,6 +353,15 @@ class Rows:
         for i in np.flatnonzero(rows)[:1]:
             name, line = self._shared["name"][i], self.sheet.lines[i]
             raise self.sheet.refusal(f"{name!r} on line {line} {fault}. {remedy}")
+
+
+def _right_column(sheet: Sheet) -> int | str:
+    """That of P and C for puts and calls: by its role, or as a column of types with little else."""
+    for j in sheet.texts if "right" not in sheet.roles else ():
+        said = {cell.lower() for cell in set(sheet.cells(j))} - {"", "-", "s", "stock", "equity"}
+        if said and said <= {"p", "c"} and re.search("(?i)type|kind", sheet.header[j]):
+            return j
+    return "right"
 
 
 def frame_of(properties: dict[str, Any], count: int) -> pd.DataFrame:

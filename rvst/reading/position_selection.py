@@ -203,9 +203,12 @@ def _of_one_date(sheet: Sheet) -> Sheet:
     is_doubtful = not is_sure and (has_buys or is_single)
     if is_told or recurs and (is_sure or is_alike):
         kept = latest_rows(sheet, j)
-        before = dates[dates < dates[kept][0]]
-        gone = set(names[dates == before.max()]) - set(names[kept]) if len(before) else set()
-        if not is_told and (len(gone) >= len(set(names[kept])) or is_doubtful):
+        before = np.asarray(dates == dates[dates < dates[kept][0]].max())
+        is_doubtful |= len(set(names[before]) - set(names[kept])) >= len(set(names[kept]))
+        for k, name in enumerate(sheet.header):  # an account may be a day behind the others
+            if words.ACCOUNTS.search(words_of(name)) and k in sheet.texts:
+                is_doubtful |= not set(sheet.cells(k)[before]) <= set(sheet.cells(k)[kept])
+        if is_doubtful and not is_told:
             text = (
                 f"only the rows of {row_name(dates[kept][0])} were read, as the whole book. If "
                 f"other dates hold more of it, add them all with {flag('columns', 'date=')}."

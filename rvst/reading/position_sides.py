@@ -15,6 +15,10 @@ from rvst.text.names import listed
 
 #: Long and Short, or Buy and Sell, under such a heading are no side.
 _NO_SIDE = re.compile(r"(?i)term|period|rating|recommend|horizon|tax|maturity|consensus|signal")
+_ASKS_SHORT = re.compile(r"(?i)(?:is)?[ _]?short[ _]?(?:flag|indicator|ind|position|sale)?\??")
+_YES, _NO = frozenset(["y", "yes", "true", "t", "1", "x"]), frozenset(
+    ["n", "no", "false", "f", "0"]
+)
 #: The roles whose amounts are those of the whole position, and so bear its sign.
 _WHOLE = [role for role in SIZES if role != "move" and not role.startswith("unit")]
 
@@ -31,7 +35,10 @@ class Sides:
             _check_words(sheet)
         elif sheet.request.columns.get("side") != "":
             _find_column(sheet)
-        return cls(sheet, sheet.each("side", lambda cell: cell.lower() in SHORT))
+        says_short = (
+            _YES if "side" in sheet.roles and _is_flag(sheet, sheet.roles["side"]) else SHORT
+        )
+        return cls(sheet, sheet.each("side", lambda cell: cell.lower() in says_short))
 
     def signed(self, values: np.ndarray, j: int, role: str) -> np.ndarray:
         """A short holding is negative. A short option's Greeks may have either sign."""
@@ -63,12 +70,17 @@ def _words(sheet: Sheet, j: int) -> set[str]:
     return {cell.lower() for cell in set(sheet.cells(j)) if cell}
 
 
+def _is_flag(sheet: Sheet, j: int) -> bool:
+    """Whether a column answers the question "short?"."""
+    return bool(_ASKS_SHORT.fullmatch(sheet.header[j])) and _words(sheet, j) <= _YES | _NO
+
+
 def _check_words(sheet: Sheet) -> None:
     """A column such as "Position Type" may turn out to hold something else."""
     j = sheet.roles["side"]
     said = _words(sheet, j)
     others = said - LONG - SHORT
-    if not others:
+    if not others or _is_flag(sheet, j):
         return
     if others == said and "type" in sheet.header[j].lower() and "side" not in sheet.request.columns:
         del sheet.roles["side"]
@@ -81,6 +93,10 @@ def _check_words(sheet: Sheet) -> None:
 
 
 def _find_column(sheet: Sheet) -> None:
+    for j in range(len(sheet.header)):
+        if _is_flag(sheet, j):
+            sheet.roles["side"] = j
+            return
     for j in sheet.texts:
         heading, said = sheet.header[j], _words(sheet, j)
         if j in sheet.roles.values() or _NO_SIDE.search(heading):

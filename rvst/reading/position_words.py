@@ -8,10 +8,10 @@ from rvst.reading.currencies import is_currency
 from rvst.reading.layout import is_summary
 from rvst.reading.position_headings import Heading, Unit, heading_of, words_of
 
-LONG = frozenset("long l buy b bought bot purchase kauf achat + 1 +1 1.0".split())
+LONG = frozenset("long l buy b bought bot dr purchase kauf achat + 1 +1 1.0".split())
 SHORT = frozenset(
     [
-        *"short s sh sell sold sld written verkauf vente - -1 -1.0".split(),
+        *"short s sh shrt cr sell sold sld written verkauf vente - -1 -1.0".split(),
         "sell short",
         "short sell",
     ]
@@ -20,6 +20,8 @@ SHORT = frozenset(
 SUMMARY = frozenset("summary total subtotal aggregate consolidated position net parent".split())
 DETAIL = re.compile(r"(?i)(?:tax ?)?lots?|details?|child")
 
+#: Under such a heading are the parts of a firm, whose positions add up.
+ACCOUNTS = re.compile(r"account|acct|portfolio|fund|desk|book|strategy|broker")
 TRADES = re.compile(r"(?i)\b(?:trades|transactions?|activity|orders|executions|dividends)\b")
 POSITIONS = re.compile(r"(?i)\b(?:positions|holdings)\b")
 

@@ -65,7 +65,8 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         statement, hint = _from_mapping(positions, request), ""
     else:
         statement = _from_table(positions, request, market)
-        hint = f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."
+        hints = [caution for caution in statement.warnings if caution.code == "encoding"]
+        hint = " ".join([*hints, f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."])
     terms = statement.terms
     names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
     for role in ("factor", "factor2"):

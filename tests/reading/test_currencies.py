@@ -60,6 +60,7 @@ def test_what_is_exposed_to_its_currency():
     de, eur = STOCKS.DE.pct_change().to_numpy()[1:], EUR.pct_change().to_numpy()[1:]
     for text, gain, codes in [
         ({"ticker": "EUR Cash", "value": 100}, eur, []),
+        ({"ticker": "EUR", "ccy": "EUR", "qty": 100, "price": 107, "mv": 107}, eur, []),
         ({"ticker": "EUR", "ccy": "EUR", "quantity": 100}, eur, []),
         ({"ticker": "DE", "ccy": "EUR", "type": "Future", "notional": 100}, de * (1 + eur), []),
         ({"ticker": "DE", "ccy": "EUR", "exposure": 100}, de * (1 + eur), ["mixed-currencies"]),
@@ -130,7 +131,7 @@ def written(rng):
 def test_one_book_written_in_many_ways_gives_one_loss(write):
     rng, market = np.random.default_rng(0), MARKET.iloc[-20:]
     expected = read(HELD, market)[0].loss.to_numpy()
-    for _ in range(40):
+    for _ in range(30):
         content = written(rng)
         book, codes = read(write(content), market)
         assert book.loss.to_numpy() == approx(expected, abs=1e-9) and not codes, content

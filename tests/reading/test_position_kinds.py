@@ -218,7 +218,14 @@ OTHERS = [
     case("Account,Ticker,Qty|1,AAA,70|2,AAA,30|2,BBB,-300", PAIR),
     case("Desk,Ticker,Qty|x,AAA,100|y,BBB,-300|z,ZZZ,1", PAIR, position_rows={"desk": ["x", "y"]}),
     case("Account,Ticker,Qty|1,AAA,100|2,AAA,30", 20_000 * A, position_rows={"Account": 1}),
+    case(
+        "Fund,As of,Symbol,Qty|x,2024-06-28,AAA,100|x,2024-06-28,BBB,-300|x,2024-06-27,AAA,9"
+        "|y,2024-06-27,CCC,5",
+        PAIR,
+        "position-dates",
+    ),
     # contracts and bonds
+    case("Symbol,Qty,Expiry|AAA,100,|BBB,-300,2024-09-20", PAIR, UNIT),
     case("CUSIP,Par Amount,Price|91200AB12,50000,99.5", 49_750 * BOND),
     case("Security,Shares,Face Value|AAA,100,|91200AB12,,50000", 20_000 * A + 49_750 * BOND),
     case("ISIN,Nominal,Kurs,Kurswert|91200AB12,50000,99.5,49750", 49_750 * BOND, MISMATCH),
@@ -237,6 +244,9 @@ OTHERS = [
     case("Symbol,Term,Qty|AAA,Short,100|BBB,Long,-300", PAIR),
     case("Symbol,Long MV,Short MV|AAA,20000,|BBB,0,-15000", PAIR),
     case("Symbol,Long,Short|AAA,100,|BBB,,300", PAIR, position_columns="shares=Long,short=Short"),
+    case("Symbol,Qty,IsShort|AAA,100,FALSE|BBB,300,TRUE", PAIR),
+    case("Symbol,P&L +1%|AAA,200|BBB,-150", PAIR),
+    case("Symbol,Gross Exposure,Net Exposure|AAA,30000,20000|BBB,15000,-15000", PAIR),
     # rows that are no position
     case("Symbol,Value|AAA,20000|BBB,-15000|USD Cash,7|Grand Total,5007|Prices are delayed", PAIR),
     case("Symbol,Class,Value|AAA,Equity,20000|SPAXX,Money Market,7|BBB,Equity,-15000", PAIR),
@@ -253,6 +263,8 @@ OTHERS = [
     case(",0|AAA,0.5|BBB,0.3|CCC,0.2", WEIGHTS),
     case("AAA,20000|BBB,-15000", PAIR, UNIT),
     case("Ticker,Weight,Value|AAA,0.5,5|BBB,0.3,3|CCC,0.2,2", WEIGHTS),
+    case("Day,AAA,BBB|2024-06-27,1,1|2024-06-28,20000,-15000|Total,20001,-14999", PAIR, UNIT),
+    case("AAA,0.5|BBB,0.3|CCC,0.2|Total,1", WEIGHTS),
     case("Holding,% of Portfolio|AAA,50|BBB,30|CCC,20", WEIGHTS),
 ]
 
@@ -269,6 +281,7 @@ def test_other_headings(write, text, keywords, gain, codes):
         ("Symbol,Description,Qty|AAA,AAA JAN25 190 PUT,10", {}, "is an option"),
         ("Symbol,Strike,Qty|AAA,,5|BBB,48,10", {}, "'BBB' on line 3 is an option"),
         ("Symbol,Asset Class,Value|AAA,Equity and Index Options,10", {}, "is an option"),
+        ("Symbol,Kind,Qty|AAA,S,5|BBB,P,10", {}, "'BBB' on line 3 is an option"),
         ("Symbol,P/C,Qty|AAA,C,10", {}, "is an option"),
         ("Symbol,Qty|AAA   240920P00190000,10", {}, "is an option"),
         ("Symbol,Underlying,Qty|XQ1,AAA,10", {}, "another derivative"),
