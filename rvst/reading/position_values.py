@@ -229,7 +229,7 @@ class _Valuation:
         ]
         pegs = f" {listed(statement.pegged)} never moves." * bool(statement.pegged)
         statement.notes.append(
-            f"The loss is in {statement.base}. "
+            f"Gains and losses are in {statement.base}. "
             + (
                 f"Converted {'; '.join(ways)}.{pegs}"
                 if ways

@@ -78,7 +78,8 @@ def test_a_rate_that_is_missing_or_has_no_direction_is_named():
     with pytest.raises(InputError, match="no rate.*factors="):
         positioned(book, HELD, base="USD")
     whole, _ = read({"US": 1}, factors=list(MARKET))
-    assert positioned(whole, HELD, base="USD").loss.to_numpy() == approx(read(HELD)[0].loss)
+    other, fresh = positioned(whole, HELD, base="USD"), read(HELD)[0]
+    assert other.loss.to_numpy() == approx(fresh.loss) and other.notes == fresh.notes
 
 
 def test_tickers_of_several_exchanges_draw_a_warning():
