@@ -7,8 +7,10 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from rvst.api.backtesting_ahead import BacktestAhead, backtest_ahead
 from rvst.api.fitting import fit, settings_of
 from rvst.api.keywords import keywords_of
 from rvst.data.checks import checked
@@ -192,8 +194,11 @@ def backtest(
     client: Any = None,
     checkpoint: str | os.PathLike | None = None,
     seed: int = 0,
+    ahead: int | None = None,
+    within: bool = False,
+    drift: Any = 0,
     **options: Any,
-) -> Backtest:
+) -> Backtest | BacktestAhead:
     r"""Fit to a window of the history, test on the rows that follow, and step on.
 
     No forecast uses its own row or a later one. Under ``conditions="today"`` each row is forecast
@@ -219,6 +224,11 @@ def backtest(
         A file that keeps finished windows. The same call resumes from it.
     seed : int
         Of the draws that give the tail where it has no closed form.
+    ahead : int, optional
+        Test `StressModel.ahead` over this many rows, against the root of time. Its thresholds come
+        from paths, so the law has no bearing. It runs in this process, with no checkpoint.
+    within, drift
+        With `ahead`, as for `StressModel.ahead`.
     law, conditions, margins, screen
         As for `fit`, but `conditions` cannot be a date.
     family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
@@ -227,7 +237,8 @@ def backtest(
     Returns
     -------
     Backtest
-        Print it for the verdict.
+        Print it for the verdict. With `ahead` it is a `BacktestAhead`, which has `days`, `summary`
+        and `plot` of its own.
 
     Notes
     -----
@@ -261,8 +272,18 @@ def backtest(
     steps = None if book.steps is None else book.steps.iloc[time_order(book.steps.index)]
     book = replace(book, factors=book.factors.iloc[order], loss=book.loss.iloc[order], steps=steps)
     settings = settings_of((*book.factors.columns, book.loss.name), **options)
-    book = without_idle_rows(book, settings.conditions)
     sizes = require_count("window", window, MIN_ROWS), require_count("step", step)
+    if ahead is not None:
+        if client is not None or checkpoint is not None or seed != 0:
+            raise InputError(
+                "A backtest of the rows ahead takes no client, checkpoint or seed. Leave them out."
+            )
+        warn(*cautions)
+        level = number("level", level)
+        return backtest_ahead(book, settings.conditions, level, *sizes, ahead, within, drift)
+    if within or not (np.isscalar(drift) and drift == 0):
+        raise InputError("within and drift are for simulated paths. Add ahead=N, or drop them.")
+    book = without_idle_rows(book, settings.conditions)
     task = Windows(book, settings, number("level", level), *sizes, require_count("seed", seed, 0))
     _require_testable(task)
     workers = Workers(n_jobs, client)

@@ -218,7 +218,7 @@ def as_json(backtest: Backtest) -> str:
         "factors": [str(name) for name in book.factors.columns],
         "verdicts": verdicts(backtest),
         "summary": backtest.summary().reset_index().to_dict("records"),
-        "days": _days(backtest).to_dict("records"),
+        "days": labelled(backtest.days).to_dict("records"),
         "scenarios": _by_day(backtest.scenarios),
         "ranges": _by_day(backtest.ranges),
         "notes": book.notes,
@@ -239,8 +239,8 @@ def _by_day(moves: pd.DataFrame) -> list[dict[str, Any]]:
     return [{"day": day, **found} for day, found in days.items()]
 
 
-def _days(backtest: Backtest) -> pd.DataFrame:
-    days = backtest.days
+def labelled(days: pd.DataFrame) -> pd.DataFrame:
+    """With each row's name as a first column, `day`."""
     return days.set_axis(pd.Index(map(row_name, days.index), name="day")).reset_index()
 
 
@@ -273,12 +273,19 @@ def as_html(backtest: Backtest, command: str) -> str:
 
 def write(backtest: Backtest, path: Path, inputs: Sequence[Path], command: str) -> Path:
     """The page alone, or a folder of all the files. Returns the page's path."""
+    page, days = as_html(backtest, command), labelled(backtest.days)
+    return write_files(path, inputs, page, days, lambda: as_json(backtest))
+
+
+def write_files(
+    path: Path, inputs: Sequence[Path], html: str, days: pd.DataFrame, document: Callable[[], str]
+) -> Path:
     page = path if is_page(path) else path / PAGE
-    contents = {page: as_html(backtest, command)}
+    contents = {page: html}
     if not is_page(path):
-        days = _days(backtest).assign(format_version=VERSION)
+        days = days.assign(format_version=VERSION)
         contents[path / DAYS] = as_csv(list(days.columns), days.to_numpy().tolist())
-        contents[path / DOCUMENT] = as_json(backtest) + "\n"
+        contents[path / DOCUMENT] = document() + "\n"
     make_folder(page.parent)
     for file, content in contents.items():
         write_atomically(file, content, inputs)

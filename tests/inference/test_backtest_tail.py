@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import rvst
 from benchmarks import books
+from rvst.cli.main import cli
 from rvst.inference import backtest as windows
 from rvst.inference import tail_forecasts
 from rvst.inference.backtest_tables import range_scores
@@ -200,3 +202,32 @@ def test_a_checkpoint_without_tails_is_completed(book, today, tmp_path, monkeypa
         pd.testing.assert_frame_equal(rvst.backtest(book, **options).days, today.days)
     with pytest.raises(rvst.InputError, match="differs in seed"):
         rvst.backtest(book, seed=1, **options)
+
+
+def test_the_command_tests_paths_ahead_as_the_call_does(book, tmp_path):
+    book.factors.to_csv(tmp_path / "moves.csv")
+    book.exposures.rename("exposure").rename_axis("factor").to_csv(tmp_path / "held.csv")
+    read = rvst.read_portfolio(
+        tmp_path / "moves.csv", changes="relative", positions=tmp_path / "held.csv"
+    )
+    result = rvst.backtest(read, ahead=10, within=True, window=650)
+    command = f"backtest {tmp_path}/moves.csv --changes relative --positions {tmp_path}/held.csv"
+    flags = f"--window 650 --ahead 10 --within --out {tmp_path}/out"
+    assert "worst loss within 10 rows" in CliRunner().invoke(cli, f"{command} {flags}").output
+    document = json.loads((tmp_path / "out/backtest.json").read_text())
+    assert_allclose([day["threshold"] for day in document["days"]], result.days["threshold"])
+    assert "root of time" in (tmp_path / "out/backtest.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        (dict(within=True), "Add ahead=N"),
+        (dict(drift="history"), "Add ahead=N"),
+        (dict(ahead=10, checkpoint="kept"), "takes no client, checkpoint or seed"),
+        (dict(seed=-1), "seed must be"),
+    ],
+)
+def test_mistakes_are_refused(book, options, message):
+    with pytest.raises(rvst.InputError, match=message):
+        rvst.backtest(book, **SMALL, **options)
