@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Sequence
+from typing import Protocol, Sequence
+
+import pandas as pd
 
 from rvst.report import text
 from rvst.report.analysis import versions
 from rvst.report.backtest import VERSION, labelled, write_files
 from rvst.report.exports import strict
 
-if TYPE_CHECKING:
-    from rvst.api.backtesting_ahead import BacktestAhead
-
 FORMAT = "rvst-backtest-ahead"
+
+
+class BacktestAhead(Protocol):
+    """What ``rvst.backtest(ahead=...)`` returns. Its repr is its verdicts."""
+
+    days: pd.DataFrame
+
+    def summary(self) -> pd.Series:
+        """The counts and scores."""
 
 
 def _verdicts(backtest: BacktestAhead) -> list[str]:
