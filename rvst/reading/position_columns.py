@@ -8,7 +8,7 @@ from rvst.errors import InputError
 from rvst.reading.grid import Grid
 from rvst.reading.numerals import is_number
 from rvst.reading.position_headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, LOCAL, SIZES
-from rvst.reading.position_headings import heading_of
+from rvst.reading.position_headings import CONTRACTS, heading_of
 from rvst.reading.position_request import Market, Request
 from rvst.text.names import find_name, folded, listed
 
@@ -127,6 +127,9 @@ def _consistent(header: list[str], roles: dict[str, int], request: Request) -> d
     if "delta" in roles and heading_of(header[roles["delta"]]).in_percent and "shares" not in roles:
         idle.add("delta")
     names = {role: heading_of(header[j]).name for role, j in roles.items()}
+    if names.get("multiplier") == "lotsize" and "multiplier" not in request.columns:
+        if names.get("shares") not in CONTRACTS:  # beside shares it is an exchange's round lot
+            idle.add("multiplier")
     if names.get("weight") in _PLAIN_WEIGHTS and names.get("shares") not in _PLAIN_SHARES:
         if not roles.keys() & {*DELTAS, "market value", *(request.columns.keys() & {*HELD})}:
             idle |= set(HELD) - {"weight"}

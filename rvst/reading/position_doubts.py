@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.errors import Caution
-from rvst.reading.position_headings import DELTAS, HELD, heading_of, words_of
+from rvst.reading.position_headings import CONTRACTS, DELTAS, HELD, heading_of, words_of
 from rvst.reading.position_rows import OPTIONS, Rows
 from rvst.reading.position_sheet import Sheet, flag
 from rvst.reading.position_words import ACCOUNTS
@@ -28,7 +28,6 @@ _PLAINLY_IDLE = re.compile(
 )
 #: Rows of one factor that differ in such a column are different positions.
 _ADDITIVE = re.compile(rf"{ACCOUNTS.pattern}|trade|lot|\bid\b")
-_CONTRACTS = ("contracts", "numberofcontracts", "lots")
 _LOOSE = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
 _ROUND_LOT = 100  # shares, for which a listed option is usually written
 _NEARLY = 0.2  # two sets of rows whose totals differ by less may be one book twice
@@ -99,7 +98,7 @@ def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
         with np.errstate(divide="ignore", invalid="ignore"):
             size = worth / abs(rows.quantity * sheet.rough_numbers("price"))
         unsure |= by_share & np.where(np.isfinite(size), abs(size - 1) > _NEARLY, is_odd)
-    unsure |= (is_counted | by_share) & (name in _CONTRACTS)
+    unsure |= (is_counted | by_share) & (name in CONTRACTS)
     for i in np.flatnonzero(unsure & bare & (rows.quantity != 0))[:1]:
         yield Caution(
             "position-unit",

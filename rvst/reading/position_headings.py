@@ -72,6 +72,8 @@ DELTAS = ("exposure", "share delta", "unit delta", "delta")
 HELD = ("market value", "value", "notional", "shares", "face", "weight")
 AMOUNTS = (*DELTAS, *HELD, "dv01")
 GAMMAS = ("gamma", "cash gamma", "share gamma", "unit gamma")
+#: The headings of a quantity that is no number of shares.
+CONTRACTS = ("contracts", "numberofcontracts", "lots")
 #: A table of positions has one of these at least.
 SIZES = (*AMOUNTS, *GAMMAS, "vega", "cross gamma", "move")
 

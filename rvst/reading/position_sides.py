@@ -103,11 +103,13 @@ def _find_column(sheet: Sheet) -> None:
             continue
         is_sides = said <= LONG | SHORT
         if said & {"short", "sell", "sold"} or is_sides and said & SHORT and said & LONG:
-            sheet.roles["side"] = j
             if not (is_sides and "short" in said):
                 text = (
-                    f"column {heading!r} was taken for each position's side. Confirm that with "
-                    f"{flag('columns', f'side={heading}')}, or deny it with side=."
+                    f"column {heading!r} was {'' if is_sides else 'not '}taken for each position's "
+                    f"side. Say that it is with {flag('columns', f'side={heading}')}, or that it "
+                    "is not with side=."
                 )
                 sheet.warn(Caution("unsigned-position", text))
-            return
+            if is_sides:
+                sheet.roles["side"] = j
+                return

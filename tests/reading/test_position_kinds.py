@@ -236,7 +236,10 @@ OTHERS = [
     case("Symbol,Type,Qty,MV,Notional|AAA,Future,2,0,20000|BBB,Stock,-300,-15000,", PAIR, MISMATCH),
     case("Symbol,Qty,Tick Size Factor|AAA,100,50", 20_000 * A, UNUSED),
     case("Symbol,Qty,Price|AAA,100,2.00", 20_000 * A, MISMATCH),
+    case("Symbol,Lots,Lot Size|AAA,2,50|BBB,-3,100", PAIR),
+    case("Symbol,Qty,Lot Size|AAA,100,50|BBB,-300,100", PAIR, UNUSED),
     # sides
+    case("Symbol,Qty,Action|AAA,100,Sell|BBB,-300,Hold", PAIR, "unsigned-position"),
     case("Symbol,L/S,Qty,Value|AAA,L,100,20000|BBB,S,300,15000", PAIR),
     case("Symbol,Position,Market Value|AAA,Long,20000|BBB,Short,15000", PAIR),
     case("Symbol,Side,Qty|AAA,Long,100|BBB,Short,-300", PAIR),
