@@ -1039,6 +1039,7 @@ class StressModel:
         stories: int = 3,
         coverage: float = 0.9,
         replay: Mapping[Any, Sequence[Any]] | None = None,
+        hedge: Hedge | None = None,
         regimes: bool = False,
         persistent: bool = False,
         regime_threshold: str | None = None,
@@ -1074,6 +1075,8 @@ class StressModel:
             The most stories to tell, and the share of real moves that each factor's range holds.
         replay : dict, optional
             Named periods, as for `replay`, to show beside the worst ones.
+        hedge : Hedge, optional
+            From this model's `hedge`, to show in a section of its own.
         regimes, persistent : bool
             Look for two regimes, as `find_regimes` does, and give each its scenarios.
         regime_threshold : {"common", "own"}

@@ -104,6 +104,10 @@ _AHEAD: Flags = {
     ),
 }
 _OUTPUT: Flags = {
+    "hedge": (
+        _many("A,B,...|FILE"),
+        "Add the least shortfall at the first level, trading these factors or instruments.",
+    ),
     "update": (
         {"metavar": "MODEL", "type": OutputPath()},
         "Keep this saved model's settings, law, structure and families, and say what has moved.",
@@ -119,6 +123,11 @@ FITTING = (*_FIT, "update")
 def analysis_options(command: Command) -> Command:
     """Add every flag that `run` and `demo` share."""
     return _with(_QUESTION, worker_options(_with({**_FIT, **_AHEAD, **_OUTPUT}, command)))
+
+
+def ahead_options(command: Command) -> Command:
+    """Add the flags of `StressModel.ahead`."""
+    return _with(_AHEAD, command)
 
 
 def fit_options(command: Command) -> Command:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from rvst.api.fitting import fit
-from rvst.cli.analysis_options import fit_keywords, fit_options
-from rvst.cli.instruments import bounds_given, costs_given, portfolio_with, using_given
+from rvst.cli.analysis_options import ahead_keywords, ahead_options, fit_keywords, fit_options
+from rvst.cli.instruments import READING, bounds_given, costs_given, portfolio_with, using_given
 from rvst.cli.reading import reading_options
 from rvst.cli.run import Recorded, command_line
 from rvst.cli.workers import OutputPath
@@ -46,6 +46,7 @@ from rvst.report.folder import check_outputs, is_page, make_folder
 )
 @click.option("--seed", metavar="S", type=click.IntRange(min=0), default=0, help="Of the draws.")
 @fit_options
+@ahead_options
 @click.option("--out", metavar="DIR", type=OutputPath(), help="Write the page, JSON and CSV here.")
 @click.option("--json", is_flag=True, help="Print JSON, not text.")
 @click.option("--save", metavar="FILE", type=OutputPath(), help="Save the hedged model.")
@@ -63,18 +64,21 @@ def hedge(**options: Any) -> None:
     goal = {name: options[name] for name in ("level", "threshold", "probability")}
     Goal.of(**goal)
     using = options["instruments"] or using_given(options["using"])
-    reading = {name: options[name] for name in ("decimal", "encoding")}
+    reading = {name: options[name] for name in READING}
     book, inputs = portfolio_with(using, options)
+    rows = checked(book)[0]
+    ahead = ahead_keywords(options, rows)
     with collected():  # Faults are found before the fit. Warnings come with the hedge.
-        names = list(read_instruments(checked(book)[0], using, **reading).names)
+        names = list(read_instruments(rows, using, **reading).names)
         terms = costs_given(options["cost"], names), bounds_given(options["bounds"], names)
-        read_instruments(checked(book)[0], using, *terms, **reading)
+        read_instruments(rows, using, *terms, **reading)
     out, save, keywords = options["out"], options["save"], fit_keywords(options, book)
     folder, files = (out.parent, [out.name]) if out and is_page(out) else (out, outputs.FILES)
     check_outputs(folder, files, [save] if save else [], inputs)
     if folder is not None:
         make_folder(folder)
     model = fit(book, **keywords)
+    model = model.ahead(**ahead) if ahead else model
     found = model.hedge(
         using, **goal, costs=terms[0], bounds=terms[1], seed=options["seed"], **reading
     )

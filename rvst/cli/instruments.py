@@ -11,6 +11,9 @@ from rvst.errors import InputError, collected, warn
 from rvst.reading.instrument_table import read_instrument_table
 from rvst.text.names import find_name, folded
 
+#: The options that apply to the instruments' file, as well as to the history.
+READING = ("decimal", "encoding")
+
 
 def using_given(entries: Sequence[str]) -> list[str] | Path:
     """Factors, parted by commas; or one file of instruments."""

@@ -13,6 +13,7 @@ from rvst import datasets
 from rvst.api.fitting import fit, load
 from rvst.api.stress_model import StressModel, analysis_of
 from rvst.cli.analysis_options import ahead_keywords, analysis_options, request_from_options
+from rvst.cli.instruments import READING, portfolio_with, using_given
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.saved import saved_model
 from rvst.cli.workers import OutputPath, dask_client
@@ -56,7 +57,9 @@ def run(**options: Any) -> None:
     --model in place of FILE.
     """
     model = None
-    if options["model"] is None:
+    if options["model"] is None and options["hedge"]:
+        book, inputs = portfolio_with(using_given(options["hedge"]), options)
+    elif options["model"] is None:
         book, inputs = portfolio_from_options(options)
     else:
         model, inputs = saved_model(options, [option.name for option in demo.params])
@@ -98,6 +101,8 @@ def _carry_out(
     out, save, update = options["out"], options["save"], options["update"]
     # The model that is updated may be replaced by --save, and by nothing else.
     kept = [] if update is None or (save and save.resolve() == update.resolve()) else [update]
+    using = using_given(options["hedge"])
+    inputs = [*inputs, *([using] if isinstance(using, Path) else [])]
     check_request_outputs(out, request, [save] if save else [], [*inputs, *kept])
     earlier = None if update is None else load(update)
     with dask_client(options["scheduler"]) as client:
@@ -113,6 +118,10 @@ def _carry_out(
             model = model.ahead(**ahead)
             with collected():  # Its warnings are of a model that is only compared with.
                 earlier = earlier and earlier.ahead(**ahead)
+        if options["hedge"]:
+            reading = {name: options.get(name) for name in READING}
+            found = model.hedge(using, *request.levels[:1], seed=request.seed, **reading)
+            request = replace(request, hedge=found)
         analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))

@@ -98,6 +98,7 @@ def hedge(
         seed=seed,
         warnings=tuple(dict.fromkeys(found)),
         _basis=pool.books.basis,
+        _unhedged=model.history,
         _instruments=instruments,
         _other_budgets=partial(_other_budgets, goal, pool, trades, seed),
         _period=period_name(book.horizon, periods_per_year(book)),

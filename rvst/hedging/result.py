@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 import pandas as pd
 
+from rvst.data.history import History
 from rvst.data.instruments import Instruments
 from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, collected
 from rvst.scenario.result import Scenario
@@ -97,6 +98,7 @@ class Hedge:
     law: str
     seed: int
     warnings: tuple[Caution, ...]
+    _unhedged: History
     _instruments: Instruments
     _other_budgets: Callable[[], pd.DataFrame]
     _basis: str

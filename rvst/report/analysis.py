@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Callable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from rvst import __version__
@@ -132,6 +133,10 @@ def analyse(
     )
     if ahead := analysis.simulation.horizon if analysis.simulation else None:
         request.check_for_paths()
+    if request.hedge is not None:
+        if not np.array_equal(request.hedge._unhedged.values, model._model.history.values):
+            raise InputError("This hedge is another model's. Report the model that it came from.")
+        log.given += [text for text in request.hedge.warnings if text not in log.given]
     targets: list[tuple[float, float | None]] = [
         (model.threshold(p), p) for p in dict.fromkeys(request.levels)
     ]

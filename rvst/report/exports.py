@@ -13,7 +13,7 @@ import pandas as pd
 
 from rvst.data.history import History
 from rvst.paths.simulation import compounded
-from rvst.report import tail_exports
+from rvst.report import hedge_section, tail_exports
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered
 from rvst.text.names import row_name
@@ -67,7 +67,7 @@ def settings(analysis: Analysis) -> dict[str, Any]:
     """The request, with `fit`'s defaults filled in."""
     asked, fitted = dict(vars(analysis.request)), analysis.model.settings
     given = asked.pop("fit")
-    del asked["checkpoint"], asked["compare"], fitted["cores"]
+    del asked["checkpoint"], asked["compare"], asked["hedge"], fitted["cores"]
     families = fitted["margins"]
     variables = History.of(analysis.book).distinct_names
     margins = families[0] if len(set(families)) == 1 else dict(zip(variables, families))
@@ -93,6 +93,8 @@ def _extras(analysis: Analysis) -> Iterator[tuple[str, Any]]:
             "monte_carlo_error": simulation.error,
             "description": simulation.description(),
         }
+    if analysis.request.hedge is not None:
+        yield "hedge", hedge_section.entry(analysis.request.hedge)
     if analysis.laws is not None:
         yield "laws", analysis.laws.to_dict("index")
     if (volatility := analysis.volatility) is not None:

@@ -14,7 +14,7 @@ from rvst.report import sentences, text
 from rvst.report.analysis import versions
 from rvst.report.exports import as_csv, strict
 from rvst.report.folder import is_page
-from rvst.report.hedge_section import entry, opening, section, tables, trade_rows
+from rvst.report.hedge_section import entry, section, trade_rows
 from rvst.text.names import counted
 
 if TYPE_CHECKING:
@@ -27,8 +27,7 @@ PAGE, DOCUMENT, TRADES = FILES = ("hedge.html", "hedge.json", "trades.csv")
 def as_text(hedge: Hedge, model: StressModel) -> str:
     """`model` is the unhedged one. Warnings are not repeated: they went to standard error."""
     book = model.portfolio
-    parts = [text.lines(sentences.data_line(book), *book.notes), text.lines(*opening(hedge))]
-    parts += [f"{text.lines(*lines)}\n{text.table(rows)}" for lines, rows in tables(hedge)]
+    parts = [text.lines(sentences.data_line(book), *book.notes), text.of_hedge(hedge)]
     if hedge.warnings:
         parts.append(
             f"Read this with the {counted(len(hedge.warnings), 'warning')} on standard error."

@@ -15,6 +15,7 @@ from rvst.report.analysis import Analysis
 from rvst.report.book_table import understood
 from rvst.report.figures import Image, image
 from rvst.report.findings import Finding, answered, grouped, remarks
+from rvst.report.hedge_section import section
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.text.progress import progress
 
@@ -53,6 +54,7 @@ def as_html(analysis: Analysis, command: str) -> str:
     return rendered(
         "report.html",
         analysis=analysis,
+        hedge=analysis.request.hedge and section(analysis.request.hedge),
         book=analysis.book,
         command=command,
         words=sentences,

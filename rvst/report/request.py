@@ -10,6 +10,7 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, require_choice, require_count
+from rvst.hedging.result import Hedge
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.maps.exact import LossFunction
 from rvst.scenario.arguments import by_factor, checked_bounds, listed, number
@@ -47,6 +48,7 @@ class Request:
     assess: dict[Any, float] = field(default_factory=dict)
     sample: int | None = None
     ladder: bool = False
+    hedge: Hedge | None = None
     stories: int = 3
     coverage: float = 0.9
     replay: dict[Any, Any] = field(default_factory=dict)
@@ -105,6 +107,10 @@ class Request:
             )
         for name, dates in named_periods(self.replay).items() if self.replay else ():
             two_dates(name, dates)
+        if self.hedge is not None and not isinstance(self.hedge, Hedge):
+            raise InputError(
+                f"hedge must come from model.hedge, but it is a {type(self.hedge).__name__}."
+            )
         median = book.loss.median()
         for threshold in self.thresholds:
             if threshold <= median:
@@ -135,5 +141,6 @@ def python_call(method: Callable[..., Any], given: dict[str, Any]) -> str:
     """The line that repeats a call of a model's method."""
     defaults = method.__kwdefaults__ or {}
     spelled = {k: getattr(v, "__name__", repr(v)) for k, v in given.items()}
+    spelled.update({k: k for k, v in given.items() if isinstance(v, Hedge)})
     keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(defaults.get(k))]
     return f"model.{method.__name__}({', '.join(['path', *keywords])})"

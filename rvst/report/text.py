@@ -5,7 +5,8 @@ from __future__ import annotations
 import textwrap
 from typing import Iterator, Sequence
 
-from rvst.report import sentences, tables, tail_sentences, tail_tables
+from rvst.hedging.result import Hedge
+from rvst.report import hedge_section, sentences, tables, tail_sentences, tail_tables
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding, answered, grouped
 from rvst.text.display import plain
@@ -33,6 +34,8 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
             tail_tables.replay(analysis, _REPLAYED),
             *tail_sentences.replay_notes(analysis, _REPLAYED),
         )
+    if analysis.request.hedge is not None:
+        yield _heading("What to do about it") + "\n" + of_hedge(analysis.request.hedge)
     for group in grouped(answered(analysis.of_role("scenario")), "regime"):
         yield from _evidence(group, analysis)
     if analysis.advice:
@@ -103,6 +106,11 @@ def _evidence(found: Sequence[Finding], analysis: Analysis) -> Iterator[str]:
         tail_sentences.simulation_error(first),
         sentences.level_error(first),
     )
+
+
+def of_hedge(hedge: Hedge) -> str:
+    parts = [f"{lines(*above)}\n{table(rows)}" for above, rows in hedge_section.tables(hedge)]
+    return "\n\n".join([lines(*hedge_section.opening(hedge)), *parts])
 
 
 def _noted(rows: tables.Table, *notes: str) -> str:

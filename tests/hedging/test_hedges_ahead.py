@@ -6,9 +6,6 @@ import pytest
 
 import rvst
 from rvst.errors import OutOfReach
-from rvst.hedging import assemble
-from rvst.hedging.goal import Goal
-from rvst.reading.instruments import read_instruments
 from tests.hedging.books import EXPOSURES, NAMES, moves, shortfall
 
 PATHS = 20_000
@@ -20,12 +17,6 @@ def model():
     return rvst.fit(rvst.read_portfolio(x, changes="relative", positions=EXPOSURES), law="t")
 
 
-def hedged(model, using, level=None, threshold=None, probability=None):
-    instruments = read_instruments(model.portfolio, using)
-    goal = Goal.of(level, threshold, probability)
-    return assemble.hedge(model._model, instruments, goal, 0, rvst.StressModel)
-
-
 def losses_on_the_paths(model):
     return model._model.history.loss
 
@@ -33,7 +24,7 @@ def losses_on_the_paths(model):
 @pytest.mark.parametrize("within", [False, True])
 def test_no_trade_nearby_has_a_lower_shortfall(model, within):
     ahead = model.ahead(10, within, paths=PATHS)
-    hedge = hedged(ahead, ["b"], level=0.95)
+    hedge = ahead.hedge(["b"], level=0.95)
 
     def shortfall_with(trade):
         held = {**EXPOSURES, "b": EXPOSURES["b"] + trade}
@@ -49,8 +40,8 @@ def test_no_trade_nearby_has_a_lower_shortfall(model, within):
 def test_a_loss_along_the_way_is_made_as_rare_as_asked(model):
     ahead = model.ahead(10, within=True, paths=PATHS)
     threshold = 0.6 * ahead.threshold(0.98)
-    hedge = hedged(ahead, ["a", "d"], threshold=threshold, probability=0.02)
+    hedge = ahead.hedge(["a", "d"], threshold=threshold, probability=0.02)
     assert 1 / 1.3 < np.mean(losses_on_the_paths(hedge.model) >= threshold) / 0.02 < 1.3
     assert "simulated paths" in repr(hedge)
     with pytest.raises(OutOfReach, match="too small to hedge on simulated paths"):
-        hedged(ahead, ["a"], level=0.999999)
+        ahead.hedge(["a"], level=0.999999)

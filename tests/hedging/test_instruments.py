@@ -95,8 +95,10 @@ def command(write):
     """`rvst hedge` on a book that holds `a` and `b`, in a file that has `c` and `d` too."""
     history = pd.DataFrame(moves(300), pd.bdate_range("2020", periods=300, name="date"), NAMES)
     files = write(history.to_csv(), "moves.csv"), write("factor,exposure\na,100\nb,30\n")
-    start = ["hedge", files[0], "--positions", files[1], "--law", "t"]
-    return lambda *more: CliRunner().invoke(cli, list(map(str, [*start, *more])))
+    start = [files[0], "--positions", files[1], "--law", "t"]
+    return lambda *more, name="hedge": CliRunner().invoke(
+        cli, list(map(str, [name, *start, *more]))
+    )
 
 
 def test_the_command_hedges_with_a_factor_that_the_book_does_not_hold(command, tmp_path):
@@ -133,3 +135,22 @@ def test_the_command_hedges_with_a_factor_that_the_book_does_not_hold(command, t
 def test_the_command_refuses_bad_flags(command, flags, message):
     result = command(*flags)
     assert result.exit_code == 2 and message in result.output
+
+
+def test_the_report_has_the_hedge_of_its_own_model_only(tmp_path):
+    model = known(EXPOSURES)
+    hedge = model.hedge(["b"], bounds=(0, 0))
+    page = model.report(tmp_path, method="auto", hedge=hedge).read_text()
+    assert "What to do about it" in page and "No trade helps" in page and "hedge=hedge" in page
+    with pytest.raises(rvst.InputError, match="another model's"):
+        model.with_positions({"a": 1}).report(tmp_path, hedge=hedge)
+
+
+def test_a_run_and_the_command_give_the_same_hedge_of_the_rows_ahead(command):
+    def document(*flags, name):
+        text = command(*flags, "--ahead", 2, "--level", 0.9, "--json", name=name).output
+        return json.JSONDecoder().raw_decode(text[text.index("{") :])[0]
+
+    alone, whole = document("--using", "c", name="hedge"), document("--hedge", "c", name="run")
+    assert whole["hedge"] == {key: alone[key] for key in whole["hedge"]}
+    assert alone["horizon"] == 2 and alone["trades"]["c"] < 0
