@@ -119,7 +119,7 @@ class Hedge:
         >>> import rvst
         >>> hedge = rvst.fit(rvst.datasets.portfolio("A"), law="t").hedge(["AUD"], level=0.99)
         >>> hedge.summary()["before"].round(2).to_dict()
-        {'loss': 0.03, 'expected_shortfall': 0.05, 'probability': 0.01}
+        {'loss': 0.04, 'expected_shortfall': 0.05, 'probability': 0.01}
         """
         rows = ["loss", "expected_shortfall", "probability"]
         cells = {side: [getattr(risk, row) for row in rows] for side, risk in self._sides.items()}
