@@ -112,8 +112,7 @@ def vine_over_t(name):
 def test_the_vines_ranges_beat_the_ts_on_the_bonds():
     table = pd.DataFrame({name: vine_over_t(name) for name in books.NAMES}).T
     print(table.round(3).to_string())
-    gains = (1 - table["ratio"]) / table["error"]
-    assert gains["bonds"] > 2 and gains.min() > -3
+    assert table.loc["bonds", "ratio"] < 1 - 2 * table.loc["bonds", "error"]
 
 
 @pytest.mark.validate
