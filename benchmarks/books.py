@@ -85,7 +85,7 @@ def _dow_long_short() -> rvst.Portfolio:
 def _multi_asset() -> rvst.Portfolio:
     yields = _tables("ZCB_USD")[0][list(_MARKET_YIELDS)] / _PERCENT
     levels = _since("2000", _series(*_MARKETS).join(yields)).dropna()
-    levels = levels[levels.index.dayofweek < 5]
+    levels = levels[levels.index.day_of_week < 5]
     factors = _relative(levels[list(_MARKETS)]).join(levels[list(_MARKET_YIELDS)].diff())
     return _portfolio(factors, pd.Series({**_MARKETS, **_MARKET_YIELDS}))
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Callable
 
 import numpy as np
+from scipy import optimize
 
 from rvst.laws.loss_tail import LossTail
 from rvst.sampling.survival import Survival
@@ -15,8 +16,8 @@ from rvst.sampling.survival import Survival
 _MOST_THINNER = 4.0
 #: The law takes over along this share of the loss's height, from the second largest loss up.
 _JOIN = 0.1
-#: Where it has taken over, the past losses still correct it by up to this factor.
-_MOST_CORRECTION = 1.25
+#: Where it has taken over, the past losses' own figure stands if it is within this factor.
+_MOST_APART = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,36 +68,35 @@ class KnownBookRarity(Rarity):
         start = max(start, self._start)
         return start, min(largest, start + _JOIN * (start - median))
 
-    @cached_property
-    def _at_edge(self) -> tuple[float, float]:
-        """The law's probability at the end of the join, and the past's correction to it."""
-        by_law = max(self.law.at(self._join[1]), 1e-300)
-        ratio = self.past.survival(self._join[1]) / by_law
-        return by_law, float(np.clip(ratio, 1 / _MOST_CORRECTION, _MOST_CORRECTION))
-
-    def _correction(self, by_law: float) -> float:
-        """It fades as the loss gets rarer than that at the end of the join."""
-        at_edge, correction = self._at_edge
-        return correction ** min(by_law / at_edge, 1)
+    def _band(self, loss: float) -> np.ndarray:
+        """The least and most that the probability may be. It closes on the law's, far out."""
+        by_law, at_edge = self.law.at(loss), self.law.at(self._join[1])
+        width = _MOST_APART ** (min(by_law / at_edge, 1) if at_edge else 0)
+        return np.array([by_law / width, by_law * width])
 
     def _far_survival(self, loss: float) -> float:
         start, end = self._join
-        by_law = self.law.at(max(loss, end))
-        outer = by_law * self._correction(by_law)
-        if loss >= end:
-            return outer
-        inner = max(super()._far_survival(min(loss, start)), outer)
-        return (
-            inner if loss <= start else inner * (outer / inner) ** ((loss - start) / (end - start))
-        )
+        band, by_past = self._band(max(loss, end)), self.past.survival(loss)
+        if loss < end:
+            least = max(self.law.at(min(loss, start)) / _MOST_THINNER, band[0])
+            inner = np.array([least, max(self.past.survival(min(loss, start)), least, band[1])])
+            done = max(loss - start, 0) / (end - start) if loss > start else 0
+            band = inner ** (1 - done) * band**done
+        return float(np.clip(by_past, *band))
 
     def far_quantile(self, level: float) -> float:
-        """The history's last quantile, joined to the law's for half that probability."""
+        """The history's last quantile, joined to the loss that has half that probability."""
         rows = len(self.past.losses)
-        edge, depth = float(np.quantile(self.past.losses, 1 - 1 / rows)), -np.log2(
-            (1 - level) * rows
+        edge, p = float(np.quantile(self.past.losses, 1 - 1 / rows)), min(1 - level, 0.5 / rows)
+        ends = self.law.quantile(p * _MOST_APART), self.law.quantile(p / _MOST_APART)
+
+        def excess(loss: float) -> float:
+            return float(np.clip(self.past.survival(loss), *self._band(loss))) - p
+
+        is_bracketed = excess(ends[0]) > 0 > excess(ends[1])
+        far = (
+            optimize.brentq(excess, *ends, xtol=1e-12 * np.ptp(ends))
+            if is_bracketed
+            else min(ends, key=lambda loss: abs(excess(loss)))
         )
-        p = by_law = min(1 - level, 0.5 / rows)
-        for _ in range(20):  # Each step cuts the error to under a quarter.
-            by_law = p / self._correction(by_law)
-        return edge + float(np.clip(depth, 0, 1)) * max(self.law.quantile(by_law) - edge, 0)
+        return edge + float(np.clip(-np.log2((1 - level) * rows), 0, 1)) * max(far - edge, 0)

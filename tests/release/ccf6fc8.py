@@ -287,8 +287,6 @@ def questions():
     sample = model.sample(20, level=0.95, loss_map="linear", seed=1)
     factors = simulated()[0][["a", "b"]]
     straddle = rvst.fit(factors, 30 * factors["a"] ** 2 + factors["b"] / 4, margins="skew_t")
-    # This story's loss is at the history's edge, where the law decides how rare it is.
-    assessed, rarity = whole(model.assess({"JPY": -0.03})), ("probability", "return_period")
     either_way = straddle.alternatives(threshold=0.02, loss_map="quadratic")
     return {
         "compare": model.compare(),
@@ -296,7 +294,7 @@ def questions():
         "ladder": model.ladder([0.9, 0.975, 0.995]),
         "ladder of losses": model.ladder(thresholds=[0.02, 0.03], method="cm2", fix={"JPY": 0}),
         "alternatives": [brief(scenario) for scenario in either_way],
-        "assess": {name: value for name, value in assessed.items() if name not in rarity},
+        "assess": whole(model.assess({"JPY": -0.03})),
         "assess by a map": brief(model.assess({"CAD": 0.02}, loss_map="quadratic", seed=1)),
         "sample": {**layout(sample), "attrs": dict.fromkeys(sample.attrs, True)},
     }

@@ -71,7 +71,7 @@ def test_the_stated_errors_are_the_spread_over_seeds(elliptical):
 
 
 def test_what_the_factors_leave_unexplained_counts(elliptical):
-    """The noise is learnt from 3,000 rows. Without it the probability would be 0.31 of the truth."""
+    """The noise is learnt from 3,000 rows. Without it the probability would be far smaller."""
     tail = known_t(elliptical, 5, noise=0.8).tail(threshold=4)
     probability, shortfall, mean, _ = by_quadrature(elliptical, 5, 4, noise=0.8)
     assert tail.probability == pytest.approx(probability, rel=0.2) and tail.unexplained > 0.3
@@ -102,8 +102,8 @@ def agrees_with_rejection(model, r_package, count, level):
     for share in (moves < lower).mean(axis=0), (moves > upper).mean(axis=0):
         gaps += list((share - 0.05) / np.sqrt(0.05 * 0.95 * (1 / root**2 + 1 / 4000)))
     print(
-        f"{len(losses):,} kept of {count:,}: shortfall {tail.expected_shortfall / losses.mean():.3f} "
-        f"of theirs, and the largest of {len(gaps)} gaps is {np.abs(gaps).max():.1f} standard errors"
+        f"{len(losses):,} of {count:,}: shortfall {tail.expected_shortfall / losses.mean():.3f} of "
+        f"theirs; the largest of {len(gaps)} gaps is {np.abs(gaps).max():.1f} standard errors"
     )
     assert np.abs(gaps).max() < 4
 
