@@ -130,11 +130,12 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     rises = (moves > centre)[np.arange(len(rows)), leading]
     indices = source.tail_indices[rises.astype(int), leading]
     stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in _STRETCHES)
+    worst = np.abs(draws.losses).max()  # Along a direction that loses less, nothing grows.
     with np.errstate(all="ignore"):
-        near, far, furthest = (np.maximum(source.loss_map.predict(x), 1e-300) for x in stretched)
+        near, far, furthest = (np.maximum(source.loss_map.predict(x), worst) for x in stretched)
         # A gain that turns into a loss looks like a steep rise, but over one stretch only.
         growth = np.fmin(far / near, furthest / far)
         orders = np.round(np.nan_to_num(np.log(growth) / np.log(1e2), posinf=1e3), 1)
-    orders[far > 1e4**_HIGHEST_POWER * abs(draws.losses.max())] = np.inf
+    orders[far > 1e4**_HIGHEST_POWER * worst] = np.inf
     k = int(np.argmax(orders - indices))
     return float(orders[k]), float(indices[k]), int(leading[k])

@@ -132,14 +132,14 @@ def evenings(book, window=1250, step=250):
 
 @pytest.mark.validate
 def test_real_days_are_as_rare_as_they_are_called():
-    """As near the expected counts as past losses alone come, within the counts' Poisson error."""
+    """As near the expected counts as past losses alone come."""
     real = [books.book(name) for name in books.NAMES]
     days = sum(len(book.loss) - 1250 for book in real)
     now, by_past = np.array([pair for book in real for pair in evenings(book)]).T
     for p in 0.01, 0.001:
         expected, counts = p * days, ((now < p).sum(), (by_past < p).sum())
         print(f"{days:,} days, p = {p}: {expected:.0f} expected, stated and by the past {counts}")
-        assert abs(counts[0] - expected) <= abs(counts[1] - expected) + np.sqrt(expected) / 2
+        assert abs(counts[0] - expected) <= abs(counts[1] - expected)
     print(f"The rarest day: {now.min():.1e} as stated, {by_past.min():.1e} by past losses alone")
     assert now.min() > 1e-9
 

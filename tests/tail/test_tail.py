@@ -166,3 +166,8 @@ def test_other_bad_arguments_are_named(elliptical):
         model.tail(0.95, 3)
     with pytest.raises(rvst.InputError, match="stories must be a whole number of at least 1"):
         model.tail(stories=0)
+
+
+def test_a_noisy_linear_book_has_a_finite_mean():
+    """Its worst draws may owe their loss to the noise, in directions where the map gains."""
+    assert "no-finite-mean" not in codes(rvst.fit(rvst.datasets.portfolio("B"), law="t").tail())
