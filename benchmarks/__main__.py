@@ -10,8 +10,8 @@ import click
 import threadpoolctl
 
 import rvst
-from benchmarks import against_paper, backtest, growth, hedging, plain_run, replicates, simulation
-from benchmarks import tails, wide
+from benchmarks import against_paper, ahead, backtest, growth, hedging, plain_run, positions
+from benchmarks import replicates, simulation, tails, wide
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -26,6 +26,8 @@ PARTS = {
     "tails": tails.main,
     "run": plain_run.main,
     "hedging": hedging.main,
+    "ahead": ahead.main,
+    "positions": positions.main,
     "sparse": growth.sparse,
 }
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rvst.api.fitting import fit, load
     from rvst.hedging.result import Hedge
     from rvst.inference.intervals import Bootstrap
-    from rvst.reading import read_portfolio, read_table
+    from rvst.reading import position_table, read_portfolio, read_table
     from rvst.api.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
     from rvst.api.stress_model import StressModel
@@ -45,6 +45,7 @@ __all__ = [
     "fit",
     "load",
     "plots",
+    "position_table",
     "read_portfolio",
     "read_table",
 ]
@@ -62,6 +63,7 @@ _HOMES = {
     "find_regimes": "api.regimes",
     "fit": "api.fitting",
     "load": "api.fitting",
+    "position_table": "reading",
     "read_portfolio": "reading",
     "read_table": "reading",
 }

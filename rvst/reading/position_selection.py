@@ -16,7 +16,7 @@ from rvst.reading.numerals import UNSAVED, is_number
 from rvst.reading.position_headings import AMOUNTS, SIZES, words_of
 from rvst.reading.position_request import Market
 from rvst.reading.position_sheet import Sheet, flag, mapped
-from rvst.reading.timeline import _bounds
+from rvst.reading.timeline import date_bounds
 from rvst.text.names import counted, find_name, folded, listed, row_name
 
 #: A date under such a heading belongs to an instrument or a trade, and not to a snapshot.
@@ -156,7 +156,7 @@ def latest_rows(sheet: Sheet, j: int) -> np.ndarray:
         return np.ones(len(sheet), dtype=bool)
     dates, end = _dates(sheet, j), sheet.request.end
     allowed = (
-        dates if end is None or dates.nunique() < 2 else dates[dates <= _bounds("end", end)[1]]
+        dates if end is None or dates.nunique() < 2 else dates[dates <= date_bounds("end", end)[1]]
     )
     if allowed.empty:
         raise sheet.refusal(

@@ -70,9 +70,9 @@ class Timeline:
             raise InputError("start and end select by date, but the file has no date column.")
         outside = np.zeros(len(index), dtype=bool)
         if start is not None:
-            outside |= index < _bounds("start", start)[0]
+            outside |= index < date_bounds("start", start)[0]
         if end is not None:
-            outside |= index > _bounds("end", end)[1]
+            outside |= index > date_bounds("end", end)[1]
         reason = f"outside the selected dates (the data run from {calendar.span(index)})"
         self._drop(outside, reason, quiet=True)
 
@@ -118,7 +118,13 @@ class Timeline:
     def compound(self, horizon: int, overlap: bool, loss_of: LossOf) -> None:
         """Join each `horizon` rows into a period, dated by the last of them."""
         relative, count = self._relative(), len(self.factors)
-        spare = 0 if overlap and count >= horizon else count % horizon
+        if count < horizon:
+            raise InputError(
+                f"A horizon of {horizon:,} is longer than the {counted(count, 'row')} that there "
+                "are. Use a longer history, or read single rows and simulate the rest with "
+                "model.ahead (--ahead)."
+            )
+        spare = 0 if overlap else count % horizon
         left_over = np.arange(count) >= count - spare
         self._count(left_over, f"left over from periods of {horizon}", quiet=True)
         self._remember(left_over)
@@ -317,7 +323,7 @@ def _marked(cells: pd.DataFrame) -> str:
     return listed(cells.columns[cells.any().to_numpy()], most=8)
 
 
-def _bounds(argument: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+def date_bounds(argument: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last instants of a year, a month or a day; or one instant, twice."""
     try:
         if isinstance(value, (date, np.datetime64)):

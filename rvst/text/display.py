@@ -55,8 +55,8 @@ def interval_scope(scenario: Any) -> str:
             f" The loss at level {scenario.level:.12g} is itself uncertain, "
             f"{loss_range(scenario.threshold_interval)} at 95%, and the moves grow with it."
         )
-    if scenario.conditions != "all":
-        text += " They take the forecast of volatilities and correlations to be right."
+    if scenario.conditions != "all" and scenario.diagnostics.get("refit") != "forecast":
+        text += " The intervals take the forecast of volatilities and correlations to be right."
     return text
 
 
