@@ -39,7 +39,7 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         # The least of each counts, so a first run may compile what it needs.
         runs = [(_cpu_seconds(ROOT), _cpu_seconds(Path(folder))) for _ in range(REPEATS)]
-    now, before = map(min, zip(*runs))
+    now, before = (min(run[side] for run in runs) for side in (0, 1))
     aim = verdict(f"at most {TARGET}", now <= TARGET * before)
     ratio = f"{now / before:.2f} times as long"
     row("with its tail and replay", seconds(now), f"{RELEASE}, {seconds(before)}", ratio, aim)

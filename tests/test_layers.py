@@ -14,6 +14,8 @@ LAYERS = (
 ).split()
 #: Layers that are before another, and that it still must not know.
 STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("api")], "bridge": ["data"]}
+#: Layers that work with any law, through the `Law` interface.
+LAW_BLIND = ("search", "sampling", "scenario", "tail", "hedging")
 
 
 def name_of(path):
@@ -62,10 +64,21 @@ def test_only_the_bridge_imports_rpy2():
     assert {layer(name) for name in users} == {"bridge"}
 
 
-def test_the_search_knows_no_particular_law():
-    known = {
-        b for a, b in EDGES if layer(a) in ("search", "sampling", "scenario") and layer(b) == "laws"
-    }
+def test_the_search_reaches_for_no_part_of_a_particular_law():
+    """A model hands out its law with no import, so the attributes that are read count too."""
+    own_parts = {"vine", "copula", "edges", "margins", "prepared", "loadings"}
+    reached = [
+        (name, node.attr)
+        for name in GRAPH
+        if layer(name) in LAW_BLIND
+        for node in ast.walk(ast.parse(FILES[name].read_text()))
+        if isinstance(node, ast.Attribute) and node.attr in own_parts
+    ]
+    assert reached == []
+
+
+def test_the_search_imports_no_particular_law():
+    known = {b for a, b in EDGES if layer(a) in LAW_BLIND and layer(b) == "laws"}
     assert known <= {
         f"rvst.laws.{name}"
         for name in ("base", "settings", "scatter", "nearest", "width", "choice", "half_space")

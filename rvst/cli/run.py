@@ -120,7 +120,8 @@ def _carry_out(
                 earlier = earlier and earlier.ahead(**ahead)
         if options["hedge"]:
             reading = {name: options.get(name) for name in READING}
-            found = model.hedge(using, *request.levels[:1], seed=request.seed, **reading)
+            level = next(iter(request.levels), None)
+            found = model.hedge(using, level, seed=request.seed, **reading)
             request = replace(request, hedge=found)
         analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:

@@ -11,6 +11,17 @@ LEAST_KEPT = 1e-6
 _ENDS = {"relative": (LEAST_KEPT - 1, np.inf), "log": (np.log(LEAST_KEPT), -np.log(LEAST_KEPT))}
 
 
+def compounding(book: Portfolio, moves: np.ndarray) -> np.ndarray:
+    """Which factors' moves compound, as relative changes do. The others add.
+
+    Changes of no stated kind are taken to be relative, unless one is 1 or more in size.
+    """
+    is_ratio = ~book.factors.columns.isin(list(book.absolute))
+    if book.changes is None:
+        return is_ratio & (np.abs(moves[:, is_ratio]) < 1).all()
+    return is_ratio & (book.changes == "relative")
+
+
 def price_domain(book: Portfolio) -> np.ndarray:
     """Each factor's least and greatest move, of shape (2, d).
 

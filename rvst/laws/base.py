@@ -98,6 +98,10 @@ class Law(ABC):
         """About its fit to this history."""
         return []
 
+    def near_twins(self) -> list[tuple[int, int, float]]:
+        """Factors whose small gap its use of ranks would overstate, with their Kendall's tau."""
+        return []
+
     @cached_property
     def limits(self) -> np.ndarray:
         """The least and greatest move of each factor that the law resolves, of shape (2, d)."""

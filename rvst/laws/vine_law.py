@@ -19,6 +19,9 @@ from rvst.laws.settings import Settings
 from rvst.laws.vine import Vine, fit_vine
 from rvst.text.progress import Tick, progress
 
+#: Two factors nearly coincide if their Kendall's tau is larger than this.
+_TWINS = 0.95
+
 
 class Quantiles(NamedTuple):
     """The loss's conditional quantiles, with their slopes in the move and in the normal score."""
@@ -104,6 +107,10 @@ class VineLaw(Law):
         """An independent pair counts as one, since it too was chosen by looking at the data."""
         pairs = sum(max(len(edge.parameters), 1) for edge in self.copula.without_last().edges)
         return pairs + sum(len(margin.parameters) for margin in self.margins[:-1])
+
+    def near_twins(self) -> list[tuple[int, int, float]]:
+        linked = (edge for edge in self.copula.without_last().edges if edge.tree == 1)
+        return [(edge.first, edge.second, edge.tau) for edge in linked if abs(edge.tau) > _TWINS]
 
     @cached_property
     def prepared(self) -> Prepared:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.conditions import FEWEST_ROWS
+from rvst.data.domain import compounding
 from rvst.data.portfolio import Portfolio
 from rvst.data.positions import Positions, with_own_loss
 from rvst.data.time_order import time_order
@@ -126,12 +127,8 @@ def require_history(rows: int, periods: int, name: str = "history") -> None:
 
 
 def _compounds(book: Portfolio) -> np.ndarray:
-    """Changes of no stated kind are taken to be relative, unless one is 1 or more in size."""
-    labels, x, absolute = book.factors.columns, book.factors.to_numpy(), set(book.absolute)
-    compounds = np.array([label not in absolute for label in labels])
-    if book.changes is None:
-        return compounds & (np.abs(x[:, compounds]) < 1).all()
-    compounds &= book.changes == "relative"
+    labels, x = book.factors.columns, book.factors.to_numpy()
+    compounds = compounding(book, x)
     if (ruined := compounds & (x <= -1).any(axis=0)).any():
         raise InputError(
             f"A relative change of -1 or less cannot be compounded, and {listed(labels[ruined], 5)}"

@@ -17,6 +17,7 @@ from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
 from rvst.scenario.question import Question
 from rvst.tail.measures import measures
+from rvst.tail.misfit import tail_misfit
 from rvst.tail.result import Tail
 from rvst.tail.stories import Story, stories
 from rvst.tail.telling import sentence
@@ -48,6 +49,8 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     doubts += [*misfit_warning(source.loss_map), *of_the_draws(source, draws, size)]
     if question.seed != _STORY_SEED:
         draws = tail_draws(source, threshold.loss, size, _STORY_SEED)
+    if isinstance(question.loss_map, str):  # A function need not be the history's loss.
+        doubts += tail_misfit(model, threshold.loss, draws)
     told, columns = stories(source, draws, most_stories), book.factors.columns
     if len(told) == 1 and found.shortfall_error == 0:  # The one story is then known exactly.
         told = [Story(1.0, found.mean, found.contributions)]

@@ -12,6 +12,7 @@ from typing import Any, Mapping, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rvst.data.domain import compounding
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of, time_order
 from rvst.errors import Caution, InputError, warn
@@ -119,12 +120,10 @@ class Past:
 
     @cached_property
     def _compounds(self) -> np.ndarray:
-        """Relative changes compound, and others add."""
         book = self.book
-        is_ratio = ~book.factors.columns.isin(list(book.absolute))
-        if book.changes is not None or not is_ratio.any():
-            return is_ratio & (book.changes == "relative")
-        is_ratio &= (np.abs(self._steps.to_numpy()[:, is_ratio]) < 1).all()
+        is_ratio = compounding(book, self._steps.to_numpy())
+        if book.changes is not None or set(book.factors.columns) <= set(book.absolute):
+            return is_ratio
         taken = "compound, as a price's do" if is_ratio.any() else "add, as a yield's do"
         text = (
             f"The kind of the changes is not stated, so they were taken to {taken}. State it with "

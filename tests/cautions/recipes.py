@@ -35,6 +35,8 @@ LONG = {"a": 1, "b": 1}
 #: Three factors that are nearly one.
 TRIPLETS = (moves(3) / 10).add(NOISE, axis=0)
 WIDE = moves(101, 310)
+#: One factor has no tail, and the other a very heavy one.
+UNEVEN = X.assign(a=np.sin(np.arange(ROWS)) / 100, b=moves(nu=2).b)
 #: Calm, and then ten times as wild.
 STORM = X.mul(np.where(np.arange(ROWS) < 240, 1, 10), axis=0)
 
@@ -348,6 +350,7 @@ RECIPES = {
         bounds={"b": (2, 3)},
     ),
     "no-finite-mean": lambda: held(factors=moves(nu=0.8), changes="absolute").tail(),
+    "tail-misfit": lambda: held({"a": 1}, UNEVEN).tail(level=0.9),
     "no-multiple": lambda: held().replay({"rally": DAYS[[LOSS.argmax() - 1, LOSS.argmax()]]}),
     "sample-ineffective starts-disagree": lambda: learnt().sample(
         50, level=0.9, loss_map=lambda x: (x.a + x.b) * (np.sin(1e5 * x.a) > 0.999)

@@ -195,7 +195,7 @@ def test_bad_positions(write, text, message):
         ({"prices": True, "changes": "log"}, "only one"),
         ({"pnl": "CAD", "prices": True}, "'PnL' is -2 at 2020-01-08.*--prices absolute"),
         ({"horizon": 0}, "horizon must be a whole number"),
-        ({"horizon": 9, "prices": True}, "No rows are left.*periods of 9"),
+        ({"horizon": 9, "prices": True}, "horizon of 9 is longer than the 4 rows.*--ahead"),
         ({"start": "01/02/2020"}, "start='01/02/2020' is not a date"),
         ({"start": "2021"}, "No rows are left.*2020-01-06 to 2020-01-10"),
         ({"loss_file": "absent.csv"}, "Cannot read absent.csv"),

@@ -171,3 +171,23 @@ def test_other_bad_arguments_are_named(elliptical):
 def test_a_noisy_linear_book_has_a_finite_mean():
     """Its worst draws may owe their loss to the noise, in directions where the map gains."""
     assert "no-finite-mean" not in codes(rvst.fit(rvst.datasets.portfolio("B"), law="t").tail())
+
+
+def test_a_tail_that_the_past_losses_deny_is_warned_of():
+    """Heavy-tailed gaps between near twins set the t's weight, but the book's loss is normal."""
+    rng = np.random.default_rng(0)
+    level, gaps = rng.standard_normal((3000, 1)), rng.standard_t(1.5, (3000, 3)) / 1000
+    curve = pd.DataFrame(level + gaps, columns=list("abc"))
+    book = rvst.read_portfolio(curve, changes="absolute", positions=dict(a=1, b=1, c=1))
+    under_t, under_vine = (rvst.fit(book, law=law).tail(0.975) for law in ("t", "vine"))
+    (text,) = [caution for caution in under_t.warnings if caution.code == "tail-misfit"]
+    past = book.loss[book.loss >= under_t.threshold].mean()
+    assert "too heavy" in text and f"average {past:.4g}" in text and "law='vine'" in text
+    assert under_t.expected_shortfall > 1.1 * past
+    assert "tail-misfit" not in codes(under_vine)
+
+
+def test_a_true_law_is_seldom_said_to_misfit(elliptical):
+    """The test's size is at most 1%, so three alarms in 40 would have a chance under 1%."""
+    models = (rvst.fit(*elliptical.book(1000, 4, seed=seed), law="t") for seed in range(40))
+    assert sum("tail-misfit" in codes(model.tail(0.975, stories=1)) for model in models) <= 2

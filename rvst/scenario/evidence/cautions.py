@@ -57,18 +57,16 @@ def screened_but_named(model: Model, question: Question) -> Iterator[Caution]:
 
 def thin_spread(model: Model, question: Question, parts: np.ndarray) -> Iterator[Caution]:
     """Ranks blur the gap between two factors that nearly coincide, and so overstate it."""
-    ranked = model.has_vine_law and model.settings.copula_data == "ranks"
-    if not ranked or not ESTIMATORS[question.method].searches:
+    if model.settings.copula_data != "ranks" or not ESTIMATORS[question.method].searches:
         return
     names = model.history.names
-    for edge in model.vine.copula.without_last().edges:
-        pair = parts[[edge.first, edge.second]]
-        offset = pair.prod() < 0 and np.abs(pair).min() > abs(parts.sum())
-        if edge.tree == 1 and abs(edge.tau) > 0.95 and offset:
+    for first, second, tau in model.law.near_twins():
+        pair = parts[[first, second]]
+        if pair.prod() < 0 and np.abs(pair).min() > abs(parts.sum()):
             yield Caution(
                 "thin-spread",
-                f"The loss rests on the small gap between {names[edge.first]!r} and "
-                f"{names[edge.second]!r} (Kendall's tau {edge.tau:.3f}), which ranks overstate. "
+                f"The loss rests on the small gap between {names[first]!r} and "
+                f"{names[second]!r} (Kendall's tau {tau:.3f}), which ranks overstate. "
                 "Replace one of them by that gap, or fit with copula_data='margins'.",
             )
             return

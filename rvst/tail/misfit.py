@@ -1,0 +1,43 @@
+"""Whether the past losses beyond a threshold could have come from the law's tail."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rvst.errors import Caution
+from rvst.model.model import Model
+from rvst.sampling.region import Draws
+
+#: The test needs so many separate periods beyond the threshold, and uses no more than the second.
+_FEWEST, _MOST = 10, 500
+#: Their mean must lie outside all but this share of the simulated means, on either side.
+_SIGNIFICANCE, _SIMULATIONS = 0.005, 2000
+#: A shortfall within this share of the past mean is near enough, however sure the gap.
+_NEAR_ENOUGH = 0.1
+
+
+def tail_misfit(model: Model, threshold: float, draws: Draws) -> list[Caution]:
+    """The mean of those losses is set against the means of as many of the tail's `draws`.
+
+    A Student t has one tail weight for every direction. On a yield curve the small gaps between
+    neighbours set that weight, which is then too heavy for the book's own loss.
+    """
+    history = model.history
+    past = history.loss[history.loss >= threshold]
+    periods = len(past) // history.span
+    if model.is_simulated or periods < _FEWEST:
+        return []
+    shape = _SIMULATIONS, min(periods, _MOST)
+    means = np.random.default_rng(0).choice(draws.losses, shape, p=draws.weights).mean(axis=1)
+    least, most = np.quantile(means, [_SIGNIFICANCE, 1 - _SIGNIFICANCE])
+    seen, gap = past.mean(), draws.mean(draws.losses) - past.mean()
+    if least <= seen <= most or abs(gap) < _NEAR_ENOUGH * (seen - history.median[-1]):
+        return []
+    weight, size, width = ("heavy", "large", "wide") if gap > 0 else ("light", "small", "narrow")
+    rescaled = "" if model.conditions is None else ", once rescaled to the conditions"
+    text = (
+        f"The {model.law.title}'s tail is too {weight} for this book. Beyond the threshold, the "
+        f"past losses average {seen:.4g}{rescaled}. So the expected shortfall is probably too "
+        f"{size}, and the ranges too {width}. Try law={'t' if model.has_vine_law else 'vine'!r}."
+    )
+    return [Caution("tail-misfit", text)]
