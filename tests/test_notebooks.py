@@ -13,7 +13,7 @@ EXPECTED = {
     # The figures that the tutorial's text quotes.
     "tutorial": (
         r"(?s)loss of 2\.289 .*shortfall 2\.86.*GBP +\+2\.26% +\+1\.4\d% +\+3\.4\d%.*"
-        r"5\.241 +1\.908.*GBP +\+56\.\d+ .*lost 9\.44 .*have lost 4\.6\d.*15\.5, and 21\.6 .*"
+        r"5\.241 +1\.908.*GBP +\+56\.\d+ .*lost 9\.44 .*have lost 4\.62.*15\.5, and 21\.6 .*"
         r"today: 1 in 550,000\nall: 1 in 46,000",
         3,
     ),

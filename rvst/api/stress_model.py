@@ -823,7 +823,7 @@ class StressModel:
         >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
         >>> other = model.with_positions({"GBP": -100, "AUD": 50})
         >>> other.scenario(threshold=2).shocks[["GBP", "AUD"]].round(3).tolist()
-        [0.017, -0.007]
+        [0.018, -0.004]
         """
         book = positioned(self._model.portfolio, positions, position_columns, **reading)
         return StressModel(repositioned(self._model, book))

@@ -204,9 +204,9 @@ class Model:
         return LossTail.of(self.loss_margin, self.history)
 
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
-        """Under `plain_map` by default. If `noisy`, with what that map leaves of the loss."""
+        """Under `plain_map` by default. If `noisy`, with what a learnt map leaves of the loss."""
         loss_map = loss_map or self.plain_map
-        noise = Noise.left_by(loss_map, self.history) if noisy else None
+        noise = Noise.left_by(loss_map, self.history) if noisy and not loss_map.is_given else None
         return LossLaw(self.history, self.law, loss_map, self.book.domain, noise)
 
     @cached_property

@@ -1,12 +1,13 @@
 """Draws beyond a threshold by importance sampling, among independent standard normal scores.
 
 The proposals are normal laws that start at each way to lose the threshold, and are adapted to the
-weighted draws. So the cost does not depend on how rare the loss is.
+weighted draws. So the cost grows only slowly as the loss gets rarer.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -19,23 +20,29 @@ _ADAPTATIONS = 3
 _MOST_DRAWS = 40
 #: Where no way to lose the threshold is known, one is sought this many standard scores out.
 _UNSEEN_REACH = 5.0
+#: The twins' share of the draws, and the variance that each adds over all its dimensions.
+_TWIN_SHARE, _TWIN_EXCESS = 0.25, 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Mixture:
-    """Normal laws. Each also has a twin of unit covariance, which keeps the weights bounded."""
+    """Normal laws. Each also has a wider twin, which keeps the weights bounded."""
 
     shares: np.ndarray
     means: np.ndarray
     roots: np.ndarray
 
+    @cached_property
     def _with_twins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        units = np.broadcast_to(np.eye(self.means.shape[1]), self.roots.shape)
-        shares = np.concatenate([0.75 * self.shares, 0.25 * self.shares])
-        return shares, np.concatenate([self.means] * 2), np.concatenate([self.roots, units])
+        """A far tail curves round the centre, so a twin is widest where its law is already wide."""
+        variances, axes = np.linalg.eigh(self.roots @ self.roots.swapaxes(1, 2))
+        wider = np.maximum(variances, 1) ** 2 * (1 + _TWIN_EXCESS / self.means.shape[1])
+        twins = np.linalg.cholesky(axes * wider[:, None] @ axes.swapaxes(1, 2))
+        shares = np.concatenate([(1 - _TWIN_SHARE) * self.shares, _TWIN_SHARE * self.shares])
+        return shares, np.concatenate([self.means] * 2), np.concatenate([self.roots, twins])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        shares, means, roots = self._with_twins()
+        shares, means, roots = self._with_twins
         which, z = rng.choice(len(shares), count, p=shares), rng.standard_normal(
             (count, means.shape[1])
         )
@@ -48,7 +55,7 @@ class _Mixture:
         parts = [
             np.log(share / np.diag(root).prod())
             - (linalg.solve_triangular(root, (z - mean).T, lower=True) ** 2).sum(axis=0) / 2
-            for share, mean, root in zip(*self._with_twins())
+            for share, mean, root in zip(*self._with_twins)
         ]
         return np.logaddexp(parts[: len(self.shares)], parts[len(self.shares) :])
 

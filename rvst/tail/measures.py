@@ -124,13 +124,15 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     The loss has a mean only if that power is under the index. Of the directions of the worst draws,
     this is the one that comes nearest to having none.
     """
-    rows = np.argsort(draws.losses)[-_STRETCHED:]
+    # Resampling leaves out the draws of no weight, which can lie absurdly far out.
+    likely = np.unique(draws.resampled(len(draws.losses), np.random.default_rng(0)))
+    rows = likely[np.argsort(draws.losses[likely])[-_STRETCHED:]]
     centre, moves = source.history.median[:-1], draws.moves[rows]
     leading = loss_by_factor(source, moves, draws.losses[rows]).argmax(axis=1)
     rises = (moves > centre)[np.arange(len(rows)), leading]
     indices = source.tail_indices[rises.astype(int), leading]
     stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in _STRETCHES)
-    worst = np.abs(draws.losses).max()  # Along a direction that loses less, nothing grows.
+    worst = np.abs(draws.losses[likely]).max()  # Where it loses less, nothing grows.
     with np.errstate(all="ignore"):
         near, far, furthest = (np.maximum(source.loss_map.predict(x), worst) for x in stretched)
         # A gain that turns into a loss looks like a steep rise, but over one stretch only.

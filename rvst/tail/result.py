@@ -111,7 +111,7 @@ class Tail:
         >>> import rvst
         >>> tail = rvst.fit(rvst.datasets.portfolio("A"), law="t").tail(0.99)
         >>> tail.ranges(0.9).loc["CAD"].round(3).to_dict()
-        {'lower': -0.043, 'upper': -0.017}
+        {'lower': -0.045, 'upper': -0.017}
         """
         if not 0 < number("coverage", coverage) < 1:
             raise InputError(

@@ -10,6 +10,7 @@ import pytest
 
 import rvst
 from rvst.inference.resampling import block_rows, uniforms
+from rvst.model.model import Model
 from rvst.scenario.methods.estimators import ESTIMATORS
 
 ASK = dict(threshold=2.0, method="cm2", replicates=40, seed=3)
@@ -113,10 +114,9 @@ def test_refit_all_is_the_whole_analysis_on_the_resampled_rows(model, book):
 
 def test_refit_parameters_keeps_the_choices_and_matches_the_librarys_refit(model, alone):
     whole = model._model
-    library = dataclasses.replace(
-        whole.resampled(block_rows(uniforms(500, 3, 0)), keep_choices=True),
-        settings=dataclasses.replace(whole.settings, fitter="library"),
-    )
+    replicate = whole.resampled(block_rows(uniforms(500, 3, 0)), keep_choices=True)
+    settings = dataclasses.replace(whole.settings, fitter="library")
+    library = Model.joining(replicate.book, replicate.history, None, settings, whole.choices)
     for old, new in zip(whole.vine.copula.edges, library.vine.copula.edges):
         assert dataclasses.astuple(old)[:5] == dataclasses.astuple(new)[:5]
     shocks = ESTIMATORS["cm2"].answers(library, model._question(None, 2.0, method="cm2"))[0].shocks

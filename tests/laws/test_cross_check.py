@@ -77,7 +77,7 @@ def test_the_refit_finds_rvsts_estimates():
         assert_allclose(edges[f"refit_{name}"], edges[name], atol=1e-3)
     assert_allclose(edges["loglik"], model.summary("vine")["loglik"], atol=1e-8)  # the kernel's
     assert "on 400 of 400 rows" in repr(check) and "on 9 of 9 pairs" in check._repr_html_()
-    assert len(repr(check).splitlines()) == 3
+    assert len(repr(check).splitlines()) == 4 and "1 Azzalini margin" in repr(check)
 
 
 def test_a_wrong_parameter_is_shown():

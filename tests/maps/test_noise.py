@@ -130,9 +130,7 @@ def test_overlapping_periods_count_as_fewer(elliptical):
 
 
 def test_no_map_is_fitted_to_too_few_rows():
-    book = rvst.datasets.portfolio("D")
-    short = replace(
-        rvst.fit(book, law="t")._model, book=replace(book, factors=book.factors.iloc[:14])
-    )
+    book = rvst.fit(rvst.datasets.portfolio("D"), law="t")._model.book
+    short = replace(book, observed=book.observed.rows(np.arange(14)))
     with pytest.raises(InputError, match="3 for each variable"):
         short.loss_map("smooth")

@@ -126,7 +126,7 @@ def test_costly_cross_terms_are_fitted_only_if_the_loss_needs_them():
 
 
 def test_a_very_wide_book_gets_the_linear_map_and_a_warning_if_it_bends(x, monkeypatch):
-    monkeypatch.setattr("rvst.model.MOST_CURVED", 2)
+    monkeypatch.setattr("rvst.model.book.MOST_REGRESSED", 2)
     scenario = fitted(x, BOOKS["far strike"](x), law="t").scenario()
     assert list(scenario.diagnostics["loss_map_scores"]) == ["linear"]
     assert codes(scenario) & {"map-misfit", "map-bias", "map-unsure"}

@@ -96,7 +96,7 @@ def test_a_threshold_reached_only_by_absurd_moves_is_not_a_quiet_answer(model_a)
 
 
 def test_everything_asked_is_answered_or_named(book_a):
-    levels = [0.99, 0.9965, 0.997, 0.9995]
+    levels = [0.99, 0.9962, 0.9965, 0.9995]
     with rvst.errors.collected() as cautions:
         model = rvst.fit(book_a.factors[:250], book_a.loss[:250], law="t")
         ladder, table = model.ladder(levels), model.compare(levels, methods="auto")

@@ -191,3 +191,10 @@ def test_a_true_law_is_seldom_said_to_misfit(elliptical):
     """The test's size is at most 1%, so three alarms in 40 would have a chance under 1%."""
     models = (rvst.fit(*elliptical.book(1000, 4, seed=seed), law="t") for seed in range(40))
     assert sum("tail-misfit" in codes(model.tail(0.975, stories=1)) for model in models) <= 2
+
+
+def test_a_loss_function_is_taken_as_exact_whatever_the_history_lost(elliptical):
+    model = known_t(elliptical, 5)
+    tail = model.tail(threshold=3.0, loss_map=lambda x: x["a"])
+    assert tail.unexplained == 0 and tail.ranges().loc["a", "lower"] >= 3
+    assert abs(tail.probability - stats.t.sf(3, 5)) < 4 * tail.probability_error
