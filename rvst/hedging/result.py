@@ -226,6 +226,8 @@ class Hedge:
             for side, each in found.items()
         }
         losses = " and ".join(f"{figure(each.threshold)} {side}" for side, each in found.items())
+        if len(amounts := {figure(each.threshold) for each in found.values()}) == 1:
+            losses = amounts.pop()
         lines = [f"The most likely move that loses {losses}:"]
         lines += [f"No such move was found {side}." for side in self._sides if side not in found]
         lines += cut_note(len(shown), len(self._is_relative), "Each scenario has them all.")

@@ -11,25 +11,18 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rvst
-from benchmarks import books
 from rvst.cli.main import cli
 from rvst.errors import collected
 from rvst.inference.backtest_tables import by_year
+from tests.inference.small_book import rows, three_currencies
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 SMALL = dict(window=400, step=150, n_jobs=1)
 
 
-def rows(book, start, stop):
-    return replace(book, factors=book.factors.iloc[start:stop], loss=book.loss.iloc[start:stop])
-
-
 @pytest.fixture(scope="module")
 def book():
-    whole = rows(books.book("carry"), 1200, 1930)
-    held = ["MXN", "GBP", "JPY"]
-    factors, exposures = whole.factors[held], whole.exposures[held]
-    return replace(whole, factors=factors, loss=-factors @ exposures, exposures=exposures)
+    return three_currencies()
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rvst
-from benchmarks import books
 from rvst.cli.main import cli
 from rvst.inference import backtest as windows
 from rvst.inference import tail_forecasts
 from rvst.inference.backtest_tables import range_scores
 from rvst.inference.riskmetrics import RiskMetrics
 from rvst.report.backtest import as_json, as_text
+from tests.inference.small_book import rows, three_currencies
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 WINDOW = 400
@@ -25,16 +25,9 @@ SMALL = dict(window=WINDOW, step=330, n_jobs=1)
 ENDS = ["lower", "upper"]
 
 
-def rows(book, start, stop):
-    return replace(book, factors=book.factors.iloc[start:stop], loss=book.loss.iloc[start:stop])
-
-
 @pytest.fixture(scope="module")
 def book():
-    whole = rows(books.book("carry"), 1200, 1930)
-    held = ["MXN", "GBP", "JPY"]
-    factors, exposures = whole.factors[held], whole.exposures[held]
-    return replace(whole, factors=factors, loss=-factors @ exposures, exposures=exposures)
+    return three_currencies()
 
 
 @pytest.fixture(scope="module")
