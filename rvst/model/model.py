@@ -15,6 +15,7 @@ from rvst.data.portfolio import Portfolio
 from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, collected, warn
 from rvst.laws.base import Law
+from rvst.laws.choice import SIMPLEST
 from rvst.laws.loss_tail import LossTail
 from rvst.laws.margin import Margin, margin_of
 from rvst.laws.screening import screened_out
@@ -215,7 +216,9 @@ class Model:
         return kind(self.loss_tail, self._law_survival)
 
     def _law_survival(self, start: float) -> Survival:
-        return Survival.of(self.loss_law(), start)
+        """A wide vine would take minutes to draw its curve, so the t's stands in for it."""
+        is_slow = self.has_vine_law and self.history.is_wide
+        return Survival.of((self.with_law(SIMPLEST) if is_slow else self).loss_law(), start)
 
     @cached_property
     def _long_run(self) -> Model:

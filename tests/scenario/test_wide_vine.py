@@ -50,3 +50,11 @@ def test_a_vine_with_no_peak_near_the_data_gives_the_ts_scenario_and_says_so(mod
     assert "false-peak" in [caution.code for caution in scenario.warnings]
     under_t = rvst.fit(model.portfolio, law="t").scenario(fix={"S0": -0.03})
     assert scenario.shocks.to_numpy() == pytest.approx(under_t.shocks)
+
+
+def test_a_far_probability_is_the_ts_and_draws_nothing_from_the_vine(model, monkeypatch):
+    monkeypatch.setattr(VineLaw, "from_scores", lambda *arguments: pytest.fail("It drew."))
+    far, under_t = 2 * model.portfolio.loss.max(), rvst.fit(model.portfolio, law="t")
+    by_law = under_t.tail(threshold=far).probability
+    # Beyond the history the past losses' own figure may stand, within a factor of 1.25.
+    assert by_law / 1.25 <= model._model.probabilities(far)[0] <= by_law * 1.25
