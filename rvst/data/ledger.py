@@ -69,7 +69,8 @@ def position_table(book: Portfolio) -> pd.DataFrame:
     gains = rows[["pnl", "currency pnl"]]
     totals = pd.DataFrame([gains.abs().sum(), gains.sum()])
     totals = totals.assign(**dict.fromkeys(TEXTS, "")).assign(position=TOTALS)
-    table = pd.concat([rows, totals])[COLUMNS].set_index("position")
+    table = pd.concat([rows, totals])[COLUMNS].astype(dict.fromkeys(TEXTS, str))
+    table = table.set_index("position")
     table = table.drop(columns=[c for c in ("currency", "currency pnl") if not any(rows[c])])
     table.attrs["currency"] = ledger.currency
     return table

@@ -22,6 +22,8 @@ _MOST_DRAWS = 40
 _UNSEEN_REACH = 5.0
 #: The twins' share of the draws, and the variance that each adds over all its dimensions.
 _TWIN_SHARE, _TWIN_EXCESS = 0.25, 3.0
+#: Draws with under this share of the largest weight are dropped: they lie absurdly far out.
+_WEIGHTLESS = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,8 @@ def importance_draws(
             if count > 2 * batch and not ratios.any():
                 break
     points = Points(*map(np.concatenate, zip(*parts)))
-    return Draws.weighted(points.rows(ratios > 0), ratios[ratios > 0], count)
+    kept = ratios > _WEIGHTLESS * ratios.max(initial=0)
+    return Draws.weighted(points.rows(kept), ratios[kept], count)
 
 
 def _first_mixture(ways: np.ndarray) -> _Mixture:

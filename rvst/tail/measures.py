@@ -124,7 +124,7 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     The loss has a mean only if that power is under the index. Of the directions of the worst draws,
     this is the one that comes nearest to having none.
     """
-    # Resampling leaves out the draws of no weight, which can lie absurdly far out.
+    # Resampling leaves out the draws of little weight, whose losses can dwarf all the others.
     likely = np.unique(draws.resampled(len(draws.losses), np.random.default_rng(0)))
     rows = likely[np.argsort(draws.losses[likely])[-_STRETCHED:]]
     centre, moves = source.history.median[:-1], draws.moves[rows]

@@ -81,7 +81,7 @@ def test_on_later_rows_the_closed_form_the_draws_and_a_refit_agree(book, today, 
     def run():
         return rvst.backtest(book, law="t", conditions="today", **SMALL)
 
-    monkeypatch.setattr(tail_forecasts, "_MOST_STOPPED", 1e-300)
+    monkeypatch.setattr(tail_forecasts, "_MOST_STOPPED", 1e-30)
     other, exact = run(), today.days["probability"]
     assert not other.days["probability"].equals(exact)
     draws = np.where(exact < 0.01, 40_000, 400)

@@ -82,7 +82,7 @@ def test_a_price_may_be_held_at_any_fall_short_of_ruin():
 @pytest.mark.parametrize("law", ["t", "vine"])
 def test_holidays_carried_forward_are_as_if_dropped(law):
     levels, held = CALM.tail(800), {"GBP": -100, "EUR": 20, "JPY": 30}
-    holidays = levels.iloc[::20].shift(1, freq="12H")
+    holidays = levels.iloc[::20].shift(1, freq=pd.Timedelta(hours=12))
     carried, dropped = (
         rvst.fit(replace(read(held, each), horizon=None), law=law, conditions="today")
         for each in (pd.concat([levels, holidays]).sort_index(), levels)

@@ -374,7 +374,10 @@ def analysis_json():
         "--margins skew_t --family-set gaussian --conditions 2009-03-16",
         "update": f"{RATES} --update earlier.json",
     }
-    return {name: analysis(f"run {line} --level {LEVEL}") for name, line in lines.items()}
+    found = {name: analysis(f"run {line} --level {LEVEL}") for name, line in lines.items()}
+    # The last bits of these losses, and so their hash, depend on the BLAS and the processor.
+    found["vine"]["data_sha256"] = len(found["vine"]["data_sha256"])
+    return found
 
 
 @pinned(OPTIMIZED)

@@ -56,7 +56,7 @@ def test_under_a_known_t_it_has_the_closed_forms(elliptical, drawn):
     assert abs(tail.expected_shortfall - shortfall) < 4 * tail.expected_shortfall_error + 1e-6
     assert (np.abs(tail.mean - mean) < 4 * tail.mean_error + 1e-6).all()
     assert tail.expected_shortfall == pytest.approx(shortfall, rel=0.02)
-    assert (np.abs(tail.ranges() - ranges) / np.diff(ranges) < (0.04 if drawn else 0.003)).all(None)
+    assert (np.abs(tail.ranges() - ranges) / np.diff(ranges) < (0.04 if drawn else 0.003)).all(axis=None)
     assert tail.contributions.sum() == pytest.approx(tail.expected_shortfall)
     assert_allclose(tail.contributions, elliptical.weights * tail.mean, atol=0.02)
 
@@ -137,7 +137,7 @@ def test_it_says_when_the_law_has_no_finite_mean(elliptical, nu, power, finite):
     loss_map = None if power == 1 else lambda x: x["a"] ** 2
     tail = known_t(elliptical, nu).tail(threshold=9, loss_map=loss_map)
     assert np.isfinite(tail.expected_shortfall) == finite != ("no-finite-mean" in codes(tail))
-    assert tail.mean.notna().all() == (nu > 1) and np.isfinite(tail.ranges()).all(None)
+    assert tail.mean.notna().all() == (nu > 1) and np.isfinite(tail.ranges()).all(axis=None)
     assert "Story 1" in repr(tail)
 
 
