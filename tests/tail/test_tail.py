@@ -56,7 +56,9 @@ def test_under_a_known_t_it_has_the_closed_forms(elliptical, drawn):
     assert abs(tail.expected_shortfall - shortfall) < 4 * tail.expected_shortfall_error + 1e-6
     assert (np.abs(tail.mean - mean) < 4 * tail.mean_error + 1e-6).all()
     assert tail.expected_shortfall == pytest.approx(shortfall, rel=0.02)
-    assert (np.abs(tail.ranges() - ranges) / np.diff(ranges) < (0.04 if drawn else 0.003)).all(axis=None)
+    assert (np.abs(tail.ranges() - ranges) / np.diff(ranges) < (0.04 if drawn else 0.003)).all(
+        axis=None
+    )
     assert tail.contributions.sum() == pytest.approx(tail.expected_shortfall)
     assert_allclose(tail.contributions, elliptical.weights * tail.mean, atol=0.02)
 
