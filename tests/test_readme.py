@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import rvst
 
 ROOT = Path(__file__).parents[1]
@@ -23,9 +25,21 @@ def test_the_quoted_answer_is_what_the_command_prints():
     assert set(quoted) - set(printed(["run"]).splitlines()) == set()
 
 
-def test_the_quoted_gain_is_the_backtests():
-    ratio = re.search(r"mean error was\s([\d.]+)\stimes", printed(["backtest", "--jobs", "1"]))[1]
-    assert f"came {1 - float(ratio):.0%} nearer" in README
+def test_the_quoted_cover_is_the_backtests():
+    said = " ".join(printed(["backtest", "--jobs", "1"]).split())
+    own, rival = re.search(
+        r"held (\d+%) of the real moves, and RiskMetrics' held (\d+%)", said
+    ).groups()
+    assert f"held {own} of the real moves, and RiskMetrics' {rival}." in " ".join(README.split())
+
+
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    for folder in "rvst", "examples":
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", README, re.S)[1], {})
+    assert "expected shortfall" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_citation_is_of_this_version():
