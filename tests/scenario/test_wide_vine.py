@@ -33,9 +33,9 @@ def test_the_warning_comes_before_the_fit(monkeypatch):
 
 @pytest.mark.parametrize("method", ["auto", "cm3"])
 def test_the_wide_search_ends_where_slsqp_does(model, method, monkeypatch):
-    wide = model.scenario(method=method)
+    wide = model.scenario(0.97, method=method)
     monkeypatch.setattr(history, "NARROW", 55)
-    narrow = rvst.StressModel(replace(model._model, fits=LossFits())).scenario(method=method)
+    narrow = rvst.StressModel(replace(model._model, fits=LossFits())).scenario(0.97, method=method)
     assert wide.diagnostics["objective"] == pytest.approx(narrow.diagnostics["objective"], abs=1e-4)
     assert np.linalg.norm(wide.shocks - narrow.shocks) < 2e-3 * np.linalg.norm(narrow.shocks)
 
