@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from benchmarks.measure import baseline, faster, moved, portfolio_c, row, table, timed
 from rvst.inference.bootstrap import Replicates, starts_from
+from rvst.model.model import Model
 from rvst.scenario.methods.estimators import ESTIMATORS
 
 REPLICATES = 100
@@ -23,7 +24,8 @@ def main() -> None:
         took = statistics.mean(timed(lambda: each(k))[1] for k in range(3))
         faster(f'a replicate with `refit="{refit}"`', took, "`vinecop()`", vinecop, target)
 
-    by_library = replace(task.refitted(0), settings=replace(fitted.settings, fitter="library"))
+    first, settings = task.refitted(0), replace(fitted.settings, fitter="library")
+    by_library = Model.joining(first.book, first.history, None, settings, fitted.choices)
     gap = moved(task(0)[0], answers(by_library, question)[0].shocks)
     row("its scenario", f"moved {gap}", "the library's refit", target="1%")
 
