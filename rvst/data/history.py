@@ -75,8 +75,13 @@ class History:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """Average ranks over n + 1."""
-        return stats.rankdata(self.values, axis=0) / (len(self.values) + 1)
+        """Average ranks over n + 1. SciPy's are slow on a wide book, so only ties go to it."""
+        columns, n = np.ascontiguousarray(self.values.T), len(self.values)
+        order, ranks = np.argsort(columns), np.empty(columns.shape)
+        np.put_along_axis(ranks, order, np.arange(1.0, n + 1), axis=1)
+        for j in np.flatnonzero((np.diff(np.take_along_axis(columns, order, 1)) == 0).any(axis=1)):
+            ranks[j] = stats.rankdata(columns[j])
+        return ranks.T / (n + 1)
 
     @cached_property
     def order(self) -> list[int]:
