@@ -24,7 +24,9 @@ lint: setup
 
 test: lint pytest
 
+# Many tests start a new Python, which need not then compile the source again.
 pytest: test-tools
+	@$(BIN)/python -m compileall -q rvst
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile
 
 validate: test-tools

@@ -69,6 +69,7 @@ def test_large_books_stay_under_two_gigabytes(rows, factors, request):
     assert float(peak) < 2e9
 
 
+@pytest.mark.validate
 def test_two_hundred_fits_do_not_grow_memory(elliptical):
     def held_after(seeds):
         for seed in seeds:

@@ -18,9 +18,13 @@ EXPECTED = {
         3,
     ),
 }
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[] if path.stem == "tutorial" else pytest.mark.validate)
+    for path in sorted(EXAMPLES.glob("*.ipynb"))
+]
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_a_notebook_runs_and_is_stored_with_the_same_results(path):
     assert path.stat().st_size < 400_000
     assert not re.search(r"/(tmp|home|root|usr|opt|work)/[\w.-]+[/.]", path.read_text("utf-8"))

@@ -126,6 +126,7 @@ def test_equal_rows_stay_tied():
     np.testing.assert_array_equal(repeated, once[rows])
 
 
+@pytest.mark.validate
 def test_the_build_for_other_processors_gives_the_same_fits_and_moves(tmp_path):
     target = str(tmp_path / "plain.so")
     sources = [str(path) for path in (r_folder() / "src").iterdir()]

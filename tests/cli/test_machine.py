@@ -121,6 +121,7 @@ def test_a_package_that_does_not_load(tmp_path, library):
     assert re.match("does not load.*kde1d", problems(done.stdout)["rvinecopulib"])
 
 
+@pytest.mark.validate
 def test_setup_replaces_a_damaged_engine(tmp_path, library):
     for entry in library.iterdir():
         if entry.is_dir():

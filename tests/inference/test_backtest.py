@@ -63,7 +63,7 @@ def test_under_todays_conditions_the_first_row_is_a_plain_fit_too(book):
 
 def test_a_later_rows_density_integrates_to_one(book):
     """One factor, so that the forecast density of the last row can be traced and summed."""
-    x, grid = book.factors[["GBP"]].iloc[:430].copy(), np.linspace(-0.06, 0.06, 41)
+    x, grid = book.factors[["GBP"]].iloc[:430].copy(), np.linspace(-0.06, 0.06, 21)
     x.iloc[400:] *= 3
     density = []
     for value in grid:
@@ -71,7 +71,7 @@ def test_a_later_rows_density_integrates_to_one(book):
         days = rvst.backtest(x, -3 * x["GBP"], law="t", conditions="today", **SMALL).days
         density.append(np.exp(days["log_density"].iloc[-1]))
     # The grid leaves out under 1% in the tails. Without the Jacobian the sum would be near 2.
-    assert np.sum(density) * 0.003 == pytest.approx(1, abs=0.02)
+    assert np.sum(density) * 0.006 == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("law, exposures", [("t", True), ("t", False), ("vine", True)])

@@ -31,7 +31,7 @@ def test_the_warning_comes_before_the_fit(monkeypatch):
     assert rvst.fit(book, law="auto").law == "t"
 
 
-@pytest.mark.parametrize("method", ["auto", "cm3"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("cm3", marks=pytest.mark.validate)])
 def test_the_wide_search_ends_where_slsqp_does(model, method, monkeypatch):
     wide = model.scenario(0.97, method=method)
     monkeypatch.setattr(history, "NARROW", 55)

@@ -65,6 +65,7 @@ def test_a_small_meta_vine_study():
     assert (table.loc[VINE_METHODS, "RMSPE CAD"] < table.loc["GKK", "RMSPE CAD"] / 3).all()
 
 
+@pytest.mark.validate
 def test_a_small_coverage_study():
     table, failures = run_coverage(
         Sampling(bivariate_t(), 12, rows=2000), 40, DEFAULT_REFIT, Workers(1)
