@@ -75,7 +75,7 @@ class Books:
     def _noise(self) -> Noise | None:
         loss_map, history = self.model.plain_map, self.model.history
         if self.model.book.positions is not None or unexplained(loss_map) < _EXACT:
-            return self.model.loss_law(noisy=True).noise
+            return None
         fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
         return Noise.of(history, history.loss - fitted)
 
