@@ -225,9 +225,11 @@ class Hedge:
             side: list(map(signed, each.shocks.to_numpy()[shown], self._is_relative[shown]))
             for side, each in found.items()
         }
-        losses = " and ".join(f"{figure(each.threshold)} {side}" for side, each in found.items())
-        if len(amounts := {figure(each.threshold) for each in found.values()}) == 1:
-            losses = amounts.pop()
+        amounts = {side: figure(each.threshold) for side, each in found.items()}
+        if len(set(amounts.values())) == 1:
+            losses = next(iter(amounts.values()))
+        else:
+            losses = " and ".join(f"{amount} {side}" for side, amount in amounts.items())
         lines = [f"The most likely move that loses {losses}:"]
         lines += [f"No such move was found {side}." for side in self._sides if side not in found]
         lines += cut_note(len(shown), len(self._is_relative), "Each scenario has them all.")
