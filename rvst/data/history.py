@@ -12,6 +12,9 @@ from scipy import special, stats
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.limits import NARROW, ROWS_PER_VARIABLE
 
+#: So many rows' ranks are tried first, to tell the factors apart.
+_FIRST_ROWS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -75,21 +78,23 @@ class History:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """Average ranks over n + 1. SciPy's are slow on a wide book, so only ties go to it."""
-        columns, n = np.ascontiguousarray(self.values.T), len(self.values)
-        order, ranks = np.argsort(columns), np.empty(columns.shape)
-        np.put_along_axis(ranks, order, np.arange(1.0, n + 1), axis=1)
-        for j in np.flatnonzero((np.diff(np.take_along_axis(columns, order, 1)) == 0).any(axis=1)):
-            ranks[j] = stats.rankdata(columns[j])
-        return ranks.T / (n + 1)
+        """Average ranks over n + 1."""
+        return stats.rankdata(self.values, axis=0) / (len(self.values) + 1)
 
     @cached_property
     def order(self) -> list[int]:
         """The variables in an order that their places, names and units do not affect.
 
-        Fits and searches work in it, so that they break ties and draw random numbers alike.
+        Fits and searches work in it, so that they break ties and draw random numbers alike. It is
+        that of the columns of `ranks` as bytes. The first rows nearly always settle it, and to
+        count their ranks is far quicker than to sort a wide book.
         """
-        return sorted(range(self.d), key=lambda j: self.ranks[:, j].tobytes()) + [self.d]
+        x = self.x
+        doubled = [(x < row).sum(axis=0) + (x <= row).sum(axis=0) + 1 for row in x[:_FIRST_ROWS]]
+        keys = [column.tobytes() for column in np.transpose(doubled) / 2 / (len(x) + 1)]
+        if len(set(keys)) < self.d:
+            keys = [column.tobytes() for column in self.ranks.T]
+        return sorted(range(self.d), key=keys.__getitem__) + [self.d]
 
     @cached_property
     def median(self) -> np.ndarray:

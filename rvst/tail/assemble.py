@@ -65,7 +65,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         mean=pd.Series(found.mean, columns, name="mean"),
         mean_error=pd.Series(found.mean_error, columns, name="mean_error"),
         contributions=pd.Series(found.contributions, columns, name="contribution"),
-        stories=pd.DataFrame([story.move for story in told], numbers, columns),
+        stories=pd.DataFrame(np.array([story.move for story in told]), numbers, columns),
         shares=pd.Series([story.share for story in told], numbers, name="share"),
         sentences=pd.Series([sentence(story, book) for story in told], numbers, name="sentence"),
         unexplained=0.0 if source.noise is None else unexplained(source.loss_map),

@@ -57,9 +57,10 @@ def _labels(profiles: np.ndarray, draws: Draws, most: int) -> np.ndarray:
         axes = np.linalg.qr(principal_components(points * root, FEW_COMPONENTS)[1].T)[0]
         points = points @ axes
     rows = draws.resampled(_CLUSTERED, np.random.default_rng(0))
+    clustered = profiles[rows]
     for count in range(most, 1, -1):
         labels = _nearest(points, points[rows], count)
-        if _are_distinct(profiles[rows], labels[rows], count):
+        if _are_distinct(clustered, labels[rows], count):
             # Copies of a draw stay in one part, so that the parts are independent.
             parts = (points[rows[rows % _PARTS == k]] for k in range(_PARTS))
             if all(_agree(labels[rows], _nearest(points[rows], p, count), count) for p in parts):

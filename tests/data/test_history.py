@@ -1,13 +1,16 @@
 import numpy as np
+import pytest
 from scipy import stats
 
-import rvst
-from rvst.data.checks import checked
 from rvst.data.history import History
 
 
-def test_the_ranks_are_scipys_with_ties_and_without():
-    x = np.random.default_rng(0).standard_normal((300, 3))
-    x[:, 1] = x[:, 1].round(1)
-    history = History.of(checked(rvst.Portfolio(x, x.sum(axis=1)))[0])
-    assert np.array_equal(history.ranks, stats.rankdata(history.values, axis=0) / 301)
+@pytest.mark.parametrize("idle_rows", [0, 20])
+def test_the_order_is_that_of_the_whole_columns_of_ranks(idle_rows):
+    """Seeded answers rest on it. Idle rows at the start leave the first ranks all alike."""
+    values = np.random.default_rng(0).standard_normal((300, 41))
+    values[:, ::2] = values[:, ::2].round(1)
+    values[:idle_rows] = -9
+    ranks = stats.rankdata(values, axis=0) / 301
+    expected = sorted(range(40), key=lambda j: ranks[:, j].tobytes())
+    assert History(values, tuple(range(41))).order == [*expected, 40]
