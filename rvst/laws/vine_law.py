@@ -169,10 +169,17 @@ class VineLaw(Law):
     def from_scores(self, z: np.ndarray, tick: Tick) -> np.ndarray:
         return call("from_scores", self.prepared, z, tick)
 
+    @cached_property
+    def _reorderings(self) -> dict[tuple[int, ...], VineLaw]:
+        """Each is kept with its R form, since a hedge draws many tails from the same one."""
+        return {}
+
     def reordered(self, order: np.ndarray) -> VineLaw:
-        whole = [*map(int, order), len(order)]
-        copula = self.copula.renumbered(np.argsort(whole).tolist())
-        return VineLaw(tuple(self.margins[j] for j in whole), copula)
+        whole = (*map(int, order), len(order))
+        if whole not in self._reorderings:
+            copula = self.copula.renumbered(np.argsort(whole).tolist())
+            self._reorderings[whole] = VineLaw(tuple(self.margins[j] for j in whole), copula)
+        return self._reorderings[whole]
 
     @property
     def tail_indices(self) -> np.ndarray:
