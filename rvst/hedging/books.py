@@ -11,7 +11,6 @@ from rvst.data.instruments import Instruments
 from rvst.data.positions import Positions, combined
 from rvst.maps.base import LossMap
 from rvst.maps.noise import Noise
-from rvst.maps.scoring import unexplained
 from rvst.model.model import Model
 from rvst.model.repositioning import repositioned
 from rvst.sampling.draws import weighted_draws
@@ -73,11 +72,9 @@ class Books:
 
     @cached_property
     def _noise(self) -> Noise | None:
-        loss_map, history = self.model.plain_map, self.model.history
-        if self.model.book.positions is not None or unexplained(loss_map) < _EXACT:
+        if self.model.book.positions is not None:
             return None
-        fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
-        return Noise.of(history, history.loss - fitted)
+        return Noise.left_by(self.model.plain_map, self.model.history, least=_EXACT)
 
     @property
     def basis(self) -> str:

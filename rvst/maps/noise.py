@@ -34,9 +34,11 @@ class Noise:
     whitening: np.ndarray
 
     @classmethod
-    def left_by(cls, loss_map: LossMap, history: History) -> Noise | None:
-        """What a map leaves of the losses in these rows; None if that is too little to matter."""
-        if unexplained(loss_map) < _LEAST_UNEXPLAINED:
+    def left_by(
+        cls, loss_map: LossMap, history: History, least: float = _LEAST_UNEXPLAINED
+    ) -> Noise | None:
+        """What a map leaves of these rows' losses; None if under `least` of their variance."""
+        if unexplained(loss_map) < least:
             return None
         fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
         return cls.of(history, history.loss - fitted)
