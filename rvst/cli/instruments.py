@@ -8,7 +8,7 @@ from typing import Any, Callable, Sequence
 from rvst.cli.reading import portfolio_from_options
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, collected, warn
-from rvst.reading.instrument_table import read_instrument_table
+from rvst.reading.positions.instrument_table import read_instrument_table
 from rvst.text.names import find_name, folded
 
 #: The options that apply to the instruments' file, as well as to the history.

@@ -9,7 +9,7 @@ import click
 
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.reading import read_portfolio
-from rvst.reading.dates import DATE_ORDERS
+from rvst.reading.cells.dates import DATE_ORDERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -14,7 +14,7 @@ from rvst.data.instruments import Instruments
 from rvst.data.portfolio import POSITION_FIELDS, Portfolio, each_grid
 from rvst.errors import Caution, InputError, collected
 from rvst.limits import MOST_INSTRUMENTS
-from rvst.reading.instrument_table import InstrumentTable, read_instrument_table
+from rvst.reading.positions.instrument_table import InstrumentTable, read_instrument_table
 from rvst.reading.portfolio import positioned
 from rvst.text.names import find_name, listed
 

@@ -18,13 +18,13 @@ from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.positions import Positions, with_own_loss
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
-from rvst.reading.fields import FieldChoice
-from rvst.reading.loading import Source, load_table
-from rvst.reading.position_request import Market, Request
-from rvst.reading.position_values import placed_in
-from rvst.reading.positions import Statement, read_statement
-from rvst.reading.table import Dialect, Table
-from rvst.reading.timeline import Timeline
+from rvst.reading.history.fields import FieldChoice
+from rvst.reading.history.loading import Source, load_table
+from rvst.reading.positions.request import Market, Request
+from rvst.reading.positions.values import placed_in
+from rvst.reading.positions.stated import Statement, read_statement
+from rvst.reading.history.table import Dialect, Table
+from rvst.reading.history.timeline import Timeline
 from rvst.text.names import counted, listed
 
 _GAIN = re.compile(r"pnl|p ?[&/] ?l|profit|\b(?:pl|pandl|guv|gains?|gewinn|ret|returns?)\b")

@@ -14,7 +14,7 @@ from tests.cautions.recipes import RECIPES, WITHOUT_RECIPE
 SOURCE = Path(rvst.__file__).parent
 LISTED = sorted(code for entries in warnings_page.sections().values() for code in entries)
 #: These pass on a code that was made elsewhere.
-RELAYS = {"reading/table.py", "storage/model_file.py"}
+RELAYS = {"reading/history/table.py", "storage/model_file.py"}
 
 
 def calls(tree, name):

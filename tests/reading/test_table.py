@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from rvst.errors import InputError, RvstWarning
-from rvst.reading import limits, read_table
+from rvst.reading import read_table
+from rvst.reading.cells import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = "date,A,B\n2020-01-13,1.5,20\n2020-01-14,,21\n2020-01-15,-2.25,22\n"

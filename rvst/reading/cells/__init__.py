@@ -1,0 +1,1 @@
+"""A file's cells: its text, numbers, dates and workbooks."""

@@ -1,0 +1,1 @@
+"""Tables of levels or changes, by date."""

@@ -1,0 +1,266 @@
+"""The columns of numbers in a positions file, each with its role, its unit and its signs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Iterator
+
+import numpy as np
+
+from rvst.errors import Caution, InputError
+from rvst.reading.positions import words
+from rvst.reading.positions.currencies import code_of, is_currency
+from rvst.reading.cells.numerals import Typed, is_missing, is_number
+from rvst.reading.positions.headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, SIZES, Unit
+from rvst.reading.positions.headings import heading_of, stated_unit
+from rvst.reading.positions.request import role_named
+from rvst.reading.positions.sheet import Sheet, flag
+from rvst.reading.positions.sides import Sides
+from rvst.text.names import folded, listed
+
+_MOST_PER_SHARE = 1.05  # a delta for one share is at most 1, or a little more on a forward
+_MEASURED = ("exposure", "delta", "gamma", "cash gamma", "vega", "dv01")
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int
+    heading: str
+    unit: Unit
+    values: np.ndarray
+
+    @property
+    def filled(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+
+@dataclass
+class Amounts:
+    """`used` has the columns that were read, and `left_out` the rows that give nothing."""
+
+    sheet: Sheet
+    used: set[int] = field(default_factory=set)
+    left_out: np.ndarray = field(init=False)
+    stated: dict[int, str] = field(init=False)
+    sides: Sides = field(init=False)
+
+    def __post_init__(self) -> None:
+        sheet = self.sheet
+        self.left_out = np.zeros(len(sheet), dtype=bool)
+        self._settle_greeks()
+        self.sides = Sides.of(sheet)
+        self.stated = {self._place(key): unit for key, unit in sheet.request.units.items()}
+        if "weight" not in sheet.request.columns and sheet.roles.keys() & set(AMOUNTS) - {"weight"}:
+            sheet.roles.pop("weight", None)  # a share of the book cannot be added to money
+        if self._is_scaled("value") and "shares" in sheet.roles:
+            del sheet.roles["value"]
+
+    def may_use(self, role: str) -> bool:
+        """If the user names an amount, others only check it."""
+        chosen = self.sheet.request.columns.keys() & {*AMOUNTS}
+        if not chosen or role in chosen or role not in AMOUNTS:
+            return True
+        if role in HELD and not chosen & {"exposure", *HELD}:  # for the rows with no such delta
+            return True
+        return role in ("shares", "unit delta") and bool(chosen & {"shares", "face", "unit delta"})
+
+    def is_stated(self, role: str) -> bool:
+        """Whether the user has given a column's unit, or asked for a vega or a DV01 by name."""
+        is_named = role in ("vega", "dv01") and role in self.sheet.request.columns
+        return is_named or self.sheet.roles.get(role) in self.stated
+
+    def heading(self, role: str) -> str:
+        return self.sheet.header[self.sheet.roles[role]] if role in self.sheet.roles else ""
+
+    def unit(self, j: int, unit: Unit | None = None) -> Unit:
+        unit = unit or heading_of(self.sheet.header[j]).unit
+        return stated_unit(self.stated[j], unit) if j in self.stated else unit
+
+    def of(self, role: str, needed: np.ndarray) -> np.ndarray:
+        """The values of a role that has one column at most."""
+        for column in self.columns(role, needed):
+            self.used.add(column.place)
+            return column.values
+        return np.full(len(self.sheet), np.nan)
+
+    def columns(self, role: str, needed: np.ndarray) -> Iterator[Column]:
+        """A role's own column, and the rows of another that a column of measures gives to it."""
+        sheet = self.sheet
+        if role in DELTAS and not self.may_use(role):
+            return
+        j, short = sheet.roles.get(role), sheet.roles.get(f"short {role}")
+        if j is not None and not (role == "exposure" and self._measures):
+            values = self._numbers(j, role, needed)
+            if short is not None:
+                shorts = np.abs(self._numbers(short, role, needed))
+                self.used.add(short)
+                values = np.where(np.isnan(shorts), values, np.nan_to_num(values) - shorts)
+            unit = self.unit(j)
+            if unit.per and role in (*HELD, "multiplier") and j in self.stated:
+                raise sheet.refusal(
+                    f"{sheet.header[j]!r} is not an amount for a shift. To multiply it by 100, "
+                    f"write {flag('units', f'{sheet.header[j]}=x100')}."
+                )
+            yield Column(j, sheet.header[j], unit, self.sides.signed(values, j, role) * unit.scale)
+        for cell, (own, unit) in self._measures.items():
+            if own == role:
+                j = sheet.roles["exposure"]
+                rows = sheet.cells("measure") == cell
+                values = np.where(rows, self._numbers(j, role, needed & rows), np.nan)
+                yield Column(j, cell, unit, self.sides.signed(values, j, role) * unit.scale)
+
+    def leave_out(self, column: Column, rows: np.ndarray) -> None:
+        """Vegas that have no volatility to be an exposure to."""
+        self.left_out |= rows
+        self.used.add(column.place)
+        for i in np.flatnonzero(rows & (column.values != 0))[:1]:
+            text = (
+                f"the vegas ({column.heading!r}, as on line {self.sheet.lines[i]}) were not used, "
+                "so the loss has no part from volatility. A vega needs a volatility in the "
+                "history, as its row's factor or in a column 'vol factor'."
+            )
+            self.sheet.warn(Caution("position-columns-unused", text))
+
+    @property
+    def are_per_share(self) -> bool:
+        return "unit delta" in self.sheet.roles
+
+    @property
+    def gamma_order(self) -> tuple[str, ...]:
+        """One that the user names; or else the whole position's before that of a share."""
+        chosen = tuple(role for role in GAMMAS if role in self.sheet.request.columns)
+        return chosen or ("gamma", "share gamma", "unit gamma", "cash gamma")
+
+    def delta_beside(self, gamma: Column, role: str) -> Column:
+        """A gamma's column, with the unit of the delta whose change it is."""
+        j = self.sheet.roles.get("exposure", self.sheet.roles.get("dv01"))
+        if role.startswith(("unit", "share")) or j is None:
+            return replace(gamma, unit=Unit())
+        units = [unit for own, unit in self._measures.values() if own == "exposure"]
+        return replace(gamma, unit=units[0] if units else self.unit(j))
+
+    def shifts(self, role: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's own shift, and what it is counted in; which is empty if it has none."""
+        sheet = self.sheet
+        sizes, pers = np.ones(len(sheet)), np.full(len(sheet), "", dtype=object)
+        if (j := sheet.roles.get(role)) is None:
+            return sizes, pers
+        self.used.add(j)
+        heading, numbers = heading_of(sheet.header[j]), sheet.rough_numbers(j)
+        said = self.unit(j, Unit(0.01, "ratio") if heading.in_percent else heading.unit)
+        is_ratio = sheet.each("shift type", lambda cell: cell.lower().startswith(("rel", "perc")))
+        for i, cell in enumerate(sheet.cells(j)):
+            if is_number(cell) and "%" not in cell and numbers[i]:
+                sizes[i], pers[i] = numbers[i] * said.shift, said.per or "level"
+            elif is_number(cell):
+                sizes[i], pers[i] = numbers[i], "ratio" if numbers[i] else ""
+            elif not is_missing(cell):
+                unit = stated_unit(cell)
+                sizes[i], pers[i] = unit.shift, unit.per
+        return sizes, np.where(is_ratio & (pers == "level"), "ratio", pers)
+
+    @cached_property
+    def currency(self) -> np.ndarray:
+        """Under its heading, or else in any column that holds nothing but currencies."""
+        sheet, roles = self.sheet, self.sheet.roles
+        if "currency" not in roles and sheet.request.columns.get("currency") != "":
+            taken = {j for role, j in roles.items() if role != "group"}
+            for j in sheet.texts:
+                cells = {cell for cell in sheet.cells(j) if not is_missing(cell)}
+                is_base = heading_of(sheet.header[j]).unit.currency == BASE
+                if j not in taken and not is_base and all(map(is_currency, cells)):
+                    if len(cells) > 1 or sheet.request.base:
+                        roles["currency"] = j
+                        break
+        return sheet.each("currency", lambda c: "" if is_missing(c) else code_of(c), object)
+
+    def _numbers(self, j: int, role: str, needed: np.ndarray) -> np.ndarray:
+        sheet = self.sheet
+        values = sheet.numbers(j, role, needed)
+        if not heading_of(sheet.header[j]).in_percent or role not in (
+            "weight",
+            "move",
+            "unit delta",
+        ):
+            return values
+        # A workbook shows 60% and stores 0.6, under the same heading as a file that says 60.
+        cells, largest = sheet.cells(j), np.nanmax(np.abs(values), initial=0)
+        size = np.nansum(values) if role == "weight" else largest
+        fractions = any(isinstance(cell, Typed) for cell in cells) and abs(size) <= 1.05
+        is_done = fractions and largest <= 1 or any("%" in cell for cell in cells)
+        return values if is_done else values / 100
+
+    @cached_property
+    def _measures(self) -> dict[str, tuple[str, Unit]]:
+        """The role and the unit of the amounts beside each cell of a column of measures."""
+        sheet, found = self.sheet, {}
+        if not {"measure", "exposure"} <= sheet.roles.keys():
+            return {}
+        said = {cell: words.measure_in(cell) for cell in dict.fromkeys(sheet.cells("measure"))}
+        if not any(heading.role in _MEASURED for heading in said.values()):
+            return {}
+        j = sheet.roles["exposure"]
+        usual = heading_of(sheet.header[j]).unit
+        for cell, heading in said.items():
+            if heading.role not in _MEASURED:
+                raise sheet.refusal(
+                    f"column {self.heading('measure')!r} holds {cell!r}, which is no delta, gamma "
+                    f"or vega. Leave those rows out with "
+                    f"{flag('rows', self.heading('measure') + '!=' + cell)}."
+                )
+            role = {"delta": "exposure", "cash gamma": "gamma"}.get(heading.role, heading.role)
+            unit = replace(heading.unit, currency=usual.currency) if heading.unit.per else usual
+            unit = self.unit(j, unit) if role in ("exposure", "dv01") else unit
+            own = [text for key, text in sheet.request.units.items() if folded(key) == folded(cell)]
+            found[cell] = role, stated_unit(own[0], unit) if own else unit
+        return found
+
+    def _place(self, key: str) -> int:
+        """The column that a unit is stated for: by its heading, or else by its role."""
+        sheet = self.sheet
+        for j, heading in enumerate(sheet.header):
+            if folded(heading) == folded(key) and j in sheet.roles.values():
+                return j
+        if folded(key) in set(map(folded, set(sheet.cells("measure")))):
+            return -1
+        try:
+            role = role_named(key)
+        except InputError:
+            role = ""
+        alike = {"exposure": DELTAS, "market value": HELD[:3], "gamma": self.gamma_order}
+        for own in alike.get(role, (role,)):
+            if own in sheet.roles:
+                return sheet.roles[own]
+        read = [sheet.header[j] for role, j in sheet.roles.items() if role in SIZES]
+        raise sheet.refusal(
+            f"position_units names {key!r}, but the amounts are in {listed(read)}. Name one of "
+            "those, or give that column a role with --position-columns."
+        )
+
+    def _is_scaled(self, role: str) -> bool:
+        return heading_of(self.heading(role)).is_scaled and not self.is_stated(role)
+
+    def _settle_greeks(self) -> None:
+        """A bare delta is for a share if it is small beside a quantity. Its gamma follows it."""
+        sheet, roles = self.sheet, self.sheet.roles
+        stated = {folded(key) for key in sheet.request.units}
+        if "measure" in roles and "exposure" not in roles and "delta" in roles:
+            roles["exposure"] = roles.pop("delta")
+        quantity = sheet.rough_numbers("shares")
+        follows = "unit" if "unit delta" in roles else ""
+        if "delta" in roles:
+            j = roles.pop("delta")
+            heading, delta = heading_of(sheet.header[j]), sheet.rough_numbers(j)
+            beside = ~np.isnan(delta) & ~np.isnan(quantity) & (delta != 0)
+            is_money = heading.unit != Unit() or stated & {folded(sheet.header[j]), "exposure"}
+            if is_money or not beside.any():
+                follows = ""
+            elif heading.in_percent or np.nanmax(np.abs(delta)) <= _MOST_PER_SHARE:
+                follows = "unit"
+            elif (np.abs(delta) == np.abs(quantity))[beside].any():
+                follows = "share"
+            roles.setdefault(f"{follows} delta" if follows else "exposure", j)
+        if follows and "gamma" in roles and "gamma" not in sheet.request.columns:
+            if heading_of(self.heading("gamma")).unit.currency == "":
+                roles.setdefault(f"{follows} gamma", roles.pop("gamma"))

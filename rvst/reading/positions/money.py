@@ -1,0 +1,202 @@
+"""What stated amounts are worth in one currency, and whether a file's own columns agree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvst.errors import Caution, InputError
+from rvst.reading.positions.currencies import MINOR, in_major, major
+from rvst.reading.positions.headings import BASE, LOCAL
+from rvst.reading.positions.sheet import flag, mapped
+from rvst.reading.positions.stated import Statement
+from rvst.text.display import figure
+from rvst.text.names import counted, listed
+
+#: Two amounts agree if neither is more than this many times the other.
+_OWN_PRICE = 1.02  # a value, and the quantity times the file's own price
+_OWN_PRICE_CONVERTED = 1.15  # the same, across a rate of exchange that the file does not give
+_LAST_LEVEL = 1.5  # a price of the file's, and the history's last level, which may be days apart
+_SAME_UNIT = 20  # beyond this, the two are in different units, such as pence and pounds
+#: The currencies of tickers' usual suffixes. London quotes in pence.
+_EXCHANGES = dict.fromkeys("PA DE AS MI MC BR HE".split(), "EUR") | dict(
+    L="GBX", T="JPY", SW="CHF", TO="CAD", AX="AUD", HK="HKD", ST="SEK", OL="NOK", CO="DKK", NS="INR"
+)
+
+
+@dataclass
+class Money:
+    """`levels` has the last level of each rate that the statement's routes use."""
+
+    statement: Statement
+    terms: pd.DataFrame
+    levels: dict[Any, float]
+
+    @cached_property
+    def codes(self) -> list[str]:
+        """The currencies that the positions are in."""
+        return sorted(set(self.terms.currency) - {""})
+
+    @cached_property
+    def unit(self) -> str:
+        """The currency of the loss; empty if that is not known."""
+        if self.statement.base or len(self.codes) == 1:
+            return self.statement.base or self.codes[0]
+        return major(self.codes[0]) if len(set(map(major, self.codes))) == 1 else ""
+
+    def rate(self, code: str) -> float:
+        """One of a currency, in that of the loss. With no base, only pence are converted."""
+        if code in ("", BASE) or not self.unit:
+            return 1.0
+        route = self.statement.routes.get(code, ())
+        price = np.prod([self.levels[name] ** power for name, power in route])
+        return float(price) * in_major(code) / in_major(self.unit)
+
+    def rates(self, money: pd.Series) -> np.ndarray:
+        """For amounts that are in `money`, or else in their position's own currency."""
+        codes = money.mask(money.isin(["", LOCAL]), self.terms.currency)
+        return mapped(codes.to_numpy(), self.rate, float)
+
+    def counted_holdings(self, level: np.ndarray) -> np.ndarray:
+        """Which terms are holdings that count by their quantity, and not by their value."""
+        terms = self.terms
+        value, quantity, price = (terms[k].to_numpy() for k in ("amount", "quantity", "price"))
+        own, is_unsaid = self.rates(pd.Series(LOCAL, terms.index)), (terms.money == "").to_numpy()
+        # A value may be in the price's own unit, in pounds for pence, or already converted.
+        rates = [self.rates(terms.money), own / mapped(terms.currency, in_major, float), 1.0]
+        ratios = [np.where(is_unsaid, rate, rates[0]) / own for rate in rates]
+        by_level = _agree([value * ratio for ratio in ratios], quantity * level, _LAST_LEVEL)
+        by_price = _agree(
+            [value, value * 100 * terms.currency.isin(MINOR)], quantity * price, _OWN_PRICE
+        )
+        converted = [np.where(ratio == 1, np.nan, value * ratio) for ratio in ratios]
+        by_price |= _agree(converted, quantity * price, _OWN_PRICE_CONVERTED)
+        has_price = price > 0
+        # With no rate, a value that may be converted cannot be checked against a foreign price.
+        is_blind = self._is_mixed | (terms.currency != terms.money) & ~terms.money.isin(["", LOCAL])
+        is_blind = np.asarray(is_blind) & (self.statement.base is None)
+        is_checked = np.isfinite(value * quantity * np.where(has_price, price, level))
+        differs = is_checked & ~np.where(has_price, by_price, by_level)
+        is_near = _agree([price], level, _SAME_UNIT) & has_price | by_level
+        is_sure = is_checked & ~differs & is_near & np.isfinite(level)
+        is_foreign = (own != 1) & is_unsaid & by_level
+        prefers = terms.prefers.to_numpy()
+        is_counted = (prefers == "quantity") | is_sure & (
+            (prefers == "either") & ~is_blind | is_foreign
+        )
+        is_counted &= ~np.isnan(quantity)
+        self._refuse_margins(differs & ~is_counted & (abs(value) < abs(quantity * level)))
+        self._warn_of_values(differs & ~is_blind, np.where(has_price, price, level), is_counted)
+        is_stale = has_price & (level > 0) & ~_agree([price, price / own], level, _LAST_LEVEL)
+        self._warn_of_prices(is_counted & is_stale & ~is_blind, level)
+        self._check_currencies(is_counted)
+        return is_counted
+
+    @property
+    def _is_mixed(self) -> bool:
+        return len(set(map(major, self.codes))) > 1
+
+    def _refuse_margins(self, rows: np.ndarray) -> None:
+        for term in self.terms[rows & (self.terms.instrument == "future")].head(1).itertuples():
+            raise InputError(
+                f"{self.statement.source}: {term.name!r} on line {term.line} is a future, and its "
+                f"{term.heading!r} is too small to be its size. Give a column 'multiplier' or "
+                "'notional'."
+            )
+
+    def _warn_of_values(self, rows: np.ndarray, price: np.ndarray, is_counted: np.ndarray) -> None:
+        for i in np.flatnonzero(rows)[:1]:
+            term = self.terms.iloc[i]
+            more = f" So it is on {counted(int(rows.sum()) - 1, 'more line')}." * int(
+                rows.sum() > 1
+            )
+            self._warn(
+                "value-mismatch",
+                f"for {term['name']!r} on line {term.line}, quantity x "
+                f"{'price' if term.price > 0 else 'last level'} is "
+                f"{figure(term.quantity * price[i])}, but {term.heading!r} is "
+                f"{figure(term.amount)}.{more} The {'quantity' if is_counted[i] else 'value'} was "
+                "used. A bond's price is for 100 of its face value, a contract has a multiplier, "
+                "and a price may be in another currency. --position-columns chooses the column.",
+            )
+
+    def _warn_of_prices(self, rows: np.ndarray, level: np.ndarray) -> None:
+        for i in np.flatnonzero(rows)[:1]:
+            term = self.terms.iloc[i]
+            self._warn(
+                "value-mismatch",
+                f"{term['name']!r} on line {term.line} has the price {figure(term.price)}, but was "
+                f"valued at the history's last level, {figure(level[i])}. Check that the two are "
+                "of one security, in one unit, or give market values.",
+            )
+
+    def _check_currencies(self, is_counted: np.ndarray) -> None:
+        terms, statement = self.terms, self.statement
+        is_local = is_counted | (terms.money == LOCAL).to_numpy()
+        is_unsaid = ~is_local & (terms.money == "").to_numpy()
+        if statement.base is None and self._is_mixed:
+            known = set(terms.currency[is_local]) | set(terms.money[~is_local]) - {"", BASE}
+            said = f"the positions are in {listed(self.codes, 8)}"
+            remedy = "--base (base= in Python), and give the history the rates of exchange"
+            if len(set(map(major, known - {""}))) > 1:
+                raise InputError(
+                    f"{statement.source}: {said}, which cannot be added. Name a currency for the "
+                    f"loss with {remedy}. If the history's prices are all in one currency "
+                    f"already, say so with {flag('columns', 'currency=')}."
+                )
+            if is_unsaid.any():
+                self._warn(
+                    "mixed-currencies",
+                    f"{said}, and their amounts were added as they stand. That is right only if "
+                    f"they are converted already. If not, name a currency with {remedy}.",
+                )
+            else:
+                statement.notes.append(
+                    f"{statement.source}: {said}. The loss leaves out their rates of exchange; "
+                    "--base brings those in."
+                )
+        elif statement.base and self.codes and (terms.currency == "").any():
+            names = listed(terms.name[terms.currency == ""].unique(), 8)
+            self._warn(
+                "mixed-currencies", f"{names} has no currency, and was taken to be in the base."
+            )
+        for name in terms.name[is_unsaid & terms.currency.isin(MINOR) & (terms.kind == "holding")][
+            :1
+        ]:
+            self._warn(
+                "position-unit",
+                f"the value of {name!r} was taken to be in hundredths, such as pence, as its price "
+                "is. If it is in whole units, write their code, such as GBP, on its row.",
+            )
+        self._check_exchanges(terms[is_counted & ~(terms.price > 0) & terms.amount.isna()])
+
+    def _check_exchanges(self, terms: pd.DataFrame) -> None:
+        """Shares whose tickers suggest another currency than the one that they were taken in."""
+
+        def suggested(factor: Any) -> str:
+            return _EXCHANGES.get(str(factor).upper().rpartition(".")[2], "") * ("." in str(factor))
+
+        likely, own = mapped(terms.factor, suggested, object), terms.currency.to_numpy()
+        others = {self.statement.base} if self.statement.base else set(likely)
+        is_odd = (likely == "GBX") & (own == "GBP")
+        is_odd |= (own == "") & (likely != "") & mapped(likely, lambda code: {code} != others)
+        for i in np.flatnonzero(is_odd)[:1]:
+            self._warn(
+                "mixed-currencies",
+                f"a ticker such as {terms.name.iloc[i]!r} is usually quoted in {likely[i]}"
+                f"{' (pence)' * (likely[i] == 'GBX')}, but its shares were not valued so. Give "
+                "each price's unit in a column 'currency', and that of the loss with --base.",
+            )
+
+    def _warn(self, code: str, text: str) -> None:
+        self.statement.warnings.append(Caution(code, f"{self.statement.source}: {text}"))
+
+
+def _agree(candidates: list[Any], other: np.ndarray, fold: float) -> np.ndarray:
+    """Whether any candidate's size is within so many times the other's, or within rounding."""
+    sizes, other = np.abs(np.array(candidates, dtype=float)), np.abs(other)
+    return ((sizes <= fold * other) & (other <= fold * sizes) | (abs(sizes - other) < 0.01)).any(0)

@@ -1,0 +1,114 @@
+"""What the user says about a positions file, and the market in which it is read."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any, Iterable, Mapping, NamedTuple
+
+from rvst.errors import InputError
+from rvst.reading.positions.currencies import checked_base
+from rvst.reading.cells.grid import as_cell
+from rvst.reading.positions.headings import HEADINGS, heading_of
+from rvst.reading.history.table import Dialect, Table
+from rvst.text.names import folded, listed
+
+#: Roles that differ only in how their headings are taken. The user's word settles that.
+_SETTLED = {"delta": "exposure", "value": "market value", "cash gamma": "gamma"}
+_NAMED_ROLES = {folded(role): role for role in (*HEADINGS, "short")}
+
+
+class Condition(NamedTuple):
+    heading: str
+    keeps: bool
+    values: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """`columns` has a heading for a role, and `units` a unit for a heading or a role."""
+
+    dialect: Dialect
+    columns: dict[str, Any]
+    units: dict[str, str]
+    conditions: list[Condition]
+    base: str | None
+    end: Any
+
+    @classmethod
+    def of(
+        cls, dialect: Dialect, columns: Any, units: Any, rows: Any, base: Any, end: Any
+    ) -> Request:
+        roles = _pairs(columns, "position_columns", "roles with headings", "factor=Ticker,shares=N")
+        stated = _pairs(units, "position_units", "headings with units", "Delta=1%,DV01=-0.01")
+        chosen = _pairs(rows, "position_rows", "headings with values", "Desk=Rates,Type!=Cash")
+        return cls(
+            dialect,
+            {role_named(role): heading for role, heading in roles},
+            {heading: str(unit) for heading, unit in stated},
+            [_condition(*pair) for pair in chosen],
+            checked_base(base),
+            end,
+        )
+
+
+def role_named(name: str) -> str:
+    role = _NAMED_ROLES.get(folded(name)) or heading_of(name).role
+    if role is None:
+        roles = [role for role in _NAMED_ROLES.values() if role not in _SETTLED]
+        raise InputError(
+            f"position_columns names the role {name!r}. Use one of: {listed(roles, len(roles))}."
+        )
+    return _SETTLED.get(role, role)
+
+
+def _pairs(given: Any, argument: str, what: str, example: str) -> list[tuple[str, Any]]:
+    """From a mapping, a text of the form "a=b,c=d", or a list of such texts."""
+    if isinstance(given, Mapping):
+        return [(str(key), value) for key, value in given.items()]
+    texts = given if isinstance(given, (list, tuple)) else [] if given is None else [given]
+    pairs = [
+        part.split("=", 1)
+        for text in texts
+        for part in re.split(r",(?=[^,=\"']+=)", str(text).strip(", "))
+    ]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{argument}={given!r} must pair {what}, as in {example}.")
+    return [(key.strip(), value.strip().strip("\"'")) for key, value in pairs]
+
+
+def _condition(heading: str, given: Any) -> Condition:
+    values = given.split("|") if isinstance(given, str) else given
+    values = values if isinstance(values, Iterable) else [values]
+    return Condition(heading.rstrip("! "), heading[-1:] != "!", tuple(map(as_cell, values)))
+
+
+@dataclass
+class Market:
+    """The series that a position may name. `remedy` is for one that is not among them."""
+
+    table: Table
+    remedy: str = ""
+    _known: dict[str, bool] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[Any]:
+        return [*self.table.columns, *self.table.spare]
+
+    def has(self, cell: str) -> bool:
+        if cell not in self._known:
+            self._known[cell] = bool(cell) and self.table.has(self._dated.get(cell, cell))
+        return self._known[cell]
+
+    def find(self, name: Any, hint: str = "") -> Any:
+        try:
+            return self.table.find(self._dated.get(name, name))
+        except InputError as error:
+            parts = [f"The positions name the factor {name!r}.", str(error), self.remedy, hint]
+            raise InputError(" ".join(filter(None, parts))) from None
+
+    @cached_property
+    def _dated(self) -> dict[Any, Any]:
+        return {as_cell(name): name for name in self.table.columns if isinstance(name, date)}

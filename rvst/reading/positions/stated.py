@@ -1,0 +1,148 @@
+"""Positions from a file, a frame or a mapping, with their factors found in a market."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from dataclasses import dataclass, field
+from typing import Any, Mapping
+
+import numpy as np
+import pandas as pd
+
+from rvst.errors import Caution, InputError
+from rvst.reading.positions.currencies import Route, major, routes
+from rvst.reading.cells.files import read_grid
+from rvst.reading.cells.grid import Grid
+from rvst.reading.cells.limits import require_within
+from rvst.reading.positions.doubts import doubts
+from rvst.reading.positions.headings import BASE, LOCAL
+from rvst.reading.positions.layout import MAX_POSITIONS, sheet_of
+from rvst.reading.positions.request import Market, Request
+from rvst.reading.positions.rows import Rows, frame_of
+from rvst.reading.positions.selection import selected
+from rvst.reading.positions.sheet import flag, mapped
+from rvst.text.names import folded, listed
+
+_NOTHING = "The positions hold no exposure other than zero, so there is no loss."
+_FRAME = "The positions' DataFrame"
+
+
+@dataclass
+class Statement:
+    """Positions as they were stated: `terms` has the properties in `position_rows.TERM`.
+
+    Its factors are named as the history names them. `routes` has the rates that value each
+    currency in the `base`, and `pegged` the level of each of those that never moves.
+    """
+
+    source: str
+    terms: pd.DataFrame
+    base: str | None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
+    routes: dict[str, Route] = field(default_factory=dict)
+    pegged: dict[Any, float] = field(default_factory=dict)
+
+    @property
+    def named(self) -> list[Any]:
+        """Every factor, in the order of its first mention."""
+        return _mentioned(self.terms)
+
+    @property
+    def held(self) -> list[Any]:
+        """The factors on which the loss depends, apart from rates of exchange."""
+        return _mentioned(self.terms[_is_held(self.terms)])
+
+    @property
+    def rates(self) -> list[Any]:
+        return list(dict.fromkeys(name for route in self.routes.values() for name, _ in route))
+
+
+def read_statement(positions: Any, request: Request, market: Market) -> Statement:
+    if isinstance(positions, (Mapping, pd.Series)):
+        statement, hint = _from_mapping(positions, request), ""
+    else:
+        statement = _from_table(positions, request, market)
+        hints = [caution for caution in statement.warnings if caution.code == "encoding"]
+        hint = " ".join([*hints, f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."])
+    terms = statement.terms
+    names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
+    for role in ("factor", "factor2"):
+        terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
+    if not _is_held(terms).any():
+        raise InputError(_NOTHING)
+    named = ~terms.money.isin(["", BASE, LOCAL])
+    terms["currency"] = terms.currency.mask((terms.currency == "") & named, terms.money)
+    if request.base is not None:
+        codes = set(
+            terms.loc[_is_held(terms), ["currency", "money", "worth_money"]].to_numpy().flat
+        )
+        foreign = [c for c in codes - {"", BASE, LOCAL} if major(c) != major(request.base)]
+        try:
+            statement.routes = routes(sorted(foreign), request.base, market.names)
+        except InputError as error:
+            raise InputError(f"{error} {market.remedy}".strip()) from None
+    return statement
+
+
+def _from_table(source: Any, request: Request, market: Market) -> Statement:
+    if isinstance(source, pd.DataFrame):
+        require_within(_FRAME, len(source), MAX_POSITIONS, "rows of positions")
+        grid = Grid.of_frame(source, _FRAME)
+    elif isinstance(source, (str, os.PathLike)):
+        grid = read_grid(source, request.dialect.encoding)
+    else:
+        raise InputError(
+            "positions must be a file's path, a DataFrame, or a mapping from factor to exposure."
+        )
+    sheet = selected(sheet_of(grid, request, market), market)
+    if not len(sheet):
+        raise InputError(" ".join([_NOTHING, *sheet.notes, *grid.warnings]))
+    rows = Rows(sheet, market)
+    terms = rows.terms()
+    for caution in doubts(rows, terms):
+        sheet.warn(caution)
+    if list(map(folded, sheet.header)) != ["factor", "exposure"]:
+        read = [f"{sheet.header[j]!r} ({role})" for role, j in sheet.roles.items()]
+        others = [name for j, name in enumerate(sheet.header) if j not in sheet.roles.values()]
+        unread = f" The others are {listed(filter(None, others), 12)}." * any(others)
+        sheet.note(f"the positions are in the columns {', '.join(read)}.{unread}")
+    if ((terms.factor == terms.factor2) & (terms.kind == "gamma")).any():
+        sheet.note(
+            "where factor2 is the factor itself, the gain is gamma x change^2, with no half. For a "
+            "factor's own gamma, leave factor2 empty."
+        )
+    return Statement(grid.source, terms, request.base, sheet.notes, grid.warnings)
+
+
+def _from_mapping(positions: Any, request: Request) -> Statement:
+    if request.columns or request.units or request.conditions:
+        raise InputError(
+            "position_columns, position_units and position_rows need a file or a DataFrame."
+        )
+    for factor, exposure in positions.items():
+        if not isinstance(exposure, numbers.Real) or not math.isfinite(exposure):
+            raise InputError(f"The exposure to {factor!r} must be a number, not {exposure!r}.")
+    factors = pd.Series(list(positions.keys()), dtype=object)
+    terms = {
+        "row": np.arange(len(factors)),
+        "name": mapped(factors, str, object),
+        "factor": factors,
+        "amount": [float(exposure) for _, exposure in positions.items()],
+    }
+    statement = Statement("The positions", frame_of(terms, len(factors)), request.base)
+    if factors.duplicated().any():
+        text = f"The positions name {listed(factors[factors.duplicated()], 8)} more than once"
+        statement.warnings.append(Caution("repeated-position", f"{text}; they were added."))
+    return statement
+
+
+def _is_held(terms: pd.DataFrame) -> pd.Series:
+    return (terms[["amount", "quantity", "worth"]].fillna(0) != 0).any(axis=1)
+
+
+def _mentioned(terms: pd.DataFrame) -> list[Any]:
+    names = dict.fromkeys(name for pair in zip(terms.factor, terms.factor2) for name in pair)
+    return [name for name in names if name != ""]
