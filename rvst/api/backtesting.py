@@ -13,7 +13,7 @@ import pandas as pd
 from rvst.api.backtesting_ahead import BacktestAhead, backtest_ahead
 from rvst.api.fitting import fit, settings_of
 from rvst.api.keywords import keywords_of
-from rvst.data.checks import checked
+from rvst.data.checks import checked, reading_cautions
 from rvst.data.conditions import NAMES, without_idle_rows
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.data.time_order import time_order
@@ -302,7 +302,7 @@ def backtest(
         step=task.step,
         seed=task.seed,
         settings=asdict(settings),
-        warnings=(*cautions, *doubts),
+        warnings=(*reading_cautions(book), *cautions, *doubts),
     )
 
 

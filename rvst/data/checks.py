@@ -84,6 +84,14 @@ def checked(factors: Any, loss: Any = None) -> tuple[Portfolio, tuple[Caution, .
     return book, (FLAT,) * is_flat + likely_mistakes(book)
 
 
+def reading_cautions(book: Portfolio) -> tuple[Caution, ...]:
+    """The warnings that were given when the portfolio was read, which are among its notes.
+
+    A result lists them with its own warnings, but does not emit them a second time.
+    """
+    return tuple(note for note in book.notes if isinstance(note, Caution))
+
+
 def require_rows_per_variable(history: History) -> None:
     """Refuse a history too short for a model with a parameter for each pair of variables."""
     needed = ROWS_PER_VARIABLE * (history.d + 1)

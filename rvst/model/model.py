@@ -8,7 +8,7 @@ from typing import ClassVar, Sequence, cast
 
 import numpy as np
 
-from rvst.data.checks import require_rows_per_variable
+from rvst.data.checks import reading_cautions, require_rows_per_variable
 from rvst.data.conditions import ALL, Conditions, without_idle_rows
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
@@ -291,4 +291,5 @@ def fitted(
     found += unwise_vine(model.observed, settings) if model.has_vine_law else []
     # What is fitted later is selected afresh, as it would be after saving and loading.
     market = replace(model.market, kept=Choices(law=model.market.chosen_law))
-    return replace(model, market=market, warnings=(*of_the_data, *found))
+    warnings = dict.fromkeys([*reading_cautions(portfolio), *of_the_data, *found])
+    return replace(model, market=market, warnings=tuple(warnings))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rvst.data.checks import checked
+from rvst.data.checks import checked, reading_cautions
 from rvst.data.history import History
 from rvst.data.portfolio import POSITION_FIELDS, Portfolio
 from rvst.data.positions import with_own_loss
@@ -41,6 +41,7 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
     kept = [caution for caution in model.warnings if caution.code in _OF_THE_MARKET]
     warnings = dict.fromkeys([*of_the_data, *kept, *market.law.cautions(history), *doubts])
     warn(*(caution for caution in warnings if caution not in model.warnings))
+    warnings = dict.fromkeys([*reading_cautions(portfolio), *warnings])
     return Model(market, book, history, tuple(warnings), model.is_update)
 
 

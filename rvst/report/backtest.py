@@ -85,11 +85,11 @@ def verdicts(backtest: Backtest) -> list[str]:
             f"On the {large}, the scenario's mean error was "
             f"{whole['over_formula']:.2f} times the covariance formula's."
         )
-    if np.isfinite(over_gkk := whole["over_gkk"]):
-        both = len(days[["error", "gkk_error"]].dropna())
-        lines[-1] += f" It was {over_gkk:.2f} times gkk's, on the {both} that gkk answered."
-    if np.isfinite(over_riskmetrics := whole["over_riskmetrics"]):
-        lines[-1] += f" It was {over_riskmetrics:.2f} times RiskMetrics'."
+        if np.isfinite(over_gkk := whole["over_gkk"]):
+            both = len(days[["error", "gkk_error"]].dropna())
+            lines[-1] += f" It was {over_gkk:.2f} times gkk's, on the {both} that gkk answered."
+        if np.isfinite(over_riskmetrics := whole["over_riskmetrics"]):
+            lines[-1] += f" It was {over_riskmetrics:.2f} times RiskMetrics'."
     normal = f", {whole['over_normal']:+.2f} against a normal law's"
     lines.append(
         f"The held-out log density was {whole['log_density']:.2f} a row"

@@ -75,6 +75,8 @@ def read_model(path: str | os.PathLike) -> Model:
         observed, texts = History.of(book), file["warnings"].texts()
         codes = file.get("warning_codes", [_UNCODED] * len(texts)).items(len(texts))
         warnings = [Caution(code.of_type(str), text) for code, text in zip(codes, texts)]
+        coded: dict[str, Caution] = {caution: caution for caution in warnings}
+        book = replace(book, notes=tuple(coded.get(note, note) for note in book.notes))
         settings = _settings(file["settings"], observed.d + 1)
         model = _model(file, book, observed, settings)
         is_update = file.get("updated", False).choice([False, True])
