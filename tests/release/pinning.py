@@ -38,10 +38,13 @@ OPTIMIZED = 1e-4
 FLAT = 1e-2
 #: A quartile of 4,000 draws has a standard error of 0.02 of their spread. This allows for several.
 SIMULATED = 0.1
+#: A better model of the paths may move a book's figures by 10%. The 95% loss of 10,000 paths has a
+#: standard error of 2%, and the rest allows for that in both runs.
+PATHS = 0.15
 
 #: These must be there, but may say anything.
 FREE = {"note", "notes", "reason", "verdict", "verdicts", "warnings", "warning_codes", "advice"}
-FREE |= {"versions", "diagnostics", "seconds"}
+FREE |= {"versions", "diagnostics", "seconds", "sentence", "description"}
 ANYTHING = "<anything>"
 
 

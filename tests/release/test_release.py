@@ -9,6 +9,7 @@ import re
 import runpy
 import sys
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 STAGES = "margins pair_copulas vine_density conditional objectives scenarios bootstrap".split()
 OPTIONAL_STAGES = ["student_t", "rescaling", "block_length"]
-PINS = {"ccf6fc8": ccf6fc8.pinned, "d2ce9e3": d2ce9e3.pinned}
+RELEASES = ["ccf6fc8", "d2ce9e3", "027cb07"]
+PINS = {release: import_module(f"tests.release.{release}").pinned for release in RELEASES}
 
 
 @cache
