@@ -1,31 +1,14 @@
-"""The few different ways to lose a threshold, by k-means on what each draw loses its money on.
-
-A draw's *profile* is each factor's share of its gross profit and loss, signed by the direction of
-that factor's move. So it has no units, and the two wings of a strangle lie far apart. Clusters are
-stories only if they differ plainly, and if separate parts of the draws find the same ones.
-"""
+"""The few different ways to lose a threshold, each with its share of the tail."""
 
 from __future__ import annotations
 
-import warnings
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.cluster import vq
 
-from rvst.data.components import principal_components
-from rvst.limits import FEW_COMPONENTS
+from rvst.sampling.clusters import story_labels
 from rvst.sampling.region import Draws, LossLaw
 from rvst.tail.measures import loss_by_factor
-
-#: Two stories' profiles differ by at least this much, summed over the factors. The most is 2.
-_DISTINCT = 0.5
-_LEAST_SHARE = 0.02
-#: Each of so many parts of the draws must put this share of every cluster's draws in that cluster.
-_PARTS, _AGREEING = 3, 0.75
-_CLUSTERED, _RESTARTS = 3000, 6
 
 
 class Story(NamedTuple):
@@ -39,57 +22,10 @@ class Story(NamedTuple):
 def stories(source: LossLaw, draws: Draws, most: int) -> list[Story]:
     """As many as there are, up to `most`, the likeliest first."""
     parts = loss_by_factor(source, draws.moves, draws.losses)
-    gross = np.maximum(np.abs(parts).sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    profiles = np.sign(draws.moves - source.history.median[:-1]) * np.abs(parts) / gross
-    labels = _labels(profiles, draws, most)
+    labels = story_labels(parts, np.sign(draws.moves - source.history.median[:-1]), draws, most)
     found = []
     for label in np.unique(labels):
         weights = draws.weights * (labels == label)
         share = weights.sum()
         found.append(Story(float(share), weights @ draws.moves / share, weights @ parts / share))
     return sorted(found, key=lambda story: -story.share)
-
-
-def _labels(profiles: np.ndarray, draws: Draws, most: int) -> np.ndarray:
-    points = profiles - draws.mean(profiles)
-    if points.shape[1] > FEW_COMPONENTS:
-        root = np.sqrt(draws.weights)[:, None]
-        axes = np.linalg.qr(principal_components(points * root, FEW_COMPONENTS)[1].T)[0]
-        points = points @ axes
-    rows = draws.resampled(_CLUSTERED, np.random.default_rng(0))
-    clustered = profiles[rows]
-    for count in range(most, 1, -1):
-        labels = _nearest(points, points[rows], count)
-        if _are_distinct(clustered, labels[rows], count):
-            # Copies of a draw stay in one part, so that the parts are independent.
-            parts = (points[rows[rows % _PARTS == k]] for k in range(_PARTS))
-            if all(_agree(labels[rows], _nearest(points[rows], p, count), count) for p in parts):
-                return labels
-    return np.zeros(len(points), int)
-
-
-def _nearest(points: np.ndarray, fitted_to: np.ndarray, count: int) -> np.ndarray:
-    """Each point's cluster, by the best of several runs of k-means on `fitted_to`."""
-    if len(np.unique(fitted_to.round(9), axis=0)) < count:
-        count = 1
-    runs, rng = [], np.random.default_rng(0)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")
-        for _ in range(_RESTARTS):
-            centres = vq.kmeans2(fitted_to, count, 30, minit="++", seed=rng)[0]
-            runs.append((np.sum(vq.vq(fitted_to, centres)[1] ** 2), centres))
-    return vq.vq(points, min(runs, key=lambda run: run[0])[1])[0]
-
-
-def _are_distinct(profiles: np.ndarray, labels: np.ndarray, count: int) -> bool:
-    if np.bincount(labels, minlength=count).min() < _LEAST_SHARE * len(labels):
-        return False
-    centres = [profiles[labels == label].mean(axis=0) for label in range(count)]
-    return all(np.abs(a - b).sum() >= _DISTINCT for a, b in combinations(centres, 2))
-
-
-def _agree(labels: np.ndarray, others: np.ndarray, count: int) -> bool:
-    shared = np.zeros((count, count))
-    np.add.at(shared, (labels, others), 1)
-    matched = shared[optimize.linear_sum_assignment(shared, maximize=True)]
-    return bool((matched >= _AGREEING * shared.sum(axis=1)).all())
