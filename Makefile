@@ -2,21 +2,22 @@ BIN := .venv/bin
 # Two workers on two cores: more threads in each would only contend.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: setup test-tools demo lint test pytest validate bench docs notebooks image
+.PHONY: setup dev-tools test-tools demo lint test pytest validate bench docs notebooks image
 .NOTPARALLEL:
 
 setup:
-	@scripts/debian-packages.sh base
-	@scripts/venv.sh
-	@$(BIN)/rvst setup
+	@scripts/setup.sh
 
-test-tools: setup
+dev-tools: setup
+	@scripts/debian-packages.sh optional dev
+
+test-tools: dev-tools
 	@scripts/debian-packages.sh test
 
 demo: setup
-	$(BIN)/rvst demo A --out build/demo
+	@$(BIN)/rvst demo A --out build/demo
 
-lint: setup
+lint: dev-tools
 	$(BIN)/python -m flake8
 	$(BIN)/python -m black --check --quiet --diff .
 	$(BIN)/python -m mypy rvst benchmarks docker examples/port
@@ -32,16 +33,16 @@ pytest: test-tools
 validate: test-tools
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 -m validate --verbose -rP --show-capture=stdout
 
-bench: setup
+bench: dev-tools
 	$(BIN)/python -m benchmarks
 
-docs: setup
+docs: dev-tools
 	@scripts/debian-packages.sh docs
 	rm -rf build/docs build/doctrees
 	$(BIN)/python -m sphinx -q -W --keep-going -c docs -d build/doctrees . build/docs
 	@echo "Open build/docs/index.html"
 
-notebooks: setup
+notebooks: dev-tools
 	$(ONE_THREAD) $(BIN)/python scripts/notebooks.py
 
 image:

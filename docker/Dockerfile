@@ -21,7 +21,7 @@ RUN Rscript r/setup/run.R packages docker/versions.csv
 
 USER root
 COPY --chown=rvst:rvst scripts/debian-packages.sh scripts/
-RUN scripts/debian-packages.sh base jupyter \
+RUN scripts/debian-packages.sh base optional jupyter \
     && apt-get clean && rm -rf /var/lib/apt/lists/*
 
 USER rvst

@@ -1,5 +1,5 @@
-# Jupyter, on the files in the current folder: docker compose -f docker/compose.yaml up
-# It prints an address with its token.
+# Jupyter, on the files of this checkout: docker compose -f docker/compose.yaml up
+# It prints an address with its token. For another folder, set RVST_DATA to its full path.
 services:
   jupyter:
     build:
@@ -13,4 +13,5 @@ services:
     ports:
       - "127.0.0.1:8888:8888"
     volumes:
-      - "${PWD}:/data"
+      # A relative path starts from this file's folder.
+      - "${RVST_DATA:-..}:/data"
