@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from rvst.data.latest_rows import doubts_of_the_last_row
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError
 from rvst.limits import MOST_REGRESSED
@@ -30,6 +31,8 @@ SPLITS = (1.5, 2, 3, 4, 5)  # smaller folds count only near these
 SPLIT_TOLERANCE = 0.06  # leaves room for the day's own move
 SPLIT_RATIO = 8  # a split over the move that one row in ten passes
 SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
+LATE_CORRELATION = 0.25  # with another factor's move in the row before
+MOST_LEADERS = 50  # factors that are tried as the one that others follow
 HALVING_SHARE = 0.02  # of the rows; no price halves so often
 LARGEST_DAILY_PERCENT = 2.5  # the median size of a day's return, which basis points exceed
 NAMED = 5  # factors that each get a warning of one kind; one more warning counts the rest
@@ -42,7 +45,7 @@ _IN_POINTS = re.compile(  # names of yields, spreads and volatilities, which mov
 
 def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     """Return a warning for each likely mistake; raise InputError if a column is a copy."""
-    cautions = list(_calendar(book))
+    cautions = [*_calendar(book), *doubts_of_the_last_row(book)]
     if book.overlap:  # neighbours are alike by design, so judge periods that share no row
         apart = slice((len(book.loss) - 1) % (book.horizon or 1), None, book.horizon)
         book = replace(book, factors=book.factors.iloc[apart], loss=book.loss.iloc[apart])
@@ -61,7 +64,7 @@ def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     cautions += _copies(book, values, ranks)
     cautions += list(_below_nothing(book, values)) or _percentages(book, ordered)
     cautions += _jumps(book, values, ordered)
-    return (*cautions, *(list(_levels(book, ranks)) or _shift(book, ranks)))
+    return (*cautions, *(list(_levels(book, ranks)) or [*_shift(book, ranks), *_late(book, ranks)]))
 
 
 def _each(
@@ -334,3 +337,27 @@ def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
                 f"{shifted[j]:.2f}, and with no factor in its own row above {same:.2f}. Check that "
                 "losses and factor moves are dated alike.",
             )
+
+
+def _late(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
+    """Factors that follow another's move a row later, as markets with different closes do."""
+    x, labels, n = ranks[:-1], book.factors.columns, ranks.shape[1]
+    leaders = np.linspace(0, len(x) - 1, min(len(x), MOST_LEADERS)).astype(int)
+    same, lagged = x @ x[leaders].T, x[:, 1:] @ x[leaders, :-1].T
+    # A leader whose own moves persist would seem to lead all that move with it.
+    excess = np.abs(lagged - same * lagged[leaders, np.arange(len(leaders))])
+    excess = np.minimum(excess, np.abs(lagged))
+    least = max(LATE_CORRELATION, np.tanh(SHIFT_SCORE / np.sqrt(max(n - 4, 1))))
+    late = np.flatnonzero(excess.max(axis=1) > least)
+    if len(late):
+        j, k = np.unravel_index(excess.argmax(), excess.shape)
+        others = f" So does each of {listed(labels[late[late != j]], NAMED)}, after some factor."
+        yield Caution(
+            "late-factor",
+            f"Factor {listed([labels[j]])} follows {listed([labels[leaders[k]]])} one row late: "
+            f"their rank correlation is {lagged[j, k]:.2f} a row apart, and {same[j, k]:.2f} in "
+            f"the same row.{others * (len(late) > 1)} Single rows then understate how closely they "
+            "move together. If a price is dated a day late, correct its dates. If the markets "
+            "close at different hours, use longer periods, with --horizon 5 --overlap or --every "
+            "week (horizon=, overlap= and every= in Python).",
+        )

@@ -14,6 +14,16 @@ _EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)  # in UTC: the day begins first in t
 _MARKET_HOURS = 24  # with more different times of day than this, they are not markets' own
 _MIDNIGHT_HOURS = 3  # the most at which one zone's midnight falls in another, with summer time
 _FILLED_SHARE = 0.9  # of a weekday's rows
+#: The periods of which `every` keeps the last row, with pandas' name for each.
+PERIODS = {"day": "D", "week": "W", "month": "M"}
+#: How often rows come, with the longest usual step between them, in days, and the period to keep.
+_PACES = (
+    ("several times a day", 0.5, "day"),
+    ("daily", 3.5, "day"),
+    ("weekly", 18, "week"),
+    ("monthly or less often", np.inf, "month"),
+)
+_PACE_ROWS = 11  # the usual step is the median of this many, and a pace must last for as many
 
 
 def span(index: pd.Index) -> str:
@@ -81,3 +91,34 @@ def filled_weekends(index: pd.Index, still: np.ndarray) -> np.ndarray:
             filled |= still & (weekday == day)
     open_days = still[weekday < _FRIDAY]
     return filled & (filled[weekday == _SATURDAY].any() and 2 * open_days.sum() < len(open_days))
+
+
+def last_of_each(index: pd.Index, every: str) -> np.ndarray:
+    """Whether each of these rising dates is the last of its day, week or month."""
+    periods = pd.DatetimeIndex(index).to_period(PERIODS[every])
+    return ~periods.duplicated(keep="last")
+
+
+def uneven_pace(index: pd.Index) -> list[Caution]:
+    """Warn if the rows come at one pace for a while, such as weekly, and then at another."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return []
+    steps = pd.Series((index[1:] - index[:-1]) / pd.Timedelta(days=1))
+    usual = steps.rolling(_PACE_ROWS, center=True, min_periods=1).median()
+    paces = np.searchsorted([longest for _, longest, _ in _PACES], usual)
+    counts = np.bincount(paces, minlength=len(_PACES))
+    found = np.flatnonzero(counts >= _PACE_ROWS)
+    if len(found) < 2:
+        return []
+    stretches = [
+        f"{counts[k]:,} come {_PACES[k][0]} ({span(index[1:][paces == k])})"
+        for k in sorted(found, key=lambda k: np.argmax(paces == k))
+    ]
+    period = _PACES[found[-1]][2]
+    text = (
+        f"The rows do not all span the same time: {' and '.join(stretches)}. A model takes every "
+        f"row for one period, and so misjudges the size of the moves. Keep each {period}'s last "
+        f"row with --every {period} (every= in Python), or select one stretch with --start and "
+        "--end."
+    )
+    return [Caution("uneven-rows", text)]

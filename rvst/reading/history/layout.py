@@ -10,6 +10,7 @@ from typing import Sequence
 
 from rvst.errors import Caution, InputError
 from rvst.reading.cells.dates import is_date, is_date_heading
+from rvst.reading.history.continued import join_continuations
 from rvst.reading.history.fields import is_ticker_heading
 from rvst.reading.cells.grid import Grid
 from rvst.reading.cells.numerals import UNSAVED, is_missing, is_number, unsaved_formula
@@ -58,6 +59,11 @@ def find_layout(grid: Grid, header_line: int | None) -> Layout:
     rows = range(start, len(grid.rows))
     first = _first_row(grid, layout, rows)
     layout.header = start - 1 if start else _header(grid, layout, first)
+    if layout.header is not None and len(layout.date_columns) == 1:
+        if note := join_continuations(grid, layout.header, layout.date_columns[0]):
+            layout = find_layout(grid, header_line)
+            layout.notes.append(note)
+            return layout
     if _cut_second_table(grid, layout, first):
         return find_layout(grid, header_line)
     last = next(i for i in reversed(rows) if i <= first or _ends_data(grid, layout, i))
@@ -306,6 +312,12 @@ def _refuse_lost_row(grid: Grid, layout: Layout, row: int, inside: bool) -> None
     """Stop at a row of numbers that seems to be data with a fault."""
     if layout.date_columns:
         cell = grid.cell(row, layout.date_columns[0])
+        if cell and layout.header is not None:
+            if cell == grid.cell(layout.header, layout.date_columns[0]):
+                raise InputError(
+                    f"{grid.source}: a new table with other columns starts on {grid.quote(row)}. "
+                    "Put each table in a file of its own, and give all the files."
+                )
         if inside or re.fullmatch(r"\d[^ ]*[-/.][^ ]*( [\d:]+)?|\d{8}", cell):
             raise InputError(
                 f"{grid.source}: {cell[:40]!r} on line {grid.lines[row]} is not a date. Correct it "

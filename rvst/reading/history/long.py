@@ -10,6 +10,7 @@ import pandas as pd
 
 from rvst.errors import Caution, InputError
 from rvst.reading.cells import limits
+from rvst.reading.history.adjustments import states_a_change, unadjusted
 from rvst.reading.history.fields import FieldChoice, is_field, is_price_currency, is_ticker_heading
 from rvst.reading.history.sheet import Column
 from rvst.reading.history.table import Table
@@ -68,6 +69,15 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
             wide.columns[name] = matrix[j]
         elif name is not None:
             wide.left_out[name] = "has no values"
+    stated = {}
+    for field in filter(states_a_change, values):
+        if isinstance(table.columns[field], np.ndarray):
+            stated[field] = np.full(matrix.shape, np.nan)
+            stated[field][series, rows] = table.columns[field]
+    for j, name in enumerate(names if stated else []):
+        fields = {field: each[j] for field, each in stated.items()}
+        if doubt := unadjusted(name, matrix[j], fields, wide.index):
+            wide.remarks[name] = doubt
     _add_other_names(wide, labels, keys, series, names)
     for name in values:
         if name != value and (daily := _by_date(table.columns[name], rows, len(dates))) is not None:
@@ -210,6 +220,8 @@ def _add_other_names(
             for code, j in pairs.drop_duplicates("code", keep=False).to_numpy():
                 if texts[code] and names[j] in wide.columns:
                     wide.spare[texts[code]] = wide.columns[names[j]]
+                    if names[j] in wide.remarks:
+                        wide.remarks[texts[code]] = wide.remarks[names[j]]
 
 
 def _by_date(values: Any, rows: np.ndarray, count: int) -> np.ndarray | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rvst.errors import Caution, InputError
+from rvst.reading.history.adjustments import unadjusted
 from rvst.reading.history.fields import (
     FieldChoice,
     are_fields,
@@ -81,7 +82,10 @@ def offer_tickers(table: Table, choice: FieldChoice) -> None:
     """Let a ticker's best field be asked for by the ticker, and leave the columns as they are."""
     quotes = _as_fields(table) if are_fields(table.columns) else _split_names(table)
     for ticker, fields in quotes.items():
-        if (best := choice.best_usable(_values(table, fields))) is not None:
+        values = _values(table, fields)
+        if (best := choice.best_usable(values)) is not None:
+            if doubt := unadjusted(ticker, values[best], values, table.index):
+                table.remarks.setdefault(fields[best], doubt)
             _offer(table, ticker, fields[best])
 
 
@@ -162,13 +166,16 @@ def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]
     spare = {name: values for name, values in table.columns.items() if name not in shared}
     reduced = replace(table, columns={}, spare=spare, left_out={}, remarks={})
     for ticker, fields in quotes.items():
-        found = choice.among(_values(table, fields), table.source)
+        values = _values(table, fields)
+        found = choice.among(values, table.source)
         if isinstance(found, InputError):
             reduced.columns[ticker] = found
             continue
         reduced.columns[ticker] = table.columns[fields[found]]
         if fields[found] in table.remarks:
             reduced.remarks[ticker] = table.remarks[fields[found]]
+        elif doubt := unadjusted(ticker, values[found], values, table.index):
+            reduced.remarks[ticker] = doubt
     return reduced
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.errors import Caution, InputError
-from rvst.reading.history import calendar
-from rvst.reading.history import periods
+from rvst.reading.history import calendar, cuts, periods
 from rvst.text.display import figure
 from rvst.text.names import counted, listed, row_name
 
@@ -33,6 +32,9 @@ class Timeline:
     absolute: tuple[Any, ...]
     priced: bool  # the factors are still levels
     valued: bool  # the loss column is still a level
+    every: str | None = None  # the period, such as "week", of which only the last row is kept
+    backfill: bool = False  # the rows before a factor begins are kept, with NaN for its moves
+    outside: tuple[Any, ...] = ()  # columns of `factors` that are only proxies, and cost no row
     loss: pd.Series | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
@@ -80,7 +82,10 @@ class Timeline:
     def settle(self) -> None:
         """Leave the complete rows of changes, each over the same span as its loss."""
         levels = self.priced or self.valued
-        if levels and not isinstance(self.factors.index, pd.DatetimeIndex):
+        is_dated = isinstance(self.factors.index, pd.DatetimeIndex)
+        if self.every is not None and not is_dated:
+            raise InputError("every selects rows by their dates, but the file has no date column.")
+        if levels and not is_dated:
             self.warnings.append(
                 Caution(
                     "undated-levels",
@@ -92,11 +97,21 @@ class Timeline:
         self._keep(~self._repeats(self._together(), strict=levels))
         self._drop(self._together().isna().all(axis=1), "with no values (holidays)", quiet=True)
         self._drop_weekends()
+        present = self._together().drop(columns=list(self.outside)).notna()
         self._trim()
+        self._bridge_gaps()
         if levels:
             self._difference()
-        absent = self._together().isna()
+        else:
+            self._span(self._period_ends(np.arange(len(self.factors))))
+            self.warnings += calendar.uneven_pace(self.factors.index)
+        absent = self._absent(self._together())
         self._drop(absent.any(axis=1), f"with no value of {_marked(absent)}")
+        if is_dated:
+            self.warnings += cuts.ends_early(present[present.any(axis=1)], self.factors.index[-1])
+        if self.every is not None:
+            self.factors = self.factors.set_axis(pd.DatetimeIndex(self.factors.index).normalize())
+            self.loss = None if self.loss is None else self.loss.set_axis(self.factors.index)
 
     def name_large_losses(self, loss_of: LossOf) -> None:
         """Warn of dropped rows that would have been among the largest losses."""
@@ -171,43 +186,111 @@ class Timeline:
         present = self._levels().notna() if self.priced or self.valued else present
         marks, names, index = present.to_numpy(), present.columns, present.index
         starts, ends = marks.argmax(axis=0), len(marks) - 1 - marks[::-1].argmax(axis=0)
-        first, last = starts.max(), ends.min()
-        late, early = listed(names[starts == first], most=8), listed(names[ends == last], most=8)
+        needed = ~names.isin(self.outside)
+        first, last = starts[needed].max(), ends[needed].min()
+        late, early = names[needed & (starts == first)], listed(names[ends == last], most=8)
         if first > last:
             raise InputError(
                 "The series do not overlap, so they have no date in common: the last value of "
-                f"{early} is at {row_name(index[last])}, and the first of {late} at "
+                f"{early} is at {row_name(index[last])}, and the first of {listed(late, 8)} at "
                 f"{row_name(index[first])}. Give histories of the same dates, or fewer factors."
             )
-        self._drop(np.arange(len(index)) < first, f"before the start of {late}")
+        if self.backfill and self.loss is None:
+            first = 0
+        self._drop_start(first, late)
         self._drop(np.arange(first, len(index)) > last, f"after the end of {early}")
 
-    def _difference(self) -> None:
-        """Turn levels into changes between the rows that have all of them.
+    def _drop_start(self, count: int, late: pd.Index) -> None:
+        """Drop the first rows, before the `late` series begin, and say what is lost with them."""
+        early, advice = np.arange(len(self.factors)) < count, ""
+        known = self.factors[early].notna().any(axis=1)
+        known &= True if self.loss is None else self.loss[early].notna()
+        young = late[late.isin(self.factors.columns)]
+        if len(young) and known.sum() > 1:
+            if self.backfill:
+                raise InputError(
+                    f"The early moves of {listed(young, 8)} cannot be backfilled for a book that "
+                    "is known only by its P&L: that P&L did not come from the estimated moves, so "
+                    "it cannot show the exposure to them. Give the book's positions with "
+                    "--positions (positions= in Python), leave that factor out with --factors, or "
+                    "leave out --backfill and --proxy to use only the dates that all the factors "
+                    "have."
+                )
+            moves, ratios = self.factors, self._in_ratios() & (self.changes == "relative")
+            if self.priced:
+                before, ratios = moves.ffill().shift(), self._in_ratios()
+                moves = (moves - before) / before.mask(np.broadcast_to(~ratios, before.shape), 1)
+            keep = "Keep them" if self.loss is None else "With --positions, you can keep them"
+            advice = (
+                f" {cuts.larger_moves_cut(moves, count + self.priced, ratios)} {keep} with "
+                "--backfill (backfill=True in Python), which estimates the missing moves."
+            )
+        self._drop(early, f"before the start of {listed(late, 8)}", advice=advice)
 
-        What is not a level is accumulated over the same span.
+    def _bridge_gaps(self) -> None:
+        """Carry a level over rows where its absence should cost no row.
+
+        Those are the holidays of a proxy that is not a factor, and with `every`, the hours of a day
+        at which only other series are quoted.
         """
-        absent = self._levels().isna()
+        if self.outside:
+            own = self.factors[list(self.outside)]
+            inside = own.ffill().notna() & own.bfill().notna()
+            own = own.mask(inside, own.ffill() if self.priced else own.fillna(0))
+            self.factors = pd.concat([self.factors.drop(columns=own.columns), own], axis=1)
+        if self.every is not None and self.priced:
+            self.factors = self.factors.groupby(self.factors.index.normalize()).ffill()
+
+    def _absent(self, series: pd.DataFrame) -> pd.DataFrame:
+        """The missing values for which a row is dropped."""
+        absent = series.isna().to_numpy() & ~series.columns.isin(self.outside)
+        if self.backfill and self.loss is None:
+            absent &= np.logical_or.accumulate(series.notna().to_numpy())
+        return pd.DataFrame(absent, series.index, series.columns)
+
+    def _period_ends(self, rows: np.ndarray) -> np.ndarray:
+        """Of these rows, those that `every` keeps."""
+        if self.every is None:
+            return rows
+        ends = rows[calendar.last_of_each(self.factors.index[rows], self.every)]
+        self.notes.append(
+            f"Each {self.every}'s last row was kept: {len(ends):,} of {counted(len(rows), 'row')}."
+        )
+        return ends
+
+    def _span(self, ends: np.ndarray) -> None:
+        """Keep these rows. What is not a level is accumulated since the one before."""
+        if len(ends) == len(self.factors):
+            return
+        if self.loss is not None and not self.valued:
+            self.loss = periods.over_spans(self.loss.to_frame(), ends, np.array([False])).iloc[:, 0]
+        elif self.loss is not None:
+            self.loss = self.loss.iloc[ends]
+        if self.priced:
+            self.factors = self.factors.iloc[ends]
+        else:
+            self.factors = periods.over_spans(self.factors, ends, self._relative())
+
+    def _difference(self) -> None:
+        """Turn levels into changes between the rows that have all of them."""
+        absent = self._absent(self._levels())
         lacking = absent.any(axis=1).to_numpy()
         self._count(lacking, f"with no level of {_marked(absent)} (the next change spans them)")
-        marks = np.flatnonzero(~lacking)
+        marks = self._period_ends(np.flatnonzero(~lacking))
         doubtful: np.ndarray = np.zeros(len(marks), dtype=bool)
+        if self.unlisted is not None and not self.valued:
+            quoted = self.factors.notna().any(axis=1).to_numpy()
+            doubtful[1:] = (self.factors.index.isin(self.unlisted) & quoted)[marks[:-1]]
 
+        self._span(marks)
         if self.loss is not None and self.valued:
-            self.loss = self.loss.iloc[marks].diff()
-        elif self.loss is not None:
-            if self.unlisted is not None:
-                quoted = self.factors.notna().any(axis=1).to_numpy()
-                doubtful[1:] = (self.factors.index.isin(self.unlisted) & quoted)[marks[:-1]]
-            sums = periods.over_spans(self.loss.to_frame(), marks, np.array([False]))
-            self.loss = sums.iloc[:, 0]
+            self.loss = self.loss.diff()
         if self.priced:
-            self.prices = self.factors.iloc[marks[-1]].copy()
-            self.factors = self._changes(self.factors.iloc[marks])
-        elif lacking.any():
-            self.factors = periods.over_spans(self.factors, marks, self._relative())
+            self.prices = self.factors.iloc[-1].copy()
+            self.factors = self._changes(self.factors)
         self.priced = self.valued = False
 
+        self.warnings += calendar.uneven_pace(self.factors.index)
         distant = calendar.after_long_gaps(self.factors.index)
         first = np.arange(len(marks)) == 0
         self._drop(first, "at the start, with no earlier level to change from", quiet=True)
@@ -289,20 +372,20 @@ class Timeline:
             )
         return repeats
 
-    def _count(self, rows: np.ndarray, reason: str, quiet: bool = False) -> None:
+    def _count(self, rows: np.ndarray, reason: str, quiet: bool = False, advice: str = "") -> None:
         message = f"Dropped {counted(int(rows.sum()), 'row')} {reason}."
         if rows.all():
             raise InputError(" ".join(["No rows are left.", *self.warnings, *self.notes, message]))
         if rows.mean() > NOTABLE_SHARE and not quiet:
             share = f"That is {rows.mean():.0%} of the rows."
-            self.warnings.append(Caution("rows-dropped", f"{message} {share}"))
+            self.warnings.append(Caution("rows-dropped", f"{message} {share}{advice}"))
         elif rows.any():
             self.notes.append(message)
 
-    def _drop(self, rows: Any, reason: str, quiet: bool = False) -> None:
-        """`quiet` is for rows that nobody would miss."""
+    def _drop(self, rows: Any, reason: str, quiet: bool = False, advice: str = "") -> None:
+        """`quiet` is for rows that nobody would miss. Any warning ends with the `advice`."""
         rows = np.asarray(rows)
-        self._count(rows, reason, quiet)
+        self._count(rows, reason, quiet, advice)
         if not quiet:
             self._remember(rows)
         self._keep(~rows)

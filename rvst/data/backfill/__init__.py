@@ -1,0 +1,1 @@
+"""Estimates of the moves that young factors would have made before their histories begin."""
