@@ -10,13 +10,11 @@ import click
 from rvst.cli.workers import Command, OutputPath, worker_options
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError
-from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
 from rvst.laws.choice import LAWS
 from rvst.laws.settings import CHOICES, MARGINS
-from rvst.model.model import MAP_NAMES
 from rvst.paths.horizon import HISTORY, Horizon
-from rvst.report.request import Request
-from rvst.scenario.methods.estimators import METHODS
+from rvst.report.options import Form, Option
+from rvst.report.request import KEYWORDS, OPTIONS, Request
 from rvst.text.names import find_name
 
 Flags = dict[str, tuple[dict[str, Any], str]]
@@ -35,42 +33,30 @@ def _many(metavar: str) -> dict[str, Any]:
 
 
 _SWITCH = {"is_flag": True}
-_QUESTION: Flags = {
-    "level": (_many("P"), "Ask about this quantile of the losses. Repeatable.  [default: 0.99]"),
-    "threshold": (_many("L"), "Ask about this loss. Repeatable."),
-    "method": ({**_one_of(*METHODS, "all"), "multiple": True}, "Repeatable.  [default: auto]"),
-    "loss_map": (_one_of(*MAP_NAMES), "How auto and cm2 predict the loss of a move."),
-    "search": (_one_of(*CHOICES["search"]), "The paper's search can take hours."),
-    "fix": (_many("NAME=V"), "Hold a factor at this move. Repeatable."),
-    "bounds": (_many("NAME=LO,HI"), "Keep a move in this range; an end may be empty. Repeatable."),
-    "seed": ({**_count(0, "S"), "default": 0}, "Of the search, the tail and the bootstrap."),
-    "stories": (_count(1), "The most ways of losing so much to tell.  [default: 3]"),
-    "coverage": ({"metavar": "P"}, "The share of real moves in each range.  [default: 0.9]"),
-    "replay": (
-        _many("NAME=FROM,TO"),
-        "Put the book through the move between two dates, such as 2008-09-12. Repeatable.",
-    ),
-    "alternatives": (_SWITCH, "List the other local optima."),
-    "assess": (_many("NAME=V"), "Judge a scenario of your own, whole or in part. Repeatable."),
-    "sample": (_count(1), "Draw N moves given a loss beyond the first threshold."),
-    "ladder": (_SWITCH, "Add scenarios from level 0.9 to 0.999."),
-    "regimes": (_SWITCH, "Look for two regimes, and give each its scenarios."),
-    "persistent": (_SWITCH, "Let regimes last, as a Markov chain. Implies --regimes."),
-    "regime_threshold": (
-        _one_of("common", "own"),
-        "A level names the loss in all rows, or in each regime's own. Implies --regimes.  "
-        "[default: common]",
-    ),
-    "bootstrap": (_count(2), "Add 95% intervals from N replicates; 500 is usual."),
-    "refit": (
-        _one_of(*REFITS),
-        f"What each replicate estimates again.  [default: {DEFAULT_REFIT}]",
-    ),
-    "block_length": (
-        {"type": float, "metavar": "N"},
-        "Mean rows in a resampled block.  [default: chosen from the data]",
-    ),
+_REPEATED = {
+    Form.LEVELS: "P",
+    Form.LOSSES: "L",
+    Form.MOVES: "NAME=V",
+    Form.RANGES: "NAME=LO,HI",
+    Form.PERIODS: "NAME=FROM,TO",
 }
+
+
+def _settings(option: Option) -> dict[str, Any]:
+    """Click's, for an option of `Request`."""
+    if option.form is Form.SWITCH:
+        return _SWITCH
+    if option.form is Form.COUNT:
+        return _count(option.least, option.metavar or "N")
+    if option.form in _REPEATED:
+        return _many(_REPEATED[option.form])
+    if option.choices:
+        return {**_one_of(*option.choices), "multiple": option.form is Form.WORDS}
+    return {"metavar": option.metavar}
+
+
+_QUESTION: Flags = {name: (_settings(option), option.help) for name, option in OPTIONS.items()}
+_QUESTION["seed"][0]["default"] = KEYWORDS["seed"]  # The paths and a hedge read it too.
 _FIT: Flags = {
     "law": (
         _one_of(*LAWS, "auto"),
@@ -169,16 +155,18 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
         )
         return low, high
 
-    given = {name: options[name] for name in (*_QUESTION, "checkpoint")}
-    given.update(
-        level=[_level(text) for text in options["level"]],
-        threshold=[_number("--threshold", text) for text in options["threshold"]],
-        coverage=options["coverage"] and _number("--coverage", options["coverage"]),
-        replay=_periods(options["replay"]),
-        fix=_by_name("--fix", options["fix"], names, move),
-        bounds=_by_name("--bounds", options["bounds"], names, ends),
-        assess=_by_name("--assess", options["assess"], names, move),
-    )
+    readers: dict[Form, Callable[[str, Any], Any]] = {
+        Form.NUMBER: lambda flag, text: None if text is None else _number(flag, text),
+        Form.LEVELS: lambda flag, texts: [_level(text) for text in texts],
+        Form.LOSSES: lambda flag, texts: [t if "%" in t else _number(flag, t) for t in texts],
+        Form.MOVES: lambda flag, texts: _by_name(flag, texts, names, move),
+        Form.RANGES: lambda flag, texts: _by_name(flag, texts, names, ends),
+        Form.PERIODS: lambda flag, texts: _periods(texts),
+    }
+    given = {name: options[name] for name in (*OPTIONS, "checkpoint")}
+    for name, option in OPTIONS.items():
+        if option.form in readers:
+            given[name] = readers[option.form](flag_name(name), given[name])
     compare = options["out"] is not None and not options["method"]
     return Request.of(compare=compare, fit=keywords, **given)
 

@@ -20,10 +20,9 @@ from rvst.cli.workers import OutputPath, dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
 from rvst.errors import collected
-from rvst.report.exports import as_json
+from rvst.report.description import as_json, as_text
 from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
 from rvst.report.request import Request
-from rvst.report.text import as_text
 from rvst.scenario.methods.estimators import METHODS
 
 

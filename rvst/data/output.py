@@ -7,7 +7,7 @@ import shutil
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import Iterable
+from typing import Any, Iterable, Mapping
 
 from rvst.errors import InputError
 
@@ -33,24 +33,45 @@ def write_atomically(
     InputError
         If `path` is one of `inputs` or a link to one, or cannot be written.
     """
-    path = os.path.expanduser(path)
-    refuse_overwrite(path, [os.path.expanduser(source) for source in inputs])
-    target = Path(os.path.realpath(path))
-    if os.path.exists(target) and not target.is_file():
-        raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-    draft = target.with_name(f".rvst-{uuid.uuid4().hex}.tmp")
+    write_together({path: content}, inputs)
+
+
+def write_together(
+    contents: Mapping[Any, str | bytes], inputs: Iterable[str | os.PathLike] = ()
+) -> None:
+    """Write several files as `write_atomically` does. If one cannot be written, none is replaced.
+
+    Each is first written in full under a temporary name. Only then are they all renamed.
+    """
+    sources = [os.path.expanduser(source) for source in inputs]
+    drafts: dict[str, tuple[Path, Path]] = {}
     try:
-        with open(draft, "xb") as file:
-            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        for name, content in contents.items():
+            path = os.path.expanduser(name)
+            refuse_overwrite(path, sources)
+            target = Path(os.path.realpath(path))
+            if os.path.exists(target) and not target.is_file():
+                raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+            draft = target.with_name(f".rvst-{uuid.uuid4().hex}.tmp")
+            drafts[path] = draft, target
+            write_new(draft, content)
+            if target.exists():
+                shutil.copymode(target, draft)
+        for path, (draft, target) in drafts.items():
+            os.replace(draft, target)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a folder that exists and is writable."
         ) from error
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        for draft, _ in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def write_new(path: Path, content: str | bytes) -> None:
+    """Make a file that does not yet exist, and wait until it is on the disk."""
+    with open(path, "xb") as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())

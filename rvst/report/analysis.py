@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-import platform
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from importlib import metadata
 from typing import TYPE_CHECKING, Any, Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst import __version__
-from rvst.bridge.session import call
-from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, NoScenarioError, RError, TooManyFailures
 from rvst.errors import collected, warn
-from rvst.inference.checkpoint import digest
 from rvst.limits import VINE_ADVISED
 from rvst.model.ahead import AheadModel
 from rvst.regimes.detection import detect, regime_hint
@@ -25,6 +19,7 @@ from rvst.regimes.split import Split
 from rvst.report import advice
 from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
 from rvst.report.findings import beside, grouped, loss_keyword, remarks, solve
+from rvst.report.formats import data_hash, versions
 from rvst.report.replayed import Replayed, replayed
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import ESTIMATORS
@@ -33,8 +28,6 @@ if TYPE_CHECKING:
     from rvst import StressModel
 
 Fit = Callable[[Portfolio], "StressModel"]
-
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -60,7 +53,7 @@ class Analysis:
 
     @property
     def data_hash(self) -> str:
-        return digest(History.of(self.book).values)
+        return data_hash(self.book)
 
     @property
     def simulation(self) -> AheadModel | None:
@@ -321,9 +314,3 @@ def _optional(part: str, log: _Log) -> Iterator[None]:
             yield
     except (NoScenarioError, InputError, RError) as error:
         log.say(Caution("no-answer", f"There is no {part}. {error}"))
-
-
-def versions() -> dict[str, str]:
-    found = {"rvst": __version__, "Python": platform.python_version()}
-    found.update({name: metadata.version(name) for name in _LIBRARIES})
-    return {**found, **{name: str(value[0]) for name, value in call("versions").items()}}

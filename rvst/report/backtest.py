@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvst.data.history import History
-from rvst.data.output import write_atomically
+from rvst.data.output import write_together
 from rvst.data.portfolio import overlap_span
 from rvst.inference.backtest_tables import PREFIXES, SIGNIFICANCE, WHOLE
-from rvst.inference.checkpoint import digest
 from rvst.inference.riskmetrics import DECAY
 from rvst.inference.tail_forecasts import COVERAGE, RARITIES
-from rvst.report import text, sentences
-from rvst.report.analysis import versions
-from rvst.report.exports import as_csv, strict
+from rvst.report import page, sentences, terminal
+from rvst.report.blocks import Block, Blocks, Bullets, Cells, Code, Document, Figure, Folded
+from rvst.report.blocks import Heading, Paragraph, Section, Table, provenance
 from rvst.report.folder import is_page, make_folder
-from rvst.report.tables import Table, from_columns
+from rvst.report.formats import as_csv, data_hash, json_document, versions
+from rvst.report.model_tables import spelled
+from rvst.report.tables import from_columns
 from rvst.text.display import plain
 from rvst.text.names import counted, row_name
 
@@ -142,7 +142,7 @@ def _tail_verdicts(whole: pd.Series, days: pd.DataFrame) -> list[str]:
     return lines
 
 
-def rival_table(backtest: Backtest) -> Table:
+def rival_table(backtest: Backtest) -> Cells:
     """The model beside RiskMetrics, over all the years."""
     whole, days = backtest.summary().loc[WHOLE], backtest.days
     errors = days[["error", "riskmetrics_error"]].dropna().mean()
@@ -165,7 +165,7 @@ def rival_table(backtest: Backtest) -> Table:
     return table
 
 
-def years_table(backtest: Backtest, shown: dict[str, tuple[str, str]] = _COLUMNS) -> Table:
+def years_table(backtest: Backtest, shown: dict[str, tuple[str, str]] = _COLUMNS) -> Cells:
     summary = _shown_summary(backtest)
     columns = [
         (title, ["-" if np.isnan(value) else form.format(value) for value in summary[name]])
@@ -174,7 +174,7 @@ def years_table(backtest: Backtest, shown: dict[str, tuple[str, str]] = _COLUMNS
     return from_columns([("Year", [str(year) for year in summary.index]), *columns])
 
 
-def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
+def large_losses(backtest: Backtest) -> list[tuple[str, Cells]]:
     """Each one's title and table of moves, largest first, cut to the factors that moved most."""
     book, days, found = backtest.portfolio, backtest.days, []
     large = days[days["formula_error"].notna()]
@@ -199,36 +199,25 @@ def large_losses(backtest: Backtest) -> list[tuple[str, Table]]:
 
 
 def as_text(backtest: Backtest) -> str:
-    blocks = [
-        text.lines(*verdicts(backtest)),
-        *map(text.table, (rival_table(backtest), years_table(backtest))),
+    parts: list[list[Block]] = [
+        [Paragraph(*verdicts(backtest)), Table(rival_table(backtest)), Table(years_table(backtest))]
     ]
-    for title, table in large_losses(backtest)[:1]:
-        blocks.append(text.lines(f"The largest loss was on {title}.") + "\n" + text.table(table))
-    return "\n\n".join(blocks)
+    for title, moves in large_losses(backtest)[:1]:
+        parts.append([Paragraph(f"The largest loss was on {title}."), Table(moves)])
+    return terminal.rendered(*parts)
 
 
 def as_json(backtest: Backtest) -> str:
-    book = backtest.portfolio
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
+    body = {
         **{name: getattr(backtest, name) for name in ("level", "window", "step", "seed")},
-        "horizon": book.horizon,
-        "factors": [str(name) for name in book.factors.columns],
         "verdicts": verdicts(backtest),
         "summary": backtest.summary().reset_index().to_dict("records"),
         "days": labelled(backtest.days).to_dict("records"),
         "scenarios": _by_day(backtest.scenarios),
         "ranges": _by_day(backtest.ranges),
-        "notes": book.notes,
-        "warnings": backtest.warnings,
-        "warning_codes": [caution.code for caution in backtest.warnings],
-        "settings": backtest.settings,
-        "data_sha256": digest(History.of(book).values),
-        "versions": versions(),
     }
-    return json.dumps(strict(document), indent=2, allow_nan=False)
+    book, warnings, settings = backtest.portfolio, backtest.warnings, backtest.settings
+    return json_document(FORMAT, VERSION, body, book=book, warnings=warnings, settings=settings)
 
 
 def _by_day(moves: pd.DataFrame) -> list[dict[str, Any]]:
@@ -245,48 +234,120 @@ def labelled(days: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_html(backtest: Backtest, command: str) -> str:
-    from rvst import plots  # Matplotlib is slow to import.
-    from rvst.plots.over_time import range_cover
-    from rvst.report.figures import image
-    from rvst.report.page import rendered
+    book = backtest.portfolio
+    record = provenance(spelled(backtest.settings), versions(), data_hash(book))
+    sections = [
+        Section("findings", _findings(backtest), "Findings"),
+        Section("breaches", _breaches(backtest), "Breaches"),
+        Section("tail", _ranges(backtest), "Ranges"),
+        Section("scenarios", _scenarios(backtest), "Scenarios"),
+        Section("reproduce", [Heading("Reproducing it"), Code(command), *record], "Reproducing it"),
+    ]
+    return page.rendered(Document("Backtest", [sentences.data_line(book)], sections))
 
-    return rendered(
-        "backtest.html",
-        backtest=backtest,
-        command=command,
-        data_line=sentences.data_line(backtest.portfolio),
-        verdicts=verdicts(backtest),
-        years=years_table(backtest),
-        tail_years=years_table(backtest, _TAIL_COLUMNS),
-        rival=rival_table(backtest),
-        decay=DECAY,
-        coverage=f"{COVERAGE:.0%}",
-        large_losses=large_losses(backtest),
-        shown=_LARGEST_LOSSES,
-        breaches=image(plots.breaches, backtest),
-        cover=image(range_cover, backtest),
-        errors=image(plots.scenario_errors, backtest),
-        versions=versions(),
-        data_hash=digest(History.of(backtest.portfolio).values),
+
+def _findings(backtest: Backtest) -> Blocks:
+    first, *others = verdicts(backtest)
+    yield Heading("Findings")
+    yield Paragraph(first, "No forecast used its own row or a later one.")
+    yield Bullets(others)
+    yield Table(rival_table(backtest))
+    yield Paragraph(
+        "RiskMetrics is the usual desk model: a normal law whose covariance is weighted "
+        f"exponentially, with a decay of {DECAY}. Its ranges and shortfall are for the model's "
+        "threshold, so both are judged on the same days.",
+        style="note",
     )
+    yield Bullets(backtest.warnings, "alert")
+    if notes := [note for note in backtest.portfolio.notes if note not in backtest.warnings]:
+        yield Heading("About the data", minor=True)
+        yield Bullets(notes, "note")
+
+
+def _breaches(backtest: Backtest) -> Blocks:
+    from rvst import plots  # Matplotlib is slow to import.
+
+    yield Heading("Was the threshold passed as often as it should be?")
+    yield Figure(
+        partial(plots.breaches, backtest),
+        "Losses and their forecast threshold",
+        "Under a sound model the breaches are spread evenly over time.",
+    )
+    yield Table(years_table(backtest))
+    yield Paragraph(
+        "Kupiec's test is of the number of breaches, and Christoffersen's of whether one makes the "
+        "next more likely. Under a sound model at most about one year in twenty has a p-value "
+        "under 0.05. The log density is the mean over moves that the model had not seen: higher is "
+        "better.",
+        style="note",
+    )
+
+
+def _ranges(backtest: Backtest) -> Blocks:
+    from rvst.plots.over_time import range_cover
+
+    yield Heading("Did the ranges hold what happened?")
+    yield Paragraph(
+        f"Before each breach, the model gave every factor a range that should hold {COVERAGE:.0%} "
+        "of its moves when the loss passes the threshold. It also gave the expected shortfall: the "
+        "mean of such losses."
+    )
+    if backtest.ranges.empty:
+        yield Paragraph("No tested period was a breach.")
+        return
+    yield Figure(
+        partial(range_cover, backtest),
+        "The share of real moves inside their ranges",
+        "Left of the dashed line the ranges were too narrow or misplaced, and right of it too "
+        "wide.",
+    )
+    yield Table(years_table(backtest, _TAIL_COLUMNS))
+    yield Paragraph(
+        "The interval score is a range's width plus 20 times any miss, in the factor's standard "
+        "deviations. A score or an error under 1 times RiskMetrics' is better than it. A loss over "
+        "1 times the shortfall was worse than forecast. One year has few breaches, so its figures "
+        "are rough.",
+        style="note",
+    )
+
+
+def _scenarios(backtest: Backtest) -> Blocks:
+    from rvst import plots
+
+    yield Heading("Was the scenario near what happened?")
+    yield Paragraph(
+        f"A large loss is one above the {backtest.level} quantile of its window's losses. For "
+        "each, the model gave its most likely move for that loss, knowing only the earlier rows. "
+        "Its error is the distance from the move that happened, with each factor in standard "
+        "deviations. The covariance formula is the regression of each factor on the loss."
+    )
+    if not (losses := large_losses(backtest)):
+        yield Paragraph("No tested period had a large loss.")
+        return
+    yield Figure(
+        partial(plots.scenario_errors, backtest),
+        "Each large loss",
+        "Below the line, the model was nearer than the formula.",
+    )
+    for k, (title, moves) in enumerate(losses):
+        yield Folded(title, [Table(moves)], is_open=k < _LARGEST_LOSSES)
 
 
 def write(backtest: Backtest, path: Path, inputs: Sequence[Path], command: str) -> Path:
     """The page alone, or a folder of all the files. Returns the page's path."""
-    page, days = as_html(backtest, command), labelled(backtest.days)
-    return write_files(path, inputs, page, days, lambda: as_json(backtest))
+    html, days = as_html(backtest, command), labelled(backtest.days)
+    return write_files(path, inputs, html, days, lambda: as_json(backtest))
 
 
 def write_files(
     path: Path, inputs: Sequence[Path], html: str, days: pd.DataFrame, document: Callable[[], str]
 ) -> Path:
-    page = path if is_page(path) else path / PAGE
-    contents = {page: html}
+    place = path if is_page(path) else path / PAGE
+    contents = {place: html}
     if not is_page(path):
         days = days.assign(format_version=VERSION)
         contents[path / DAYS] = as_csv(list(days.columns), days.to_numpy().tolist())
         contents[path / DOCUMENT] = document() + "\n"
-    make_folder(page.parent)
-    for file, content in contents.items():
-        write_atomically(file, content, inputs)
-    return page
+    make_folder(place.parent)
+    write_together(contents, inputs)
+    return place

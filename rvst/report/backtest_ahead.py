@@ -2,61 +2,65 @@
 
 from __future__ import annotations
 
-import json
+from functools import partial
 from pathlib import Path
 from typing import Protocol, Sequence
 
 import pandas as pd
 
-from rvst.report import text
-from rvst.report.analysis import versions
+from rvst.report import page, terminal
 from rvst.report.backtest import VERSION, labelled, write_files
-from rvst.report.exports import strict
+from rvst.report.blocks import Bullets, Code, Document, Figure, Heading, Paragraph, Section, Terms
+from rvst.report.formats import json_document, versions
 
 FORMAT = "rvst-backtest-ahead"
 
 
 class BacktestAhead(Protocol):
-    """What ``rvst.backtest(ahead=...)`` returns. Its repr is its verdicts."""
+    """What ``rvst.backtest(ahead=...)`` returns."""
 
     days: pd.DataFrame
 
     def summary(self) -> pd.Series:
         """The counts and scores."""
 
-
-def _verdicts(backtest: BacktestAhead) -> list[str]:
-    return repr(backtest).splitlines()
+    def _verdicts(self) -> list[str]:
+        """What was tested, and then each finding."""
 
 
 def as_text(backtest: BacktestAhead) -> str:
-    return text.lines(*_verdicts(backtest))
+    return terminal.rendered([Paragraph(*backtest._verdicts())])
 
 
 def as_json(backtest: BacktestAhead) -> str:
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
+    body = {
         **{name: getattr(backtest, name) for name in ("level", "periods", "within")},
-        "verdicts": _verdicts(backtest),
+        "verdicts": backtest._verdicts(),
         "summary": backtest.summary().to_dict(),
         "days": labelled(backtest.days).to_dict("records"),
-        "versions": versions(),
     }
-    return json.dumps(strict(document), indent=2, allow_nan=False)
+    return json_document(FORMAT, VERSION, body)
 
 
 def write(backtest: BacktestAhead, path: Path, inputs: Sequence[Path], command: str) -> Path:
     """The page alone, or a folder of all the files. Returns the page's path."""
     from rvst import plots  # Matplotlib is slow to import.
-    from rvst.report.figures import image
-    from rvst.report.page import rendered
 
-    page = rendered(
-        "backtest_ahead.html",
-        command=command,
-        verdicts=_verdicts(backtest),
-        breaches=image(plots.breaches, backtest),
-        versions=versions(),
+    tested, *findings = backtest._verdicts()
+    breaches = Figure(
+        partial(plots.breaches, backtest),  # type: ignore[arg-type]
+        "Losses and their forecast threshold",
+        "Each loss stands at its period's end. Periods that overlap breach together.",
     )
-    return write_files(path, inputs, page, labelled(backtest.days), lambda: as_json(backtest))
+    note = Paragraph(
+        "The root of time stretches RiskMetrics' normal threshold for one row. No forecast used a "
+        "row of its own period or a later one.",
+        style="note",
+    )
+    record = Code(command), Heading("Versions", minor=True), Terms(list(versions().items()))
+    sections = [
+        Section("findings", [Heading("Findings"), Bullets(findings), breaches, note]),
+        Section("reproduce", [Heading("Reproducing it"), *record]),
+    ]
+    html = page.rendered(Document("Backtest", [tested], sections))
+    return write_files(path, inputs, html, labelled(backtest.days), lambda: as_json(backtest))

@@ -8,8 +8,9 @@ import pandas as pd
 
 from rvst.data.ledger import TOTALS, position_table
 from rvst.report.analysis import Analysis
+from rvst.report.blocks import Cells
 from rvst.report.sentences import amount
-from rvst.report.tables import Table, from_columns
+from rvst.report.tables import from_columns
 from rvst.text.display import plain
 from rvst.text.leading import largest
 
@@ -21,7 +22,7 @@ _OF_MANY = 10
 class Understood(NamedTuple):
     """`currency` is that of the P&L, or is empty."""
 
-    table: Table
+    table: Cells
     meaning: str
     currency: str
 

@@ -1,21 +1,15 @@
-"""An analysis as JSON and CSV, for other programs. docs/command-line.md describes the formats."""
+"""Scenarios and settings as entries of the JSON, and an analysis's tables as CSV."""
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import math
-from typing import Any, Iterable, Iterator, Sequence
+from typing import Any, Sequence
 
-import numpy as np
 import pandas as pd
 
 from rvst.data.history import History
-from rvst.paths.simulation import compounded
-from rvst.report import hedge_section, tail_exports
 from rvst.report.analysis import Analysis
-from rvst.report.findings import Finding, answered
+from rvst.report.findings import Finding
+from rvst.report.formats import as_csv
 from rvst.text.names import row_name
 
 FORMAT, VERSION = "rvst-analysis", 1
@@ -25,42 +19,6 @@ _COLUMNS = (
     "benchmark_shock "
     "fitted_loss_error given_loss threshold_lower threshold_upper pnl"
 ).split()
-
-
-def as_json(analysis: Analysis) -> str:
-    """Strict JSON: a number that is missing or infinite is null."""
-    book, index = analysis.book, analysis.book.factors.index
-    dated = isinstance(index, pd.DatetimeIndex)
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "n_obs": len(index),
-        "horizon": book.horizon,
-        "changes": book.changes,
-        "start": row_name(index.min()) if dated else None,
-        "end": row_name(index.max()) if dated else None,
-        "factors": [str(name) for name in book.factors.columns],
-        "overlap": book.overlap,
-        "law": analysis.model.law,
-        "conditions": analysis.model.conditions,
-        "scenarios": [_entry(finding) for finding in answered(analysis.of_role("scenario"))],
-        "unanswered": [
-            {"role": finding.role, **_question(finding), "reason": finding.reason}
-            for finding in analysis.findings
-            if finding.scenario is None
-        ],
-        "tails": tail_exports.tails(analysis),
-        "replay": tail_exports.replay(analysis),
-        **dict(_extras(analysis)),
-        "notes": book.notes,
-        "advice": [{"code": each.code, "text": each} for each in analysis.advice],
-        "warnings": analysis.warnings,
-        "warning_codes": [each.code for each in analysis.warnings],
-        "settings": settings(analysis),
-        "data_sha256": analysis.data_hash,
-        "versions": analysis.versions,
-    }
-    return json.dumps(strict(document), indent=2, allow_nan=False)
 
 
 def settings(analysis: Analysis) -> dict[str, Any]:
@@ -77,46 +35,7 @@ def settings(analysis: Analysis) -> dict[str, Any]:
     return {**asked, **fitted, "search": asked["search"] or fitted["search"]}
 
 
-def _extras(analysis: Analysis) -> Iterator[tuple[str, Any]]:
-    for key, role in [("comparison", "comparison"), ("alternatives", "alternative")]:
-        if analysis.of_role(role):
-            yield key, [_entry(finding) for finding in answered(analysis.of_role(role))]
-    for finding in analysis.of_role("assessed"):
-        yield "assessed", _entry(finding)
-    if (simulation := analysis.simulation) is not None:
-        horizon, paths = simulation.horizon, simulation.paths
-        drift = compounded(paths.drift * paths.periods, paths.compounds)
-        yield "ahead", {
-            **{name: getattr(horizon, name) for name in ("periods", "within", "seed")},
-            "paths": paths.count,
-            "drift": dict(zip(analysis.book.factors.columns, drift)),
-            "monte_carlo_error": simulation.error,
-            "description": simulation.description(),
-        }
-    if analysis.request.hedge is not None:
-        yield "hedge", hedge_section.entry(analysis.request.hedge)
-    if analysis.laws is not None:
-        yield "laws", analysis.laws.to_dict("index")
-    if (volatility := analysis.volatility) is not None:
-        chosen = volatility[volatility["chosen"]]
-        yield "volatility", {"after": row_name(chosen.index[0]), **chosen.iloc[0, :2]}
-    if (regimes := analysis.regimes) is not None:
-        yield "regimes", {
-            "count": regimes.n_regimes,
-            "verdict": regimes.verdict,
-            "rows": np.bincount(regimes.labels).tolist(),
-            "labels": regimes.labels.tolist(),
-        }
-    if (sample := analysis.sample) is not None:
-        yield "sample", {**sample.attrs, "mean": sample.mean(), "moves": sample.to_dict("list")}
-    if (ladder := analysis.ladder) is not None:
-        yield "ladder", [
-            {**dict(zip(ladder.index.names, rung)), "shocks": shocks}
-            for rung, shocks in ladder.iterrows()
-        ]
-
-
-def _question(finding: Finding) -> dict[str, Any]:
+def question_entry(finding: Finding) -> dict[str, Any]:
     optional = {"regime": finding.regime, "rank": finding.rank}
     return {
         "method": finding.method,
@@ -126,10 +45,14 @@ def _question(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _entry(finding: Finding) -> dict[str, Any]:
+def scenario_entry(finding: Finding) -> dict[str, Any]:
     scenario = finding.answer
     summary, diagnostics = scenario.summary(), dict(scenario.diagnostics)
-    entry = {**_question(finding), "fitted_loss": scenario.fitted_loss, "shocks": scenario.shocks}
+    entry = {
+        **question_entry(finding),
+        "fitted_loss": scenario.fitted_loss,
+        "shocks": scenario.shocks,
+    }
     if scenario.interval is not None:
         entry["interval"] = dict(zip(summary.index, scenario.interval.to_numpy().tolist()))
         entry["interval_method"] = "bootstrap" if finding.replicates else "empirical_likelihood"
@@ -178,15 +101,6 @@ def _entry(finding: Finding) -> dict[str, Any]:
     }
 
 
-def strict(value: Any) -> Any:
-    if isinstance(value, (dict, pd.Series)):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple, np.ndarray)):
-        return [strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def scenarios_csv(analysis: Analysis) -> str:
     """A row per scenario and factor. A method with no answer has one row, with the reason."""
     rows: list[dict[str, Any]] = []
@@ -194,7 +108,7 @@ def scenarios_csv(analysis: Analysis) -> str:
         scenario = finding.scenario
         common: dict[str, Any] = {
             "role": finding.role,
-            **_question(finding),
+            **question_entry(finding),
             "format_version": VERSION,
         }
         common["horizon"] = analysis.book.horizon
@@ -222,18 +136,3 @@ def records_csv(records: Sequence[dict[str, Any]]) -> str:
 
 def sample_csv(sample: pd.DataFrame) -> str:
     return as_csv([str(name) for name in sample.columns], sample.to_numpy().tolist())
-
-
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text is always quoted, and numbers never are."""
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([_inert(cell) for cell in strict(row)] for row in [header, *rows])
-    return text.getvalue()
-
-
-def _inert(cell: Any) -> Any:
-    """An apostrophe goes before text that a spreadsheet would take for a formula."""
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n＝＋－＠")):
-        return f"'{cell}"
-    return cell

@@ -24,11 +24,11 @@ class Image:
     width: int
 
 
-def image(plot: Callable[..., Any], *arguments: Any, titled: bool = True, **options: Any) -> Image:
+def image(draw: Callable[[], Any], titled: bool = True) -> Image:
     """What a function of `rvst.plots` draws, as SVG, whatever the user's Matplotlib settings."""
     with style.context(["default", _STYLE]), detached(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        ax = np.ravel(plot(*arguments, **options))[0]
+        ax = np.ravel(draw())[0]
         if not titled:
             ax.set_title("", loc="left")
         drawn = io.BytesIO()

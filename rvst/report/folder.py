@@ -6,11 +6,12 @@ import os
 from pathlib import Path
 from typing import Any, Sequence
 
-from rvst.data.output import refuse_overwrite, write_atomically
+from rvst.data.output import refuse_overwrite, write_atomically, write_together
 from rvst.errors import Caution, InputError, warn
 from rvst.report import tail_exports
 from rvst.report.analysis import Analysis
-from rvst.report.exports import as_json, records_csv, sample_csv, scenarios_csv
+from rvst.report.description import as_html, as_json
+from rvst.report.exports import records_csv, sample_csv, scenarios_csv
 from rvst.report.request import Request
 
 REPORT, TABLE, DOCUMENT, SAMPLE = "report.html", "scenarios.csv", "scenarios.json", "sample.csv"
@@ -86,8 +87,6 @@ def make_folder(folder: Path) -> None:
 
 def write_report(analysis: Analysis, folder: Path, inputs: Sequence[Path], command: str) -> Path:
     """Render every file, then write them into a folder that exists. Returns the page's path."""
-    from rvst.report.page import as_html  # Matplotlib is slow to import.
-
     if is_page(folder):
         write_atomically(folder, as_html(analysis, command), inputs)
         return folder
@@ -101,6 +100,5 @@ def write_report(analysis: Analysis, folder: Path, inputs: Sequence[Path], comma
         if path.exists() and _real(path) not in map(_real, inputs):
             warn(Caution("stale-output", f"{path} is not from this run. It was left as it is."))
     contents[REPORT] = as_html(analysis, command)
-    for name, content in contents.items():
-        write_atomically(folder / name, content, inputs)
+    write_together({folder / name: content for name, content in contents.items()}, inputs)
     return folder / REPORT

@@ -10,20 +10,19 @@ from rvst.inference.dependence import dependence_table
 from rvst.laws.margin import PARAMETERS
 from rvst.laws.vine import Edge
 from rvst.limits import MOST_LISTED
-from rvst.plots.canvas import family_name
-from rvst.plots.inputs import vine_of
 from rvst.report.analysis import Analysis
+from rvst.report.blocks import Cells
 from rvst.report.exports import settings
 from rvst.report.findings import Finding
 from rvst.report.sentences import amount
-from rvst.report.tables import Table, from_columns
+from rvst.report.tables import from_columns
 from rvst.text.display import plain
 from rvst.text.leading import leading
 
 _PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in names)
 
 
-def loss_maps(finding: Finding) -> Table:
+def loss_maps(finding: Finding) -> Cells:
     """A vine that loses even on the rows that it has seen is not fitted again without them."""
     diagnostics = finding.answer.diagnostics
     return [["Loss map", "Held-out error on large losses", "Variance unexplained"]] + [
@@ -39,14 +38,14 @@ def loss_maps(finding: Finding) -> Table:
     ]
 
 
-def bands(finding: Finding) -> Table:
+def bands(finding: Finding) -> Cells:
     return [["Loss at the scenario", "Fitted", "95% band"]] + [
         [f"by the {name} map", amount(fitted), f"{amount(lower)} to {amount(upper)}"]
         for name, fitted, lower, upper in finding.answer.loss_bands.itertuples()
     ]
 
 
-def margins(analysis: Analysis) -> Table:
+def margins(analysis: Analysis) -> Cells:
     shown = [*leading(analysis.lead.answer), -1]
     return [["Variable", "Family", "Parameters", "Anderson-Darling", "At a bound"]] + [
         [
@@ -60,7 +59,7 @@ def margins(analysis: Analysis) -> Table:
     ]
 
 
-def dependence(analysis: Analysis) -> Table:
+def dependence(analysis: Analysis) -> Cells:
     book = analysis.book
     table = dependence_table(book.factors.iloc[:, leading(analysis.lead.answer)], book.loss)
     return from_columns(
@@ -72,7 +71,10 @@ def dependence(analysis: Analysis) -> Table:
     )
 
 
-def edges(analysis: Analysis) -> Table:
+def edges(analysis: Analysis) -> Cells:
+    from rvst.plots.canvas import family_name  # Matplotlib is slow to import.
+    from rvst.plots.inputs import vine_of
+
     vine, variables = vine_of(analysis.model)
     names = [plain(name) for name in variables]
 
@@ -92,7 +94,7 @@ def edges(analysis: Analysis) -> Table:
     ]
 
 
-def laws(table: pd.DataFrame) -> Table:
+def laws(table: pd.DataFrame) -> Cells:
     return [["Law", "Log density a row", "Parameters", "Gain", "Standard error", "Verdict"]] + [
         [name, f"{density:.3f}", f"{count:,.0f}", f"{gain:+.3f}", f"{error:.3f}", verdict]
         for name, density, count, gain, error, verdict in table.itertuples()

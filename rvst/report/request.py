@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Callable
 
@@ -12,7 +12,10 @@ from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, require_choice, require_count
 from rvst.hedging.result import Hedge
 from rvst.inference.bootstrap import DEFAULT_REFIT, REFITS
+from rvst.laws.settings import CHOICES
 from rvst.maps.exact import LossFunction
+from rvst.model.model import MAP_NAMES
+from rvst.report.options import Form, Option, option
 from rvst.scenario.arguments import by_factor, checked_bounds, listed, number
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.thresholds import DEFAULT_LEVEL
@@ -21,56 +24,115 @@ from rvst.tail.past import named_periods, two_dates
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """Everything, besides the data, that decides an analysis. The names are the API's.
+    """Everything, besides the data, that decides an analysis.
 
-    `fit` holds `rvst.fit`'s keywords. With `compare`, the methods that were not asked for are run
-    too, for the report.
+    The flags, `StressModel.report` and a plan's tests all fill this record. Each field that is an
+    `option` becomes a flag and a keyword. `fit` holds `rvst.fit`'s keywords. With `compare`, the
+    methods that were not asked for are run too, for the report.
     """
 
-    levels: tuple[float, ...] = (DEFAULT_LEVEL,)
-    thresholds: tuple[float, ...] = ()
-    methods: tuple[str, ...] = ("auto",)
+    levels: tuple[float, ...] = option(
+        (DEFAULT_LEVEL,),
+        Form.LEVELS,
+        f"Ask about this quantile of the losses. Repeatable.  [default: {DEFAULT_LEVEL}]",
+        keyword="level",
+    )
+    thresholds: tuple[float, ...] = option(
+        (),
+        Form.LOSSES,
+        "Ask about this loss: an amount or, with --capital, a share such as 25%. Repeatable.",
+        keyword="threshold",
+    )
+    capital: float | None = option(
+        None, Form.NUMBER, "The capital, in the units of the loss.", "AMOUNT"
+    )
+    methods: tuple[str, ...] = option(
+        ("auto",),
+        Form.WORDS,
+        "Repeatable.  [default: auto]",
+        choices=(*ESTIMATORS, "all"),
+        keyword="method",
+    )
+    loss_map: str | LossFunction | None = option(
+        None, Form.TEXT, "How auto and cm2 predict the loss of a move.", choices=MAP_NAMES
+    )
+    search: str | None = option(
+        None, Form.TEXT, "The paper's search can take hours.", choices=CHOICES["search"]
+    )
+    fix: dict[Any, float] = option({}, Form.MOVES, "Hold a factor at this move. Repeatable.")
+    bounds: dict[Any, tuple[float | None, float | None]] = option(
+        {}, Form.RANGES, "Keep a move in this range; an end may be empty. Repeatable."
+    )
+    seed: int = option(0, Form.COUNT, "Of the search, the tail and the bootstrap.", "S", least=0)
+    stories: int = option(3, Form.COUNT, "The most ways of losing so much to tell.  [default: 3]")
+    coverage: float = option(
+        0.9, Form.NUMBER, "The share of real moves in each range.  [default: 0.9]", "P"
+    )
+    replay: dict[Any, Any] = option(
+        {},
+        Form.PERIODS,
+        "Put the book through the move between two dates, such as 2008-09-12. Repeatable.",
+    )
+    alternatives: bool = option(False, Form.SWITCH, "List the other local optima.")
+    assess: dict[Any, float] = option(
+        {}, Form.MOVES, "Judge a scenario of your own, whole or in part. Repeatable."
+    )
+    sample: int | None = option(
+        None, Form.COUNT, "Draw N moves given a loss beyond the first threshold."
+    )
+    ladder: bool = option(False, Form.SWITCH, "Add scenarios from level 0.9 to 0.999.")
+    regimes: bool = option(False, Form.SWITCH, "Look for two regimes, and give each its scenarios.")
+    persistent: bool = option(
+        False, Form.SWITCH, "Let regimes last, as a Markov chain. Implies --regimes."
+    )
+    regime_threshold: str = option(
+        "common",
+        Form.TEXT,
+        "A level names the loss in all rows, or in each regime's own. Implies --regimes.  "
+        "[default: common]",
+        choices=("common", "own"),
+    )
+    bootstrap: int | None = option(
+        None, Form.COUNT, "Add 95% intervals from N replicates; 500 is usual.", least=2
+    )
+    refit: str = option(
+        DEFAULT_REFIT,
+        Form.TEXT,
+        f"What each replicate estimates again.  [default: {DEFAULT_REFIT}]",
+        choices=tuple(REFITS),
+    )
+    block_length: float | None = option(
+        None, Form.NUMBER, "Mean rows in a resampled block.  [default: chosen from the data]", "N"
+    )
+    checkpoint: Path | None = None
+    hedge: Hedge | None = None
     compare: bool = False
     fit: dict[str, Any] = field(default_factory=dict)
-    loss_map: str | LossFunction | None = None
-    search: str | None = None
-    fix: dict[Any, float] = field(default_factory=dict)
-    bounds: dict[Any, tuple[float | None, float | None]] = field(default_factory=dict)
-    seed: int = 0
-    bootstrap: int | None = None
-    refit: str = DEFAULT_REFIT
-    block_length: float | None = None
-    checkpoint: Path | None = None
-    regimes: bool = False
-    persistent: bool = False
-    regime_threshold: str = "common"
-    alternatives: bool = False
-    assess: dict[Any, float] = field(default_factory=dict)
-    sample: int | None = None
-    ladder: bool = False
-    hedge: Hedge | None = None
-    stories: int = 3
-    coverage: float = 0.9
-    replay: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, *, level: Any, threshold: Any, method: Any, **given: Any) -> Request:
-        """From the command line's options, or the same keywords. None stands for the default."""
+    def of(
+        cls, *, level: Any = None, threshold: Any = None, method: Any = None, **given: Any
+    ) -> Request:
+        """From options under their users' names. None stands for the default."""
+        given = {
+            name: dict(value) if isinstance(value, pd.Series) else value
+            for name, value in given.items()
+            if value is not None
+        }
+        if "capital" in given and number("capital", given["capital"]) <= 0:
+            raise InputError(f"capital must be above 0, not {given['capital']!r}.")
         levels = tuple(number("level", value) for value in listed(level))
-        thresholds = tuple(number("threshold", value) for value in listed(threshold))
+        thresholds = tuple(loss_amount(value, given.get("capital")) for value in listed(threshold))
         names = [require_choice("method", name, [*ESTIMATORS, "all"]) for name in listed(method)]
         methods = [m for name in names for m in (ESTIMATORS if name == "all" else [name])]
-        given["regimes"] = any(
-            given[name] for name in ("regimes", "persistent", "regime_threshold")
-        )
-        given["checkpoint"] = given["checkpoint"] and Path(given["checkpoint"]).expanduser()
-        for name in "fix", "bounds", "assess":
-            given[name] = dict(given[name]) if isinstance(given[name], pd.Series) else given[name]
+        given["regimes"] = any(map(given.get, ("regimes", "persistent", "regime_threshold")))
+        if checkpoint := given.pop("checkpoint", None):
+            given["checkpoint"] = Path(checkpoint).expanduser()
         return cls(
             levels=levels if levels or thresholds else (DEFAULT_LEVEL,),
             thresholds=thresholds,
             methods=tuple(dict.fromkeys(methods)) or ("auto",),
-            **{name: value for name, value in given.items() if value is not None},
+            **given,
         )
 
     def search_options(self, *methods: str) -> dict[str, Any]:
@@ -98,9 +160,9 @@ class Request:
                 "drop them."
             )
         require_choice("regime_threshold", self.regime_threshold, ["common", "own"])
-        for name, least in ("bootstrap", 2), ("sample", 1), ("stories", 1):
-            if getattr(self, name) is not None:
-                require_count(name, getattr(self, name), least)
+        for name, each in OPTIONS.items():
+            if each.form is Form.COUNT and getattr(self, name) is not None:
+                require_count(name, getattr(self, name), each.least)
         if not 0 < number("coverage", self.coverage) < 1:
             raise InputError(
                 f"coverage must lie between 0 and 1, such as 0.9 for 90%, not {self.coverage:g}."
@@ -137,10 +199,37 @@ class Request:
             )
 
 
+_FIELDS = {
+    each.metadata["option"].keyword or each.name: each for each in fields(Request) if each.metadata
+}
+#: Every option, under the name that users give it.
+OPTIONS: dict[str, Option] = {name: each.metadata["option"] for name, each in _FIELDS.items()}
+#: The keywords of `StressModel.report`, each with the value that asks for nothing. To give
+#: `regime_threshold` at all asks for regimes.
+KEYWORDS: dict[str, Any] = {
+    name: None if each.default is MISSING or name != each.name else each.default
+    for name, each in _FIELDS.items()
+} | dict.fromkeys(["regime_threshold", "hedge", "checkpoint"])
+
+
+def loss_amount(loss: Any, capital: float | None) -> float:
+    """A loss that is given as an amount, or as a share of the capital such as "25%"."""
+    if not (isinstance(loss, str) and loss.strip().endswith("%")):
+        return number("threshold", loss)
+    if capital is None:
+        raise InputError(
+            f"A loss of {loss!r} is a share of the capital, which is not known. Give the capital, "
+            "or give the loss as an amount."
+        )
+    try:
+        return number("threshold", float(loss.strip()[:-1]) * capital / 100)
+    except ValueError:
+        raise InputError(f"{loss!r} is not a share of the capital. Write one as '25%'.") from None
+
+
 def python_call(method: Callable[..., Any], given: dict[str, Any]) -> str:
-    """The line that repeats a call of a model's method."""
-    defaults = method.__kwdefaults__ or {}
+    """The line that repeats a call of `StressModel.report`."""
     spelled = {k: getattr(v, "__name__", repr(v)) for k, v in given.items()}
     spelled.update({k: k for k, v in given.items() if isinstance(v, Hedge)})
-    keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(defaults.get(k))]
+    keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(KEYWORDS.get(k))]
     return f"model.{method.__name__}({', '.join(['path', *keywords])})"

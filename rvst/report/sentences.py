@@ -124,6 +124,13 @@ def seen(finding: Finding, book: Portfolio) -> str:
     return f"So large a loss {text} in the {'history' if finding.regime is None else 'regime'}."
 
 
+def of_capital(finding: Finding, analysis: Analysis) -> str:
+    if (capital := analysis.request.capital) is None:
+        return ""
+    loss = finding.answer.threshold
+    return f"A loss of {amount(loss)} is {share(loss / capital)} of the capital, {amount(capital)}."
+
+
 def named_by_level(finding: Finding) -> str:
     """Why the probability of a level's loss need not be one minus that level."""
     scenario = finding.answer

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
+from rvst.report.blocks import Cells
 from rvst.report.findings import Finding, answered
 from rvst.report.sentences import amount, move, period, price, share
 from rvst.scenario.result import GIVEN, Scenario, stated_error
@@ -15,12 +16,10 @@ from rvst.text.display import plain, signed
 from rvst.text.leading import Others, largest, leading, others
 from rvst.text.names import row_name
 
-#: Rows of cells, the header first. Each row's first cell names it.
-Table = list[list[str]]
 Column = tuple[str, Iterable[str]]
 
 
-def from_columns(columns: Iterable[Column]) -> Table:
+def from_columns(columns: Iterable[Column]) -> Cells:
     return [list(row) for row in zip(*([name, *cells] for name, cells in columns))]
 
 
@@ -68,7 +67,7 @@ class Rows:
         return cells[: len(self.shown)] + [""] * len(self.others)
 
 
-def answer(finding: Finding, book: Portfolio, coverage: float) -> Table:
+def answer(finding: Finding, book: Portfolio, coverage: float) -> Cells:
     """A row per factor: its move, the range of real moves if there is a tail, and what it costs."""
     scenario, rows = finding.answer, Rows.of(finding.answer, book)
     summary = scenario.summary()
@@ -110,7 +109,7 @@ def parts_of(scenario: Scenario) -> tuple[str, pd.Series]:
     )
 
 
-def evidence(finding: Finding, book: Portfolio) -> Table:
+def evidence(finding: Finding, book: Portfolio) -> Cells:
     """A row per factor: how sure its move is, what other models say, and how unusual it is."""
     summary, rows = finding.answer.summary(), Rows.of(finding.answer, book)
     columns: list[Column] = [("Factor", rows.names), ("Move", rows.moves(summary["shock"]))]
@@ -138,7 +137,7 @@ def aligned(values: np.ndarray) -> list[str]:
     return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values]
 
 
-def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
+def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Cells:
     """A column per method, per alternative or per regime."""
     ranked = findings[0].rank is not None
     facts: dict[str, Callable[[Any], str]] = {
@@ -169,7 +168,7 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Table:
     return from_columns(columns)
 
 
-def nearest(finding: Finding, book: Portfolio) -> Table:
+def nearest(finding: Finding, book: Portfolio) -> Cells:
     days = finding.answer.nearest_days
     return from_columns(
         [
@@ -180,7 +179,7 @@ def nearest(finding: Finding, book: Portfolio) -> Table:
     )
 
 
-def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
+def ladder(rungs: pd.DataFrame, book: Portfolio) -> Cells:
     rows = Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
     names = rows.names
     columns = [("Level", ["Loss", f"Long run: once in ({period(book)}s)", "Extrapolated", *names])]
@@ -190,7 +189,7 @@ def ladder(rungs: pd.DataFrame, book: Portfolio) -> Table:
     return from_columns(columns)
 
 
-def sample(moves: pd.DataFrame, book: Portfolio) -> Table:
+def sample(moves: pd.DataFrame, book: Portfolio) -> Cells:
     rows = Rows.by_size(moves.mean().to_numpy(), book)
     quantiles = [(f"{p:.0%}", rows.moves(moves.quantile(p))) for p in (0.05, 0.5, 0.95)]
     return from_columns([("Factor", rows.names), ("Mean", rows.moves(moves.mean())), *quantiles])

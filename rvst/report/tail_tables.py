@@ -8,10 +8,11 @@ import pandas as pd
 from rvst.data.portfolio import Portfolio
 from rvst.limits import MOST_LISTED
 from rvst.report.analysis import Analysis
+from rvst.report.blocks import Cells
 from rvst.report.findings import Finding
 from rvst.report.replayed import Replayed
 from rvst.report.sentences import amount, move
-from rvst.report.tables import Column, Rows, Table, aligned, from_columns, parts_of
+from rvst.report.tables import Column, Rows, aligned, from_columns, parts_of
 from rvst.text.display import plain
 from rvst.text.leading import Others
 from rvst.text.names import row_name
@@ -21,7 +22,7 @@ _MOST_GROUPS = 12
 _MOST_MOVES = 5
 
 
-def groups(finding: Finding, book: Portfolio) -> Table:
+def groups(finding: Finding, book: Portfolio) -> Cells:
     """A wide book's groups, the largest loss or gain first. It is empty for any other book."""
     scenario = finding.answer
     if scenario.groups is None or len(scenario.groups) <= MOST_LISTED:
@@ -50,7 +51,7 @@ def _filled(columns: list[Column]) -> list[Column]:
     return [(name, cells) for name, cells in listed if any(cells)]
 
 
-def stories(finding: Finding, book: Portfolio) -> Table:
+def stories(finding: Finding, book: Portfolio) -> Cells:
     assert finding.tail is not None
     rows = Rows.of(finding.answer, book)
     told = [(f"Story {k}", rows.moves(moves)) for k, moves in finding.tail.stories.iterrows()]
@@ -74,7 +75,7 @@ def shown_factors(analysis: Analysis) -> np.ndarray:
     return np.sort(np.argsort(-sizes, kind="stable")[:_MOST_MOVES])
 
 
-def replay(analysis: Analysis, most: int | None = None) -> Table:
+def replay(analysis: Analysis, most: int | None = None) -> Cells:
     book, periods = analysis.book, shown_periods(analysis, most)
     columns: list[Column] = [
         ("Period", map(period_name, periods)),

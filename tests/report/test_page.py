@@ -15,10 +15,9 @@ import pytest
 import rvst
 from rvst.api.stress_model import analysis_of
 from rvst.cli.main import cli
-from rvst.report import exports
+from rvst.report.description import as_json, as_text
 from rvst.report.folder import write_report
 from rvst.report.request import Request
-from rvst.report.text import as_text
 
 HOSTILE = [
     "<script>document.title='run'</script><img src=x>{{ 7*7 }}",
@@ -151,7 +150,7 @@ def test_json_keeps_names_exactly_and_has_null_for_a_missing_number(folder, anal
     document = json.loads((folder / "scenarios.json").read_text())
     assert list(document["scenarios"][0]["shocks"]) == HOSTILE
     monkeypatch.setattr(analysis, "ladder", analysis.ladder * float("nan"))
-    assert set(json.loads(exports.as_json(analysis))["ladder"][0]["shocks"].values()) == {None}
+    assert set(json.loads(as_json(analysis))["ladder"][0]["shocks"].values()) == {None}
 
 
 def test_the_terminal_gets_every_part_and_no_control_codes(analysis):

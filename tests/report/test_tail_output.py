@@ -14,8 +14,8 @@ import rvst
 from rvst.api.stress_model import analysis_of
 from rvst.cli.main import cli
 from rvst.report import exports, tail_exports, tail_sentences
+from rvst.report.description import as_json, as_text
 from rvst.report.request import Request
-from rvst.report.text import as_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
@@ -74,7 +74,7 @@ def test_one_probability_is_stated_and_a_law_far_from_it_is_said_to_be(analysis)
 
 
 def test_the_json_has_the_apis_tail_and_replay_at_every_level(analysis, model):
-    document = json.loads(exports.as_json(analysis))
+    document = json.loads(as_json(analysis))
     for k, level in enumerate([0.95, 0.99]):
         tail, entry = model.tail(level), document["tails"][k]
         assert (entry["level"], entry["expected_shortfall"]) == (level, tail.expected_shortfall)
@@ -154,4 +154,4 @@ def test_the_evidence_gives_the_share_of_replicates_in_another_wing():
     analysis = analysis_of(model, Request(bootstrap=10), n_jobs=1)
     (share,) = model.bootstrap(replicates=10, n_jobs=1).other_wing
     assert share > 0 and f"in {share:.0%} of the replicates" in words(as_text(analysis))
-    assert json.loads(exports.as_json(analysis))["scenarios"][0]["other_wing"] == share
+    assert json.loads(as_json(analysis))["scenarios"][0]["other_wing"] == share

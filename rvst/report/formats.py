@@ -1,0 +1,82 @@
+"""JSON and CSV, for other programs. Every JSON document has the same envelope."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import platform
+from importlib import metadata
+from typing import Any, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvst import __version__
+from rvst.bridge.session import call
+from rvst.data.history import History
+from rvst.data.portfolio import Portfolio
+from rvst.errors import Caution
+from rvst.inference.checkpoint import digest
+
+#: Keys of a JSON document, each with its value.
+Entries = Iterator[tuple[str, Any]]
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "rpy2", "matplotlib")
+
+
+def json_document(
+    name: str,
+    version: int,
+    body: Mapping[str, Any],
+    *,
+    book: Portfolio | None = None,
+    warnings: Sequence[Caution] = (),
+    settings: Mapping[str, Any] | None = None,
+) -> str:
+    """The `body` in the envelope. It is strict JSON: a missing or infinite number is null."""
+    document: dict[str, Any] = {"format": name, "version": version}
+    if book is not None:
+        document.update(horizon=book.horizon, factors=list(map(str, book.factors.columns)))
+    document.update(body, warnings=warnings, warning_codes=[each.code for each in warnings])
+    if settings is not None:
+        document["settings"] = settings
+    if book is not None:
+        document.update(notes=book.notes, data_sha256=data_hash(book))
+    return json.dumps(strict({**document, "versions": versions()}), indent=2, allow_nan=False)
+
+
+def data_hash(book: Portfolio) -> str:
+    """The SHA-256 of its moves and losses."""
+    return digest(History.of(book).values)
+
+
+def versions() -> dict[str, str]:
+    found = {"rvst": __version__, "Python": platform.python_version()}
+    found.update({name: metadata.version(name) for name in _LIBRARIES})
+    return {**found, **{name: str(value[0]) for name, value in call("versions").items()}}
+
+
+def strict(value: Any) -> Any:
+    if isinstance(value, (dict, pd.Series)):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple, np.ndarray)):
+        return [strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text is always quoted, and numbers never are."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([_inert(cell) for cell in strict(row)] for row in [header, *rows])
+    return text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe goes before text that a spreadsheet would take for a formula."""
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n＝＋－＠")):
+        return f"'{cell}"
+    return cell

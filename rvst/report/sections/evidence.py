@@ -1,0 +1,80 @@
+"""How rare each loss is, and how sure its scenario is."""
+
+from __future__ import annotations
+
+from typing import Sequence
+
+from rvst.report import model_tables, sentences, tables, tail_sentences
+from rvst.report.analysis import Analysis
+from rvst.report.blocks import Blocks, Columns, Heading, Paragraph, Section, Table
+from rvst.report.findings import Finding, answered, grouped
+
+#: The nearest past rows that a terminal names.
+_MOST_NEAREST = 3
+
+
+def section(analysis: Analysis, page: bool) -> Section:
+    return Section("evidence", _blocks(analysis, page), "Evidence")
+
+
+def _blocks(analysis: Analysis, page: bool) -> Blocks:
+    groups = grouped(answered(analysis.of_role("scenario")), "regime")
+    if page:
+        yield Heading("Evidence")
+        yield Paragraph(
+            "The answer ends here. The rest of the page is for whoever checks the model.",
+            style="note",
+        )
+    for group in groups:
+        if page and len(groups) > 1:
+            yield Heading(sentences.title(group[0], analysis.book), minor=True)
+        yield from in_full(group[0], analysis) if page else _in_brief(group, analysis)
+
+
+def in_full(finding: Finding, analysis: Analysis) -> Blocks:
+    book = analysis.book
+    yield Paragraph(
+        sentences.named_by_level(finding),
+        sentences.how_often(finding, book),
+        tail_sentences.law_check(finding, always=True),
+        label="How rare.",
+    )
+    yield Paragraph(
+        sentences.basis(finding),
+        tail_sentences.simulation_error(finding),
+        sentences.level_error(finding),
+        label="How sure.",
+    )
+    yield Table(tables.evidence(finding, book))
+    yield Paragraph(
+        sentences.sampling_error(finding),
+        "Std devs and percentile place each move in that factor's history.",
+        style="note",
+    )
+    bands = [Table(model_tables.bands(finding))] if finding.answer.pnl is None else []
+    yield Columns([[Table(tables.nearest(finding, book))], bands])
+    yield Paragraph(
+        "The nearest rows are those whose moves are most like the scenario's, whatever they lost.",
+        style="note",
+    )
+
+
+def _in_brief(group: Sequence[Finding], analysis: Analysis) -> Blocks:
+    """For the first method, and for any other that was bootstrapped."""
+    first, book = group[0], analysis.book
+    for finding in [first, *(other for other in group[1:] if other.replicates)]:
+        yield Heading(f"Evidence for {finding.name}")
+        yield from with_sampling_error(finding, analysis)
+    nearest = tables.nearest(first, book)[1:][:_MOST_NEAREST]
+    days = [f"{day} (loss {loss})" for day, _, loss in nearest]
+    yield Paragraph(
+        f"Nearest in history: {', '.join(days)}.",
+        tail_sentences.law_check(first),
+        tail_sentences.simulation_error(first),
+        sentences.level_error(first),
+    )
+
+
+def with_sampling_error(finding: Finding, analysis: Analysis) -> Blocks:
+    yield Table(tables.evidence(finding, analysis.book))
+    yield Paragraph(sentences.basis(finding), sentences.sampling_error(finding), style="note")

@@ -1,0 +1,85 @@
+"""A hedge: its trades, and the risk before and after them."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from rvst.hedging.result import Hedge, Risk
+from rvst.report.analysis import Analysis
+from rvst.report.blocks import Blocks, Bullets, Figure, Heading, Paragraph, Section, Table
+from rvst.report.formats import Entries
+from rvst.report.tables import from_columns
+from rvst.text.display import plain
+
+TITLE = "What to do about it"
+
+
+def section(analysis: Analysis, page: bool) -> Section:
+    hedge = analysis.request.hedge
+    return Section("hedge", [] if hedge is None else [Heading(TITLE), *blocks(hedge, page)], TITLE)
+
+
+def blocks(hedge: Hedge, page: bool) -> Blocks:
+    """The trades, the figures before and after, and the scenarios."""
+    yield Paragraph(*hedge._headline())
+    if page:
+        yield Bullets(hedge.warnings, "alert")
+    for (lines, frame), title in zip(hedge._tables(), ("Instrument", "Figure", "Factor")):
+        columns = [(name.capitalize(), frame[name]) for name in frame]
+        yield Paragraph(*lines)
+        yield Table(from_columns([(title, map(plain, frame.index)), *columns]))
+        if page and title == "Figure" and hedge.cost:
+            yield _frontier(hedge)
+    if page:
+        yield Paragraph(
+            "The loss at a level is the value at risk, and the expected shortfall is the mean loss "
+            "beyond it. A hedge brings its own way to lose, which the moves after it show.",
+            style="note",
+        )
+
+
+def _frontier(hedge: Hedge) -> Figure:
+    from rvst.plots.hedges import protection  # Matplotlib is slow to import.
+
+    return Figure(
+        partial(protection, hedge),
+        "Cost against protection",
+        "Each point is the best that its cost can buy. Where a line is flat, spending more buys "
+        "little. Small ripples are Monte Carlo error.",
+        titled=False,
+    )
+
+
+def entries(analysis: Analysis) -> Entries:
+    if analysis.request.hedge is not None:
+        yield "hedge", entry(analysis.request.hedge)
+
+
+def trade_rows(hedge: Hedge) -> list[dict[str, Any]]:
+    terms = hedge._instruments
+    return [
+        dict(instrument=str(name), trade=trade, unit_cost=cost, cost=cost * abs(trade))
+        | dict(lower=lower, upper=upper)
+        for (name, trade), cost, lower, upper in zip(
+            hedge.trades.items(), terms.costs, terms.lower, terms.upper
+        )
+    ]
+
+
+def entry(hedge: Hedge) -> dict[str, Any]:
+    asked = ("law", "level", "threshold", "probability", "seed", "trades", "cost", "unexplained")
+    return {
+        **{name: getattr(hedge, name) for name in asked},
+        "instruments": trade_rows(hedge),
+        "before": _side(hedge.before),
+        "after": _side(hedge.after),
+        "warnings": hedge.warnings,
+        "warning_codes": [caution.code for caution in hedge.warnings],
+    }
+
+
+def _side(risk: Risk) -> dict[str, Any]:
+    figures = {name: value for name, value in vars(risk).items() if name[0] != "_"}
+    kept, scenario = ("threshold", "fitted_loss", "shocks", "warnings"), risk.scenario
+    return {**figures, "scenario": scenario and {name: getattr(scenario, name) for name in kept}}
