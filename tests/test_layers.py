@@ -9,11 +9,14 @@ import rvst
 ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
-    "errors limits text bridge data reading datasets laws maps search sampling paths model plots "
-    "scenario tail hedging inference storage regimes report api validation cli __main__"
+    "errors limits text bridge book data reading datasets laws maps search sampling paths model "
+    "plots scenario tail hedging inference storage regimes report api validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
-STRANGERS = {"reading": LAYERS[LAYERS.index("laws") : LAYERS.index("api")], "bridge": ["data"]}
+STRANGERS = {
+    "reading": LAYERS[LAYERS.index("laws") : LAYERS.index("api")],
+    "bridge": ["book", "data"],
+}
 #: Layers that work with any law, through the `Law` interface.
 LAW_BLIND = ("search", "sampling", "scenario", "tail", "hedging")
 

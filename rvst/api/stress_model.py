@@ -111,6 +111,9 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
         bounds: Bounds | tuple[float | None, float | None] | None = None,
         *,
         seed: int = 0,
+        position_columns: str | Mapping[str, str] | None = None,
+        position_units: str | Sequence[str] | Mapping[str, str | float] | None = None,
+        base: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> Hedge:
@@ -123,7 +126,9 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
         using : list, dict, path or DataFrame
             A list of factors, each traded as a unit of exposure; or a dict from a name to the
             positions of one unit, as `with_positions` takes them; or a table of positions with a
-            column ``instrument``, and perhaps ``cost``, ``lower`` and ``upper``.
+            column ``instrument``, and perhaps ``cost``, ``lower`` and ``upper``. The heading of a
+            column of the book's own positions, such as "desk", makes each desk an instrument. A
+            trade of -0.25 then cuts that desk by a quarter, and the usual bounds are (-1, 0).
         level : float, optional
             Make the expected shortfall at this level least; 0.99 if nothing is asked.
         threshold, probability : float, optional
@@ -134,6 +139,9 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
             ``(lower, upper)`` in units, by instrument or for all, with None for an open end.
         seed : int
             For the draws.
+        position_columns, position_units, base : optional
+            The instruments are read and valued as the book was. These add to what was said of the
+            book, for columns that only the instruments have, and are as for `read_portfolio`.
         decimal, encoding : str, optional
             How to read files, as for `read_portfolio`.
 
@@ -170,7 +178,8 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
         ({'CAD': -1.2, 'AUD': 0.0}, 0.001)
         """
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
-        reading = dict(decimal=decimal, encoding=encoding)
+        reading: dict[str, Any] = dict(decimal=decimal, encoding=encoding, base=base)
+        reading.update(position_columns=position_columns, position_units=position_units)
         instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)
         warn(*(caution for caution in found.warnings if caution not in self.warnings))

@@ -24,7 +24,10 @@ from rvst.report.folder import check_outputs, is_page, make_folder
 @click.command(cls=Recorded)
 @reading_options
 @click.option(
-    "--using", metavar="A,B,...", multiple=True, help="Factors to trade, as units of exposure."
+    "--using",
+    metavar="A,B,...",
+    multiple=True,
+    help="Factors to trade, as units of exposure; or a column of the positions, such as desk.",
 )
 @click.option(
     "--instruments",

@@ -3,44 +3,90 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, Callable, Sequence
+from typing import Any, Callable, Sequence, cast
 
 from rvst.cli.reading import portfolio_from_options
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, collected, warn
-from rvst.reading.positions.instrument_table import read_instrument_table
+from rvst.reading.history.table import Dialect
+from rvst.reading.positions.instrument_table import InstrumentTable, read_instrument_table
+from rvst.reading.positions.request import Request
 from rvst.text.names import find_name, folded
 
-#: The options that apply to the instruments' file, as well as to the history.
-READING = ("decimal", "encoding")
+#: The options that apply to the instruments' file, as well as to the history and the book.
+READING = ("decimal", "encoding", "position_columns", "position_units")
 
 
-def using_given(entries: Sequence[str]) -> list[str] | Path:
-    """Factors, parted by commas; or one file of instruments."""
+def using_given(entries: Sequence[str]) -> list[str] | str | Path:
+    """Factors, parted by commas; one file of instruments; or a column of the book's positions."""
     if len(entries) == 1 and Path(entries[0]).suffix and Path(entries[0]).is_file():
         return Path(entries[0])
-    return [name.strip() for entry in entries for name in entry.split(",") if name.strip()]
+    names = [name.strip() for entry in entries for name in entry.split(",") if name.strip()]
+    return names[0] if len(names) == 1 else names
 
 
 def portfolio_with(
-    using: list[str] | Path, options: dict[str, Any]
+    using: list[str] | str | Path, options: dict[str, Any]
 ) -> tuple[Portfolio, list[Path]]:
     """`portfolio_from_options`. Where positions choose the factors, the instruments do so too."""
+    table = None
     if isinstance(using, Path):
         table = read_instrument_table(using, options["decimal"], options["encoding"])
-        named, files = list(table.factors), [using]
-    else:
-        named, files = using, []
+    options = dict(options)
     with collected() as cautions:
-        book, inputs = portfolio_from_options(dict(options))
+        book, inputs = _book_beside(table, options)
+    if table is not None:
+        named, inputs = _factors_of(table, options), [*inputs, Path(str(using))]
+    elif isinstance(using, str):
+        headings = () if book.ledger is None else book.ledger.labels.columns
+        named = [] if folded(using) in map(folded, headings) else [using]
+    else:
+        named = list(cast(list, using))
     held = set(map(folded, book.factors.columns))
     more = {folded(name): name for name in named if folded(name) not in held}
     if more and options["positions"] and not options["factors"]:
         factors = [*book.factors.columns, *more.values()]
-        book, inputs = portfolio_from_options({**options, "factors": factors})
+        book = portfolio_from_options({**options, "factors": factors})[0]
     else:
         warn(*cautions)
-    return book, [*inputs, *files]
+    return book, inputs
+
+
+def _book_beside(
+    table: InstrumentTable | None, options: dict[str, Any]
+) -> tuple[Portfolio, list[Path]]:
+    """Read the book. A unit for a column that only the instruments have leaves `options`."""
+    while True:
+        try:
+            return portfolio_from_options(dict(options))
+        except InputError as error:
+            units = Request.with_conventions(Dialect(), options).units
+            theirs = set() if table is None else set(map(folded, table.cells().columns))
+            unused = [key for key in units if f"position_units names {key!r}" in str(error)]
+            if not unused or folded(unused[0]) not in theirs:
+                raise
+            options["position_units"] = {k: unit for k, unit in units.items() if k != unused[0]}
+
+
+def _factors_of(table: InstrumentTable, options: dict[str, Any]) -> list[Any]:
+    """Those that the instruments name, and any others that value them, such as exchange rates."""
+    cells, named = table.cells(), list(table.factors)
+    if cells.empty or not options["positions"]:
+        return named
+    request = Request.with_conventions(Dialect(), options)
+    headings = set(map(folded, cells.columns))
+    own = dict(
+        positions=cells,
+        position_columns={r: h for r, h in request.columns.items() if folded(h) in headings},
+        position_units={k: unit for k, unit in request.units.items() if folded(k) in headings},
+        position_rows=None,
+        factors=None,
+    )
+    try:
+        with collected():
+            return list(portfolio_from_options({**options, **own})[0].factors.columns)
+    except InputError:  # The fault is named when the instruments themselves are read.
+        return named
 
 
 def costs_given(entries: Sequence[str], names: Sequence[Any]) -> dict[str, Any]:

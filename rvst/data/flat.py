@@ -5,12 +5,12 @@ Every fit needs a loss that varies. So such a book gains an exposure too small t
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from rvst.book.instruments.linear import Linear
+from rvst.book.positions import Positions
 from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions, with_own_loss
+from rvst.data.positions import holding, with_own_loss
 from rvst.errors import Caution, InputError
 
 #: The added exposure loses this share of what the book does when its factors move `_FAR`.
@@ -43,7 +43,6 @@ def with_slight_exposure(book: Portfolio) -> Portfolio:
         best = max(best, (abs(slope), j, slope / x[:, j].std()))
     if not best[0] or np.ptp(positions.loss(x)) > _SLIGHT * best[0]:
         raise InputError(f"The loss is constant (always {level:g}). Check it, and the positions.")
-    assert book.exposures is not None
-    exposures = book.exposures.copy()
-    exposures.iloc[best[1]] -= _SLIGHT * best[2]
-    return with_own_loss(replace(book, exposures=exposures))
+    factor = book.factors.columns[[best[1]]]
+    slight = Linear.of(positions.factors, [0], -_SLIGHT * best[2], factor=factor)
+    return with_own_loss(holding(book, positions.with_instruments(slight)))

@@ -3,34 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions, combined
+from rvst.book.positions import Positions
 from rvst.errors import Caution
 
 
 @dataclass(frozen=True, eq=False)
 class Instruments:
-    """Each of the `units` is the book's market with one unit's positions. Arrays have shape (k,).
+    """Each of the k `units` is a small book in the main one's market. Arrays have shape (k,).
 
     `warnings` are those from reading them.
     """
 
     names: pd.Index
-    units: tuple[Portfolio, ...]
+    units: tuple[Positions, ...]
     costs: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     warnings: tuple[Caution, ...] = ()
-
-    @cached_property
-    def positions(self) -> list[Positions]:
-        return [cast(Positions, Positions.of(unit)) for unit in self.units]
 
     @property
     def least_trades(self) -> np.ndarray:
@@ -39,10 +32,10 @@ class Instruments:
 
     def gains(self, x: np.ndarray) -> np.ndarray:
         """The gain of one unit of each, at each move: shape (m, k)."""
-        return np.column_stack([-unit.loss(x) for unit in self.positions])
+        return np.column_stack([-unit.loss(x) for unit in self.units])
 
     def cost(self, trades: np.ndarray) -> float:
         return float(self.costs @ np.abs(trades))
 
     def traded(self, trades: np.ndarray) -> Positions:
-        return cast(Positions, Positions.of(combined(self.units, trades)))
+        return Positions.combined(self.units, trades)

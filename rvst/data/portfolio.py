@@ -4,28 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from html import escape
-from typing import Any, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rvst.book.dates import DAYS_A_YEAR, days_between_rows
+from rvst.book.positions import Positions
+from rvst.book.revaluing import revalued
 from rvst.text.names import counted, listed, row_name
 
 CHANGES = ("relative", "log", "absolute")
 #: The fields of a Portfolio that make up its positions.
 POSITION_FIELDS = ("exposures", "gammas", "grids", "holdings", "groups", "ledger")
-
-
-@dataclass(frozen=True, eq=False)
-class Ledger:
-    """The rows of `position_table`, the currency of their gains, and a check of the positions.
-
-    The check tells whether the rows still describe the positions beside them.
-    """
-
-    rows: pd.DataFrame
-    currency: str
-    check: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +63,10 @@ class Portfolio:
         for each ``factor`` of its value, and gains ``value`` * (product of growth ** ``power`` - 1)
         more. The growth is 1 + x, exp(x), or for differences 1 + x / ``level``.
     ledger : optional
-        The positions one by one, as `read_portfolio` understood them. `position_table` shows it,
-        and no result depends on it.
+        The positions one by one, with their names and labels, as `read_portfolio` understood them.
+        `position_table` shows it. `exposures`, `gammas`, `grids` and `holdings` are its sums by
+        factor. If you change those, they take the place of the positions that they describe, whose
+        names are then lost.
 
     Examples
     --------
@@ -103,7 +96,7 @@ class Portfolio:
     grids: dict[Any, pd.Series | tuple[pd.Series, ...]] | None = None
     groups: pd.Series | None = None
     holdings: pd.DataFrame | None = None
-    ledger: Ledger | None = None
+    ledger: Positions | None = None
 
     def changes_of(self, factor: Any) -> str | None:
         """The kind of one factor's changes.
@@ -157,6 +150,40 @@ class Portfolio:
         absolute = set(self.absolute)
         return scaled.mask(np.array([label in absolute for label in scaled.index]), added)
 
+    def revalue(self, moves: Any, days: float = 0, by: str | None = None) -> Any:
+        """The positions' gain from each of some moves of the factors. It needs no R.
+
+        Parameters
+        ----------
+        moves : DataFrame
+            A row for each move, in the factors' own kinds of change. A factor that is left out does
+            not move. One move may also be a Series or a dict by factor.
+        days : float
+            The calendar days that pass during the move. Options, bonds and swaps age by that much.
+        by : str, optional
+            The heading of a text column of the positions, such as "desk"; or "position".
+
+        Returns
+        -------
+        Series or DataFrame
+            The gain from each move, which is negative for a loss. With `by`, a DataFrame with a
+            column for each label. Positions with no label share one, such as "(no desk)".
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import rvst
+        >>> days = pd.bdate_range("2024-01-08", periods=3)
+        >>> levels = pd.DataFrame({"A": [190, 210, 200], "B": [52, 49, 50]}, days)
+        >>> held = pd.DataFrame({"ticker": ["A", "A", "B"], "shares": [10, -4, 30]})
+        >>> held["desk"] = ["Long", "Pairs", "Pairs"]
+        >>> book = rvst.read_portfolio(levels, prices=True, positions=held)
+        >>> book.revalue(pd.DataFrame({"A": [-0.1]}), by="desk")
+        desk   Long  Pairs
+        0    -200.0   80.0
+        """
+        return revalued(Positions.of(self), moves, days, by)
+
     def _description(self) -> list[str]:
         index = self.factors.index
         size = f"Portfolio: {counted(len(index), 'row')}"
@@ -185,23 +212,6 @@ class Portfolio:
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
 
 
-def each_grid(grids: Mapping[Any, Any] | None) -> list[tuple[Any, pd.Series]]:
-    """Every grid with its factor, which may have several."""
-    return [
-        (factor, grid)
-        for factor, own in (grids or {}).items()
-        for grid in (own if isinstance(own, tuple) else (own,))
-    ]
-
-
-def grids_by_factor(grids: Iterable[tuple[Any, Any]]) -> dict[Any, Any] | None:
-    """The inverse of `each_grid`."""
-    found: dict[Any, tuple[Any, ...]] = {}
-    for factor, grid in grids:
-        found[factor] = (*found.get(factor, ()), grid)
-    return {factor: own if len(own) > 1 else own[0] for factor, own in found.items()} or None
-
-
 def overlap_span(book: Portfolio) -> int:
     """How many rows hold about as much as one period that overlaps no other."""
     return book.horizon if book.overlap and book.horizon else 1
@@ -217,7 +227,5 @@ def periods_per_year(book: Portfolio) -> float | None:
     index, span = book.factors.index, overlap_span(book)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         return None
-    days = np.sort((index - index.min()) / pd.Timedelta(days=1))
-    spans = days[20:] - days[:-20]
-    typical = spans[spans <= 1.5 * np.median(spans)].mean()
-    return float(20 * 365.25 / typical / span) if typical > 0 else None
+    days = days_between_rows(index) * span
+    return DAYS_A_YEAR / days if days > 0 else None

@@ -5,25 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from rvst.book.dates import dates_of
 from rvst.errors import InputError
 from rvst.text.names import row_name
-
-_ISO_DATE = r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?"
-
-
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The labels as local times, if they are times, periods, dates or ISO text."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(how="end")
-    kind = index.inferred_type
-    if kind in ("datetime64", "datetime", "date") or (
-        kind == "string" and index.str.fullmatch(_ISO_DATE).all()
-    ):
-        try:
-            return pd.DatetimeIndex(index).tz_localize(None)
-        except (ValueError, TypeError):  # Several time zones, or no such day.
-            return None
-    return None
 
 
 def time_order(index: pd.Index) -> np.ndarray:

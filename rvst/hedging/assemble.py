@@ -10,7 +10,7 @@ import pandas as pd
 
 from rvst.data.instruments import Instruments
 from rvst.data.portfolio import periods_per_year
-from rvst.data.positions import combined
+from rvst.data.positions import holding
 from rvst.errors import Caution, collected
 from rvst.hedging import doubts
 from rvst.hedging.books import Books
@@ -75,7 +75,7 @@ def hedge(
     found = [
         *model.warnings,
         *instruments.warnings,
-        *released(model.screened, combined(instruments.units, 1 + none))[1],
+        *released(model.screened, holding(model.portfolio, instruments.traded(1 + none)))[1],
         *misfit_warning(model.plain_map),
         *doubts.of_the_instruments(pool),
         *(caution.prefixed("Before the hedge: ") for caution in before.cautions),

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.data.instruments import Instruments
-from rvst.data.positions import Positions, combined
+from rvst.data.positions import holding, with_own_loss
 from rvst.maps.base import LossMap
 from rvst.maps.noise import Noise
 from rvst.model.model import Model
@@ -112,11 +113,11 @@ class Books:
         book = replace(book, notes=(*book.notes, f"Hedged with {name_list(made, 10)}."))
         traded = instruments.traded(trades)
         if model.book.positions is not None:
-            total = combined([book, *instruments.units], [1, *trades])
+            total = holding(book, Positions.combined([model.book.positions, traded], [1, 1]))
             # A history's losses may hold more than its positions give, and that part stays.
             if np.allclose(model.plain_map.fitted, book.loss, 0, 1e-9 * book.loss.std()):
-                return repositioned(model, total)
-            book = replace(total, loss=book.loss)
+                return repositioned(model, with_own_loss(total))
+            book = total
         loss = book.loss + traded.loss(model.observed.x)
         hedged = repositioned(model, replace(book, loss=loss))
         screened = tuple(j for j in hedged.screened if j not in traded.held)

@@ -24,8 +24,8 @@ def exact_least_shortfall(pool: Pool, p: float, rough: np.ndarray) -> np.ndarray
     if unhedged is None or unhedged.nu <= 1 or not source.stays_in_domain(p):
         return None
     tail: HalfSpace = unhedged
-    exposures = np.array([unit.exposures for unit in instruments.positions]) * units[:, None]
-    is_linear = all(unit.is_linear for unit in instruments.positions)
+    exposures = np.array([unit.exposures for unit in instruments.units]) * units[:, None]
+    is_linear = all(unit.is_linear for unit in instruments.units)
     if not is_linear or np.linalg.matrix_rank(exposures * tail.scatter.deviations) < len(units):
         return None
     edge = stats.t.isf(p, tail.nu)

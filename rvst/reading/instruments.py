@@ -10,36 +10,46 @@ from typing import Any, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.book.labels import NAME
+from rvst.book.positions import Positions
+from rvst.book.views import each_grid
 from rvst.data.instruments import Instruments
-from rvst.data.portfolio import POSITION_FIELDS, Portfolio, each_grid
-from rvst.errors import Caution, InputError, collected
+from rvst.data.portfolio import Portfolio
+from rvst.errors import Caution, InputError
 from rvst.limits import MOST_INSTRUMENTS
 from rvst.reading.positions.instrument_table import InstrumentTable, read_instrument_table
-from rvst.reading.portfolio import positioned
-from rvst.text.names import find_name, listed
+from rvst.reading.history.table import Dialect
+from rvst.reading.portfolio import statement_in
+from rvst.reading.positions.request import Request
+from rvst.reading.positions.values import placed_in
+from rvst.text.names import find_name, folded, listed
 
 #: A text that ends so is a file's name, even if there is no such file.
 _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx")
+#: The label of a hedge's trades, in each column that their own table does not fill.
+_HEDGE = "(hedge)"
+#: A part of the book, such as a desk, may be cut by up to all of it, unless bounds say otherwise.
+_CUT_ONLY = (-1.0, 0.0)
 
 
 def read_instruments(
     book: Portfolio, using: Any, costs: Any = None, bounds: Any = None, **reading: Any
 ) -> Instruments:
     """See `StressModel.hedge`. `costs` and `bounds` take the place of a table's own."""
-    labels, table = book.factors.columns, InstrumentTable({})
-    if isinstance(using, (os.PathLike, pd.DataFrame)) or _is_file(using, labels):
-        table = read_instrument_table(using, reading.get("decimal"), reading.get("encoding"))
-        using, reading = table.positions, {**reading, "decimal": table.decimal}
-    if isinstance(using, Mapping):
-        names = list(using)
+    table = InstrumentTable({})
+    if (parts := _parts_of_the_book(book, using)) is not None:
+        names = list(parts)
+        _check_names(names)
+        units = [(part, list[Caution]()) for part in parts.values()]
+        table = InstrumentTable({}, bounds=dict.fromkeys(names, _CUT_ONLY))
     else:
-        given = using if isinstance(using, Iterable) and not isinstance(using, str) else [using]
-        names = [_factor(name, labels) for name in given]
-    _check_names(names)
-    if isinstance(using, Mapping):
-        units = [_unit(book, name, using[name], reading, table) for name in names]
-    else:
-        units = [(_unit_of_exposure(book, name), []) for name in names]
+        if isinstance(using, (os.PathLike, pd.DataFrame)) or _is_file(using, book.factors.columns):
+            table = read_instrument_table(using, reading.get("decimal"), reading.get("encoding"))
+            using, reading = table.positions, {**reading, "decimal": table.decimal}
+        held = using if isinstance(using, Mapping) else _units_of_exposure(book, using)
+        names, request = list(held), _request(book, **reading)
+        _check_names(names)
+        units = [_unit(book, name, held[name], request, table) for name in names]
     costs = {**table.costs, **_by_instrument("costs", costs, names)}
     bounds = {**table.bounds, **_by_instrument("bounds", bounds, names)}
     lower, upper = np.transpose([_ends(name, bounds.get(name, (None, None))) for name in names])
@@ -88,29 +98,81 @@ def _check_names(names: list[Any]) -> None:
         raise InputError(f"The instruments name {twice} more than once. Name each one once.")
 
 
-def _unit_of_exposure(book: Portfolio, factor: Any) -> Portfolio:
-    labels = book.factors.columns
-    exposures = pd.Series([float(label == factor) for label in labels], labels)
-    fields: dict[str, Any] = {**dict.fromkeys(POSITION_FIELDS), "exposures": exposures}
-    return replace(book, **fields)
+def _parts_of_the_book(book: Portfolio, using: Any) -> dict[str, Positions] | None:
+    """If `using` is the heading of a column of the book's positions, each label's positions."""
+    positions = book.ledger
+    if positions is None or not isinstance(using, str) or _is_file(using, book.factors.columns):
+        return None
+    is_factor = folded(using) in map(folded, book.factors.columns)
+    if is_factor or folded(using) not in map(folded, positions.labels.columns):
+        return None
+    return {label: positions.only(using, label) for label in positions.split(using).names}
+
+
+def _units_of_exposure(book: Portfolio, using: Any) -> dict[Any, dict[Any, float]]:
+    given = using if isinstance(using, Iterable) and not isinstance(using, str) else [using]
+    names = [_factor(name, book.factors.columns) for name in given]
+    _check_names(names)
+    return {name: {name: 1.0} for name in names}
+
+
+def _request(
+    book: Portfolio, decimal: str | None = None, encoding: str | None = None, **stated: Any
+) -> Request:
+    """How the book itself was read, with anything more that is `stated` for its instruments."""
+    dialect, positions = Dialect(encoding, decimal, None), book.ledger
+    usual = {} if positions is None else {"base": positions.currency or None, **positions.read_with}
+    borrowed, own = (Request.with_conventions(dialect, each) for each in (usual, stated))
+    if own.base and borrowed.base not in (None, own.base):
+        raise InputError(
+            f"The book's loss is in {borrowed.base}, so its instruments cannot be valued in "
+            f"{own.base}. Leave base out."
+        )
+    return replace(
+        borrowed,
+        columns=borrowed.columns | own.columns,
+        units=borrowed.units | own.units,
+        base=own.base or borrowed.base,
+        is_borrowed=True,
+    )
 
 
 def _unit(
-    book: Portfolio, name: Any, positions: Any, reading: dict[str, Any], table: InstrumentTable
-) -> tuple[Portfolio, list[Caution]]:
+    book: Portfolio, name: Any, held: Any, request: Request, table: InstrumentTable
+) -> tuple[Positions, list[Caution]]:
     """With its warnings. A grid that loses at rest holds the unit's premium, and draws none."""
 
     def named(message: str) -> str:
         return f"Instrument {listed([name])}: {table.located(name, message)}"
 
     try:
-        with collected() as found:
-            unit = positioned(book, positions, **reading)
+        statement = statement_in(book, held, request)
+        unit = placed_in(book, statement)
     except InputError as error:
         raise InputError(named(str(error))) from None
+    positions, found = unit.ledger, list(dict.fromkeys(statement.warnings))
+    assert positions is not None
     if any(np.interp(0, grid.index, grid) < 0 for _, grid in each_grid(unit.grids)):
         found = [caution for caution in found if caution.code != "grid-not-at-zero"]
-    return unit, [Caution(caution.code, named(caution)) for caution in found]
+    if positions.currency and request.base is None:
+        text = (
+            f"its gains are in {positions.currency}, and were added to the book's loss, whose "
+            "currency is not known. State that with --base (base= in Python)."
+        )
+        found.append(Caution("mixed-currencies", text))
+    return _as_trade(positions, name, book), [Caution(c.code, named(c)) for c in found]
+
+
+def _as_trade(unit: Positions, name: Any, book: Portfolio) -> Positions:
+    """Labelled so that a split of the hedged book shows it apart from what was held before."""
+    labels = {NAME: f"{name} {_HEDGE}"}
+    own = {folded(heading): cells for heading, cells in unit.labels.items()}
+    for heading in (
+        () if book.ledger is None else book.ledger.labels.columns.drop(NAME, errors="ignore")
+    ):
+        cells = own.get(folded(heading))
+        labels[heading] = _HEDGE if cells is None else cells.mask(cells == "", _HEDGE)
+    return replace(unit, labels=pd.DataFrame(labels, unit.labels.index, dtype=object))
 
 
 def _by_instrument(argument: str, given: Any, names: list[Any]) -> dict[Any, Any]:

@@ -14,9 +14,10 @@ from typing import Any, Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.book.positions import Positions
 from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
-from rvst.data.positions import Positions, with_own_loss
+from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
 from rvst.reading.history.fields import FieldChoice
 from rvst.reading.history.loading import Source, load_table
@@ -232,12 +233,9 @@ def positioned(
 
     The arguments are those of `read_portfolio`, but `end` only chooses among dated positions.
     """
-    columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
-    table = Table("The fitted market", book.factors.index, [], [], columns)
-    market = Market(table, "To hold it, fit again with factors= (--factors) listing it.")
     dialect = Dialect(encoding, decimal, date_order)
     request = Request.of(dialect, position_columns, position_units, position_rows, base, end)
-    statement = read_statement(positions, request, market)
+    statement = statement_in(book, positions, request)
     book = with_own_loss(placed_in(book, statement))
     # The notes on the earlier loss follow those on the files, and end in its account.
     last = next((i for i, note in enumerate(book.notes) if note.startswith("The loss is ")), -1)
@@ -245,6 +243,17 @@ def positioned(
     notes += [*statement.notes, *statement.warnings, _account(book, "positions", None, "")]
     warn(*dict.fromkeys(statement.warnings))
     return replace(book, notes=tuple(dict.fromkeys([*notes, *book.notes[last + 1 :]])))
+
+
+def statement_in(book: Portfolio, positions: Any, request: Request) -> Statement:
+    """Positions that may name only a portfolio's factors, and the pegged rates that it knows."""
+    pegged = {} if book.ledger is None else book.ledger.pegged
+    columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
+    table = Table("The fitted market", book.factors.index, [], [], columns)
+    remedy = "To hold it, fit again with factors= (--factors) listing it."
+    statement = read_statement(positions, request, Market(table, remedy, tuple(pegged)))
+    statement.pegged = {name: pegged[name] for name in statement.rates if name in pegged}
+    return statement
 
 
 def _book(

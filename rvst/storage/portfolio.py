@@ -7,20 +7,23 @@ from typing import Any, Callable, Hashable
 import numpy as np
 import pandas as pd
 
+from rvst.book.instruments.holding import as_table, from_table
+from rvst.book.views import each_grid, grids_by_factor
 from rvst.data.checks import checked
-from rvst.data.fields import MAX_POWER
 from rvst.data.history import History
-from rvst.data.holdings import Leg, as_table, from_table
-from rvst.data.ledger import COLUMNS, TEXTS
-from rvst.data.portfolio import CHANGES, Ledger, Portfolio, each_grid, grids_by_factor
+from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.errors import Caution
 from rvst.storage.document import Node
 from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
+from rvst.storage.positions import legs_from_json, legs_to_json, needs_version_4
+from rvst.storage.positions import positions_from_json, positions_to_json
 from rvst.text.names import listed
 
 
 def portfolio_version(book: Portfolio) -> int:
     """The earliest version of the format whose readers take this portfolio for what it is."""
+    if needs_version_4(book):
+        return 4
     if book.holdings is not None or len(each_grid(book.grids)) > len(book.grids or ()):
         return 3
     return 2 if _later_fields(book) else 1
@@ -43,7 +46,7 @@ def portfolio_to_json(book: Portfolio) -> dict[str, Any]:
             "exposures": _series_to_json(book.exposures),
             "notes": book.notes,
             **{name: LATER_FIELDS[name][0](value) for name, value in used.items()},
-            **({} if book.ledger is None else {"ledger": _ledger_to_json(book.ledger)}),
+            **positions_to_json(book),
         },
         "index": index_to_json(book.factors.index),
         "history": History.of(book).values,
@@ -75,14 +78,13 @@ def portfolio_from_json(file: Node) -> tuple[Portfolio, list[Caution]]:
         changes=node["changes"].choice([None, *CHANGES]),
         exposures=exposures,
         notes=node["notes"].texts(),
-        ledger=_ledger_from_json(node["ledger"]) if "ledger" in node.members() else None,
         **{
             k: LATER_FIELDS[k][1](member)
             for k, member in node.members().items()
             if k in LATER_FIELDS
         },
     )
-    return checked(book)[0], dropped
+    return checked(positions_from_json(node, book))[0], dropped
 
 
 def _series_to_json(series: pd.Series | None) -> dict[str, Any] | None:
@@ -126,40 +128,11 @@ def _grids_from_json(node: Node) -> dict[Hashable, Any] | None:
 
 
 def _holdings_to_json(holdings: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {
-            "value": value,
-            "legs": [{**leg._asdict(), "factor": label_to_json(leg.factor)} for leg in legs],
-        }
-        for value, legs in from_table(holdings)
-    ]
+    return [{"value": value, "legs": legs_to_json(legs)} for value, legs in from_table(holdings)]
 
 
 def _holdings_from_json(node: Node) -> pd.DataFrame | None:
-    def leg(item: Node) -> Leg:
-        power = item["power"].whole(-MAX_POWER, MAX_POWER)
-        return Leg(label_from_json(item["factor"]), power, item["level"].number())
-
-    return as_table(
-        (item["value"].number(), tuple(map(leg, item["legs"].items()))) for item in node.items()
-    )
-
-
-def _ledger_to_json(ledger: Ledger) -> dict[str, Any]:
-    """No number depends on it, so it needs no later version."""
-    rows = ledger.rows.astype(object).where(ledger.rows.notna(), None)
-    return {"currency": ledger.currency, "check": ledger.check, "rows": rows.to_dict("list")}
-
-
-def _ledger_from_json(node: Node) -> Ledger:
-    count, rows = len(node["rows"]["pnl"].items()), {}
-    for name in COLUMNS:
-        cells = node["rows"][name].items(count)
-        if name in TEXTS:
-            rows[name] = pd.Series([cell.of_type(str) for cell in cells], dtype=object)
-        else:
-            rows[name] = pd.Series([c.value and c.number() for c in cells], dtype=float)
-    return Ledger(pd.DataFrame(rows), node["currency"].of_type(str), node["check"].number())
+    return as_table((item["value"].number(), legs_from_json(item["legs"])) for item in node.items())
 
 
 def _groups_from_json(node: Node) -> pd.Series:

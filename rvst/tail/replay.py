@@ -92,7 +92,7 @@ def _multiple(
 
     scales = np.array([0, most])
     if not model.plain_map.is_linear:
-        scales = np.unique([*scales, 1, *_SCANNED, *_at_grid_points(model, move)])
+        scales = np.unique([*scales, 1, *_SCANNED, *_turning_multiples(model, move)])
     multiple = _first_root(excess, scales[(scales >= 0) & (scales <= most)])
     if not np.isnan(multiple):
         return multiple, ""
@@ -105,14 +105,10 @@ def _multiple(
     return np.nan, f"{text}."
 
 
-def _at_grid_points(model: Model, move: np.ndarray) -> np.ndarray:
-    """The multiples at which a factor meets a point of its P&L grid, however close those lie."""
+def _turning_multiples(model: Model, move: np.ndarray) -> np.ndarray:
+    """Those at which the loss may turn sharply, as at a grid's points, however close they lie."""
     positions = model.book.positions
-    if positions is None or positions.curves is None:
-        return np.empty(0)
-    points = positions.curves.x
-    own = np.repeat(move[positions.gridded], np.diff([*positions.curves.first, len(points)]))
-    return points[own != 0] / own[own != 0]
+    return np.empty(0) if positions is None else positions.turning_multiples(move)
 
 
 def _first_root(excess: Callable[[Any], np.ndarray], scales: np.ndarray) -> float:

@@ -10,8 +10,9 @@ from pytest import approx
 
 import rvst
 from rvst.data.checks import checked
-from rvst.data.holdings import Leg, as_table
-from rvst.data.positions import Positions, combined
+from rvst.book.instruments.holding import Leg, as_table
+from rvst.book.positions import Positions
+from rvst.data.positions import holding, with_own_loss
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(0, 0.1, (300, 5)), columns=["a", "b", "c", "d", "idle"])
@@ -60,8 +61,8 @@ def test_cross_terms_are_shared_evenly():
 def test_a_sum_of_books_is_exact_and_is_saved_as_version_3(tmp_path):
     books = [mixed(), mixed(kink=-0.037), book(changes="relative", exposures={"idle": 1})]
     weights = [1, -0.4, 2]
-    total = checked(combined(books, weights))[0]
     parts = [Positions.of(each) for each in books]
+    total = checked(with_own_loss(holding(books[0], Positions.combined(parts, weights))))[0]
     assert total.loss.to_numpy() == approx(weights @ np.array([p.loss(MOVES) for p in parts]))
     slopes = sum(w * part.gradient(MOVES) for w, part in zip(weights, parts))
     assert Positions.of(total).gradient(MOVES) == approx(slopes)

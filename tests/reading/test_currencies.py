@@ -11,7 +11,6 @@ import pytest
 from pytest import approx
 
 import rvst
-from rvst.data.positions import combined
 from rvst.errors import InputError, collected
 from rvst.reading import position_table, positioned
 
@@ -167,7 +166,8 @@ def test_the_table_gives_the_gain_of_each_move(kind):
 
 def test_the_table_of_changed_positions_is_not_the_old_one():
     book, _ = read(HELD)
-    table = position_table(combined([book, book], [1, 1]))
+    doubled = book.holdings.assign(value=2 * book.holdings.value)
+    table = position_table(replace(book, exposures=2 * book.exposures, holdings=doubled))
     assert table.pnl["US"] == approx(400) and table.pnl["EURUSD"] == approx(-428)
     with pytest.raises(InputError, match="no positions"):
         position_table(replace(book, exposures=None, holdings=None))

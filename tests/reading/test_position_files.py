@@ -103,7 +103,11 @@ def test_differences_among_relative_changes(read):
         ("factor,exposure,flag\nA,1,S\nB,1,B\n", "unsigned-position", B - A),
         ("factor,Delta (per bp)\nY,2\n", "position-unit", 200 * Y),
         ("factor,Market Value ($m)\nA,2\n", "position-unit", 2 * A),
-        ("factor,move,pnl,leg\nA,-1,-1,x\nA,1,1,x\nA,-.5,-.5,y\nA,2,2,y\n", "grids-interleaved", A),
+        (
+            "factor,move,pnl,leg\nA,-1,-1,x\nA,1,1,x\nA,-.5,-.5,y\nA,2,2,y\n",
+            "grids-interleaved",
+            2 * A,
+        ),
         ("factor,delta,gamma\nA,NaN,2\nB,1,\n", "unknown-delta", A**2 + B),
         ("factor,exposure,vega\nA,1,5\n", "position-columns-unused", A),
         ("factor,exposure,leverage\nA,1,5\n", "position-columns-unused", A),

@@ -232,6 +232,8 @@ class Amounts:
         for own in alike.get(role, (role,)):
             if own in sheet.roles:
                 return sheet.roles[own]
+        if sheet.request.is_borrowed:
+            return -1
         read = [sheet.header[j] for role, j in sheet.roles.items() if role in SIZES]
         raise sheet.refusal(
             f"position_units names {key!r}, but the amounts are in {listed(read)}. Name one of "

@@ -6,6 +6,7 @@ import re
 from collections import deque
 from typing import Any, Iterable
 
+from rvst.book.money import MINOR, Route, major
 from rvst.errors import InputError
 from rvst.text.names import listed
 
@@ -14,8 +15,6 @@ CODES = frozenset(
     "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK HKD SGD CNY CNH INR KRW TWD THB MYR IDR PHP ZAR "
     "MXN BRL CLP PLN CZK HUF RON TRY ILS RUB AED SAR".split()
 )
-#: Units that are a hundredth of a currency.
-MINOR = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 SYMBOLS = {"€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "₩": "KRW", "US$": "USD", "$": "USD"}
 SYMBOLS |= {"C$": "CAD", "A$": "AUD", "R$": "BRL"}
 _SPELLINGS = SYMBOLS | {"PENCE": "GBX", "P": "GBX", "USC": "USX", "EURO": "EUR", "YEN": "JPY"}
@@ -25,9 +24,6 @@ _PAIR = re.compile(
 )
 _AGAINST_DOLLAR = re.compile(r"([A-Z]{3})=X")  # so much of this currency for a dollar
 
-#: Columns of the history, each with the power of it that is in a rate.
-Route = tuple[tuple[Any, int], ...]
-
 
 def code_of(text: str) -> str:
     """A currency as its code. GBp is pence, which has the code GBX."""
@@ -36,15 +32,6 @@ def code_of(text: str) -> str:
 
 def is_currency(text: str) -> bool:
     return len(text) == 3 and (code_of(text) in CODES or code_of(text) in MINOR)
-
-
-def major(code: str) -> str:
-    return MINOR.get(code, code)
-
-
-def in_major(code: str) -> float:
-    """What one of this unit is worth in its currency."""
-    return 0.01 if code in MINOR else 1.0
 
 
 def checked_base(base: Any) -> str | None:

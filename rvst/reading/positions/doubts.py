@@ -239,7 +239,7 @@ def _repeated_rows(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
 def _interleaved(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
     """Warn where a label parts a factor's points into grids that overlap, at different moves."""
     points = terms[terms.kind == "grid"]
-    read = {j for role, j in sheet.roles.items() if role not in ("group", "currency", "name")}
+    read = {j for role, j in sheet.roles.items() if role not in ("currency", "name")}
     for j in sorted(set(range(len(sheet.header))) - read) if len(points) else ():
         labelled = points.assign(label=sheet.cells(j)[points.row.to_numpy()])
         moves = labelled.groupby(["factor", "label"], sort=False).move.agg(frozenset)
@@ -248,8 +248,8 @@ def _interleaved(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
             if len(grids) > 1 and max(min(g) for g in grids) < min(max(g) for g in grids):
                 yield Caution(
                     "grids-interleaved",
-                    f"the rows of {factor!r} were read as the points of one grid, though column "
-                    f"{sheet.header[j]!r} parts them. If they are several grids, give each the "
-                    "same moves, and they will be added.",
+                    f"column {sheet.header[j]!r} parts the rows of {factor!r} into grids that have "
+                    "different moves, and their P&Ls were added. If the rows are the points of a "
+                    "single grid, delete that column.",
                 )
                 return

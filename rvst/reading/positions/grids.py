@@ -1,13 +1,14 @@
-"""A pricer's P&L at a few moves of a factor, checked."""
+"""A pricer's P&L at a few moves of a factor, checked, and told apart by position."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from rvst.data.portfolio import Portfolio
+from rvst.book.factors import Factors
+from rvst.book.instruments.grid import Grid, Points
 from rvst.errors import Caution, InputError
 from rvst.text.display import figure
 from rvst.text.names import listed
@@ -15,21 +16,58 @@ from rvst.text.names import listed
 _AT_REST = 0.01  # of a grid's largest P&L: more than this at a move of zero draws a warning
 
 
-def grids_of(
-    points: pd.DataFrame, book: Portfolio, warnings: list[Caution]
-) -> dict[Any, pd.Series]:
-    """The grid of each factor, by its place `j`, from terms with a `move` and an `amount`."""
-    labels = book.factors.columns
-    return {
-        j: _grid(own, labels[j], book.changes_of(labels[j]), warnings)
-        for j, own in points.groupby("j")
-    }
+def first_rows(points: pd.DataFrame, labels: Mapping[str, np.ndarray]) -> pd.Series:
+    """For each point, the first row of its grid.
+
+    The points of a grid have one factor, name and desk. A column that gives some point a label of
+    its own, as one that names the scenarios does, does not part one grid from another.
+    """
+    keys = [points.j.to_numpy()]
+    rows = points.row.to_numpy()
+    for cells in (points.name.to_numpy(), *(column[rows] for column in labels.values())):
+        counts = points.move.groupby([*keys, cells]).transform("nunique")
+        tells_apart = counts.groupby(keys[0]).transform("min") > 1
+        keys.append(np.where(tells_apart, cells, ""))
+    return points.row.groupby(keys).transform("min")
 
 
-def _grid(
-    points: pd.DataFrame, name: Any, changes: str | None, warnings: list[Caution]
-) -> pd.Series:
-    where = f"The grid of {listed([name])}"
+def grids_of(points: pd.DataFrame, factors: Factors, warnings: list[Caution]) -> Iterator[Grid]:
+    """From terms with a `position`, the place `j` of their factor, a `move` and an `amount`."""
+    found: list[tuple[int, Any, Points, int]] = []
+    for j, of_factor in points.groupby("j"):
+        where = f"The grid of {listed([factors.labels[j]])}"
+        for pool in _pools(of_factor):
+            moves = _checked_moves(pool, where, factors.changes[j], warnings)
+            number = len(found)
+            for position, own in pool.groupby("position"):
+                gains = np.bincount(np.searchsorted(moves, own.move), own.amount, len(moves))
+                found.append(
+                    (position, factors.labels[j], Points(tuple(moves), tuple(gains)), number)
+                )
+    if found:
+        positions, names, curves, pools = zip(*found)
+        yield Grid.of(factors, positions, 1.0, factor=names, points=curves, pool=np.array(pools))
+
+
+def _pools(points: pd.DataFrame) -> list[pd.DataFrame]:
+    """Those of one factor's points that are to be added, move by move.
+
+    Positions that were priced at other moves stay apart. But if their moves do not overlap at all,
+    they are the parts of one grid, such as its falls and its rises.
+    """
+    moves = points.groupby("position").move.agg(lambda own: tuple(np.unique(own)))
+    distinct = sorted(set(moves))
+    if all(left[-1] < right[0] for left, right in zip(distinct, distinct[1:])):
+        return [points]
+    return [
+        points[points.position.isin(moves.index[[m == own for m in moves]])] for own in distinct
+    ]
+
+
+def _checked_moves(
+    points: pd.DataFrame, where: str, changes: str | None, warnings: list[Caution]
+) -> np.ndarray:
+    """The distinct moves in rising order, with zero among them."""
     moves, at, counts = np.unique(points.move, return_inverse=True, return_counts=True)
     gains = np.bincount(at, points.amount)
     if np.ptp(counts):
@@ -46,9 +84,8 @@ def _grid(
         raise InputError(f"{where} has only one move. Give a row for each of several moves.")
     at_rest = np.abs(moves) <= 1e-9 * np.ptp(moves)
     if not at_rest.any():  # no move, no gain
-        j = np.searchsorted(moves, 0)
-        moves, gains = np.insert(moves, j, 0), np.insert(gains, j, 0)
-    elif abs(gain := gains[at_rest][0]) > _AT_REST * np.abs(gains).max():
+        return np.insert(moves, np.searchsorted(moves, 0), 0)
+    if abs(gain := gains[at_rest][0]) > _AT_REST * np.abs(gains).max():
         warnings.append(
             Caution(
                 "grid-not-at-zero",
@@ -56,4 +93,4 @@ def _grid(
                 "every period. If the grid holds values, subtract today's value from each.",
             )
         )
-    return pd.Series(gains, pd.Index(moves, name="move"), name="pnl")
+    return moves

@@ -45,6 +45,15 @@ class InstrumentTable:
     source: str = ""
     lines: dict[str, list[int]] = field(default_factory=dict)
 
+    def cells(self) -> pd.DataFrame:
+        """Every instrument's rows as one table of positions, which is empty if none has amounts."""
+        tables = [
+            own.assign(**{"hedge instrument": name})
+            for name, own in self.positions.items()
+            if isinstance(own, pd.DataFrame)
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
     def located(self, name: Any, message: str) -> str:
         """A message about one instrument's cells, with the table's own name and line numbers."""
         if name not in self.lines:

@@ -1,4 +1,4 @@
-"""What stated amounts are worth in one currency, and whether a file's own columns agree."""
+"""Which currency each stated amount is in, and whether a file's own columns agree."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvst.book.factors import Factors
+from rvst.book.money import MINOR, Exchange, in_major, major
 from rvst.errors import Caution, InputError
-from rvst.reading.positions.currencies import MINOR, in_major, major
 from rvst.reading.positions.headings import BASE, LOCAL
 from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.stated import Statement
@@ -30,11 +31,9 @@ _EXCHANGES = dict.fromkeys("PA DE AS MI MC BR HE".split(), "EUR") | dict(
 
 @dataclass
 class Money:
-    """`levels` has the last level of each rate that the statement's routes use."""
-
     statement: Statement
     terms: pd.DataFrame
-    levels: dict[Any, float]
+    factors: Factors
 
     @cached_property
     def codes(self) -> list[str]:
@@ -48,18 +47,14 @@ class Money:
             return self.statement.base or self.codes[0]
         return major(self.codes[0]) if len(set(map(major, self.codes))) == 1 else ""
 
-    def rate(self, code: str) -> float:
-        """One of a currency, in that of the loss. With no base, only pence are converted."""
-        if code in ("", BASE) or not self.unit:
-            return 1.0
-        route = self.statement.routes.get(code, ())
-        price = np.prod([self.levels[name] ** power for name, power in route])
-        return float(price) * in_major(code) / in_major(self.unit)
+    @cached_property
+    def exchange(self) -> Exchange:
+        return Exchange(self.factors, self.unit, self.statement.routes, self.statement.pegged)
 
     def rates(self, money: pd.Series) -> np.ndarray:
         """For amounts that are in `money`, or else in their position's own currency."""
         codes = money.mask(money.isin(["", LOCAL]), self.terms.currency)
-        return mapped(codes.to_numpy(), self.rate, float)
+        return mapped(codes.mask(codes == BASE, "").to_numpy(), self.exchange.rate, float)
 
     def counted_holdings(self, level: np.ndarray) -> np.ndarray:
         """Which terms are holdings that count by their quantity, and not by their value."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Iterable, Mapping, NamedTuple
 
 from rvst.errors import InputError
 from rvst.reading.positions.currencies import checked_base
-from rvst.reading.cells.grid import as_cell
+from rvst.reading.cells.grid import Grid, as_cell
 from rvst.reading.positions.headings import HEADINGS, heading_of
 from rvst.reading.history.table import Dialect, Table
 from rvst.text.names import folded, listed
@@ -28,7 +28,11 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """`columns` has a heading for a role, and `units` a unit for a heading or a role."""
+    """`columns` has a heading for a role, and `units` a unit for a heading or a role.
+
+    A request `is_borrowed` if it was made for another table, as a hedge's instruments borrow the
+    book's. It then applies to those of its columns that this table has.
+    """
 
     dialect: Dialect
     columns: dict[str, Any]
@@ -36,6 +40,7 @@ class Request:
     conditions: list[Condition]
     base: str | None
     end: Any
+    is_borrowed: bool = False
 
     @classmethod
     def of(
@@ -52,6 +57,26 @@ class Request:
             checked_base(base),
             end,
         )
+
+    @classmethod
+    def with_conventions(cls, dialect: Dialect, given: Mapping[str, Any]) -> Request:
+        """The inverse of `conventions`."""
+        columns, units, base = map(given.get, ("position_columns", "position_units", "base"))
+        return cls.of(dialect, columns, units, None, base, None)
+
+    @property
+    def conventions(self) -> dict[str, Any]:
+        """Those of its keywords that say what amounts mean, as plain data."""
+        columns = {role: str(heading) for role, heading in self.columns.items()}
+        given = dict(position_columns=columns, position_units=self.units, base=self.base)
+        return {name: value for name, value in given.items() if value}
+
+    def fitted_to(self, grid: Grid) -> Request:
+        """If it is borrowed, without the headings that the table lacks."""
+        if not self.is_borrowed:
+            return self
+        cells = {"", *(folded(cell) for row in grid.rows for cell in row)}
+        return replace(self, columns={r: h for r, h in self.columns.items() if folded(h) in cells})
 
 
 def role_named(name: str) -> str:
@@ -87,15 +112,19 @@ def _condition(heading: str, given: Any) -> Condition:
 
 @dataclass
 class Market:
-    """The series that a position may name. `remedy` is for one that is not among them."""
+    """The series that a position may name. `remedy` is for one that is not among them.
+
+    `pegged` are rates of exchange that convert amounts, though the table does not hold them.
+    """
 
     table: Table
     remedy: str = ""
+    pegged: tuple[Any, ...] = ()
     _known: dict[str, bool] = field(default_factory=dict)
 
     @property
     def names(self) -> list[Any]:
-        return [*self.table.columns, *self.table.spare]
+        return [*self.table.columns, *self.table.spare, *self.pegged]
 
     def has(self, cell: str) -> bool:
         if cell not in self._known:

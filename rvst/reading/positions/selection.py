@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvst.book.money import major
 from rvst.errors import Caution
 from rvst.reading.positions import words
-from rvst.reading.positions.currencies import code_of, is_currency, major
+from rvst.reading.positions.currencies import code_of, is_currency
 from rvst.reading.cells.dates import dates_from_numbers, is_date, is_date_heading, read_dates
 from rvst.reading.cells.numerals import UNSAVED, is_number
 from rvst.reading.positions.headings import AMOUNTS, SIZES, words_of

@@ -11,13 +11,15 @@ from typing import Any, Mapping
 import numpy as np
 import pandas as pd
 
+from rvst.book.money import Route, major
 from rvst.errors import Caution, InputError
-from rvst.reading.positions.currencies import Route, major, routes
+from rvst.reading.positions.currencies import routes
 from rvst.reading.cells.files import read_grid
 from rvst.reading.cells.grid import Grid
 from rvst.reading.cells.limits import require_within
 from rvst.reading.positions.doubts import doubts
 from rvst.reading.positions.headings import BASE, LOCAL
+from rvst.reading.positions.labels import labels_of
 from rvst.reading.positions.layout import MAX_POSITIONS, sheet_of
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.rows import Rows, frame_of
@@ -31,10 +33,11 @@ _FRAME = "The positions' DataFrame"
 
 @dataclass
 class Statement:
-    """Positions as they were stated: `terms` has the properties in `position_rows.TERM`.
+    """Positions as they were stated: `terms` has the properties in `rows.TERM`.
 
     Its factors are named as the history names them. `routes` has the rates that value each
-    currency in the `base`, and `pegged` the level of each of those that never moves.
+    currency in the `base`, and `pegged` the level of each of those that never moves. `labels` has
+    the cells of each text column, which a term's `row` indexes.
     """
 
     source: str
@@ -44,6 +47,8 @@ class Statement:
     warnings: list[Caution] = field(default_factory=list)
     routes: dict[str, Route] = field(default_factory=dict)
     pegged: dict[Any, float] = field(default_factory=dict)
+    labels: dict[str, np.ndarray] = field(default_factory=dict)
+    read_with: dict[str, Any] = field(default_factory=dict)
 
     @property
     def named(self) -> list[Any]:
@@ -67,7 +72,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         statement = _from_table(positions, request, market)
         hints = [caution for caution in statement.warnings if caution.code == "encoding"]
         hint = " ".join([*hints, f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."])
-    terms = statement.terms
+    terms, statement.read_with = statement.terms, request.conventions
     names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
     for role in ("factor", "factor2"):
         terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
@@ -97,7 +102,7 @@ def _from_table(source: Any, request: Request, market: Market) -> Statement:
         raise InputError(
             "positions must be a file's path, a DataFrame, or a mapping from factor to exposure."
         )
-    sheet = selected(sheet_of(grid, request, market), market)
+    sheet = selected(sheet_of(grid, request.fitted_to(grid), market), market)
     if not len(sheet):
         raise InputError(" ".join([_NOTHING, *sheet.notes, *grid.warnings]))
     rows = Rows(sheet, market)
@@ -114,11 +119,13 @@ def _from_table(source: Any, request: Request, market: Market) -> Statement:
             "where factor2 is the factor itself, the gain is gamma x change^2, with no half. For a "
             "factor's own gamma, leave factor2 empty."
         )
-    return Statement(grid.source, terms, request.base, sheet.notes, grid.warnings)
+    return Statement(
+        grid.source, terms, request.base, sheet.notes, grid.warnings, labels=labels_of(sheet)
+    )
 
 
 def _from_mapping(positions: Any, request: Request) -> Statement:
-    if request.columns or request.units or request.conditions:
+    if (request.columns or request.units or request.conditions) and not request.is_borrowed:
         raise InputError(
             "position_columns, position_units and position_rows need a file or a DataFrame."
         )

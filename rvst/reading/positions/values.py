@@ -1,21 +1,29 @@
-"""Stated positions as the exposures, gammas, grids and holdings of a Portfolio."""
+"""Stated positions as the named and labelled instruments of a Portfolio."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Iterator
+from typing import Any, Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
+from rvst.book.factors import Factors
+from rvst.book.first_order import first_order
+from rvst.book.instruments.base import Kind
+from rvst.book.instruments.gamma import Gamma
+from rvst.book.labels import NAME, labels_table
+from rvst.book.money import Exchange, no_levels
+from rvst.book.positions import Positions
+from rvst.book.shifts import POINTS, point_sizes, shifts_in_a_change
+from rvst.book.table import stated_table
 from rvst.data.fields import UNGROUPED
-from rvst.data.holdings import Holding, Leg, as_table
-from rvst.data.ledger import SMALL_MOVE, with_ledger
 from rvst.data.portfolio import Portfolio
+from rvst.data.positions import holding
 from rvst.errors import Caution, InputError
-from rvst.reading.positions.grids import grids_of
+from rvst.reading.positions.grids import first_rows, grids_of
 from rvst.reading.positions.headings import LOCAL
 from rvst.reading.positions.money import Money
 from rvst.reading.positions.rows import UNFUNDED
@@ -23,11 +31,6 @@ from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.stated import Statement
 from rvst.text.names import listed
 
-#: The size of a basis point or a volatility point, for a level that lies between two bounds.
-_SIZES: dict[str, list[tuple[float, float, float]]] = {
-    "bp": [(0.2, 20, 0.01)],
-    "point": [(3, 300, 1.0), (0.01, 1.5, 0.01)],
-}
 _YIELD = re.compile(
     r"(?i)(?<![a-z\d.])\d\d? ?-?(?:y|yrs?|years?|m|mo|months?)\b|[a-z]\d\d?(?:y|yr)\b|yield|spread"
     r"|^(?:dgs|usgg|gt|ust)\d|swap|sofr|sonia|[le]u?r?ibor|^\^(?:tnx|fvx|tyx|irx)"
@@ -35,77 +38,110 @@ _YIELD = re.compile(
 _HIGHEST_YIELD = 25  # percent
 
 
+#: The group of a factor that positions of more than one group hold.
+SHARED = "several groups"
+
+
+def _linear(terms: pd.DataFrame, exchange: Exchange, warnings: list[Caution]) -> Iterable[Kind]:
+    return first_order(exchange, terms.assign(worth=terms.worth.fillna(0)))
+
+
+def _gammas(terms: pd.DataFrame, exchange: Exchange, warnings: list[Caution]) -> Iterable[Kind]:
+    is_cross, labels = terms.k >= 0, exchange.factors.labels
+    pair = dict(factor=labels[terms.j], factor2=labels[terms.k.where(is_cross, terms.j)])
+    amounts = terms.gamma.where(is_cross, terms.gamma / 2)
+    return [Gamma.of(exchange.factors, terms.position, amounts, **pair)]
+
+
+def _grids(terms: pd.DataFrame, exchange: Exchange, warnings: list[Caution]) -> Iterable[Kind]:
+    return grids_of(terms, exchange.factors, warnings)
+
+
+#: What makes instruments of the terms of each `kind`. Their amounts are in the loss's currency.
+MAKERS: dict[tuple[str, ...], Callable[[pd.DataFrame, Exchange, list[Caution]], Iterable[Kind]]] = {
+    ("holding", "delta"): _linear,
+    ("gamma",): _gammas,
+    ("grid",): _grids,
+}
+
+
 def placed_in(book: Portfolio, statement: Statement) -> Portfolio:
     """The portfolio with these positions in place of any others. Its loss is left as it was."""
-    return _Valuation(book, statement).portfolio()
+    placing = _Placing(Factors.of(book), statement)
+    return replace(holding(book, placing.positions()), groups=placing.groups())
 
 
 @dataclass
-class _Valuation:
-    """Arrays by factor have one more place, the last, for no factor: that of cash."""
+class _Placing:
+    """Arrays by factor have one more place, the last, for no factor: that of cash.
 
-    book: Portfolio
+    `terms` has the place `j` of each term's factor, and `k` of its second factor, or else -1.
+    """
+
+    factors: Factors
     statement: Statement
-    terms: pd.DataFrame = field(init=False)
 
     def __post_init__(self) -> None:
-        book, terms = self.book, self.statement.terms
-        self.labels = book.factors.columns
-        self.place = {label: j for j, label in enumerate(self.labels)}
-        absolute = set(book.absolute)
-        kinds = ["absolute" if label in absolute else book.changes for label in self.labels]
-        self.kinds = np.array([*kinds, "relative"], dtype=object)
-        self.levels = np.ones(len(self.labels) + 1)
-        self.levels[:-1] = np.nan if book.prices is None else book.prices
-        j, k = (
-            mapped(terms[c], lambda n: self.place.get(n, -1), int) for c in ("factor", "factor2")
-        )
+        terms, self.labels = self.statement.terms, self.factors.labels
+        self.kinds = np.append(self.factors.changes, "relative")
+        self.levels = np.append(self.factors.levels, 1.0)
+        place = {label: j for j, label in enumerate(self.labels)}
+        j, k = (mapped(terms[c], lambda n: place.get(n, -1), int) for c in ("factor", "factor2"))
         is_kept = (j >= 0) | (terms.factor == "").to_numpy()  # the others hold nothing
         self.terms = terms.assign(j=j, k=k)[is_kept].reset_index(drop=True)
 
-    def portfolio(self) -> Portfolio:
-        terms, money = self._in_money(), self._money
+    def positions(self) -> Positions:
+        terms, exchange = self._in_changes(self._in_money()), self._money.exchange
+        self._warn_of_currencies(terms)
+        self._warn_of_yields(terms)
+        terms = self._numbered(terms[(terms.kind != "gamma") | (terms.gamma != 0)])
+        instruments = [
+            made
+            for kinds, make in MAKERS.items()
+            if len(own := terms[terms.kind.isin(kinds)])
+            for made in make(own, exchange, self.statement.warnings)
+        ]
+        first = terms.drop_duplicates("position")
+        texts = {k: cells[first.row] for k, cells in self.statement.labels.items()}
+        labels = labels_table({NAME: first["name"], **texts})
+        return Positions.holding(
+            self.factors,
+            instruments,
+            labels,
+            stated=self._stated(terms, first),
+            currency=exchange.unit,
+            read_with=self.statement.read_with,
+            pegged=exchange.pegged,
+        )
+
+    def _in_changes(self, terms: pd.DataFrame) -> pd.DataFrame:
+        """With each term's `slope` or `gamma` for a change of 1 in its factors."""
         j, is_linear = terms.j.to_numpy(), terms.kind.isin(["holding", "delta"]).to_numpy()
         first = terms.amount.to_numpy() * self._shifts_in_a_change(terms, "shift", "per", j)
         other = np.where(terms.k >= 0, terms.k, j)
         second = first * self._shifts_in_a_change(terms, "shift2", "per2", other)
-        # A holding is worth its slope times the change that would double it.
         is_sized = terms.per.isin(["level", "bp", "point"]) | (terms.kind == "holding")
-        worth = np.where(terms.kind == "holding", first * self._doubling[j], terms.worth)
-        terms = terms.assign(
+        # A holding is worth its slope times the change that would double it.
+        doubling = np.append(self.factors.full_changes, 1)[j]
+        worth = np.where(terms.kind == "holding", first * doubling, terms.worth)
+        return terms.assign(
             slope=np.where(is_linear & (j >= 0), first, 0),
             gamma=np.where(terms.kind == "gamma", second, 0),
             is_exact=is_linear & (is_sized | (self.kinds[j] != "log")),
             worth=np.where(terms.instrument.isin(UNFUNDED) | ~is_linear, 0, worth),
         )
-        self._warn_of_currencies(terms)
-        self._warn_of_yields(terms)
-        exposures, holdings = self._first_order(terms.assign(worth=terms.worth.fillna(0)))
-        grids = grids_of(terms[terms.kind == "grid"], self.book, self.statement.warnings)
-        book = replace(
-            self.book,
-            exposures=pd.Series(exposures, self.labels, name="exposure"),
-            gammas=_gammas(terms[terms.gamma != 0], self.labels),
-            grids={self.labels[j]: grid for j, grid in grids.items()} or None,
-            holdings=as_table(holdings),
-            groups=self._groups(terms[(terms.group != "") & (terms.j >= 0)]),
-        )
-        return with_ledger(book, self._ledger(terms), money.unit)
+
+    def _numbered(self, terms: pd.DataFrame) -> pd.DataFrame:
+        """With each term's `position`: a row's terms in the same factors, or a whole grid."""
+        is_grid, rows = terms.kind == "grid", terms.row.copy()
+        if is_grid.any():
+            rows[is_grid] = first_rows(terms[is_grid], self.statement.labels)
+        keys = [rows, terms.j, terms.k, is_grid]
+        return terms.assign(position=terms.groupby(keys, sort=False).ngroup())
 
     @cached_property
     def _money(self) -> Money:
-        levels = {name: self.levels[self.place[name]] for name in self._moving_rates}
-        return Money(self.statement, self.terms, levels | self.statement.pegged)
-
-    @cached_property
-    def _moving_rates(self) -> list[Any]:
-        return [name for name in self.statement.rates if name not in self.statement.pegged]
-
-    @cached_property
-    def _doubling(self) -> np.ndarray:
-        """The `level` of each factor's leg. Any would do for a gain that is linear in it."""
-        is_usable = (self.kinds == "absolute") & np.isfinite(self.levels) & (self.levels != 0)
-        return np.where(is_usable, self.levels, 1)
+        return Money(self.statement, self.terms, self.factors)
 
     def _in_money(self) -> pd.DataFrame:
         """The terms with amounts in the loss's currency, and holdings as amounts for a shift."""
@@ -116,7 +152,7 @@ class _Valuation:
         stated = terms.amount.mask(is_counted, terms.quantity)
         rates = money.rates(terms.money.mask(is_counted, LOCAL))
         if np.isnan(rates[stated != 0]).any():
-            raise self._no_levels(self._moving_rates)
+            raise no_levels(n for n in self.statement.rates if n not in self.statement.pegged)
         per = terms.per.mask(terms.kind == "holding", np.where(is_counted, "level", "ratio"))
         return terms.assign(
             stated=stated,
@@ -128,27 +164,15 @@ class _Valuation:
     def _shifts_in_a_change(self, terms: pd.DataFrame, shift: str, per: str, j: Any) -> np.ndarray:
         """How many of each term's shifts make a change of 1 in factor `j`."""
         size, unit = terms[shift].to_numpy(), terms[per].to_numpy()
-        level, kind, is_held = self.levels[j], self.kinds[j], (terms.amount != 0).to_numpy()
-        for name, ranges in _SIZES.items():
+        level, is_held = self.levels[j], (terms.amount != 0).to_numpy()
+        for name in POINTS:
             if (rows := (unit == name) & is_held).any():
-                known = np.select(
-                    [(a <= level) & (level <= b) for a, b, _ in ranges],
-                    [c for *_, c in ranges],
-                    np.nan,
-                )
-                self._explain_shifts(terms[rows], name, (size * known)[rows], level[rows])
-                size = np.where(rows, size * known, size)
-        is_counted = (terms.kind == "holding") | (terms.money == LOCAL)
-        is_unknown = pd.isna(kind) & np.isnan(level) & ~is_counted.to_numpy()
-        is_ratio = (kind != "absolute") & ~is_unknown
-        with np.errstate(divide="ignore", invalid="ignore"):
-            count = np.select(
-                [unit == "change", unit == "ratio"],
-                [1 / size, np.where(kind == "absolute", 1 / level, 1) / size],
-                np.where(is_ratio, level, 1) / size,
-            )
+                size = np.where(rows, size * point_sizes(name, level), size)
+                self._explain_shifts(terms[rows], name, size[rows], level[rows])
+        is_price = _is_price(terms).to_numpy()
+        count = shifts_in_a_change(size, unit, self.kinds[j], level, is_price)
         if (lacking := is_held & ~np.isfinite(count)).any():
-            raise self._no_levels(self.labels[np.unique(j[lacking])])
+            raise no_levels(self.labels[np.unique(j[lacking])])
         return np.where(is_held, count, 0)
 
     def _explain_shifts(self, terms: pd.DataFrame, unit: str, sizes: Any, levels: Any) -> None:
@@ -179,46 +203,6 @@ class _Valuation:
         else:
             self.statement.notes.append(text)
 
-    def _no_levels(self, names: Any) -> InputError:
-        return InputError(
-            f"The positions in {listed(names, 8)} need the factors' levels, other than zero. Give "
-            "prices (--prices, or prices= in Python), or give exposures instead."
-        )
-
-    def _legs(self, currency: str) -> list[Leg]:
-        legs = []
-        for name, power in self.statement.routes.get(currency, ()):
-            if name not in self.statement.pegged:
-                j = self.place[name]
-                if self.kinds[j] == "absolute" and not self.levels[j] > 0:
-                    raise self._no_levels([name])
-                legs.append(Leg(name, power, self._doubling[j]))
-        return legs
-
-    def _first_order(self, terms: pd.DataFrame) -> tuple[np.ndarray, list[Holding]]:
-        """With growths g of the factor and f of its currency, a term gains v (g - 1) f + w (f - 1).
-
-        v is its slope and w its worth. For a holding they are equal, which gives v (g f - 1).
-        """
-        slopes = terms.slope
-        is_home = ~terms.currency.isin([c for c in self.statement.routes if self._legs(c)])
-        is_plain = (~terms.is_exact | is_home & (self.kinds[terms.j] != "log")) & (terms.j >= 0)
-        exposures = np.bincount(terms.j[is_plain], slopes[is_plain], len(self.labels)).astype(float)
-        values = slopes.mask(is_plain, 0) * self._doubling[terms.j]
-        rest = (terms.worth - values).mask((terms.worth - values).abs() <= 1e-12 * values.abs(), 0)
-        parts = pd.DataFrame({"value": values, "rest": rest})[~(is_plain & is_home)]
-        holdings = []
-        for (j, currency), (value, rest) in _sums(parts, terms):
-            rates = self._legs(currency)
-            own = [Leg(self.labels[j], 1, self._doubling[j])] if j >= 0 else []
-            for amount, legs in ((value, _merged([*own, *rates])), (rest, tuple(rates))):
-                k = self.place[legs[0].factor] if legs else -1
-                if len(legs) == 1 and legs[0].power == 1 and self.kinds[k] != "log":
-                    exposures[k] += amount / legs[0].level
-                elif legs:
-                    holdings.append((amount, legs))
-        return exposures, holdings
-
     def _warn_of_currencies(self, terms: pd.DataFrame) -> None:
         statement = self.statement
         if statement.base is None:
@@ -236,7 +220,7 @@ class _Valuation:
                 else "No position is in another currency."
             )
         )
-        is_foreign = terms.currency.isin([code for code in statement.routes if self._legs(code)])
+        is_foreign = terms.currency.isin(self._money.exchange.foreign)
         if len(bare := terms.name[is_foreign & terms.worth.isna() & (terms.instrument == "")]):
             text = (
                 f"{statement.source}: the gains of {listed(bare.unique(), 8)} are converted, but "
@@ -261,63 +245,52 @@ class _Valuation:
             )
             self.statement.warnings.append(Caution("yields-as-prices", text))
 
-    def _groups(self, terms: pd.DataFrame) -> pd.Series | None:
+    def groups(self) -> pd.Series | None:
+        """Each factor's group, by which a wide book's factors are summed."""
+        terms = self.terms[(self.terms.group != "") & (self.terms.j >= 0)]
         if terms.empty:
             return None
         first = terms.sort_values("k", kind="stable").drop_duplicates("j")
         groups = np.full(len(self.labels), UNGROUPED, dtype=object)
         groups[first.j] = first.group
-        torn = self.labels[terms.j[(terms.group != groups[terms.j]) & (terms.k < 0)].unique()]
-        if len(torn):
+        shared = terms.j[(terms.group != groups[terms.j]) & (terms.k < 0)].unique()
+        if len(shared):
+            groups[shared] = SHARED
             self.statement.notes.append(
-                f"A factor counts in one group: the first one given for {listed(torn, 8)}."
+                f"More than one group holds {listed(self.labels[shared], 8)}, so sums by factor "
+                f"show it under {SHARED!r}. For each group's own loss, use --by (in Python, the "
+                "method by of a scenario or a tail)."
             )
         return pd.Series(groups, self.labels, name="group")
 
-    def _ledger(self, terms: pd.DataFrame) -> pd.DataFrame:
-        """The terms as `with_ledger` takes them."""
-        terms = terms[(terms.kind != "gamma") | (terms.gamma != 0)]
-        is_priced = np.zeros(len(self.levels), dtype=bool)
-        is_priced[terms.j[(terms.kind == "holding") | (terms.money == LOCAL)]] = True
-        is_ratio = (self.kinds != "absolute") | is_priced & (self._doubling != 1)
-        moves = np.where(self.kinds == "log", np.log1p(SMALL_MOVE), SMALL_MOVE)
-        moves *= np.where(is_ratio, self._doubling, 1)
-        x, is_grid = moves[terms.j], terms.kind == "grid"
-        x2 = np.where(terms.k >= 0, moves[terms.k], x / 2)
-        rise = np.where(terms.is_exact & (self.kinds[terms.j] == "log"), np.expm1(x), x)
-        is_foreign = terms.currency.isin([c for c in self.statement.routes if self._legs(c)])
-        names = np.array([*map(str, self.labels), ""], dtype=object)
-        is_counted = (terms.kind == "holding") & (terms.per == "level")
-        shifts = zip(terms["shift"], terms.per.where(terms.kind != "holding", "change"))
+    def _stated(self, terms: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
+        """How each position was stated. `first` has the first of each one's terms."""
+        is_grid, is_holding = first.kind == "grid", first.kind == "holding"
+        shifts = zip(first["shift"], first.per.mask(is_holding, "change"))
         read_as = np.select(
-            [is_grid, is_counted, terms.kind == "holding", terms.kind == "gamma"],
+            [is_grid, is_holding & (first.per == "level"), is_holding, first.kind == "gamma"],
             ["grid", "units", "value", "gamma"],
             mapped(list(shifts), _delta_for, object),
+        ).astype(object)
+        read_as[(np.bincount(terms.position) > 1) & ~is_grid] += " and gamma"
+        pairs, labels = list(zip(first.j.tolist(), first.k.tolist())), self.labels.tolist()
+        moved = mapped(pairs, lambda pair: tuple(labels[j] for j in pair if j >= 0), object)
+        abroad = terms.worth.fillna(0).where(terms.currency.isin(self._money.exchange.foreign), 0)
+        return stated_table(
+            len(first),
+            factor=mapped(moved, lambda names: " x ".join(map(str, names)), object),
+            moved=moved,
+            is_price=np.bincount(terms.position, _is_price(terms)) > 0,
+            read_as=read_as,
+            amount=first.stated.mask(is_grid),
+            currency=first.currency,
+            abroad=np.bincount(terms.position, abroad),
         )
-        is_pct = is_ratio & ~(pd.isna(self.kinds) & np.isnan(self.levels))
-        return pd.DataFrame(
-            {
-                "row": terms.row.mask(
-                    is_grid, terms.row[is_grid].groupby(terms.j).transform("min")
-                ),
-                "position": terms.name,
-                "factor": np.where(
-                    terms.k >= 0, names[terms.j] + " x " + names[terms.k], names[terms.j]
-                ),
-                "read as": read_as,
-                "amount": terms.stated.mask(is_grid),
-                "currency": terms.currency,
-                "move": np.where(
-                    terms.j < 0,
-                    "",
-                    np.where(is_pct[terms.j], f"+{SMALL_MOVE:.0%}", f"+{SMALL_MOVE:g}"),
-                ),
-                "pnl": terms.slope * rise + terms.gamma * x * x2,
-                "currency pnl": SMALL_MOVE * terms.worth.fillna(0).where(is_foreign, 0),
-                "grid": terms.j.where(is_grid, -1),
-                "x": x,
-            }
-        )
+
+
+def _is_price(terms: pd.DataFrame) -> pd.Series:
+    """Whether each term counts units of its factor, or their value."""
+    return (terms.kind == "holding") | (terms.money == LOCAL)
 
 
 def _delta_for(shift: tuple[float, str]) -> str:
@@ -329,30 +302,3 @@ def _delta_for(shift: tuple[float, str]) -> str:
         if per == "ratio"
         else f"delta for {size:g} {per}".removesuffix(" level")
     )
-
-
-def _sums(parts: pd.DataFrame, terms: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
-    sums = parts.groupby([terms.j[parts.index], terms.currency[parts.index]], sort=False).sum()
-    return zip(sums.index, sums.to_numpy())
-
-
-def _merged(legs: list[Leg]) -> tuple[Leg, ...]:
-    """A rate that is also the holding's own factor is one leg, or cancels."""
-    found: dict[Any, Leg] = {}
-    for leg in legs:
-        before = found[leg.factor].power if leg.factor in found else 0
-        found[leg.factor] = leg._replace(power=before + leg.power)
-    return tuple(leg for leg in found.values() if leg.power)
-
-
-def _gammas(terms: pd.DataFrame, labels: pd.Index) -> pd.DataFrame | None:
-    """G such that x'Gx / 2 adds up each gamma x^2 / 2, and each cross gamma x x2."""
-    if terms.empty:
-        return None
-    pairs = np.array([terms.j, terms.k.where(terms.k >= 0, terms.j)])
-    held, at = np.unique(pairs.ravel(), return_inverse=True)
-    first, second = at.reshape(2, -1)
-    matrix = np.zeros((len(held), len(held)))
-    for cells in ((first, second), (second, first)):
-        np.add.at(matrix, cells, np.where(terms.k >= 0, terms.gamma, terms.gamma / 2))
-    return pd.DataFrame(matrix, labels[held], labels[held])

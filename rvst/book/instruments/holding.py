@@ -6,7 +6,6 @@ relative changes, exp(x) for log changes, and 1 + x / level for differences.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Iterable, NamedTuple
 
@@ -14,11 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rvst.data.portfolio import Portfolio
+from rvst.book.instruments.base import Days, Kind
 
 COLUMNS = ["holding", "value", "factor", "power", "level"]
 #: Below this growth, a negative power goes on along its tangent, so that a search meets no pole.
 LEAST_GROWTH = 1e-3
+MAX_POWER = 4
 _LARGEST_EXPONENT = 50.0  # so that products of exponentials stay finite
 
 
@@ -30,10 +30,10 @@ class Leg(NamedTuple):
     level: float = 1.0
 
 
-Holding = tuple[float, tuple[Leg, ...]]
+ValueAndLegs = tuple[float, tuple[Leg, ...]]
 
 
-def as_table(holdings: Iterable[Holding]) -> pd.DataFrame | None:
+def as_table(holdings: Iterable[ValueAndLegs]) -> pd.DataFrame | None:
     """The form of `Portfolio.holdings`, in which holdings of the same legs are one."""
     values: dict[frozenset[Leg], float] = {}
     orders: dict[frozenset[Leg], tuple[Leg, ...]] = {}
@@ -48,71 +48,68 @@ def as_table(holdings: Iterable[Holding]) -> pd.DataFrame | None:
     return table.astype({"holding": int, "value": float, "power": int, "level": float})
 
 
-def from_table(table: pd.DataFrame | None) -> list[Holding]:
-    found: dict[Any, Holding] = {}
+def from_table(table: pd.DataFrame | None) -> list[ValueAndLegs]:
+    found: dict[Any, ValueAndLegs] = {}
     for name, value, *leg in () if table is None else zip(*(table[c].tolist() for c in COLUMNS)):
         found[name] = value, (*found.get(name, (value, ()))[1], Leg(*leg))
     return list(found.values())
 
 
-@dataclass(frozen=True, eq=False)
-class Products:
-    """h holdings over d factors, each padded to k legs with powers of zero.
+class _PaddedLegs(NamedTuple):
+    """Arrays of shape (k, n), for n holdings that are each padded to k legs with powers of zero."""
 
-    `values` has shape (h,), and the other arrays (k, h).
-    """
-
-    values: np.ndarray
     places: np.ndarray
     powers: np.ndarray
     levels: np.ndarray
-    is_log: np.ndarray
-    d: int
 
-    @classmethod
-    def of(cls, holdings: list[Holding], book: Portfolio) -> Products:
-        labels, absolute = book.factors.columns, set(book.absolute)
-        place = {label: j for j, label in enumerate(labels)}
-        is_log = np.array([book.changes == "log" and label not in absolute for label in labels])
-        shape = max(len(legs) for _, legs in holdings), len(holdings)
+
+class Holding(Kind):
+    """The `amount` is the holding's value, and `legs` is a tuple of `Leg`."""
+
+    name = "holding"
+    columns = ("legs",)
+
+    @cached_property
+    def _legs(self) -> _PaddedLegs:
+        holdings = self.terms.legs.tolist()
+        shape = max(map(len, holdings), default=1), len(holdings)
         places, powers, levels = np.zeros(shape, dtype=int), np.zeros(shape), np.ones(shape)
-        for i, (_, legs) in enumerate(holdings):
-            for k, leg in enumerate(legs):
-                places[k, i], powers[k, i], levels[k, i] = place[leg.factor], leg.power, leg.level
-        values = np.array([value for value, _ in holdings])
-        return cls(values, places, powers, levels, is_log[places], len(labels))
+        cells = [(k, i) for i, legs in enumerate(holdings) for k in range(len(legs))]
+        if cells:
+            at = tuple(np.transpose(cells))
+            named, powers[at], levels[at] = zip(*(leg for legs in holdings for leg in legs))
+            places[at] = self.factors.places(named)
+        return _PaddedLegs(places, powers, levels)
 
     @property
     def held(self) -> np.ndarray:
-        return self.places[self.powers != 0]
+        return np.unique(self._legs.places[self._legs.powers != 0])
 
-    def gains(self, x: np.ndarray) -> np.ndarray:
-        """Each holding's gain, of shape (m, h)."""
+    def gains(self, x: np.ndarray, days: Days) -> np.ndarray:
         total = np.zeros((len(x), 1))
-        for k in range(len(self.places)):
+        for k in range(len(self._legs.places)):
             rise = self._leg(x, k)[0]
             total = total + rise + total * rise
-        return total * self.values
+        return total * self.amounts
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
-        """The gradient of the whole gain, of shape (m, d)."""
-        rises, slopes = zip(*(self._leg(x, k) for k in range(len(self.places))))
+    def gradient(self, x: np.ndarray, days: Days) -> np.ndarray:
+        rises, slopes = zip(*(self._leg(x, k) for k in range(len(self._legs.places))))
         return self._by_factor(slopes, rises, 1.0)
 
-    def gains_by_factor(self, x: np.ndarray) -> np.ndarray:
-        """Of shape (m, d). A term that is a product of several rises is shared evenly among them.
+    def gains_by_factor(self, x: np.ndarray, days: Days) -> np.ndarray:
+        """A term that is a product of several rises is shared evenly among them.
 
         Leg j's part is then rise_j times the mean, over t from 0 to 1, of the product of the
         others' 1 + t rise. That is a polynomial, so Gauss's rule is exact.
         """
-        rises = [self._leg(x, k)[0] for k in range(len(self.places))]
+        rises = [self._leg(x, k)[0] for k in range(len(self._legs.places))]
         nodes, weights = np.polynomial.legendre.leggauss((len(rises) + 1) // 2)
         parts = [w / 2 * self._by_factor(rises, rises, (t + 1) / 2) for t, w in zip(nodes, weights)]
         return np.sum(parts, axis=0)
 
     def _by_factor(self, own: Any, rises: Any, t: float) -> np.ndarray:
         """Each leg's `own`, times the value and the other legs' 1 + t rise, summed by factor."""
-        total = np.zeros((len(own[0]), self.d))
+        total = np.zeros((len(own[0]), len(self.factors.labels)))
         for k, part in enumerate(own):
             for rise in (*rises[:k], *rises[k + 1 :]):
                 part = part * (1 + t * rise)
@@ -120,14 +117,20 @@ class Products:
         return total
 
     @cached_property
-    def _values_by_factor(self) -> list[sparse.csr_matrix]:
-        each, shape = np.arange(len(self.values)), (self.d, len(self.values))
-        return [sparse.csr_matrix((self.values, (places, each)), shape) for places in self.places]
+    def _values_by_factor(self) -> list[sparse.csr_array]:
+        each, shape = np.arange(len(self.amounts)), (len(self.factors.labels), len(self.amounts))
+        return [
+            sparse.csr_array((self.amounts, (places, each)), shape) for places in self._legs.places
+        ]
 
     def _leg(self, x: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         """growth ** power - 1 for each holding's leg `k`, and its slope in the factor."""
-        power, level, is_log = self.powers[k], self.levels[k], self.is_log[k]
-        rise = x[:, self.places[k]] / level * (power != 0)
+        power, level, is_log = (
+            self._legs.powers[k],
+            self._legs.levels[k],
+            self.factors.is_log[self._legs.places[k]],
+        )
+        rise = x[:, self._legs.places[k]] / level * (power != 0)
         slope = np.tile(power / level, (len(x), 1))
         if is_log.any():
             rise[:, is_log] = np.expm1(np.minimum((rise * power)[:, is_log], _LARGEST_EXPONENT))
