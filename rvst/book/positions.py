@@ -85,7 +85,7 @@ class Positions:
             return ledger
         instruments, names = views.instruments(factors)
         summed = cls.holding(factors, instruments, labels_table({NAME: names}))
-        if not others:
+        if ledger is None or not others:
             return summed
         kept = ledger._only(np.concatenate([kind.positions for kind in others]))
         kept = kept._with(kind for kind in kept.kinds if not isinstance(kind, VIEWED_KINDS))
@@ -226,10 +226,10 @@ class Positions:
 
 def _by_class(instruments: Iterable[Kind]) -> tuple[Kind, ...]:
     """Those of each class joined. The classes keep one order, so that sums round alike."""
-    found: dict[type[Kind], list[Kind]] = {kind: [] for kind in VIEWED_KINDS}
+    found: dict[str, list[Kind]] = {kind.name: [] for kind in VIEWED_KINDS}
     for part in filter(len, instruments):
-        found.setdefault(type(part), []).append(part)
-    return tuple(own[0] if len(own) == 1 else k.joined(own) for k, own in found.items() if own)
+        found.setdefault(part.name, []).append(part)
+    return tuple(own[0] if len(own) == 1 else own[0].joined(own) for own in found.values() if own)
 
 
 def _scaled(stated: pd.DataFrame, weight: float) -> pd.DataFrame:
