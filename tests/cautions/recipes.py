@@ -241,6 +241,12 @@ RECIPES = {
     "currency-as-ticker": prices_of_one_ticker,
     "duplicate-dates unsorted-dates": lambda: read(X.iloc[[0, 2, 1, 1, 3]].to_csv()),
     "encoding": lambda: read(X.rename(columns={"a": "café"}).to_csv().encode("cp1252")),
+    "ends-early uneven-rows": lambda: book(
+        factors=X.assign(b=X.b[:-1])[(DAYS > DAYS[150]) | (DAYS.day_of_week == 4)]
+    ),
+    "unadjusted-price": lambda: rvst.read_table(
+        pd.DataFrame({"Close": PRICES.a.mask(DAYS > DAYS[99], PRICES.a / 1.3), "Return": X.a})
+    ),
     "field-is-difference": changes_in_points,
     "large-loss-dropped rows-dropped": lambda: book(factors=X.assign(b=X.b.mask(X.a < -0.008))),
     "lines-left-out": lambda: read(X.to_csv() + "Total,1,2\n"),
@@ -288,6 +294,9 @@ RECIPES = {
         [0.98, 0.99], methods="auto", loss_map="linear"
     ),
     "jump": lambda: learnt(X.assign(b=X.b.mask(DAYS == DAYS[9], 9))),
+    "late-factor": lambda: book(factors=X.assign(b=X.b.shift(fill_value=0.01))),
+    "stale-price": lambda: book(factors=X.assign(b=X.b.mask(DAYS > DAYS[-4], 0))),
+    "suspect-last-move": lambda: book(factors=X.assign(b=X.b.mask(DAYS == DAYS[-1], -0.3))),
     "levels loss-is-level": lambda: learnt(PRICES, LOSS.cumsum()),
     "loss-among-factors": lambda: learnt(loss=2 * X.a),
     "pegged-factor": lambda: learnt(

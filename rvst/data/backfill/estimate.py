@@ -176,7 +176,7 @@ class _Older:
         return np.maximum((1 - _OWN_DAY) * around + _OWN_DAY * own, _CALMEST) ** (_POWER / 2)
 
     def regressors(self, ranked: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-        """As drawn and as expected, for a series with so many real moves and these likeliest peers."""
+        """As drawn and as expected, for a series with so many real moves and these peers."""
         count = len(self.columns)
         if count <= _MOST_REGRESSORS:
             return self.drawn, self._expected[:count]

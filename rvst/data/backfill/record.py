@@ -44,7 +44,7 @@ class Backfill:
     proxies : dict
         The series that some of the factors were told to follow.
     outside : DataFrame
-        On the same rows, the moves of the proxies that are not factors, and NaN where there is none.
+        On the same rows, the moves of the proxies that are not factors, with NaN for none.
     seed : int
         Of the residuals' draws.
     """
