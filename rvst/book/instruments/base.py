@@ -69,6 +69,20 @@ class Kind(ABC):
         """Their summed gain, of shape (m,)."""
         return np.concatenate([part.sum(axis=1) for _, part in self._gains_in_blocks(x, days)])
 
+    @property
+    def expiries(self) -> np.ndarray:
+        """The days after which each one's gain is fixed, at that day's move. Infinite for never."""
+        return np.full(len(self), np.inf)
+
+    @property
+    def legs(self) -> np.ndarray | None:
+        """For a kind that is slow to price, the places of the few factors that each depends on.
+
+        The shape is (n, k), with the most important factor first and -1 for none. Along paths,
+        instruments with the same legs are tabulated together.
+        """
+        return None
+
     def details(self) -> pd.DataFrame:
         """More columns for the table of positions, with a row for each instrument."""
         return pd.DataFrame(index=self.terms.index)
