@@ -7,38 +7,32 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 import pandas as pd
 
 from rvst.api.keywords import keywords_of
 from rvst.api.law_methods import LawMethods
-from rvst.api.model_basics import Bounds, Numbers
+from rvst.api.model_basics import Bounds
+from rvst.api.report_methods import ReportMethods
 from rvst.api.scenario_methods import ScenarioMethods
 from rvst.api.tail_methods import TailMethods
 from rvst.errors import InputError, require_count, warn
 from rvst.hedging.assemble import hedge
 from rvst.hedging.goal import Goal
 from rvst.hedging.result import Hedge
-from rvst.inference.bootstrap import DEFAULT_REFIT
-from rvst.maps.exact import LossFunction
 from rvst.model.ahead import ahead
 from rvst.model.repositioning import repositioned
-from rvst.model.updating import refitted, updated
+from rvst.model.updating import updated
 from rvst.paths.horizon import Horizon
 from rvst.reading import positioned
 from rvst.reading.instruments import read_instruments
-from rvst.report.analysis import Analysis, analyse
-from rvst.report.folder import check_request_outputs, is_page, make_folder, output_path
-from rvst.report.folder import write_report
-from rvst.report.request import Request, python_call
 from rvst.storage.model_file import write_model
 from rvst.text.display import as_html, as_text, name_list
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StressModel(LawMethods, ScenarioMethods, TailMethods):
+class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
     """A fitted model of the factors and the loss. `rvst.fit` and `rvst.load` make one.
 
     It is immutable and picklable, holds no R object, and can be used from any thread.
@@ -274,93 +268,6 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
         """
         return StressModel(updated(self._model, factors, loss))
 
-    def report(
-        self,
-        path: str | os.PathLike,
-        level: Numbers = None,
-        *,
-        threshold: Numbers = None,
-        method: Sequence[str] | str | None = None,
-        loss_map: str | LossFunction | None = None,
-        search: str | None = None,
-        fix: Mapping[Any, float] | None = None,
-        bounds: Bounds | None = None,
-        seed: int = 0,
-        alternatives: bool = False,
-        assess: Mapping[Any, float] | None = None,
-        sample: int | None = None,
-        ladder: bool = False,
-        stories: int = 3,
-        coverage: float = 0.9,
-        replay: Mapping[Any, Sequence[Any]] | None = None,
-        hedge: Hedge | None = None,
-        regimes: bool = False,
-        persistent: bool = False,
-        regime_threshold: str | None = None,
-        bootstrap: int | None = None,
-        refit: str = DEFAULT_REFIT,
-        block_length: float | None = None,
-        n_jobs: int | None = None,
-        client: Any = None,
-        checkpoint: str | os.PathLike | None = None,
-    ) -> Path:
-        """Write the HTML report that ``rvst run --out`` writes.
-
-        Parameters
-        ----------
-        path : path
-            A file whose name ends in .html; or a folder, which also gets the JSON and CSV files.
-        level, threshold : float or list of float
-            The losses to ask about; level 0.99 if neither is given.
-        method : str or list of str
-            Of "auto", "cm1", "cm2", "cm3" and "gkk", or "all". By default "auto" leads, and the
-            others are compared with it.
-        loss_map, search, fix, bounds, seed
-            As for `scenario`.
-        alternatives : bool
-            List the other local optima.
-        assess : dict, optional
-            A scenario of your own to judge, as for `assess`.
-        sample : int, optional
-            Draw so many moves beyond the first threshold.
-        ladder : bool
-            Add scenarios from level 0.9 to 0.999.
-        stories, coverage : int, float
-            The most stories to tell, and the share of real moves that each factor's range holds.
-        replay : dict, optional
-            Named periods, as for `replay`, to show beside the worst ones.
-        hedge : Hedge, optional
-            From this model's `hedge`, to show in a section of its own.
-        regimes, persistent : bool
-            Look for two regimes, as `find_regimes` does, and give each its scenarios.
-        regime_threshold : {"common", "own"}
-            Whether a level names the loss in all rows, the default, or in each regime's own.
-        bootstrap : int, optional
-            Add 95% intervals from so many replicates.
-        refit, block_length, n_jobs, client, checkpoint
-            As for `bootstrap`.
-
-        Returns
-        -------
-        Path
-            Of the page.
-
-        Examples
-        --------
-        >>> import rvst
-        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
-        >>> model.report("report.html", level=0.99, method="auto").name
-        'report.html'
-        """
-        given = {name: value for name, value in locals().items() if name not in ("self", "path")}
-        workers = {name: given.pop(name) for name in ("n_jobs", "client")}
-        request, place = Request.of(compare=method is None, **given), output_path(path)
-        check_request_outputs(place, request, [], [])
-        request.check(self._model.portfolio)
-        make_folder(place.parent if is_page(place) else place)
-        analysis = analysis_of(self, request, **workers)
-        return write_report(analysis, place, [], python_call(self.report, given))
-
     def save(self, path: str | os.PathLike) -> None:
         """Write the model to one JSON file, which `rvst.load` opens.
 
@@ -395,18 +302,3 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods):
 
     def _repr_html_(self) -> str:
         return as_html(self._headline(), None, self.warnings)
-
-
-def analysis_of(
-    model: StressModel, request: Request, earlier: StressModel | None = None, **workers: Any
-) -> Analysis:
-    """Answer a whole request. `earlier` is the model that this one is an update of."""
-    core = model._model
-    return analyse(
-        model,
-        request,
-        fit=lambda book: StressModel(refitted(core, book)),
-        under_t=lambda: StressModel(core.with_law("t")),
-        earlier=earlier,
-        **workers,
-    )

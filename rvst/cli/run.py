@@ -11,7 +11,8 @@ import click
 
 from rvst import datasets
 from rvst.api.fitting import fit, load
-from rvst.api.stress_model import StressModel, analysis_of
+from rvst.api.report_methods import analysis_of
+from rvst.api.stress_model import StressModel
 from rvst.cli.analysis_options import ahead_keywords, analysis_options, request_from_options
 from rvst.cli.instruments import READING, portfolio_with, using_given
 from rvst.cli.reading import portfolio_from_options, reading_options

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 import pandas as pd
 
@@ -227,9 +227,9 @@ def loss_amount(loss: Any, capital: float | None) -> float:
         raise InputError(f"{loss!r} is not a share of the capital. Write one as '25%'.") from None
 
 
-def python_call(method: Callable[..., Any], given: dict[str, Any]) -> str:
+def python_call(given: dict[str, Any]) -> str:
     """The line that repeats a call of `StressModel.report`."""
     spelled = {k: getattr(v, "__name__", repr(v)) for k, v in given.items()}
     spelled.update({k: k for k, v in given.items() if isinstance(v, Hedge)})
-    keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(KEYWORDS.get(k))]
-    return f"model.{method.__name__}({', '.join(['path', *keywords])})"
+    keywords = [f"{k}={text}" for k, text in spelled.items() if text != repr(KEYWORDS[k])]
+    return f"model.report({', '.join(['path', *keywords])})"

@@ -13,7 +13,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import rvst
-from rvst.api.stress_model import analysis_of
+from rvst.api.report_methods import analysis_of
 from rvst.cli.main import cli
 from rvst.report.description import as_json, as_text
 from rvst.report.folder import write_report

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import rvst
-from rvst.api.stress_model import analysis_of
+from rvst.api.report_methods import analysis_of
 from rvst.cli.main import cli
 from rvst.report import exports, tail_exports, tail_sentences
 from rvst.report.description import as_json, as_text
