@@ -21,7 +21,7 @@ def _variables(model: Model) -> pd.Index:
 
 def _margins(model: Model) -> pd.DataFrame:
     """A row per variable: family, parameters, each tried family's statistic, and `at_bound`."""
-    rows = [*model.law.margin_rows(), model.loss_tail.margin.row()]
+    rows = [*model.law.margin_rows(), model.loss_margin.row()]
     table = pd.DataFrame(rows, _variables(model))
     parameters = [name for names in PARAMETERS.values() for name in names]
     statistics = [f"anderson_darling_{name}" for name in PARAMETERS]
@@ -35,7 +35,7 @@ def _quantiles(model: Model) -> pd.DataFrame:
     tail = np.arange(min(n, _TAIL_ROWS))
     rows = np.unique([*tail, *np.linspace(0, n - 1, _BODY_ROWS).astype(int), *(n - 1 - tail)])
     p = pd.Index((rows + 1) / (n + 1), name="p")
-    fitted = [model.law.quantiles(p.to_numpy()), model.loss_tail.margin.quantile(p)]
+    fitted = [model.law.quantiles(p.to_numpy()), model.loss_margin.quantile(p)]
     sides = {"fitted": np.column_stack(fitted), "observed": np.sort(model.history.values, 0)[rows]}
     return pd.concat({k: pd.DataFrame(v, p, _variables(model)) for k, v in sides.items()})
 

@@ -14,6 +14,8 @@ from rvst.limits import NARROW, ROWS_PER_VARIABLE
 
 #: So many rows' ranks are tried first, to tell the factors apart.
 _FIRST_ROWS = 6
+#: Losses that differ by this share of a usual loss differ only by rounding.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,10 @@ class History:
     @property
     def loss(self) -> np.ndarray:
         return self.values[:, -1]
+
+    def has_losses(self, losses: np.ndarray) -> bool:
+        """Whether these are the rows' own losses, apart from rounding."""
+        return bool(np.allclose(losses, self.loss, 0, _ROUNDING * self.spread[-1]))
 
     @property
     def distinct_names(self) -> list[Hashable]:

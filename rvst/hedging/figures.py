@@ -11,9 +11,9 @@ import numpy as np
 from rvst.errors import Caution
 from rvst.hedging.books import Books
 from rvst.hedging.pool import MOST_STEPS, Pool, quantile, start_of
+from rvst.losses.by_law import LawLosses
+from rvst.losses.measures import measures
 from rvst.sampling.region import Draws, LossLaw
-from rvst.sampling.survival import Survival
-from rvst.tail.measures import measures
 
 #: Fresh draws start at a loss this many times as common as the one asked about. If that proves
 #: too rare, they are made again from one that is as many times more common still.
@@ -77,7 +77,7 @@ class FreshTail:
         draws = self.draws
         found = quantile(draws.losses, draws.weights, self.p / draws.probability)
         if self._is_exact(found):
-            return Survival.of(self.source, float(draws.losses.min())).quantile(self.p)
+            return LawLosses(self.source, float(draws.losses.min())).quantile(1 - self.p)
         return found
 
     @cached_property
@@ -108,7 +108,7 @@ class FreshTail:
     def probability(self, loss: float, rng: np.random.Generator) -> Estimate:
         """Of any loss or more."""
         if self._is_exact(loss):
-            return Estimate(Survival.of(self.source, loss).at(loss))
+            return Estimate(LawLosses(self.source, loss).probability(loss))
         draws = self.draws
         if loss < self.start or draws.mean(draws.losses >= loss) < _ENOUGH:
             draws = self.books.draws(self.trades, loss, rng, _FOR_A_PROBABILITY)

@@ -13,9 +13,9 @@ from rvst.data.conditions import Rescaling
 from rvst.inference.riskmetrics import riskmetrics
 from rvst.inference.window import Window
 from rvst.laws.half_space import HalfSpace
+from rvst.losses.measures import measures
 from rvst.sampling.draws import weighted_draws
 from rvst.sampling.region import Draws, LossLaw, Points
-from rvst.tail.measures import measures
 
 #: The share of each factor's moves that its range should hold, and the quantiles at its ends.
 COVERAGE = 0.9

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Iterator, cast
 
 import numpy as np
@@ -14,15 +14,17 @@ from rvst.data.serial import quantile_interval
 from rvst.data.time_order import time_order
 from rvst.errors import Caution, warn
 from rvst.laws.choice import SIMPLEST
-from rvst.laws.loss_tail import LossTail
-from rvst.laws.margin import Margin
+from rvst.losses.base import LossDistribution
+from rvst.losses.counted import CountedLosses
+from rvst.losses.joined import JoinedLosses
+from rvst.losses.largest import largest_loss
+from rvst.losses.past import PastLosses
 from rvst.maps.base import LossMap
 from rvst.model.book import Book
 from rvst.model.choices import Choices
 from rvst.model.learnt_positions import of_learnt_positions, with_positions
 from rvst.model.market import Market
 from rvst.model.model import Model
-from rvst.model.rarity import KnownBookRarity, Rarity
 from rvst.paths import cautions, wording
 from rvst.paths.horizon import MOST_NUMBERS, Horizon
 from rvst.paths.law import PathLaw
@@ -38,22 +40,6 @@ _LEVEL, _AIMED_ERROR, _MOST_ERROR = 0.99, 0.025, 0.03
 #: The further paths that fill out a tail take at most this many moves of one factor on one row,
 #: and are kept in at most this many numbers.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
-
-
-class _CountedTail(LossTail):
-    """Paths are many enough to count, so no margin is fitted to their losses."""
-
-    misfit = "it was never fitted"
-
-
-class _PathRarity(Rarity):
-    """Beyond the paths, their own tail is a better guide than a law that is fitted to them all."""
-
-    def survival(self, loss: float) -> float:
-        return self.past.survival(loss)
-
-    def far_quantile(self, level: float) -> float:
-        return self.past.far_quantile(level)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,11 +96,16 @@ class AheadModel(Model):
                 self._further[batch] = self.horizon.moves(paths, self.positions)
             yield self._further[batch]
 
-    @cached_property
-    def rarity(self) -> Rarity:
-        counted = _CountedTail.of(cast(Margin, None), self.history)
-        kind = KnownBookRarity if self.horizon.periods == 1 else _PathRarity
-        return kind(counted, self._law_survival)
+    def losses_by(self, function: LossMap | None) -> LossDistribution:
+        """Paths are many enough to count, so no margin is fitted to their losses."""
+        losses = self.history.loss if function is None else function.predict(self.history.x)
+        if self.horizon.periods == 1:  # Its paths are the history's rows, so the law has its say.
+            law = partial(self._law_for_the_curve, function)
+            return JoinedLosses(PastLosses.fitted(losses, None), law, is_exact=True)
+        return CountedLosses.of(losses, partial(self._largest_loss, function or self.plain_map))
+
+    def _largest_loss(self, loss_map: LossMap) -> float:
+        return largest_loss(loss_map, self.history, self.book.domain).loss
 
     @cached_property
     def _long_run(self) -> Model:

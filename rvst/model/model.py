@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Sequence, cast
 
 import numpy as np
@@ -16,12 +17,14 @@ from rvst.data.serial import quantile_interval
 from rvst.errors import Caution, InputError, collected, warn
 from rvst.laws.base import Law
 from rvst.laws.choice import SIMPLEST
-from rvst.laws.loss_tail import LossTail
-from rvst.laws.margin import Margin, margin_of
+from rvst.laws.margin import Margin, fit_margin, margin_of
 from rvst.laws.screening import screened_out
 from rvst.laws.settings import Settings
 from rvst.laws.vine_law import VineLaw
 from rvst.laws.width import require_room_for_a_vine, unwise_vine
+from rvst.losses.base import LossDistribution
+from rvst.losses.joined import JoinedLosses
+from rvst.losses.past import PastLosses
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.noise import Noise
@@ -30,9 +33,7 @@ from rvst.maps.vine import VineMean, VineMedian
 from rvst.model.book import REGRESSIONS, Book, held_factors
 from rvst.model.choices import Choices
 from rvst.model.market import Market
-from rvst.model.rarity import KnownBookRarity, Rarity
 from rvst.sampling.region import LossLaw
-from rvst.sampling.survival import Survival
 
 VINE_MAPS = {"vine": VineMedian, "vine_mean": VineMean}
 MAP_NAMES = (*VINE_MAPS, *REGRESSIONS)
@@ -201,8 +202,9 @@ class Model:
         return self.fits.margin
 
     @cached_property
-    def loss_tail(self) -> LossTail:
-        return LossTail.of(self.loss_margin, self.history)
+    def past_losses(self) -> PastLosses:
+        find_margin = partial(getattr, self, "loss_margin")
+        return PastLosses.fitted(self.history.loss, find_margin, self.history.span)
 
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
         """Under `plain_map` by default. If `noisy`, with what a learnt map leaves of the loss."""
@@ -211,14 +213,34 @@ class Model:
         return LossLaw(self.history, self.law, loss_map, self.book.domain, noise)
 
     @cached_property
-    def rarity(self) -> Rarity:
-        kind = Rarity if self.book.positions is None else KnownBookRarity
-        return kind(self.loss_tail, self._law_survival)
+    def losses(self) -> LossDistribution:
+        """The distribution of the book's loss. Every threshold and probability comes from it."""
+        return self.losses_by(None)
 
-    def _law_survival(self, start: float) -> Survival:
+    def losses_by(self, function: LossMap | None) -> LossDistribution:
+        """That of the loss that the user's function gives, or with None of the book's own."""
+        past = self.past_losses if function is None else self._past_losses_by(function)
+        is_exact = function is not None or self.book.positions is not None
+        return JoinedLosses(past, partial(self._law_for_the_curve, function), is_exact)
+
+    def _past_losses_by(self, function: LossMap) -> PastLosses:
+        history = self.history
+        losses = replace(function, history=history).fitted
+        if history.has_losses(losses):
+            return self.past_losses
+        return PastLosses.fitted(losses, partial(self._margin_of, losses), history.span)
+
+    def _margin_of(self, losses: np.ndarray) -> Margin | None:
+        """None if too few of the losses differ for a fit, as when no row reached a strike."""
+        family, shape_cap = self.settings.margins[-1], self.settings.shape_cap
+        with suppress(InputError):
+            return fit_margin(losses, family, shape_cap, None, self.history.span)
+        return None
+
+    def _law_for_the_curve(self, function: LossMap | None) -> LossLaw:
         """A wide vine would take minutes to draw its curve, so the t's stands in for it."""
         is_slow = self.has_vine_law and self.history.is_wide
-        return Survival.of((self.with_law(SIMPLEST) if is_slow else self).loss_law(), start)
+        return (self.with_law(SIMPLEST) if is_slow else self).loss_law(function)
 
     @cached_property
     def _long_run(self) -> Model:
@@ -229,10 +251,18 @@ class Model:
         kept = Choices(law=self.market.chosen_law)
         return Model.joining(self.book, self.observed, None, settings, kept)
 
+    def distributions(self, function: LossMap | None = None) -> tuple[LossDistribution, ...]:
+        """Those of `losses_by`: under the model's conditions, and in the long run."""
+        with collected():
+            models = dict.fromkeys([self, self._long_run])
+            found = [each.losses_by(function) if function else each.losses for each in models]
+        return found[0], found[-1]
+
     def probabilities(self, loss: float) -> tuple[float, float]:
         """Of this loss or more: under the model's conditions, and in the long run."""
+        now, long_run = self.distributions()
         with collected():
-            return self.rarity.survival(loss), self._long_run.rarity.survival(loss)
+            return now.probability(loss), long_run.probability(loss)
 
     def loss_map(self, name: str) -> LossMap:
         """One of `MAP_NAMES`, or "positions"."""
@@ -284,7 +314,7 @@ def fitted(
     found = (
         [] if model.conditions is None else list(model.book.rescaling.cautions(model.conditions))
     )
-    found += model.law.cautions(model.history) + model.loss_tail.cautions(model.history.names[-1])
+    found += model.law.cautions(model.history) + model.past_losses.cautions(model.history.names[-1])
     if VineLaw.name in kept.laws:
         model.joint_vine if kept.joint_vine else model.vine
     warn(*found)

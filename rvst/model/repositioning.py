@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from rvst.data.checks import checked, reading_cautions
+from rvst.data.conditions import Conditions
 from rvst.data.history import History
 from rvst.data.portfolio import POSITION_FIELDS, Portfolio
 from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, warn
 from rvst.model.ahead import AheadModel
 from rvst.model.book import Book, held_factors
+from rvst.model.market import Market
 from rvst.model.model import Model
 from rvst.text.names import listed
 
 #: The codes of `fit`'s warnings that concern the market's conditions or its law, and no book.
 _OF_THE_MARKET = ("stale-factor", "pegged-factor", "wide-vine")
+#: One book is a multiple of another if their losses are correlated as closely as this.
+_SAME_BOOK = 1 - 1e-9
 
 
 def repositioned(model: Model, portfolio: Portfolio) -> Model:
@@ -34,15 +39,24 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
         x = market.history.x
         values = np.column_stack([x, book.plain_map.predict(x)])
         history = replace(market.history, values=values, names=history.names)
-        place = book.rescaling.place_after(market.conditions.after)
-        market = replace(
-            market, conditions=book.rescaling.conditions(market.conditions.name, place)
-        )
+        market = replace(market, conditions=_conditions_of(book, history, market))
     kept = [caution for caution in model.warnings if caution.code in _OF_THE_MARKET]
     warnings = dict.fromkeys([*of_the_data, *kept, *market.law.cautions(history), *doubts])
     warn(*(caution for caution in warnings if caution not in model.warnings))
     warnings = dict.fromkeys([*reading_cautions(portfolio), *warnings])
     return Model(market, book, history, tuple(warnings), model.is_update)
+
+
+def _conditions_of(book: Book, rows: History, market: Market) -> Conditions:
+    """The market's conditions, with this book's volatility in the `rows` over its usual one.
+
+    The rows were rescaled by a forecast that was tuned to the first book. So only that book, or a
+    multiple of it, has the volatility that its own forecast gives.
+    """
+    conditions, rescaling = cast(Conditions, market.conditions), book.rescaling
+    if abs(np.corrcoef(rows.loss, market.history.loss)[0, 1]) > _SAME_BOOK:
+        return rescaling.conditions(conditions.name, rescaling.place_after(conditions.after))
+    return replace(conditions, ratio=float(rows.loss.std(ddof=1) / rescaling.volatility.median()))
 
 
 def released(

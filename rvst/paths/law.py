@@ -30,7 +30,8 @@ class PathLaw(LossLaw):
         """Further paths fill out the tail. Its probability stays that of the model's own."""
 
         def beyond(moves: np.ndarray) -> np.ndarray:
-            return moves[self.loss_map.predict(moves) >= threshold]
+            reaching = self.loss_map.predict(moves) >= self.lowest_reaching(threshold)
+            return moves[reaching & self.inside(moves)]
 
         moves, count, more = beyond(self.history.x), len(self.history.x), self.more()
         if len(moves) < FEWEST_BEYOND:

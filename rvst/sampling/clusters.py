@@ -24,6 +24,8 @@ _LEAST_SHARE = 0.02
 #: Each of so many parts of the draws must put this share of every cluster's draws in that cluster.
 _PARTS, _AGREEING = 3, 0.75
 _CLUSTERED, _RESTARTS = 3000, 6
+#: No more stories are looked for once this many counts in a row have given clusters too alike.
+_MOST_FAILURES = 4
 
 
 def story_labels(parts: np.ndarray, signs: np.ndarray, draws: Draws, most: int) -> np.ndarray:
@@ -40,13 +42,18 @@ def story_labels(parts: np.ndarray, signs: np.ndarray, draws: Draws, most: int) 
         points = points @ axes
     rows = draws.resampled(_CLUSTERED, np.random.default_rng(0))
     clustered = profiles[rows]
-    for count in range(most, 1, -1):
+    distinct: dict[int, np.ndarray] = {}
+    for count in range(2, min(most, int(1 / _LEAST_SHARE)) + 1):
+        if count > max(distinct, default=1) + _MOST_FAILURES:
+            break
         labels = _nearest(points, points[rows], count)
         if _are_distinct(clustered, labels[rows], count):
-            # Copies of a draw stay in one part, so that the parts are independent.
-            parts = (points[rows[rows % _PARTS == k]] for k in range(_PARTS))
-            if all(_agree(labels[rows], _nearest(points[rows], p, count), count) for p in parts):
-                return labels
+            distinct[count] = labels
+    # Copies of a draw stay in one part, so that the parts are independent.
+    samples = [points[rows[rows % _PARTS == k]] for k in range(_PARTS)]
+    for count, labels in reversed(distinct.items()):
+        if all(_agree(labels[rows], _nearest(points[rows], p, count), count) for p in samples):
+            return labels
     return np.zeros(len(points), int)
 
 

@@ -15,6 +15,8 @@ from rvst.text.progress import progress
 _MARKOV_STEPS = 6
 #: Exact draws are made again, in greater number, if the domain leaves fewer than were asked for.
 _MOST_EXACT = 50
+#: Importance sampling has failed if its draws are worth less than this share of those asked for.
+_TOO_FEW = 0.05
 
 
 def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws:
@@ -25,9 +27,13 @@ def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> D
             count = int(size * min(1.2 * size / (kept + 1), _MOST_EXACT)) + 20
             return source.exact_draws(threshold, count, rng) or exact
         return exact
+    lowest = source.lowest_reaching(threshold)
     if source.history.is_wide and source.law.elliptical_scatter is not None:
-        return split_draws(source, threshold, size, rng)
-    return importance_draws(source, threshold, size, rng)
+        return split_draws(source, lowest, size, rng)
+    draws = importance_draws(source, lowest, size, rng)
+    if source.bounds is not None and draws.effective_size < _TOO_FEW * size:
+        return split_draws(source, lowest, size, rng)  # Narrow bounds are hard to hit by chance.
+    return draws
 
 
 def tail_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws:
@@ -50,7 +56,8 @@ def equal_draws(source: LossLaw, threshold: float, n: int, seed: int) -> Draws:
     if draws.scores is not None:
         with progress("Sampling", _MARKOV_STEPS * n) as tick:
             start = draws.scores[rows], moves, losses
-            _, moves, losses = markov_steps(source, start, threshold, _MARKOV_STEPS, rng, tick)[0]
+            bar = source.lowest_reaching(threshold)
+            _, moves, losses = markov_steps(source, start, bar, bar, _MARKOV_STEPS, rng, tick)[0]
     size, weights = min(draws.effective_size, n), np.full(n, 1 / n)
     return replace(
         draws, moves=moves, losses=losses, weights=weights, effective_size=size, scores=None

@@ -89,7 +89,7 @@ def importance_draws(
 
         def beyond(count: int) -> tuple[Points, np.ndarray]:
             points = source.at(mixture.draw(count, rng), tick)
-            points = points.rows(points.losses >= threshold)
+            points = points.rows(source.heights(points, threshold) >= threshold)
             return points, mixture.weights(points.scores) if len(points.losses) else np.empty(0)
 
         for _ in range(_ADAPTATIONS):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,25 @@ from rvst.laws.base import Law, Plane
 from rvst.laws.half_space import HalfSpace
 from rvst.maps.base import LossMap
 from rvst.maps.noise import Noise
-from rvst.search.problem import ModeBeyond, search_limits
+from rvst.search.problem import ModeBeyond, far_limits
 from rvst.search.starts import on_the_threshold
 from rvst.text.progress import Tick
 
 #: The ends of the domain are ignored where the law passes them this much less often than the loss.
 _NEGLIGIBLE = 1e-3
 _MOST_RAYS, _MOST_WAYS = 200, 6
+#: Losses that differ by this share of their size are the same loss: only rounding parts them.
+_TIE = 1e-8
+#: A half-space stands for a linear book's tail if this share of its draws still reach the loss when
+#: prices stop at zero, and if no more than the second share lose more because a short gains less.
+_LEAST_KEPT, _MOST_RAISED = 0.2, 0.05
+#: That is judged from this many draws.
+_JUDGED = 500
+
+
+def tie_width(loss: Any, scale: float) -> Any:
+    """How far a loss may fall short of `loss` and still reach it. `scale` is a usual loss."""
+    return _TIE * np.maximum(np.abs(loss), scale)
 
 
 class Points(NamedTuple):
@@ -92,7 +104,7 @@ class Draws:
 
 
 def effective_size(weights: np.ndarray) -> float:
-    """Kish's."""
+    """Kish's effective sample size."""
     if not weights.any():
         return 0.0
     shares = weights / weights.sum()
@@ -106,6 +118,7 @@ class LossLaw:
     A move beyond the `domain`, of shape (2, d), stops at its end: a price can lose all its value
     and no more. `noise` is the part of the loss that the map leaves, and takes one more score.
     Scores are in the history's own order of the factors, so the order of the columns has no effect.
+    With `bounds`, of shape (2, d), a tail holds only the moves that lie inside them.
     """
 
     history: History
@@ -113,6 +126,7 @@ class LossLaw:
     loss_map: LossMap
     domain: np.ndarray
     noise: Noise | None = None
+    bounds: np.ndarray | None = None
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -141,12 +155,34 @@ class LossLaw:
             losses = losses + self.noise.at_scores(scores[:, -1], moves, losses)
         return Points(scores, moves, losses)
 
+    def inside(self, moves: np.ndarray) -> np.ndarray:
+        """Which of the moves lie inside the `bounds`."""
+        if self.bounds is None:
+            return np.ones(len(moves), bool)
+        return ((moves >= self.bounds[0]) & (moves <= self.bounds[1])).all(axis=1)
+
+    def lowest_reaching(self, threshold: Any) -> Any:
+        """The least loss that counts as reaching the threshold, so that ties stay together."""
+        return threshold - tie_width(threshold, self.history.spread[-1])
+
+    def heights(self, points: Points, threshold: float) -> np.ndarray:
+        """Values that reach the threshold only in its tail, and are higher nearer to that tail.
+
+        They are the losses, but lowered for a move outside the bounds by how far outside it is.
+        """
+        if self.bounds is None:
+            return points.losses
+        spread = self.history.spread
+        gaps = np.abs(points.moves - np.clip(points.moves, *self.bounds)) @ (1 / spread[:-1])
+        lowered = np.minimum(points.losses, self.lowest_reaching(threshold)) - spread[-1] * gaps
+        return np.where(gaps > 0, lowered, points.losses)
+
     def _plane(self, threshold: float) -> Plane:
         return self.loss_map.tangent(self.history.median[:-1], threshold)
 
     def half_space(self, threshold: float) -> HalfSpace | None:
         """The tail's closed form, if it has one but for the ends of the domain."""
-        is_plane = self.loss_map.is_linear and self.noise is None
+        is_plane = self.loss_map.is_linear and self.noise is None and self.bounds is None
         return self.law.beyond(self._plane(threshold)) if is_plane else None
 
     def stays_in_domain(self, probability: float) -> bool:
@@ -158,23 +194,49 @@ class LossLaw:
         return bool((lowest > self.domain[0]).all())
 
     def exact_draws(self, threshold: float, n: int, rng: np.random.Generator) -> Draws | None:
-        """Of `n` from the `half_space`, those that still lose the threshold inside the domain."""
-        if self.half_space(threshold) is None:
-            return None
+        """Independent draws of the tail, from `n` attempts. None if it has no such draws."""
+        serves = self.half_space_serves(threshold)
+        return self.half_space_draws(threshold, n, rng) if serves else None
+
+    def half_space_serves(self, threshold: float) -> bool:
+        """Whether the tail is a `half_space`, or nearly so, although prices stop at zero."""
+        if (tail := self.half_space(threshold)) is None:
+            return False
+        if self.history.is_wide or not tail.probability or self.stays_in_domain(tail.probability):
+            return True
+        free = self._unstopped(threshold, _JUDGED, np.random.default_rng(0))
+        losses = self.loss_map.predict(np.clip(free, *self.domain))
+        raised = self.lowest_reaching(losses) > self.loss_map.predict(free)
+        kept = losses >= self.lowest_reaching(threshold)
+        return bool(kept.mean() >= _LEAST_KEPT and raised.mean() <= _MOST_RAISED)
+
+    def _unstopped(self, threshold: float, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Moves of the `half_space`, which may lie beyond the domain."""
         slopes, height = self._plane(threshold)
         tail = self._ordered_law.beyond(Plane(slopes[self._order], height))
         assert tail is not None
-        moves = self._moves(tail.draw(n if tail.probability > 0 else 0, rng))
+        return tail.draw(n if tail.probability > 0 else 0, rng)[:, np.argsort(self._order)]
+
+    def half_space_draws(self, threshold: float, n: int, rng: np.random.Generator) -> Draws:
+        """Of `n` from the `half_space`, those that still lose the threshold inside the domain."""
+        tail = self.half_space(threshold)
+        assert tail is not None
+        moves = np.clip(self._unstopped(threshold, n, rng), *self.domain)
         losses = self.loss_map.predict(moves)
-        kept = Points(moves, moves, losses).rows(losses >= threshold)
+        kept = Points(moves, moves, losses).rows(losses >= self.lowest_reaching(threshold))
         draws = Draws.weighted(kept, np.full(len(kept.losses), tail.probability), n)
         return replace(draws, effective_size=len(kept.losses), scores=None)
 
     def ways(self, threshold: float) -> np.ndarray:
         """The scores of a few moves that just lose the threshold, each in its own way."""
-        box = search_limits(self.law, self.domain, far=True)
+        box = far_limits(self.history, self.law, self.domain, threshold)
+        box = box if self.bounds is None else np.clip(self.bounds, *box)
         problem = ModeBeyond(self.history, self.law, self.loss_map, threshold, *box)
-        moves = on_the_threshold(problem, _MOST_RAYS)[:, self._order]
+        moves = on_the_threshold(problem, _MOST_RAYS)
+        if not len(moves) or self.bounds is not None:  # Rays end too soon, or miss the likeliest.
+            guesses = np.reshape(problem.guesses(), (-1, self.history.d))[:1]
+            moves = np.vstack([moves, guesses[self._come_near(guesses, problem)]])
+        moves = moves[:, self._order]
         kept = np.empty((0, self.history.d))
         scores = self._ordered_law.to_scores(moves) if len(moves) else kept
         for z in sorted(scores, key=np.linalg.norm):
@@ -182,3 +244,9 @@ class LossLaw:
             if is_new and len(kept) < _MOST_WAYS:
                 kept = np.vstack([kept, z])
         return np.pad(kept, [(0, 0), (0, self.dimension - self.history.d)])
+
+    def _come_near(self, moves: np.ndarray, problem: ModeBeyond) -> np.ndarray:
+        """Which of the moves lose the problem's threshold, or very nearly."""
+        if not len(moves):
+            return np.zeros(0, bool)
+        return self.loss_map.predict(moves) >= problem.threshold - 0.01 * problem.loss_unit

@@ -23,6 +23,7 @@ _TAKEN = 0.35
 def markov_steps(
     source: LossLaw,
     start: Sequence[np.ndarray],
+    threshold: float,
     bar: float,
     most: int,
     rng: np.random.Generator,
@@ -30,7 +31,8 @@ def markov_steps(
 ) -> tuple[Points, float, int]:
     """The points, the correlation that they keep with their `start`, and the steps made.
 
-    Autoregressive steps keep the normal law, so each one whose loss stays above `bar` is taken.
+    Autoregressive steps keep the normal law, so each one is taken if it stays above `bar`, which
+    is a height on the way to the tail of the `threshold`.
     """
     points, likeness = Points(*map(np.array, start)), np.ones(len(start[0]))
     length = 1.5 / max(float(np.linalg.norm(points.scores.mean(axis=0))), 2)
@@ -39,7 +41,7 @@ def markov_steps(
         proposed = source.at(
             kept * points.scores + length * rng.standard_normal(points.scores.shape), tick
         )
-        taken = proposed.losses >= bar
+        taken = source.heights(proposed, threshold) >= bar
         for old, new in zip(points, proposed):
             old[taken] = new[taken]
         likeness[taken] *= kept
@@ -56,12 +58,15 @@ def split_draws(source: LossLaw, threshold: float, size: int, rng: np.random.Gen
         # `shared` is the sum of a draw's correlations with its relatives.
         probability, relative_variance, count, shared = 1.0, 0.0, n, 0.0
         for _ in range(_MOST_STAGES):
-            bar = min(np.nanquantile(points.losses, 1 - _SURVIVING), threshold)
-            parents = np.flatnonzero(points.losses >= bar)
+            heights = source.heights(points, threshold)
+            bar = min(np.nanquantile(heights, 1 - _SURVIVING), threshold)
+            parents = np.flatnonzero(heights >= bar)
             probability *= len(parents) / n
             relative_variance += (1 / len(parents) - 1 / n) * (1 + shared)
             copies = points.rows(np.resize(parents, n))
-            points, likeness, steps = markov_steps(source, copies, bar, _MOST_STEPS, rng, tick)
+            points, likeness, steps = markov_steps(
+                source, copies, threshold, bar, _MOST_STEPS, rng, tick
+            )
             count += n * steps
             shared = (n / len(parents) * (1 + shared) - 1) * likeness**2
             if bar == threshold:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Iterable, Mapping, Sequence
 
@@ -13,6 +14,7 @@ from rvst.laws.settings import CHOICES
 from rvst.model.model import MAP_NAMES, Model
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Question, Threshold
+from rvst.scenario.rarity import under_function
 from rvst.text import names as spelling
 
 
@@ -29,7 +31,7 @@ def question_for(
     seed: int = 0,
     **unknown: Any,
 ) -> Question:
-    """Check `scenario`'s keywords."""
+    """Check `scenario`'s keywords. Under a function as `loss_map`, probabilities follow it."""
     if unknown:
         raise InputError(
             f"{', '.join(unknown)} is not a keyword here. Besides those in the signature there are "
@@ -43,7 +45,7 @@ def question_for(
     elif not callable(loss_map):
         require_choice("loss_map", loss_map, MAP_NAMES)
     search = model.settings.search if search is None else search
-    return Question(
+    question = Question(
         threshold,
         method,
         loss_map,
@@ -51,6 +53,9 @@ def question_for(
         require_choice("search", search, CHOICES["search"]),
         require_count("seed", seed, minimum=0),
     )
+    if not callable(loss_map):
+        return question
+    return replace(question, threshold=under_function(model, threshold, question.map_for(model)))
 
 
 def questions_for(

@@ -13,6 +13,7 @@ from rvst.model.model import Model
 from rvst.scenario.arguments import by_factor, checked_bounds, number, question_for
 from rvst.scenario.evidence.assemble import scenario_from
 from rvst.scenario.question import Answer, Threshold
+from rvst.scenario.rarity import under_function
 from rvst.scenario.result import Scenario
 from rvst.search.climb import climb
 from rvst.search.global_search import fast_search, ranked
@@ -43,6 +44,8 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
 
     # Rivals may move the factors that were given, even ones that screening holds at their mode.
     threshold = Threshold(loss, None, *model.probabilities(loss))
+    if callable(loss_map):
+        threshold = replace(under_function(model, threshold, the_map), warnings=())
     unbounded = checked_bounds(columns, None, None)
     lower, upper = replace(story, threshold=threshold, bounds=unbounded).box_for(model)
     box = np.minimum(lower, move), np.maximum(upper, move)

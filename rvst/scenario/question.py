@@ -12,7 +12,7 @@ from rvst.laws.base import CLAMP, Law
 from rvst.maps.base import LossMap
 from rvst.maps.exact import LossFunction, UserFunction
 from rvst.model.model import Model
-from rvst.search.problem import search_limits
+from rvst.search.problem import far_limits
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,9 @@ class Threshold:
     """A loss, the level that named it if one did, and the fitted probability of reaching it.
 
     That is under the model's conditions, and `long_run_probability` is over the whole history.
-    `interval` holds the loss that the level truly names, with 95% confidence.
+    `interval` holds the loss that the level truly names, with 95% confidence. The level
+    `is_nominal` if it does not give the loss's probability: the loss has a mass of its own, or
+    the question is about another loss map than the one whose losses the level ranks.
     """
 
     loss: float
@@ -29,6 +31,14 @@ class Threshold:
     long_run_probability: float
     warnings: tuple[Caution, ...] = ()
     interval: tuple[float, float] | None = None
+    is_nominal: bool = False
+
+    @property
+    def stated_probability(self) -> float:
+        """The one that a page gives: level 0.99 is one in a hundred, whatever a fit makes of it."""
+        if self.level is None or self.is_nominal:
+            return self.probability
+        return float(f"{1 - self.level:.12g}")
 
     @property
     def is_remote(self) -> bool:
@@ -65,7 +75,8 @@ class Question:
     def box_for(self, model: Model, law: Law | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The bounds, within what the law resolves; a screened factor is held at its mode."""
         law, domain = law or model.law, model.book.domain
-        usual, far = (search_limits(law, domain, far) for far in (False, True))
+        usual = np.clip(law.limits, *domain)
+        far = far_limits(model.history, law, domain, self.threshold.loss)
         # A price may be asked to move by up to 100%. More than that is in other units.
         sensible = np.where(np.isfinite(domain[0]), np.clip([[-1], [1]], *far), usual)
         lowest, highest = np.minimum(usual[0], sensible[0]), np.maximum(usual[1], sensible[1])

@@ -53,7 +53,10 @@ class Scenario:
     relative_likelihood : float
         That density over the density of the most likely scenario for the same threshold.
     probability : float
-        The chance of losing `threshold` or more in one period, under the model's conditions.
+        The chance of losing `threshold` or more in one period, under the model's conditions and
+        whatever the moves. It takes no account of `fix` or `bounds`: `StressModel.tail` gives the
+        chance of the loss together with bounds. For a level it is a second estimate, from a curve
+        fitted to the losses, so it is near one less the level but not equal to it.
     long_run_probability : float
         The same over the whole history. It equals `probability` if `conditions` is "all".
     law : {"vine", "t"}
@@ -66,7 +69,8 @@ class Scenario:
         Each factor's part of the fitted loss. With `baseline_loss` they sum to it.
     pnl : Series of shape (d,) or None
         With known positions, the profit on each factor's own, negative for a loss. They sum to
-        minus the move's exact loss, and a term in two factors is shared evenly.
+        minus the move's exact loss, and a term in two factors is shared evenly. If a function is
+        the `loss_map`, they sum to minus that function's loss.
     groups : Series of shape (d,) or None
         Each factor's group, if the portfolio has them.
     baseline_loss : float
@@ -192,21 +196,39 @@ class Scenario:
             f"factors do not explain. By itself it loses {own:.4g}.",
         ]
 
+    @property
+    def _stated(self) -> tuple[float, float]:
+        """The probabilities that are shown: under the conditions, and in the long run."""
+        stated = self.diagnostics["stated_probability"]
+        return stated, stated if self.conditions == "all" else self.long_run_probability
+
+    def _rarity(self, title: str, period: str) -> list[str]:
+        """The title, with how rare the loss is. Constrained moves are rarer, and it says so."""
+        (stated, long_run), conditions = self._stated, self.diagnostics["conditions"]
+        often = f"expected once in {1 / long_run if long_run else float('inf'):,.0f} {period}s"
+        chance = f"probability {stated:.3g} under these conditions"
+        in_the_long_run = f"In the long run its probability is {long_run:.3g}: it is {often}."
+        if self.diagnostics["constrained"]:
+            alone = f"has {chance}. {in_the_long_run}" if conditions else f"is {often}."
+            return [
+                f"{title}, with the moves that were given",
+                *filter(None, [conditions]),
+                f"The loss alone, whatever the moves, {alone} That is not the probability of this "
+                "scenario, whose moves make it rarer. For the loss and the moves together, use "
+                "tail(bounds=).",
+            ]
+        if conditions:
+            return [f"{title}, with {chance}", f"{conditions} {in_the_long_run}"]
+        return [f"{title}, {often}"]
+
     def _headline(self) -> list[str]:
         period = period_name(self.horizon, self.diagnostics["periods_per_year"])
         level = "" if self.level is None else f" (level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
         screened = name_list(self.diagnostics["screened"])
-        often = f"expected once in {self.return_period:,.0f} {period}s"
-        lines = [f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}, "]
-        if conditions := self.diagnostics["conditions"]:
-            lines[0] += f"with probability {self.probability:.3g} under these conditions"
-            long_run = f"In the long run its probability is {self.long_run_probability:.3g}"
-            lines.append(f"{conditions} {long_run}: it is {often}.")
-        else:
-            lines[0] += often
+        title = f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}"
         return [
-            *lines,
+            *self._rarity(title, period),
             f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
             f"{self.fitted_loss:.4g} ({accuracy(self)}), log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),

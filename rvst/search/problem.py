@@ -19,13 +19,17 @@ _TANGENTS = 6
 WORST = 1e8
 #: An elliptical law has a closed form at any distance. Its search may go this many scales out.
 _FURTHEST = 1e4
+#: For a huge loss it goes further: this many scales for each usual loss, up to the second number.
+_SCALES_PER_LOSS, _UTMOST = 100, 1e8
 
 
-def search_limits(law: Law, domain: np.ndarray, far: bool) -> np.ndarray:
-    """The moves in the `domain` that the law resolves, or with `far` all that it can describe."""
+def far_limits(history: History, law: Law, domain: np.ndarray, threshold: float) -> np.ndarray:
+    """All the moves in the `domain` that the law can describe, in a search for this loss."""
     limits, scatter = law.limits, law.elliptical_scatter
-    if far and scatter is not None:
-        reach = np.maximum(_FURTHEST * scatter.deviations - (limits[1] - limits[0]) / 2, 0)
+    if scatter is not None:
+        usual_losses = abs(threshold) / history.spread[-1]
+        scales = np.clip(_SCALES_PER_LOSS * usual_losses, _FURTHEST, _UTMOST)
+        reach = np.maximum(scales * scatter.deviations - (limits[1] - limits[0]) / 2, 0)
         limits = limits + np.array([-reach, reach])
     return np.clip(limits, *domain)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from rvst.data.portfolio import periods_per_year
 from rvst.errors import Caution, NoScenarioError
 from rvst.laws.choice import SIMPLEST
+from rvst.losses.measures import measures
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
 from rvst.model.model import Model
@@ -16,7 +17,6 @@ from rvst.sampling.draws import tail_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
 from rvst.scenario.question import Question
-from rvst.tail.measures import measures
 from rvst.tail.misfit import tail_misfit
 from rvst.tail.result import Tail
 from rvst.tail.stories import Story, stories

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rvst.losses.measures import loss_by_factor
 from rvst.sampling.clusters import story_labels
 from rvst.sampling.region import Draws, LossLaw
-from rvst.tail.measures import loss_by_factor
 
 
 class Story(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 
 from rvst.bridge.session import call
 from rvst.laws.student_t import StudentT
+from rvst.losses.measures import measures
 from rvst.model.model import Model
 from rvst.sampling.draws import tail_draws
 from rvst.sampling.region import Draws, LossLaw
-from rvst.tail.measures import measures
 from rvst.validation import cases, cases_student_t, tolerances
 from rvst.validation.kit import Case, Quantity
 from rvst.validation.tolerances import CLOSED_FORM, LATTICE, VINE

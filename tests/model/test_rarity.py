@@ -103,7 +103,7 @@ def test_a_tail_learnt_from_losses_is_never_much_thinner_than_the_laws():
     model = rvst.fit(book.factors[keep], book.loss[keep], law="t")
     known = model.with_positions(book.exposures)
     loss = 4 * book.loss[keep].max()
-    by_margin, by_law = model._model.loss_tail.survival(loss), stated(known, loss)
+    by_margin, by_law = model._model.past_losses.probability(loss), stated(known, loss)
     assert by_margin < by_law / 100
     assert stated(model, loss) == pytest.approx(by_law / 4, rel=0.01)
     assert model.threshold(1 - by_law / 4) == pytest.approx(loss, rel=0.01)
@@ -127,7 +127,7 @@ def evenings(book, window=1250, step=250):
             history = rescaling.history_at(rescaling.starts[day])
             if loss > np.quantile(history.loss, 0.98):
                 evening = model.on_rows(history, model.conditions)
-                yield evening.rarity.survival(loss), evening.loss_tail.survival(loss)
+                yield evening.losses.probability(loss), evening.past_losses.probability(loss)
 
 
 @pytest.mark.validate

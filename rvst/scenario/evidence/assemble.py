@@ -12,6 +12,7 @@ from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.scoring import error_at, unexplained
 from rvst.model.model import Model
+from rvst.sampling.region import tie_width
 from rvst.scenario.evidence import cautions
 from rvst.scenario.evidence.contributions import contributions
 from rvst.scenario.evidence.given_loss import move_given_loss
@@ -19,16 +20,20 @@ from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Answer, Question
 from rvst.scenario.result import GIVEN, Scenario
 
+#: A function agrees with the positions at a move if their losses differ by less than this share.
+_SAME_LOSS = 1e-9
+
 
 def scenario_from(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer] = ()
 ) -> Scenario:
     """`others` are the less likely optima, for a warning if one of them is a real rival."""
     book, move, threshold = model.portfolio, answer.shocks, question.threshold
-    loss_map, positions = question.map_for(model), model.book.positions
-    pnl = None if positions is None else positions.pnl_by_factor(move[None])[0] + 0.0
+    loss_map = question.map_for(model)
     shocks = pd.Series(move, book.factors.columns, name="shock")
     fitted_loss = float(loss_map.reported(move[None])[0])
+    pnl = _pnl(model, question, move, fitted_loss)
+    happened = loss_map.fitted if callable(question.loss_map) else model.observed.loss
     parts, baseline, jumps = contributions(loss_map, model.history, move, fitted_loss)
     log_density = model.law.own_log_density if model.history.is_wide else model.law.log_density
     against = _against_history(book, shocks)
@@ -82,7 +87,9 @@ def scenario_from(
                 None if given is None else float(loss_map.reported(given[None])[0])
             ),
             **answer.diagnostics,
-            "exceedances": int(np.sum(model.observed.loss >= threshold.loss)),
+            "exceedances": int(np.sum(happened >= threshold.loss - tie_width(threshold.loss, 0))),
+            "stated_probability": threshold.stated_probability,
+            "constrained": question.is_constrained,
             "periods_per_year": periods_per_year(book),
             "conditions": " ".join(model.description()) or None,
             "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
@@ -91,6 +98,22 @@ def scenario_from(
         },
         _against_history=against,
     )
+
+
+def _pnl(model: Model, question: Question, move: np.ndarray, loss: float) -> np.ndarray | None:
+    """Each factor's profit, for known positions. A function that replaces them is split instead."""
+    if (positions := model.book.positions) is None:
+        return None
+    own = positions.pnl_by_factor(move[None])[0] + 0.0
+    if not callable(question.loss_map) or np.isclose(-own.sum(), loss, _SAME_LOSS, 0):
+        return own
+    parts, at_rest, jumps = contributions(
+        question.map_for(model), model.history, move, loss, np.zeros(len(move))
+    )
+    if jumps:
+        return None
+    sizes = np.abs(parts) if parts.any() else np.ones(len(parts))
+    return 0 - (parts + at_rest * sizes / sizes.sum())
 
 
 def _given_loss(

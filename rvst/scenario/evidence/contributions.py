@@ -12,13 +12,18 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def contributions(
-    loss_map: LossMap, history: History, move: np.ndarray, loss: float
+    loss_map: LossMap,
+    history: History,
+    move: np.ndarray,
+    loss: float,
+    origin: np.ndarray | None = None,
 ) -> tuple[np.ndarray, float, list[Caution]]:
     """Each factor's part of `loss`, the loss at the medians that completes the sum, and warnings.
 
-    A panel of the line is halved until its parts add up to the change in the loss across it.
+    A panel of the line is halved until its parts add up to the change in the loss across it. The
+    line starts from the medians, unless another `origin` is given.
     """
-    origin = history.median[:-1]
+    origin = history.median[:-1] if origin is None else origin
     line = move - origin
     baseline = float(loss_map.reported(origin[None])[0])
     unit = max(abs(loss - baseline), history.spread[-1])

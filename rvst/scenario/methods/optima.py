@@ -6,6 +6,7 @@ import numpy as np
 
 from rvst.errors import Caution, NoScenarioError, OutOfReach
 from rvst.laws.base import CLAMP
+from rvst.losses.largest import largest_loss
 from rvst.maps.doubts import misfit_warning
 from rvst.scenario.question import Answer, Question
 from rvst.search.global_search import far_apart, fast_search, paper_search, warm_search
@@ -13,6 +14,9 @@ from rvst.search.optimum import FEASIBLE, Optimum
 from rvst.search.problem import LargestLoss, ModeBeyond, Problem
 from rvst.text.display import figure
 from rvst.text.names import listed
+
+#: The largest loss needs prices near zero if it is this much more than with prices halfway there.
+_FELT = 1e-4
 
 
 def optima(
@@ -86,17 +90,14 @@ def _require_reach(problem: Problem, question: Question, domain: np.ndarray) -> 
         text = f"No scenario within fix and bounds {short} {largest:.6g}."
         raise NoScenarioError(" ".join([text, "Loosen them, or lower the threshold.", *misfit]))
     text = f"No scenario that the model can resolve {short} {largest:.6g}."
-    if found:
-        # The loss has a limit if it no longer grows with the move, or only as prices near zero.
-        further = np.clip(np.outer([1e3, 1e6], found[0].point), *domain)
-        with np.errstate(all="ignore"):
-            most, utmost = np.fmax(loss_map.predict(further), largest)
-        if utmost - most < 1e-4 * abs(most) and most < threshold:
-            text = (
-                f"The book cannot lose {figure(threshold)}: the most that it can lose, {by_map}, "
-                f"is {figure(float(f'{most:.5g}'))}"
-                + (", as prices fall to zero." if (further[0] == domain[0]).any() else ".")
-            )
+    limit = largest_loss(loss_map, history, domain)
+    if (most := max(limit.loss, largest)) < threshold:
+        halfway = loss_map.predict(np.maximum(limit.move, domain[0] / 2)[None])[0]
+        needs_ruin = most - halfway > _FELT * abs(most)
+        text = (
+            f"The book cannot lose {figure(threshold)}: the most that it can lose, {by_map}, "
+            f"is {figure(float(f'{most:.5g}'))}{', as prices fall to zero' * bool(needs_ruin)}."
+        )
     raise OutOfReach(" ".join([text, "Check the units, or ask for a smaller loss.", *misfit]))
 
 

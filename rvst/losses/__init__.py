@@ -1,0 +1,1 @@
+"""The distribution of a book's loss: by past losses, by a law, by simulated paths, and joined."""

@@ -1,0 +1,89 @@
+"""How rare a loss is, and how far beyond the history it lies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvst.data.flat import FLAT
+from rvst.errors import Caution, collected
+from rvst.maps.base import LossMap
+from rvst.model.model import Model
+from rvst.sampling.region import tie_width
+from rvst.scenario.question import Threshold
+from rvst.text.display import figure
+from rvst.text.names import row_name
+
+#: A threshold this many times the largest loss may be a percentage given for a fraction.
+_OTHER_UNITS = 30
+
+
+def rated(model: Model, loss: float, level: float | None) -> Threshold:
+    """A loss with its probabilities. `level` is the level that named it, if one did."""
+    interval = None if level is None else model.level_interval(level)
+    warnings = _extrapolation(model, level, loss, model.observed.loss, model.history.loss)
+    found = Threshold(loss, level, *model.probabilities(loss), tuple(warnings), interval)
+    return replace(found, is_nominal=_is_tied(model, found))
+
+
+def under_function(model: Model, threshold: Threshold, function: LossMap) -> Threshold:
+    """The same loss, as rare as the user's function makes it.
+
+    A level still ranks the book's own losses, so it gives the probability only if they agree.
+    """
+    loss, happened = threshold.loss, function.fitted
+    now, long_run = model.distributions(function)
+    with collected():
+        probabilities = now.probability(loss), long_run.probability(loss)
+    rescaled = happened if model.conditions is None else function.predict(model.history.x)
+    warnings = tuple(_extrapolation(model, threshold.level, loss, happened, rescaled))
+    is_nominal = threshold.is_nominal or not model.observed.has_losses(happened)
+    return Threshold(
+        loss, threshold.level, *probabilities, warnings, threshold.interval, is_nominal
+    )
+
+
+def _is_tied(model: Model, threshold: Threshold) -> bool:
+    """Whether a level names a loss that is more likely than the level says, because of a mass."""
+    if threshold.level is None or threshold.probability <= 1 - threshold.level:
+        return False
+    with collected():
+        rows_at_it = model.losses.mass_at(threshold.loss) * len(model.history.loss)
+    return rows_at_it > 0 and not np.isclose(rows_at_it, 1)  # One counted row is no tie.
+
+
+def named(level: float | None, loss: float) -> str:
+    """The question as the user put it, for a message."""
+    return (
+        f"threshold={loss:.6g}" if level is None else f"level={level:.12g} (a loss of {loss:.6g})"
+    )
+
+
+def _extrapolation(
+    model: Model, level: float | None, loss: float, happened: np.ndarray, rescaled: np.ndarray
+) -> list[Caution]:
+    """It speaks of the losses as they `happened`, even where the model has `rescaled` them."""
+    periods, reached = model.observed.effective_rows, loss - tie_width(loss, 0)
+    is_unseen = reached > (happened if model.is_simulated else rescaled).max()
+    if not is_unseen and (level is None or level <= 1 - 1 / periods):
+        return []
+    if FLAT in model.warnings and not model.is_simulated:
+        text = "lies beyond the history, in which the loss never changed. Only the law speaks."
+        return [Caution("extrapolated", f"{named(level, loss)} {text}")]
+    largest, day = happened.max(), row_name(model.portfolio.factors.index[happened.argmax()])
+    record = f"largest loss in {periods:,.0f} periods, {figure(largest)} ({day})"
+    if reached > largest:
+        times = f"{figure(float(f'{loss / largest:.3g}'))} times" if largest > 0 else "more than"
+        text = f"lies beyond the history: it is {times} the {record}."
+    elif is_unseen:
+        text = f"is beyond the history as rescaled to these conditions, but not its real {record}."
+    else:
+        text = f"is rarer than the history's {periods:,.0f} separate periods can show."
+    basis = "is extrapolated from the fitted tails" if is_unseen else "rests on one or two episodes"
+    if model.is_simulated:
+        basis = "rests on how single rows were taken to follow one another"
+    units = " Check the threshold's units." * bool(
+        level is None and loss > _OTHER_UNITS * largest > 0
+    )
+    return [Caution("extrapolated", f"{named(level, loss)} {text} The answer {basis}.{units}")]
