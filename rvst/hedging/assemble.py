@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Callable
 
@@ -130,8 +131,9 @@ def _scenario(model: Model, source: LossLaw, loss: float, seed: int) -> Scenario
 
     is_own = model.book.positions is not None or model.history is source.history
     threshold = threshold_for(model, None, loss)
-    question = question_for(model, threshold, loss_map=None if is_own else loss_of, seed=seed)
-    return solved(model, question)[0]
+    question = question_for(model, threshold, seed=seed)
+    # The probability stays the hedged model's, which counts what the factors do not explain.
+    return solved(model, question if is_own else replace(question, loss_map=loss_of))[0]
 
 
 def _of_the_answer(goal: Goal, risks: list[Risk], is_settled: bool, closes: bool) -> list[Caution]:

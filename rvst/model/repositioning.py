@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -15,14 +14,11 @@ from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, warn
 from rvst.model.ahead import AheadModel
 from rvst.model.book import Book, held_factors
-from rvst.model.market import Market
 from rvst.model.model import Model
 from rvst.text.names import listed
 
 #: The codes of `fit`'s warnings that concern the market's conditions or its law, and no book.
 _OF_THE_MARKET = ("stale-factor", "pegged-factor", "wide-vine")
-#: One book is a multiple of another if their losses are correlated as closely as this.
-_SAME_BOOK = 1 - 1e-9
 
 
 def repositioned(model: Model, portfolio: Portfolio) -> Model:
@@ -39,7 +35,7 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
         x = market.history.x
         values = np.column_stack([x, book.plain_map.predict(x)])
         history = replace(market.history, values=values, names=history.names)
-        market = replace(market, conditions=_conditions_of(book, history, market))
+        market = replace(market, conditions=_conditions_of(book, history, market.conditions))
     kept = [caution for caution in model.warnings if caution.code in _OF_THE_MARKET]
     warnings = dict.fromkeys([*of_the_data, *kept, *market.law.cautions(history), *doubts])
     warn(*(caution for caution in warnings if caution not in model.warnings))
@@ -47,16 +43,15 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
     return Model(market, book, history, tuple(warnings), model.is_update)
 
 
-def _conditions_of(book: Book, rows: History, market: Market) -> Conditions:
-    """The market's conditions, with this book's volatility in the `rows` over its usual one.
+def _conditions_of(book: Book, rows: History, conditions: Conditions) -> Conditions:
+    """The market's conditions, with the volatility that this book has in the market's `rows`.
 
-    The rows were rescaled by a forecast that was tuned to the first book. So only that book, or a
-    multiple of it, has the volatility that its own forecast gives.
+    Those were rescaled by a forecast that was tuned to another book. So this book's own ratio is
+    multiplied by how much wider its losses are in them than its own forecast would make them.
     """
-    conditions, rescaling = cast(Conditions, market.conditions), book.rescaling
-    if abs(np.corrcoef(rows.loss, market.history.loss)[0, 1]) > _SAME_BOOK:
-        return rescaling.conditions(conditions.name, rescaling.place_after(conditions.after))
-    return replace(conditions, ratio=float(rows.loss.std(ddof=1) / rescaling.volatility.median()))
+    place = book.rescaling.place_after(conditions.after)
+    own, alone = book.rescaling.conditions(conditions.name, place), book.rescaling.history_at(place)
+    return replace(own, ratio=own.ratio * float(rows.loss.std() / alone.loss.std()))
 
 
 def released(

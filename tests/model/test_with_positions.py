@@ -58,12 +58,15 @@ def test_a_book_known_by_its_losses_lends_its_market():
     assert_allclose(model.with_positions(FIRST).scenario().shocks, known.scenario().shocks)
 
 
-def test_the_conditions_state_the_new_books_volatility():
+def test_the_conditions_state_the_new_books_volatility_in_the_rows_that_are_used():
+    alone = fit(SECOND, law="t", conditions="today")
     moved = fit(FIRST, law="t", conditions="today").with_positions(SECOND)
-    assert (
-        repr(moved).splitlines()[2]
-        == repr(fit(SECOND, law="t", conditions="today")).splitlines()[2]
-    )
+    ratios = [model._model.conditions.ratio for model in (moved, alone)]
+    widths = [model._model.history.loss.std() for model in (moved, alone)]
+    assert ratios[0] != ratios[1]
+    assert ratios[0] / ratios[1] == pytest.approx(widths[0] / widths[1])
+    assert f"{ratios[0]:.2f} times the usual" in repr(moved)
+    assert alone.with_positions(SECOND)._model.conditions.ratio == pytest.approx(ratios[1])
 
 
 def test_a_factor_that_the_market_lacks_is_named_with_the_remedy():
