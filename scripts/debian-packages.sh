@@ -19,7 +19,7 @@ packages_of() {
             python3-nbclient python3-pytest python3-pytest-timeout python3-pytest-xdist \
             python3-xlwt
         ;;
-    test) echo chromium chromium-sandbox git ;;
+    test) echo chromium chromium-sandbox git quantlib-python ;;
     docs)
         echo python3-sphinx python3-myst-parser python3-nbsphinx python3-numpydoc furo pandoc \
             libjs-mathjax

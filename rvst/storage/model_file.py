@@ -29,7 +29,7 @@ from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine
 from rvst.storage.laws import vine_to_json
 from rvst.storage.portfolio import portfolio_from_json, portfolio_to_json, portfolio_version
 
-MODEL_FILE = Format("rvst-model", 3, "an rvst model", "Use a file as model.save wrote it.")
+MODEL_FILE = Format("rvst-model", 4, "an rvst model", "Use a file as model.save wrote it.")
 #: The code of a warning that was saved without one.
 _UNCODED = "saved"
 _FIRST_MAPS = (None, "linear", "quadratic", "vine")

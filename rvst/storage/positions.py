@@ -15,12 +15,16 @@ import pandas as pd
 
 from rvst.book.factors import Factors
 from rvst.book.instruments.base import Kind, as_column
+from rvst.book.instruments.bond import Bond, Swap
 from rvst.book.instruments.gamma import Gamma
 from rvst.book.instruments.grid import Grid, Points
 from rvst.book.instruments.holding import MAX_POWER, Holding, Leg
 from rvst.book.instruments.linear import Linear
+from rvst.book.instruments.option import Option
 from rvst.book.labels import NAME, labels_table
 from rvst.book.positions import Positions
+from rvst.book.pricing.curve import Curve
+from rvst.book.pricing.stated import FREQUENCIES, LONGEST_LIFE
 from rvst.book.table import COLUMNS, SMALL_MOVE, TEXTS, stated_table
 from rvst.book.views import VIEWED_KINDS
 from rvst.data.portfolio import Portfolio
@@ -54,6 +58,28 @@ def _points_from_json(node: Node) -> Points:
     return Points(tuple(moves), tuple(gains))
 
 
+def _curve_to_json(curve: Curve) -> dict[str, Any]:
+    return {**vars(curve), "factors": list(map(label_to_json, curve.factors))}
+
+
+def _curve_from_json(node: Node) -> Curve:
+    labels = tuple(map(label_from_json, node["factors"].items()))
+    maturities, levels = (node[name].numbers(len(labels)) for name in ("maturities", "levels"))
+    if not labels or (np.diff(maturities) <= 0).any():
+        node["maturities"].refuse("must have one maturity or more, in rising order")
+    points = labels, tuple(maturities.tolist()), tuple(levels.tolist())
+    quoted = node["unit"].number(0), node["compounding"].whole(0)
+    return Curve(node["name"].of_type(str), *points, *quoted)
+
+
+def _between(low: float, high: float = np.inf) -> Cell:
+    return Cell(float, lambda node: node.number(low, high))
+
+
+def _one_of(*numbers: float) -> Cell:
+    return Cell(float, lambda node: float(node.choice(map(float, numbers))))
+
+
 TEXT = Cell(str, lambda node: node.of_type(str))
 FLAG = Cell(bool, lambda node: node.choice([False, True]))
 WHOLE = Cell(int, lambda node: node.whole(0))
@@ -69,6 +95,21 @@ LABELS = Cell(
 )
 LEGS = Cell(legs_to_json, legs_from_json)
 POINTS = Cell(np.array, _points_from_json)
+POSITIVE = _between(np.finfo(float).tiny)
+CURVE = Cell(_curve_to_json, _curve_from_json)
+CURVE_OR_NONE = Cell(
+    lambda curve: _curve_to_json(curve) if isinstance(curve, Curve) else None,
+    lambda node: None if node.value is None else _curve_from_json(node),
+)
+_CURRENCY = {"exchange": POSITIVE, "route": LEGS}
+_FIXED_INCOME = {
+    "today": _between(-LONGEST_LIFE, LONGEST_LIFE),
+    "maturity": _between(1, LONGEST_LIFE),
+    "coupon": NUMBER,
+    "frequency": _one_of(*FREQUENCIES),
+    "curve": CURVE,
+    **_CURRENCY,
+}
 
 #: The saved form of each kind of instrument: how the cells of each of its columns are saved.
 SAVED_KINDS: dict[type[Kind], dict[str, Cell]] = {
@@ -76,6 +117,14 @@ SAVED_KINDS: dict[type[Kind], dict[str, Cell]] = {
     Gamma: {"factor": LABEL, "factor2": LABEL},
     Grid: {"factor": LABEL, "points": POINTS, "pool": WHOLE},
     Holding: {"legs": LEGS},
+    Option: {
+        **{"underlying": LABEL, "vol_factor": LABEL, "sign": _one_of(-1, 1), "american": FLAG},
+        **dict.fromkeys(["spot", "strike", "expiry", "volatility", "vol_level"], POSITIVE),
+        **dict.fromkeys(["rate", "yield", "vol_beta"], NUMBER),
+        **_CURRENCY,
+    },
+    Bond: {**_FIXED_INCOME, "spread": NUMBER, "spread_curve": CURVE_OR_NONE},
+    Swap: {**_FIXED_INCOME, "start": NUMBER},
 }
 _STATED = {
     "factor": TEXT,
@@ -182,7 +231,7 @@ def _columns_from_json(node: Node, cells: Mapping[str, Cell], count: int) -> dic
     found = {}
     for name, cell in cells.items():
         values = list(map(cell.read, node[name].items(count)))
-        is_numeric = cell in (FLAG, WHOLE, NUMBER, NUMBER_OR_NAN)
+        is_numeric = cell.write is float or cell in (FLAG, WHOLE, NUMBER_OR_NAN)
         found[name] = as_column(np.array(values) if is_numeric else values, count)
     return found
 

@@ -3,6 +3,7 @@
 import json
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import rvst
 from rvst.cli.main import cli
 from rvst.errors import Caution, collected, warn
 from rvst.validation import check_reference, export_reference
+from tests.pricing.market import market, option
 
 ROWS = 300
 DAYS = pd.bdate_range("2020-01-06", periods=ROWS, name="Date")
@@ -232,6 +234,13 @@ def backtest(factors, loss):
     rvst.backtest(factors, loss, law="t", window=100, step=100, level=0.95, n_jobs=1)
 
 
+def put_that_expires_soon():
+    factors = replace(market(), horizon=21, overlap=True)
+    option(factors, found := [], expiry="1W", vol_factor=None)
+    for caution in found:
+        warn(caution)
+
+
 #: Guards against faults for which no small example is known.
 WITHOUT_RECIPE = ["hedge-unsettled", "r-warning"]
 #: Each key names the codes that its recipe draws.
@@ -267,6 +276,7 @@ RECIPES = {
     ),
     # Positions
     "exposure-dropped saved": older_file,
+    "expires-in-horizon fixed-volatility": put_that_expires_soon,
     "gamma-beyond-range": lambda: held("factor,delta,gamma\na,1,-20\n").ahead(60).scenario(),
     "grid-not-at-zero": lambda: book(grid((0, 5), (1, 6))),
     "grids-interleaved": lambda: book(

@@ -1,0 +1,1 @@
+"""The mathematics of options, bonds and swaps, and the checks of their stated terms."""
