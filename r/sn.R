@@ -9,9 +9,11 @@ sn_cross_check <- function(margin, x) {
   own <- unlist(margin$parameters[c("location", "scale", "alpha", "nu")], use.names = FALSE)
   at <- margin_functions(margin)$at
   points <- quantile(x, sn_cdf_levels, names = FALSE)
+  # Near 1 degree of freedom, sn's default quadrature is too coarse for this comparison.
+  cdf <- sn::pst(points, dp = own, method = 2, rel.tol = 1e-10)
   list(
     log_density_gap = max(abs(at(x)$log_pdf - sn::dst(x, dp = own, log = TRUE))),
-    cdf_gap = max(abs(exp(at(points)$log_cdf) - sn::pst(points, dp = own))),
+    cdf_gap = max(abs(exp(at(points)$log_cdf) - cdf)),
     refit = sn_estimate(x)
   )
 }

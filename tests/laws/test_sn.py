@@ -44,6 +44,15 @@ def test_sn_evaluates_and_estimates_an_azzalini_margin_alike_in_any_unit(unit):
     assert "With sn" in check._repr_html_() and "See margins" not in repr(check)
 
 
+@pytest.mark.parametrize("nu", [1.1, 1.2, 1.5, 4, 30, 200])
+def test_the_cdfs_agree_at_any_degrees_of_freedom(nu):
+    rng = np.random.default_rng(0)
+    x = stats.skewnorm.rvs(-2, size=ROWS, random_state=rng) / np.sqrt(rng.chisquare(nu, ROWS) / nu)
+    margin = fitted(x)[0]
+    check = checked((replace(margin, parameters={**margin.parameters, "nu": nu}), x), fitted(x))
+    assert (check.margins["cdf_gap"] < 1e-7).all() and "differently" not in repr(check)
+
+
 def test_a_wrong_estimate_is_named():
     margin, x = fitted(skewed(0))
     wrong = replace(margin, parameters={**margin.parameters, "nu": 30.0})
