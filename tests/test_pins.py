@@ -16,18 +16,23 @@ from rvst.bridge.locate import setup_command
 VERIFY = [sys.executable, Path(__file__).resolve().parents[1] / "docker" / "verify.py"]
 
 
-def publish(folder, version, more=""):
-    """Put an empty source package called `pinned` in `folder`."""
-    source = folder / "pinned"
+def publish(folder, version, more="", name="pinned"):
+    """Put an empty source package in `folder`."""
+    source = folder / name
     source.mkdir(parents=True, exist_ok=True)
-    (source / "DESCRIPTION").write_text(f"Package: pinned\nVersion: {version}\n{more}")
+    (source / "DESCRIPTION").write_text(f"Package: {name}\nVersion: {version}\n{more}")
     (source / "NAMESPACE").touch()
-    with tarfile.open(folder / f"pinned_{version}.tar.gz", "w:gz") as archive:
-        archive.add(source, "pinned")
+    with tarfile.open(folder / f"{name}_{version}.tar.gz", "w:gz") as archive:
+        archive.add(source, name)
+
+
+@pytest.fixture(scope="module")
+def library():
+    return next(finding.found for finding in examine() if finding.name == "R library")
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, library):
     """Run a command on a file of pins, where the repository has 2.0 and its archive 1.0-1."""
     served = tmp_path / "src" / "contrib"
     publish(served, "2.0")
@@ -36,7 +41,7 @@ def run(tmp_path):
     (tmp_path / "profile").write_text(f"options(repos = '{tmp_path.as_uri()}')\n")
     env = {
         **os.environ,
-        "R_LIBS": next(finding.found for finding in examine() if finding.name == "R library"),
+        "R_LIBS": library,
         "RVST_R_LIBRARY": str(tmp_path / "library"),
         "R_PROFILE_USER": str(tmp_path / "profile"),
     }
@@ -55,6 +60,22 @@ def test_a_pin_is_installed_whether_current_or_archived(run):
         assert done.returncode == 0, done.stderr
         assert run(VERIFY, f"R package,pinned,{version}").returncode == 0
         assert run(VERIFY, f"R package,pinned,{other}").returncode == 1
+
+
+@pytest.mark.parametrize(
+    "listing",
+    ["", "\nPackage: pinned\nVersion: 2.0\nDepends: R (>= 99.0)\n"],
+    ids=["withdrawn", "only for a newer R"],
+)
+def test_a_pin_comes_from_the_archive_with_its_own_dependencies(run, tmp_path, listing):
+    served = tmp_path / "src" / "contrib"
+    publish(served, "1.0", name="needed")
+    publish(served / "Archive" / "pinned", "1.0-1", "Imports: needed\n")
+    (served / "PACKAGES").write_text(f"Package: needed\nVersion: 1.0\n{listing}")
+    done = run(setup_command("packages"), "R package,pinned,1.0-1")
+    assert done.returncode == 0, done.stderr
+    assert "Version: 1.0-1" in (tmp_path / "library" / "pinned" / "DESCRIPTION").read_text()
+    assert (tmp_path / "library" / "needed").is_dir()
 
 
 def test_a_pin_that_is_not_to_be_had_fails(run):

@@ -51,7 +51,36 @@ absent_or <- function(test, versions) {
   }, as.character(names(versions)))
 }
 
-# What the repositories serve. A pinned version that they have replaced comes from their archive.
+# Downloads one version of a package from the first repository whose archive has it.
+download_archived <- function(name, version, folder) {
+  file <- paste0(name, "_", version, ".tar.gz")
+  for (repository in utils::contrib.url(getOption("repos"), "source")) {
+    url <- paste(repository, "Archive", name, file, sep = "/")
+    status <- suppressWarnings(try(
+      utils::download.file(url, file.path(folder, file), quiet = TRUE, mode = "wb"),
+      silent = TRUE
+    ))
+    if (identical(status, 0L)) {
+      return(invisible())
+    }
+    unlink(file.path(folder, file))
+  }
+}
+
+# The archived versions in `pins`, listed as a repository's are, each with its own dependencies.
+archived_packages <- function(pins, filters) {
+  folder <- tempfile("archived")
+  dir.create(folder)
+  for (name in names(pins)) {
+    download_archived(name, pins[[name]], folder)
+  }
+  if (tools::write_PACKAGES(folder, type = "source") > 0) {
+    utils::available.packages(paste0("file://", folder), type = "source", filters = filters)
+  }
+}
+
+# What the repositories serve. A pinned version comes from their archive if they have replaced it,
+# have withdrawn the package, or now have it only for a newer R.
 served_packages <- function(pins, filters = NULL) {
   served <- try(utils::available.packages(type = "source", filters = filters))
   if (inherits(served, "try-error") || nrow(served) == 0) {
@@ -61,13 +90,11 @@ served_packages <- function(pins, filters = NULL) {
       call. = FALSE
     )
   }
-  for (name in intersect(names(pins), rownames(served))) {
-    if (package_version(served[name, "Version"]) != pins[[name]]) {
-      archive <- paste(served[name, "Repository"], "Archive", name, sep = "/")
-      served[name, c("Version", "Repository", "File")] <- c(pins[[name]], archive, NA)
-    }
-  }
-  served
+  unserved <- Filter(function(name) {
+    !name %in% rownames(served) || package_version(served[name, "Version"]) != pins[[name]]
+  }, absent_or(`!=`, pins))
+  others <- served[!rownames(served) %in% unserved, , drop = FALSE]
+  rbind(others, archived_packages(pins[unserved], filters))
 }
 
 # rvinecopulib 1.0 declares R >= 4.3 but builds and runs on 4.2.
