@@ -39,15 +39,15 @@ def _thread_pools(libraries: frozenset[str]) -> threadpoolctl.ThreadpoolControll
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so only the last task to end may lift it."""
+    """A BLAS has one limit for the whole process, so only the last task to end may lift it."""
 
     def __init__(self) -> None:
         self.lock, self.tasks, self.limits = threading.Lock(), 0, ExitStack()
 
     @contextmanager
-    def held(self) -> Iterator[None]:
+    def held(self, pools: threadpoolctl.ThreadpoolController) -> Iterator[None]:
         with self.lock:
-            self.limits.enter_context(_thread_pools(_loaded_libraries()).limit(limits=1))
+            self.limits.enter_context(pools.limit(limits=1))
             self.tasks += 1
         try:
             yield
@@ -58,4 +58,14 @@ class _SharedLimit:
                     self.limits.close()
 
 
-one_thread = _SharedLimit().held
+_BLAS_LIMIT = _SharedLimit()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """OpenMP has a limit for each thread, so every task sets and restores its own thread's."""
+    with _BLAS_LIMIT.lock:
+        pools = _thread_pools(_loaded_libraries())
+    with pools.select(user_api="openmp").limit(limits=1):
+        with _BLAS_LIMIT.held(pools.select(user_api="blas")):
+            yield

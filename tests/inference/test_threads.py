@@ -61,6 +61,32 @@ def test_the_limit_lasts_until_the_last_task_ends():
         assert blas_threads() == {2}
 
 
+def test_each_thread_gets_its_own_openmp_limit_back():
+    import sklearn.cluster  # noqa: F401  It loads OpenMP.
+
+    openmp = threadpoolctl.ThreadpoolController().select(user_api="openmp")
+    entered, may_end = threading.Event(), threading.Event()
+
+    def limits():
+        return {pool["num_threads"] for pool in openmp.info()}
+
+    def first():
+        with openmp.limit(limits=3):
+            with threads.one_thread():
+                inside = limits()
+                entered.set()
+                may_end.wait()
+            return inside, limits()
+
+    with openmp.limit(limits=5), ThreadPoolExecutor(1) as pool:
+        ended = pool.submit(first)
+        entered.wait()
+        with threads.one_thread():
+            may_end.set()
+            assert ended.result() == ({1}, {3}) and limits() == {1}
+        assert limits() == {5}
+
+
 def test_workers_have_one_blas_thread_whatever_they_began_with(monkeypatch, dask_cluster):
     def pools():
         import numpy  # noqa: F401
