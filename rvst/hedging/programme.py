@@ -46,7 +46,7 @@ def _by_groups(pool: Pool, p: float, near: np.ndarray, budget: float) -> np.ndar
     groups, rows = _first_groups(pool, p, near), np.arange(len(losses))
     for _ in range(_MOST_SPLITS):
         totals = np.bincount(groups, weights)
-        means = sparse.csc_matrix((weights / totals[groups], groups, np.append(rows, len(rows))))
+        means = sparse.csc_array((weights / totals[groups], groups, np.append(rows, len(rows))))
         trades, edge = _solved(pool, means @ losses, means @ gains, totals, budget)
         excess = losses - gains @ (trades / pool.trade_units) - edge
         if weights @ np.maximum(excess, 0) - totals @ np.maximum(means @ excess, 0) < _GAP:
@@ -74,7 +74,7 @@ def _solved(
     """
     (n, k), ends, costs = gains.shape, pool.amount_limits, pool.amount_costs
     dearest = costs.max() or 1.0
-    one, two = sparse.identity(k), sparse.identity(2 * k)
+    one, two = (sparse.dia_array((np.ones(size), 0), (size, size)) for size in (k, 2 * k))
     rows = sparse.bmat(
         [
             [np.ones((1, n)), None, None, None, None],

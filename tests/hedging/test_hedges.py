@@ -134,7 +134,8 @@ def test_merging_draws_gives_the_answer_of_the_whole_programme(sold, budget):
     kept = dict(losses=part.losses[:1500], gains=part.gains[:1500], masses=np.full(1500, 1 / 1500))
     pool = Pool(pool.books, (part._replace(**kept),))
     # Rockafellar and Uryasev's own form: bought, sold, the edge, and each draw's excess.
-    excess = sparse.hstack([-pool.gains, pool.gains, -np.ones((1500, 1)), -sparse.identity(1500)])
+    identity = sparse.dia_array((np.ones(1500), 0), (1500, 1500))
+    excess = sparse.hstack([-pool.gains, pool.gains, -np.ones((1500, 1)), -identity])
     spent = np.concatenate([terms.costs, terms.costs, np.zeros(1501)])
     whole = optimize.linprog(
         np.concatenate([np.zeros(6), [1], pool.weights / 0.05]),
