@@ -3,9 +3,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
-from hypothesis.extra import numpy as arrays
 
 import rvst
 from rvst.api.fitting import settings_of
@@ -70,11 +67,17 @@ def test_rows_are_matched_by_name_and_checked(model_a, book_a):
             bad()
 
 
-@st.composite
-def frames(draw):
+def any_floats(rng, rows):
+    """Finite numbers of any size, a few of them distinct and the rest all one of those."""
+    limits = np.finfo(float)
+    edges = [0, -0.0, 1, -1, limits.max, limits.min, limits.tiny, 5e-324]
+    pool = np.append(edges, np.nan_to_num(np.frombuffer(rng.bytes(8 * len(edges)))))
+    return np.where(rng.random(rows) < rng.random(), rng.choice(pool, rows), rng.choice(pool))
+
+
+def frame(rng):
     """Random columns bent out of shape: ties, spikes, wild scales, near copies, any floats."""
-    rows, d = draw(st.sampled_from([30, 45, 120, 400])), draw(st.integers(1, 4))
-    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    rows, d = rng.choice([30, 45, 120, 400]), rng.integers(1, 5)
     shapes = [
         lambda x: x,
         np.round,
@@ -86,15 +89,13 @@ def frames(draw):
         lambda x: x + 1e13,
         lambda x: x + 1e4 * (x > 0),
         lambda x: rng.random(rows),
-        lambda x: draw(
-            arrays.arrays(float, rows, elements=st.floats(allow_nan=False, allow_infinity=False))
-        ),
+        lambda x: any_floats(rng, rows),
     ]
     common, columns = rng.standard_normal(rows), []
     for _ in range(d + 1):
-        x = common + draw(st.sampled_from([1e-9, 0.05, 1, 10])) * rng.standard_normal(rows)
+        x = common + rng.choice([1e-9, 0.05, 1, 10]) * rng.standard_normal(rows)
         with np.errstate(over="ignore"):
-            column = draw(st.sampled_from(shapes))(x) * draw(st.sampled_from([1, -1, 1e-40, 1e40]))
+            column = rng.choice(shapes)(x) * rng.choice([1, -1, 1e-40, 1e40])
         columns.append(np.nan_to_num(column))
     return np.column_stack(columns)
 
@@ -115,27 +116,21 @@ def is_answered(values, method, law):
     return True
 
 
-SEEDED = dict(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-METHODS = st.sampled_from(["auto", "cm1", "cm2", "cm3", "gkk"])
-
-
 @pytest.mark.parametrize("count", [50, pytest.param(400, marks=pytest.mark.validate)])
 def test_any_finite_frame_gives_a_scenario_or_an_error_of_ours(count):
-    outcomes = []
-
-    @settings(max_examples=count, **SEEDED)
-    @given(frames(), METHODS, st.sampled_from(["vine", "t", "auto"]))
-    def check(values, method, law):
+    """The share answered depends on the mix of frames, so they come from NumPy's generator."""
+    outcomes, rng = [], np.random.default_rng(0)
+    for _ in range(count):
+        values, method = frame(rng), str(rng.choice(["auto", "cm1", "cm2", "cm3", "gkk"]))
+        law = str(rng.choice(["vine", "t", "auto"]))
         answered = is_answered(values, method, law)
         sizes, loss = np.abs(values).max(axis=0), values[:, -1]
         usable = ((1e-99 < sizes) & (sizes < 1e99)).all()
         if usable and (np.ptp(values, axis=0) > 1e-9 * sizes).all():
-            if np.quantile(loss, 0.95) > np.median(loss):
+            threshold = np.quantile(loss, 0.95)
+            # gkk averages the rows beyond the threshold, and needs three of them.
+            if threshold > np.median(loss) and (method != "gkk" or np.sum(loss >= threshold) >= 3):
                 outcomes.append(answered)
-
-    check()
     print(
         f"{sum(outcomes)} of {len(outcomes)} frames that vary and have a large loss were answered"
     )

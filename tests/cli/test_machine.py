@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from rvst.bridge.doctor import INSTALL_COMPILER, examine
+from rvst.bridge.doctor import INSTALL_COMPILER
 from rvst.cli.main import cli
 
 R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp", "mgcv"}
@@ -34,8 +35,8 @@ def steps(text):
 
 
 @pytest.fixture(scope="module")
-def library():
-    return Path(next(finding.found for finding in examine() if finding.name == "R library"))
+def library(sound):
+    return Path(re.search(r"^ok +R library +(.*)$", sound.stdout, flags=re.MULTILINE)[1])
 
 
 @pytest.fixture
@@ -46,22 +47,32 @@ def empty(tmp_path):
     return {"RVST_R_LIBRARY": tmp_path / "library", "R_PROFILE": tmp_path / "site"}
 
 
-def test_a_sound_machine():
-    done = rvst("doctor")
-    assert done.returncode == 0 and done.stdout.endswith("Nothing is missing.\n")
-    fine = set(re.findall(r"^ok +(\S+)", done.stdout, flags=re.MULTILINE))
+@pytest.fixture(scope="module")
+def sound():
+    return rvst("doctor")
+
+
+def blas_of(owner, report):
+    """The file that is named, and any advice after it."""
+    return re.search(f"^ok +{owner} BLAS .*?(/[^;\n]*)(.*)$", report, flags=re.MULTILINE).groups()
+
+
+def test_a_sound_machine(sound):
+    assert sound.returncode == 0 and sound.stdout.endswith("Nothing is missing.\n")
+    fine = set(re.findall(r"^ok +(\S+)", sound.stdout, flags=re.MULTILINE))
     assert fine >= R_PACKAGES | {"R", "rpy2", "engine", "numpy"}
     for owner in "NumPy's", "R's":
-        (library,) = re.findall(f"^ok +{owner} BLAS .*?(/.*)$", done.stdout, flags=re.MULTILINE)
-        assert "openblas" in library and Path(library).is_file()
+        file, advice = blas_of(owner, sound.stdout)
+        assert Path(file).is_file() and not advice
 
 
-def test_the_reference_blas_is_named_and_is_no_problem():
-    (library,) = Path("/usr/lib").glob("*/blas/libblas.so.3")
-    lapack = library.parents[1] / "lapack"
-    done = rvst("doctor", LD_LIBRARY_PATH=f"{library.parent}:{lapack}")
-    line = f"^ok +R's BLAS +{library.parent}/.*; OpenBLAS may be faster"
-    assert done.returncode == 0 and re.search(line, done.stdout, flags=re.MULTILINE)
+def test_a_blas_not_known_to_be_fast_is_named_and_is_no_problem(sound, tmp_path):
+    """It is this machine's own, under another name."""
+    own = Path(blas_of("R's", sound.stdout)[0])
+    plain = shutil.copy(own, tmp_path / "libplain.so")
+    done = rvst("doctor", LD_PRELOAD=plain, LD_LIBRARY_PATH=own.parent)
+    file, advice = blas_of("R's", done.stdout)
+    assert done.returncode == 0 and plain.samefile(file) and "OpenBLAS may be faster" in advice
 
 
 def test_without_r_everything_that_needs_it_is_listed():
@@ -116,6 +127,8 @@ def test_a_package_that_does_not_load(tmp_path, library):
     for entry in library.iterdir():
         if entry.name != "kde1d":
             (tmp_path / entry.name).symlink_to(entry)
+    (tmp_path / "kde1d").mkdir()  # Half installed, and ahead of any copy in another library.
+    (tmp_path / "kde1d" / "DESCRIPTION").write_text("Package: kde1d\nVersion: 9.0\n")
     done = rvst("doctor", RVST_R_LIBRARY=tmp_path)
     assert done.returncode == 1 and steps(done.stdout) == ["rvst setup"]
     assert re.match("does not load.*kde1d", problems(done.stdout)["rvinecopulib"])
