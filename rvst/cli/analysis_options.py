@@ -122,7 +122,8 @@ def fit_options(command: Command) -> Command:
 
 
 def flag_name(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    """The flag of a keyword. ``--proxy`` is given once for each of the `proxies`."""
+    return "--proxy" if name == "proxies" else f"--{name.replace('_', '-')}"
 
 
 def _with(flags: Flags, command: Command) -> Command:

@@ -7,9 +7,11 @@ from typing import Any, Callable, TypeVar
 
 import click
 
+from rvst.cli.analysis_options import flag_name
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.reading import read_portfolio
 from rvst.reading.cells.dates import DATE_ORDERS
+from rvst.reading.history.calendar import PERIODS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -60,6 +62,19 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     ),
     "start": ({"metavar": "DATE"}, "First date to use: 2020-12-31, 2020-12 or 2020."),
     "end": ({"metavar": "DATE"}, "Last date to use."),
+    "every": ({"type": click.Choice(list(PERIODS))}, "Keep the last row of each such period."),
+    "backfill": (
+        {"is_flag": True},
+        "Keep the years before some factors begin, and estimate their missing moves.",
+    ),
+    "proxies": (
+        {"metavar": "NEW=OLD,...", "multiple": True},
+        "Backfill the young factor NEW from the column OLD, which the book need not hold.",
+    ),
+    "backfill_seed": (
+        {"metavar": "N", "type": int, "default": 0, "show_default": True},
+        "Seed of the residuals that --backfill draws.",
+    ),
     "horizon": (
         {"metavar": "N", "type": int, "default": 1, "show_default": True},
         "Compound N rows into each period.",
@@ -88,7 +103,7 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
 def reading_options(command: Command) -> Command:
     """Add the FILE arguments and every reading flag to a Click command."""
     for name, (settings, text) in reversed(_FLAGS.items()):
-        command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
+        command = click.option(flag_name(name), name, help=text, **settings)(command)
     # Not required as Click sees it: a bare --prices takes a FILE that follows it as its value.
     return click.argument("file", nargs=-1, type=_PATH["type"], metavar="FILE...")(command)
 

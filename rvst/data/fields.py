@@ -11,6 +11,7 @@ import pandas as pd
 from rvst.book.arguments import as_tuple, checked_prices, finite_numbers, places_of
 from rvst.book.arguments import series_by_factor
 from rvst.book.positions import Positions
+from rvst.data.backfill.record import Backfill
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.positions import holding
 from rvst.errors import InputError, require_choice, require_count
@@ -48,7 +49,24 @@ def with_checked_fields(book: Portfolio) -> Portfolio:
     positions = Positions.of(book)
     if positions is not None and not positions.netted:
         raise InputError("The positions hold no exposure other than zero, so there is no loss.")
+    if book.backfill is not None:
+        _require_own_backfill(book, positions is not None)
     return holding(book, positions)
+
+
+def _require_own_backfill(book: Portfolio, has_positions: bool) -> None:
+    record = book.backfill
+    if not isinstance(record, Backfill):
+        raise InputError(
+            "A Portfolio's backfill must be one that read_portfolio made, or None. To estimate "
+            "early moves, call read_portfolio with backfill=True."
+        )
+    named = {*record.fits, *record.proxies.values()} - set(record.outside.columns)
+    if not has_positions or not named <= set(book.factors.columns):
+        raise InputError(
+            "A backfilled portfolio needs its positions, its filled factors and their proxies. To "
+            "change those, call read_portfolio again."
+        )
 
 
 def _groups(given: Any, labels: pd.Index) -> pd.Series | None:

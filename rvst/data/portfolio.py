@@ -12,6 +12,7 @@ import pandas as pd
 from rvst.book.dates import DAYS_A_YEAR, days_between_rows
 from rvst.book.positions import Positions
 from rvst.book.revaluing import revalued
+from rvst.data.backfill.record import TABLE_COLUMNS, Backfill
 from rvst.text.names import counted, listed, row_name
 
 CHANGES = ("relative", "log", "absolute")
@@ -67,6 +68,8 @@ class Portfolio:
         `position_table` shows it. `exposures`, `gammas`, `grids` and `holdings` are its sums by
         factor. If you change those, they take the place of the positions that they describe, whose
         names are then lost.
+    backfill : optional
+        Which moves `read_portfolio` estimated, and how. `filled` and `filled_factors` show it.
 
     Examples
     --------
@@ -97,6 +100,31 @@ class Portfolio:
     groups: pd.Series | None = None
     holdings: pd.DataFrame | None = None
     ledger: Positions | None = None
+    backfill: Backfill | None = None
+
+    @property
+    def filled(self) -> pd.DataFrame:
+        """A DataFrame like `factors`, true where a move was estimated by ``backfill=True``.
+
+        A period of several rows counts as estimated if any of those rows was.
+        """
+        if self.backfill is None:
+            return pd.DataFrame(False, self.factors.index, self.factors.columns)
+        return self.backfill.marks(self.factors, steps_per_row(self))
+
+    @property
+    def filled_factors(self) -> pd.DataFrame:
+        """A row for each factor whose early moves were estimated.
+
+        The columns are `estimated_until`, the last row that was; the counts of `estimated` and
+        `real` single moves; its `proxy`, if it was given one; the series that it `follows` most
+        closely; and `r_squared`, the share of its real moves' variance that the older series
+        explain on rows left out of the fit. That is NaN if it was assumed to move one for one with
+        its proxy.
+        """
+        if self.backfill is None:
+            return pd.DataFrame(index=pd.Index([], name="factor"), columns=TABLE_COLUMNS)
+        return self.backfill.table()
 
     def changes_of(self, factor: Any) -> str | None:
         """The kind of one factor's changes.
@@ -210,6 +238,11 @@ class Portfolio:
         title, *lines = [escape(line) for line in self._description()]
         items = "".join(f"<li>{line}</li>" for line in lines)
         return f'<div class="tex2jax_ignore"><strong>{title}</strong><ul>{items}</ul></div>'
+
+
+def steps_per_row(book: Portfolio) -> int:
+    """How many of the single `steps` make up one of the portfolio's rows."""
+    return 1 if book.steps is None else book.horizon or 1
 
 
 def overlap_span(book: Portfolio) -> int:

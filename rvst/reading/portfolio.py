@@ -19,7 +19,9 @@ from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, InputError, require_choice, require_count, warn
+from rvst.reading.history.calendar import PERIODS
 from rvst.reading.history.fields import FieldChoice
+from rvst.reading.history.filling import fill, proxy_columns
 from rvst.reading.history.loading import Source, load_table
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.values import placed_in
@@ -60,6 +62,10 @@ def read_portfolio(
     decimal: str | None = None,
     encoding: str | None = None,
     check: bool = True,
+    every: str | None = None,
+    backfill: bool = False,
+    proxies: Mapping[Any, Any] | str | Sequence[str] | None = None,
+    backfill_seed: int = 0,
 ) -> Portfolio:
     """Read factor moves and losses from files or DataFrames.
 
@@ -139,6 +145,19 @@ def read_portfolio(
         The code page of files that are not Unicode. By default, Windows-1252.
     check : bool, default True
         Whether to warn now of likely mistakes in the data. `fit` does so in any case.
+    every : {"day", "week", "month"}, optional
+        Keep only the last row of each such period. Changes and losses are accumulated up to it.
+    backfill : bool, default False
+        Keep the rows before some factors begin, and estimate their missing moves from the older
+        factors. It needs `positions`, and 60 real moves of each factor that has no proxy.
+        `Portfolio.filled` marks the estimates. By default the history is cut to the dates that
+        every factor has.
+    proxies : mapping, optional
+        For a young factor, the older column that it should follow: ``{"NEW": "OLD"}``. The book
+        need not hold that column. With under 60 moves in common, the factor is assumed to move one
+        for one with it. Giving proxies implies `backfill`.
+    backfill_seed : int, default 0
+        Of the residuals that are drawn for the estimates.
 
     Returns
     -------
@@ -166,8 +185,11 @@ def read_portfolio(
     origin, column = _origin(loss=loss, pnl=pnl, value=value, positions=positions)
     priced, changes = _kinds(prices, changes)
     horizon = require_count("horizon", horizon)
-    if not isinstance(overlap, (bool, np.bool_)):
-        raise InputError(f"overlap must be True or False, not {overlap!r}.")
+    for name, switch in dict(overlap=overlap, backfill=backfill).items():
+        if not isinstance(switch, (bool, np.bool_)):
+            raise InputError(f"{name} must be True or False, not {switch!r}.")
+    every = None if every is None else require_choice("every", every, PERIODS)
+    backfill_seed = require_count("backfill_seed", backfill_seed, 0)
     separate = loss_file is not None or loss_sheet is not None
     if separate and origin == "positions":
         raise InputError("positions give the loss, so there is no use for loss_file or loss_sheet.")
@@ -190,10 +212,14 @@ def read_portfolio(
     else:
         column = other.find(column)
     names = _factor_names(table, factors, statement, None if separate else column)
+    followed = proxy_columns(proxies, table, names)
+    outside = tuple(dict.fromkeys(name for name in followed.values() if name not in names))
+    names += outside
     differenced = set(() if absolute is None else _listed_columns(table, absolute))
     absolute = tuple(name for name in names if name in differenced and changes != "absolute")
     levels = table.frame(names, whole=factors is None and statement is None)
-    timeline = Timeline(levels, changes, absolute, priced, valued=origin == "value")
+    timeline = Timeline(levels, changes, absolute, priced, origin == "value", every)
+    timeline.backfill, timeline.outside = bool(backfill or followed), outside
     if column is not None:
         timeline.loss = other.frame([column]).iloc[:, 0]
         if separate:
@@ -201,6 +227,9 @@ def read_portfolio(
     timeline.select(start, end)
     timeline.settle()
 
+    if statement:
+        _set_pegs_aside(timeline, statement)
+    record = fill(timeline, followed, backfill_seed) if timeline.backfill else None
     book = _book(timeline, statement, origin, horizon, overlap and horizon > 1)
     parts: list[Any] = [*tables, *([statement] if statement else []), timeline]
     warnings = [*_sign_doubts(origin, column), *(text for part in parts for text in part.warnings)]
@@ -208,7 +237,7 @@ def read_portfolio(
     notes += [*statement.notes, *statement.warnings] if statement else []  # as `positioned` expects
     notes += [_account(book, origin, column, other.source)]
     notes += [*(text for part in parts for text in part.notes), *warnings]
-    book = replace(book, notes=tuple(dict.fromkeys(notes)))
+    book = replace(book, notes=tuple(dict.fromkeys(notes)), backfill=record)
     warn(*dict.fromkeys(warnings))
     if check:
         with suppress(InputError):  # data that cannot be fitted can still be read, and mended
@@ -260,8 +289,6 @@ def _book(
     timeline: Timeline, statement: Statement | None, origin: str, horizon: int, overlap: bool
 ) -> Portfolio:
     """The periods of a settled timeline, with their losses."""
-    if statement:
-        _set_pegs_aside(timeline, statement)
     steps = timeline.factors
     book = Portfolio(
         steps, timeline.loss, horizon, timeline.prices, timeline.changes, absolute=timeline.absolute

@@ -13,6 +13,7 @@ from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.data.portfolio import CHANGES, Portfolio
 from rvst.errors import Caution
+from rvst.storage.backfill import backfill_from_json, backfill_to_json
 from rvst.storage.document import Node
 from rvst.storage.labels import index_from_json, index_to_json, label_from_json, label_to_json
 from rvst.storage.positions import legs_from_json, legs_to_json, needs_version_4
@@ -22,7 +23,7 @@ from rvst.text.names import listed
 
 def portfolio_version(book: Portfolio) -> int:
     """The earliest version of the format whose readers take this portfolio for what it is."""
-    if needs_version_4(book):
+    if needs_version_4(book) or book.backfill is not None:
         return 4
     if book.holdings is not None or len(each_grid(book.grids)) > len(book.grids or ()):
         return 3
@@ -140,12 +141,13 @@ def _groups_from_json(node: Node) -> pd.Series:
     return pd.Series(texts, index_from_json(node["index"], len(texts)))
 
 
-#: The fields that versions 2 and 3 added, with how each is written and read.
+#: The fields that later versions added, with how each is written and read.
 LATER_FIELDS: dict[str, tuple[Callable[[Any], Any], Callable[[Node], Any]]] = {
     "absolute": (
         lambda labels: list(map(label_to_json, labels)),
         lambda node: tuple(map(label_from_json, node.items())),
     ),
+    "backfill": (backfill_to_json, backfill_from_json),
     "overlap": (bool, lambda node: node.choice([False, True])),
     "steps": (_frame_to_json, _frame_from_json),
     "gammas": (_frame_to_json, _frame_from_json),

@@ -162,3 +162,45 @@ def test_a_header_of_other_numbered_names_is_said_to_start_a_new_table(tmp_path)
     (tmp_path / "rates.csv").write_text(first[:300].to_csv() + second[300:].to_csv())
     with pytest.raises(InputError, match="a new table with other columns starts on line 302"):
         rvst.read_table(tmp_path / "rates.csv")
+
+
+def test_each_days_last_row_gives_the_daily_moves():
+    book, heard = read(daily_then_hourly(), every="day")
+    pd.testing.assert_frame_equal(book.factors, moves()[1:], check_freq=False)
+    assert heard == {}
+
+
+def test_series_that_are_quoted_at_other_hours_each_give_their_last_value_of_the_day():
+    table = daily_then_hourly()
+    table = pd.concat([table[["a", "b"]], table[["c"]].shift(30, "min")], axis=1)
+    pd.testing.assert_frame_equal(
+        read(table, every="day")[0].factors, moves()[1:], check_freq=False
+    )
+
+
+def test_each_weeks_last_complete_row_gives_the_weekly_moves():
+    table = weekly_then_daily()
+    table.loc[DAYS[404], "b"] = np.nan  # A Friday, so that week ends on the Thursday.
+    ends = DAYS[4::5].where(DAYS[4::5] != DAYS[404], DAYS[403])
+    book, heard = read(table, every="week")
+    np.testing.assert_allclose(book.factors, priced(moves()).loc[ends].pct_change()[1:], atol=1e-14)
+    assert book.factors.index.equals(ends[1:]) and "uneven-rows" not in heard
+
+
+@pytest.mark.parametrize("prices", [True, None])
+def test_changes_and_losses_are_accumulated_up_to_the_row_that_is_kept(prices):
+    x, pnl = moves(), moves().sum(axis=1) ** 3
+    table = (priced(x) if prices else x).assign(pnl=pnl)
+    book = read(table, prices=prices, positions=None, pnl="pnl", every="week")[0]
+    weeks = np.arange(len(DAYS)) // 5
+    np.testing.assert_allclose(
+        book.factors[-99:], (1 + x).groupby(weeks).prod()[-99:] - 1, 0, 1e-14
+    )
+    np.testing.assert_allclose(book.loss[-99:], -pnl.groupby(weeks).sum()[-99:])
+
+
+def test_every_needs_dates_and_a_known_period():
+    with pytest.raises(InputError, match="every selects rows by their dates"):
+        read(priced(moves()).reset_index(drop=True), every="day")
+    with pytest.raises(InputError, match="'day', 'week', 'month'"):
+        read(priced(moves()), every="W")

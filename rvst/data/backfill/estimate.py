@@ -100,10 +100,10 @@ def estimates(
     is_idle = (np.nan_to_num(moves) == 0).all(axis=1) & ((~np.isnan(moves)).sum(axis=1) > 1)
     older, fits = _Older(*moves.shape), {}
     for start in np.unique(starts):
-        cohort = np.flatnonzero(starts == start)
+        cohort, sizes = np.flatnonzero(starts == start), older.sizes()
         if start > 0:
             rng = np.random.default_rng([*seed, start])
-            filler = _Filler(drawn, expected, older, start, older.sizes(), is_idle, counts, rng)
+            filler = _Filler(drawn, expected, older, start, sizes, is_idle, counts, rng)
             for j in cohort:
                 if j in proxies:
                     fits[j] = filler.from_proxy(j, proxies[j], [*seed, _number_of(labels[j])])
@@ -119,7 +119,7 @@ def estimates(
                 for values in drawn, expected:
                     values[:start, j] = np.maximum(values[:start, j], floor) * ~is_idle[:start]
         for j in cohort:
-            older.add(j, drawn[:, j], expected[:, j])
+            older.add(j, moves[:, j], drawn[:, j], expected[:, j], sizes)
     return Estimates(drawn, expected, fits)
 
 
@@ -151,15 +151,26 @@ class _Older:
         self._squares, self._present = np.zeros((2, rows))
         self._components: tuple[int, np.ndarray, np.ndarray] = (0, np.empty(0), np.empty(0))
 
-    def add(self, column: int, drawn: np.ndarray, expected: np.ndarray) -> None:
-        """A series that ends early shows the size of its days, but is no regressor."""
-        present = ~np.isnan(drawn)
-        unit = drawn[present].std()
-        if not unit > 0:
+    def add(
+        self,
+        column: int,
+        real: np.ndarray,
+        drawn: np.ndarray,
+        expected: np.ndarray,
+        sizes: np.ndarray,
+    ) -> None:
+        """A series that ends early shows the size of its days, but is no regressor.
+
+        Its unit comes from its real moves, allowing for how calm their days were. So no residual
+        that was drawn has any bearing on an expected value.
+        """
+        present = ~np.isnan(real)
+        if not present.any() or not real[present].std() > 0:
             return
-        self._squares[present] += np.minimum((drawn[present] / unit) ** 2, _WILDEST)
+        unit = real[present].std() * np.sqrt(np.mean(sizes**2) / np.mean(sizes[present] ** 2))
+        self._squares[present] += np.minimum((real[present] / unit) ** 2, _WILDEST)
         self._present += present
-        if present.all():
+        if not np.isnan(drawn[-1]):
             place = len(self.columns)
             self._drawn[place], self._expected[place] = drawn / unit, expected / unit
             self.columns.append(column)
@@ -181,7 +192,7 @@ class _Older:
         if count <= _MOST_REGRESSORS:
             return self.drawn, self._expected[:count]
         if count >= _GROWTH * self._components[0]:
-            axes = principal_components(self.drawn.T, _COMPONENTS)[1]
+            axes = principal_components(self._expected[:count].T, _COMPONENTS)[1]
             axes /= np.linalg.norm(axes, axis=1, keepdims=True)
             self._components = count, axes @ self.drawn, axes @ self._expected[:count]
         peers = ranked[: min(rows // _ROWS_PER_PEER, _MOST_PEERS)]
@@ -231,7 +242,7 @@ class _Filler:
 
     def from_proxy(self, j: int, proxy: int, seed: Sequence[int]) -> Fit:
         gaps, early = self.drawn[:, j] - self.drawn[:, proxy], slice(self.start)
-        rows, unit = np.flatnonzero(~np.isnan(gaps)), np.nanstd(self.drawn[:, proxy]) or 1.0
+        rows, unit = np.flatnonzero(~np.isnan(gaps)), np.nanstd(self.expected[:, proxy]) or 1.0
         if len(rows) >= FEWEST_REAL:
             drawn, expected = (each[None, :, proxy] / unit for each in (self.drawn, self.expected))
             return Fit((proxy,), 1, len(rows), self._regress(j, rows, drawn, expected))

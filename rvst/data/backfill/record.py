@@ -11,6 +11,7 @@ import pandas as pd
 from rvst.data.backfill.estimate import estimates
 from rvst.text.names import counted, listed, row_name
 
+TABLE_COLUMNS = ["estimated_until", "estimated", "real", "proxy", "follows", "r_squared"]
 #: More filled factors than this are summed up in one sentence.
 _MOST_DESCRIBED = 8
 
@@ -68,17 +69,10 @@ class Backfill:
         steps, rows = self.expected.index, []
         for name, estimated in self.expected.count().items():
             fit = self.fits[name]
-            rows.append(
-                {
-                    "estimated_until": steps[estimated - 1],
-                    "estimated": int(estimated),
-                    "real": len(steps) - int(estimated),
-                    "proxy": self.proxies.get(name),
-                    "follows": fit.sources,
-                    "r_squared": fit.r_squared,
-                }
-            )
-        return pd.DataFrame(rows, self.expected.columns.rename("factor"))
+            counts = int(estimated), len(steps) - int(estimated)
+            source = self.proxies.get(name), fit.sources
+            rows.append((steps[estimated - 1], *counts, *source, fit.r_squared))
+        return pd.DataFrame(rows, self.expected.columns.rename("factor"), TABLE_COLUMNS)
 
     def description(self) -> list[str]:
         """Sentences on which factors were filled, from what, and how well."""

@@ -39,6 +39,7 @@ class Timeline:
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
     prices: pd.Series | None = None
+    empty_at_start: int = 0  # the rows before any of the series has a value
     unlisted: pd.Index | None = None  # dates that the loss file does not have
     dropped: list[tuple[pd.DataFrame, pd.Series | None]] = field(default_factory=list)
 
@@ -95,11 +96,13 @@ class Timeline:
                 )
             )
         self._keep(~self._repeats(self._together(), strict=levels))
-        self._drop(self._together().isna().all(axis=1), "with no values (holidays)", quiet=True)
+        empty = self._together().isna().all(axis=1).to_numpy()
+        self.empty_at_start = int(empty.argmin())
+        self._drop(empty, "with no values (holidays)", quiet=True)
         self._drop_weekends()
+        self._bridge_gaps()
         present = self._together().drop(columns=list(self.outside)).notna()
         self._trim()
-        self._bridge_gaps()
         if levels:
             self._difference()
         else:
@@ -161,6 +164,13 @@ class Timeline:
                 else " with no overlap."
             )
         )
+
+    def compounding(self) -> np.ndarray:
+        """Which factors' changes are relative: as stated, or else if none is 1 or more in size."""
+        ratios = self._in_ratios()
+        if self.changes is None:
+            return ratios & ~(self.factors.loc[:, ratios].abs() >= 1).to_numpy().any()
+        return ratios & (self.changes == "relative")
 
     def _drop_weekends(self) -> None:
         """Drop the days on which markets were closed, if the source fills them in."""
