@@ -6,7 +6,7 @@ from typing import Any, Mapping, Sequence
 
 import pandas as pd
 
-from rvst.api.model_basics import ModelBasics
+from rvst.api.model_basics import Bounds, ModelBasics
 from rvst.errors import Caution, InputError, require_count, warn
 from rvst.maps.exact import LossFunction
 from rvst.model.ahead import AheadModel
@@ -27,6 +27,7 @@ class TailMethods(ModelBasics):
         *,
         loss_map: str | LossFunction | None = None,
         seed: int = 0,
+        bounds: Bounds | None = None,
     ) -> Tail:
         r"""Describe all the moves that lose at least this much: how rare, how bad, and how varied.
 
@@ -40,10 +41,19 @@ class TailMethods(ModelBasics):
             The most stories to tell. There are fewer if the tail has no more that differ plainly.
         loss_map, seed
             As for `scenario`. The stories are the same for every seed.
+        bounds : dict, optional
+            ``(lower, upper)`` by factor, with None for an open end. The tail then holds only the
+            moves inside them, and its probability is that of the loss and those moves together.
+            A `level` still names the loss alone.
 
         Returns
         -------
         Tail
+
+        Raises
+        ------
+        NoScenarioError
+            If the book cannot lose this much inside the bounds, or too few draws do.
 
         Notes
         -----
@@ -60,9 +70,15 @@ class TailMethods(ModelBasics):
         >>> tail = model.tail(threshold=0.02, loss_map=lambda x: 50 * x["CAD"] ** 2)
         >>> sorted(tail.stories["CAD"].round(2))
         [-0.03, 0.03]
+
+        The 99% loss is far rarer on a day when AUD does not fall:
+
+        >>> both = model.tail(0.99, bounds={"AUD": (0, None)})
+        >>> bool(both.probability < 0.002 and both.ranges().loc["AUD", "lower"] >= 0)
+        True
         """
         level = None if threshold is not None and level == DEFAULT_LEVEL else level
-        question = self._question(level, threshold, loss_map=loss_map, seed=seed)
+        question = self._question(level, threshold, loss_map=loss_map, bounds=bounds, seed=seed)
         tail = tail_of(self._model, question, require_count("stories", stories))
         warn(*(caution for caution in tail.warnings if caution not in self.warnings))
         return tail

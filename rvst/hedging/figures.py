@@ -10,8 +10,9 @@ import numpy as np
 
 from rvst.errors import Caution
 from rvst.hedging.books import Books
-from rvst.hedging.pool import MOST_STEPS, Pool, quantile, start_of
+from rvst.hedging.pool import MOST_STEPS, Pool, start_of
 from rvst.losses.by_law import LawLosses
+from rvst.losses.drawn import DrawnLosses
 from rvst.losses.measures import measures
 from rvst.sampling.region import Draws, LossLaw
 
@@ -55,7 +56,7 @@ class FreshTail:
         for _ in range(MOST_STEPS):
             if _ENOUGH * draws.probability <= p:
                 break
-            further = start_of(draws.losses, draws.probability * draws.weights, _MARGIN * p)
+            further = start_of(DrawnLosses.of(draws), _MARGIN * p)
             if (rarer := books.draws(trades, further, rng, share)).probability < p:
                 break
             start, draws, is_capped = further, rarer, 2 * rarer.probability > draws.probability
@@ -67,6 +68,10 @@ class FreshTail:
     def source(self) -> LossLaw:
         return self.books.loss_law(self.trades)
 
+    @cached_property
+    def _drawn(self) -> DrawnLosses:
+        return DrawnLosses.of(self.draws)
+
     def _is_exact(self, loss: float) -> bool:
         tail = self.source.half_space(loss)
         return tail is not None and self.source.stays_in_domain(max(tail.probability, 1e-300))
@@ -74,8 +79,7 @@ class FreshTail:
     @cached_property
     def loss(self) -> float:
         """The value at risk."""
-        draws = self.draws
-        found = quantile(draws.losses, draws.weights, self.p / draws.probability)
+        draws, found = self.draws, self._drawn.reached_with(self.p)
         if self._is_exact(found):
             return LawLosses(self.source, float(draws.losses.min())).quantile(1 - self.p)
         return found
@@ -83,7 +87,7 @@ class FreshTail:
     @cached_property
     def beyond(self) -> Draws:
         """The draws that lose the value at risk or more."""
-        return self.draws.only(self.draws.losses >= min(self.loss, self.draws.losses.max()))
+        return self.draws.only(self._drawn.reaching(min(self.loss, self.draws.losses.max())))
 
     @cached_property
     def _shortfall(self) -> tuple[Estimate, tuple[Caution, ...]]:
@@ -91,7 +95,7 @@ class FreshTail:
         if self._is_exact(self.loss) or np.isinf(found.shortfall):
             return Estimate(found.shortfall, found.shortfall_error), found.cautions
         # More than p of the law may lose the value at risk itself, as under a cap.
-        reached = draws.probability * draws.mean(draws.losses >= self.loss)
+        reached = self._drawn.probability(self.loss)
         excess = float((found.shortfall - self.loss) * reached / self.p)
         spread = draws.error(np.maximum(draws.losses - self.loss, 0)) * draws.probability / self.p
         error = np.hypot(spread, excess * draws.probability_error / draws.probability)
@@ -109,10 +113,10 @@ class FreshTail:
         """Of any loss or more."""
         if self._is_exact(loss):
             return Estimate(LawLosses(self.source, loss).probability(loss))
-        draws = self.draws
-        if loss < self.start or draws.mean(draws.losses >= loss) < _ENOUGH:
+        draws, reaching = self.draws, self._drawn.reaching(loss)
+        if loss < self.start or draws.mean(reaching) < _ENOUGH:
             draws = self.books.draws(self.trades, loss, rng, _FOR_A_PROBABILITY)
             return Estimate(float(draws.probability), float(draws.probability_error))
-        share, error = draws.mean(draws.losses >= loss), draws.error(1.0 * (draws.losses >= loss))
+        share, error = draws.mean(reaching), draws.error(1.0 * reaching)
         both = np.hypot(error * draws.probability, share * draws.probability_error)
         return Estimate(float(share * draws.probability), float(both))

@@ -15,6 +15,8 @@ import numpy as np
 from scipy import special
 
 from rvst.hedging.books import Books
+from rvst.losses.drawn import DrawnLosses
+from rvst.sampling.region import tie_width
 
 #: A tail is drawn from the loss that is this many times as common as the one asked about.
 MARGIN = 2.5
@@ -28,19 +30,13 @@ _WINDOW = 0.2
 _LARGEST = 1e4
 
 
-def quantile(losses: np.ndarray, weights: np.ndarray, p: float) -> float:
-    """The largest of the losses that is reached with probability `p`."""
-    order = np.argsort(-losses)
-    place = int(np.searchsorted(np.cumsum(weights[order]), p))
-    return float(losses[order[min(place, len(order) - 1)]])
-
-
-def start_of(losses: np.ndarray, weights: np.ndarray, p: float) -> float:
+def start_of(drawn: DrawnLosses, p: float) -> float:
     """Where a tail of probability `p` starts, or as far towards it as these draws can tell."""
     if p > _COMMON:
         return -np.inf
-    start = min(quantile(losses, weights, p), np.sort(losses)[-_FEWEST_BEYOND:][0])
-    return start - 1e-9 * np.abs(losses).mean()  # Rounding must not split draws that lose the same.
+    start = min(drawn.reached_with(p), np.sort(drawn.losses)[-_FEWEST_BEYOND:][0])
+    # Rounding must not split draws that lose the same.
+    return start - tie_width(start, float(np.abs(drawn.losses).mean()))
 
 
 class _Part(NamedTuple):
@@ -97,7 +93,7 @@ class Pool:
         return pool
 
     def start(self, trades: np.ndarray, p: float) -> float:
-        return start_of(self.hedged(trades), self.weights, p)
+        return start_of(self.after(trades), p)
 
     @cached_property
     def losses(self) -> np.ndarray:
@@ -119,7 +115,8 @@ class Pool:
     @cached_property
     def loss_unit(self) -> float:
         """The usual size of the unhedged loss in the draws."""
-        return float(np.abs(self.losses - quantile(self.losses, self.weights, 0.5)).mean())
+        median = DrawnLosses(self.losses, self.weights).quantile(0.5)
+        return float(np.abs(self.losses - median).mean())
 
     @cached_property
     def trade_units(self) -> np.ndarray:
@@ -168,11 +165,15 @@ class Pool:
     def hedged(self, trades: np.ndarray) -> np.ndarray:
         return self.losses - self.gains @ trades
 
+    def after(self, trades: np.ndarray) -> DrawnLosses:
+        """The distribution of the loss after these trades."""
+        return DrawnLosses(self.hedged(trades), self.weights)
+
     def probability(self, trades: np.ndarray, loss: float) -> float:
-        return float(self.weights @ (self.hedged(trades) >= loss))
+        return self.after(trades).probability(loss)
 
     def quantile(self, trades: np.ndarray, p: float) -> float:
-        return quantile(self.hedged(trades), self.weights, p)
+        return self.after(trades).reached_with(p)
 
     def shortfall(self, trades: np.ndarray, p: float) -> tuple[float, np.ndarray]:
         """In a tail of probability `p`, with its gradient in the trades."""

@@ -13,6 +13,7 @@ from rvst.data.conditions import Rescaling
 from rvst.inference.riskmetrics import riskmetrics
 from rvst.inference.window import Window
 from rvst.laws.half_space import HalfSpace
+from rvst.losses.drawn import DrawnLosses
 from rvst.losses.measures import measures
 from rvst.sampling.draws import weighted_draws
 from rvst.sampling.region import Draws, LossLaw, Points
@@ -104,7 +105,7 @@ class _CarriedLaw:
         source, threshold, draws = self._source, self.window.threshold(row), None
         if source.half_space(threshold) is None:
             points = self._points(row, _DRAWS)
-            beyond = points.rows(points.losses >= threshold)
+            beyond = points.rows(points.losses >= source.lowest_reaching(threshold))
             draws = Draws.weighted(beyond, np.ones(len(beyond.losses)), len(points.losses))
         if draws is None or len(draws.losses) < _FEWEST_BEYOND:
             source = self.window.model_before(row).loss_law(noisy=True)
@@ -141,11 +142,14 @@ class _CarriedLaw:
 
     def _drawn_probability(self, row: int) -> float:
         """The loss's rank among the draws, which a sound law makes uniform however few they are."""
+        loss = self.window.history.loss[row]
         for count, enough in *_STAGES, (_DRAWS, 0):
-            losses = self._points(row, count).losses
-            if (beyond := int(np.sum(losses >= self.window.history.loss[row]))) > enough:
+            # The real loss counts as one more draw, so that none has a probability of zero.
+            losses = np.append(self._points(row, count).losses, loss)
+            drawn = DrawnLosses(losses, np.full(len(losses), 1 / len(losses)))
+            if (beyond := int(drawn.reaching(loss).sum())) > enough + 1:
                 break
-        return (beyond + 1) / (len(losses) + 1)
+        return beyond / len(losses)
 
     @cached_property
     def _drawn(self) -> Points:

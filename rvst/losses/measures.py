@@ -79,7 +79,7 @@ def measures(source: LossLaw, threshold: float, draws: Draws) -> Measures:
         quantiles = partial(draws.quantiles, draws.moves)
         return replace(found, quantiles=quantiles, cautions=(Caution("no-finite-mean", text),))
     found, unknown = _estimated(source, draws), np.full(source.history.d, np.nan)
-    if (has_no_mean := (source.tail_indices <= 1) & np.isinf(source.domain)).any():
+    if (has_no_mean := (source.tail_indices <= 1) & np.isinf(source.allowed)).any():
         mean = np.where(has_no_mean.any(axis=0), np.nan, found.mean)
         found = replace(found, mean=mean, mean_error=found.mean_error + 0 * mean)
     if order < index:
@@ -131,7 +131,11 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     leading = loss_by_factor(source, moves, draws.losses[rows]).argmax(axis=1)
     rises = (moves > centre)[np.arange(len(rows)), leading]
     indices = source.tail_indices[rises.astype(int), leading]
-    stretched = (np.maximum(centre + k * (moves - centre), source.domain[0]) for k in _STRETCHES)
+    # A log price's ceiling is so far out that it would hide exponential growth, so it is ignored.
+    highest = np.inf if source.bounds is None else source.bounds[1]
+    stretched = (
+        np.clip(centre + k * (moves - centre), source.allowed[0], highest) for k in _STRETCHES
+    )
     worst = np.abs(draws.losses[likely]).max()  # Where it loses less, nothing grows.
     with np.errstate(all="ignore"):
         near, far, furthest = (np.maximum(source.loss_map.predict(x), worst) for x in stretched)

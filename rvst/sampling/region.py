@@ -155,6 +155,11 @@ class LossLaw:
             losses = losses + self.noise.at_scores(scores[:, -1], moves, losses)
         return Points(scores, moves, losses)
 
+    @property
+    def allowed(self) -> np.ndarray:
+        """The least and greatest move of each factor in a tail: the domain, cut to the bounds."""
+        return self.domain if self.bounds is None else np.clip(self.bounds, *self.domain)
+
     def inside(self, moves: np.ndarray) -> np.ndarray:
         """Which of the moves lie inside the `bounds`."""
         if self.bounds is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,7 @@ from rvst.sampling.draws import tail_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
 from rvst.scenario.question import Question
+from rvst.tail.bounds import spelled, too_rare, usable_bounds
 from rvst.tail.misfit import tail_misfit
 from rvst.tail.result import Tail
 from rvst.tail.stories import Story, stories
@@ -39,21 +42,26 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         text = "This loss is rarer than a vine can resolve. The tail is therefore a Student t's."
         model, doubts = model.with_law(SIMPLEST), [Caution("beyond-the-vine", text)]
     source = model.loss_law(question.map_for(model), noisy=True)
+    if question.is_constrained:
+        source = replace(source, bounds=usable_bounds(model, question))
     size = _WIDE_SIZE if model.history.is_wide else SIZE
     try:
         draws = tail_draws(source, threshold.loss, size, question.seed)
-    except NoScenarioError:
+    except NoScenarioError as error:
         solved(model, question)  # If the book cannot lose so much, this says what it can lose.
+        if question.is_constrained:
+            raise too_rare(model, question) from error
         raise
     found = measures(source, threshold.loss, draws)
     doubts += [*misfit_warning(source.loss_map), *of_the_draws(source, draws, size)]
     if question.seed != _STORY_SEED:
         draws = tail_draws(source, threshold.loss, size, _STORY_SEED)
     if isinstance(question.loss_map, str):  # A function need not be the history's loss.
-        doubts += tail_misfit(model, threshold.loss, draws)
+        doubts += tail_misfit(model, source, threshold.loss, draws)
     told, columns = stories(source, draws, most_stories), book.factors.columns
     if len(told) == 1 and found.shortfall_error == 0:  # The one story is then known exactly.
         told = [Story(1.0, found.mean, found.contributions)]
+    is_by_level = threshold.level is not None and not threshold.is_nominal
     numbers = pd.RangeIndex(1, len(told) + 1, name="story")
     return Tail(
         threshold=threshold.loss,
@@ -72,6 +80,8 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         groups=book.groups,
         law=model.law.name,
         warnings=(*model.warnings, *threshold.warnings, *doubts, *found.cautions),
+        _level_probability=threshold.stated_probability if is_by_level else None,
+        _moves_asked=spelled(book, question.bounds),
         _quantiles=found.quantiles,
         _basis="paths" if isinstance(source, PathLaw) else f"{model.law.name} law",
         _period=period_name(book.horizon, periods_per_year(book)),

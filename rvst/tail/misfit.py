@@ -6,7 +6,7 @@ import numpy as np
 
 from rvst.errors import Caution
 from rvst.model.model import Model
-from rvst.sampling.region import Draws
+from rvst.sampling.region import Draws, LossLaw
 
 #: The test needs so many separate periods beyond the threshold, and uses no more than the second.
 _FEWEST, _MOST = 10, 500
@@ -16,14 +16,14 @@ _SIGNIFICANCE, _SIMULATIONS = 0.005, 2000
 _NEAR_ENOUGH = 0.1
 
 
-def tail_misfit(model: Model, threshold: float, draws: Draws) -> list[Caution]:
+def tail_misfit(model: Model, source: LossLaw, threshold: float, draws: Draws) -> list[Caution]:
     """The mean of those losses is set against the means of as many of the tail's `draws`.
 
     A Student t has one tail weight for every direction. On a yield curve the small gaps between
     neighbours set that weight, which is then too heavy for the book's own loss.
     """
     history = model.history
-    past = history.loss[history.loss >= threshold]
+    past = history.loss[(history.loss >= threshold) & source.inside(history.x)]
     periods = len(past) // history.span
     if model.is_simulated or periods < _FEWEST:
         return []

@@ -30,8 +30,9 @@ class Tail:
     level : float or None
         The level that named it, if one did.
     probability : float
-        The law's chance of losing `threshold` or more in one period. Inside the history a
-        `Scenario` states the past losses' own chance, so a wide gap shows that the law fits badly.
+        The law's chance of losing `threshold` or more in one period. With `bounds`, it is the
+        chance of that loss and those moves together. Inside the history a `Scenario` states the
+        past losses' own chance, so without bounds a wide gap shows that the law fits badly.
     expected_shortfall : float
         The mean loss in those periods. It is infinite if the law gives the loss no mean.
     mean : Series of shape (d,)
@@ -85,6 +86,8 @@ class Tail:
     groups: pd.Series | None
     law: str
     warnings: tuple[Caution, ...]
+    _level_probability: float | None
+    _moves_asked: str
     _quantiles: Callable[[np.ndarray], np.ndarray]
     _basis: str
     _period: str
@@ -148,20 +151,39 @@ class Tail:
         sizes = self.contributions if known else self.stories.iloc[0] / self._deviations
         return largest(sizes.to_numpy())
 
-    def _headline(self) -> list[str]:
-        level = "" if self.level is None else f" (level {self.level:.12g})"
+    def _figures(self) -> list[str]:
+        """A level gives the probability itself, and the law's own is then only a check."""
+        shortfall, basis = figure(self.expected_shortfall), self._basis
+        is_drawn = bool(self.probability_error or self.expected_shortfall_error)
+        if self._level_probability and not self._moves_asked:
+            error = f"with a Monte Carlo error of {self.expected_shortfall_error:.2g}"
+            return [
+                f"Its probability is {self._level_probability:.3g}. By the {basis} its expected "
+                f"shortfall is {shortfall}, {error if is_drawn else 'in closed form'}.",
+                f"As a check, the {basis} alone would put that probability at "
+                f"{self.probability:.3g}.",
+            ]
         errors = "These are closed forms."
-        if self.probability_error or self.expected_shortfall_error:
+        if is_drawn:
             both = (self.probability_error, self.expected_shortfall_error)
             errors = "Their Monte Carlo errors are {:.2g} and {:.2g}.".format(*both)
+        subject = "the probability of that loss and those moves together"
+        return [
+            f"By the {basis} {subject if self._moves_asked else 'its probability'} is "
+            f"{self.probability:.3g}, and its expected shortfall {shortfall}. {errors}"
+        ]
+
+    def _headline(self) -> list[str]:
+        level = "" if self.level is None else f" (level {self.level:.12g})"
+        moves = self._moves_asked and f", with {self._moves_asked}"
         noise = (
             f"The factors leave {self.unexplained:.0%} of the loss's variance, which counts too."
         )
         return [
-            f"Tail of the losses of {figure(self.threshold)} or more in one {self._period}{level}",
+            f"Tail of the losses of {figure(self.threshold)} or more in one {self._period}{level}"
+            + moves,
             *filter(None, [self._conditions]),
-            f"By the {self._basis} its probability is {self.probability:.3g}, and its expected "
-            f"shortfall {figure(self.expected_shortfall)}. {errors}",
+            *self._figures(),
             *[noise] * (self.unexplained > 0),
             *(f"Story {k} ({self.shares[k]:.0%}): {text}" for k, text in self.sentences.items()),
             "In 90% of such periods, a factor's move lies between lower and upper.",
