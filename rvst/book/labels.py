@@ -42,8 +42,13 @@ def split_by(labels: pd.DataFrame, column: Any) -> Split:
     return Split(pd.Index(names, dtype=object, name=heading), codes)
 
 
-def unknown_positions(column: Any) -> InputError:
-    """For a book that is known only by its losses."""
+def cannot_split(column: Any, has_positions: bool = False) -> InputError:
+    """For a loss that does not come from positions: none are known, or another map was chosen."""
+    if has_positions:
+        return InputError(
+            f"This loss was not taken from the positions, so it cannot be split by {column!r}. "
+            "Ask again without loss_map."
+        )
     return InputError(
         f"The loss cannot be split by {column!r}, because the positions are not known. Give them "
         "with --positions (in Python, positions= or model.with_positions)."

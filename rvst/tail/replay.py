@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from rvst.book.labels import cannot_split
 from rvst.errors import Caution, warn
 from rvst.model.ahead import AheadModel
 from rvst.model.model import Model
@@ -23,7 +24,7 @@ _SCANNED = np.geomspace(1e-3, 1e6, 426)
 _PRECISION = 1e-13
 
 
-def replay_of(model: Model, periods: Any, threshold: float) -> pd.DataFrame:
+def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> pd.DataFrame:
     """See `StressModel.replay`."""
     past, found = Past(model.portfolio), dict[Any, Period]()
     if periods is None:
@@ -49,13 +50,25 @@ def replay_of(model: Model, periods: Any, threshold: float) -> pd.DataFrame:
             subject = f"Row {name} of the replay" if periods is None else f"Period {name!r}"
             warn(Caution("no-multiple", f"{subject} has no multiple. {reason}"))
     index = pd.Index(list(found), name="period", tupleize_cols=False)
-    labels = [f"{name} (move)" if name in FACTS else name for name in model.portfolio.factors]
-    table = pd.DataFrame(moves, index, pd.Index(labels, dtype=object, tupleize_cols=False))
+    table = _last_columns(model, moves, by).set_axis(index)
     starts, ends = ([getattr(period, end) for period in found.values()] for end in FACTS[:2])
     for place, column in enumerate([starts, ends, losses, multiples]):
         table.insert(place, FACTS[place], column)
     table.attrs.update(threshold=threshold, reasons=reasons)
     return table
+
+
+def _last_columns(model: Model, moves: np.ndarray, by: Any) -> pd.DataFrame:
+    """Each factor's move; or, with `by`, the loss of each label of that column of the positions."""
+    if by is None:
+        values, names, noun = moves, model.portfolio.factors.columns, "move"
+    elif (positions := model.book.positions) is None:
+        raise cannot_split(by)
+    else:
+        gains = positions.pnl_by(by, moves)
+        values, names, noun = 0 - gains.to_numpy(), gains.columns, gains.columns.name
+    labels = [f"{name} ({noun})" if name in FACTS else name for name in names]
+    return pd.DataFrame(values, columns=pd.Index(labels, dtype=object, tupleize_cols=False))
 
 
 def _losses_of_rows(model: Model) -> np.ndarray:
