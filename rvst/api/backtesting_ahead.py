@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rvst.book.valuations import backtest_notes
 from rvst.data.conditions import ALL, TODAY
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError
@@ -36,12 +37,15 @@ class BacktestAhead:
         The rows that each loss spans.
     within : bool
         Whether each loss is the worst on the way.
+    notes : tuple of str
+        How options, bonds and swaps were treated, if the book holds any.
     """
 
     days: pd.DataFrame
     level: float
     periods: int
     within: bool
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.Series:
         """The counts and scores.
@@ -83,6 +87,7 @@ class BacktestAhead:
             f"Its quantile score is {found['score_ratio']:.2f} of the root of time's. Lower is "
             "better.",
             f"These figures rest on {counted(int(found['separate_periods']), 'separate period')}.",
+            *self.notes,
         ]
 
     def __repr__(self) -> str:
@@ -122,4 +127,7 @@ def backtest_ahead(
             f"the {PATHS:,} paths from each start show no rarer loss. Use another level."
         )
     [days] = forecasts(book, [horizon], conditions, level, window, step)
-    return BacktestAhead(days=days, level=level, periods=horizon.periods, within=horizon.within)
+    notes = tuple(backtest_notes(book.ledger))
+    return BacktestAhead(
+        days=days, level=level, periods=horizon.periods, within=horizon.within, notes=notes
+    )

@@ -14,6 +14,7 @@ from rvst.book.factors import Factors
 from rvst.book.instruments.base import Days, Kind
 from rvst.book.instruments.gamma import Gamma
 from rvst.book.instruments.linear import Linear
+from rvst.book.instruments.priced import Priced
 from rvst.book.labels import NAME, Split, labels_table, split_by
 from rvst.book.views import VIEWED_KINDS, Views
 from rvst.errors import InputError
@@ -163,6 +164,11 @@ class Positions:
     @property
     def is_linear(self) -> bool:
         return all(kind.is_linear for kind in self.netted)
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether it holds options, bonds or swaps, which are valued in full and age."""
+        return any(isinstance(kind, Priced) for kind in self.kinds)
 
     @property
     def held(self) -> np.ndarray:

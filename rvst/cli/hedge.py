@@ -39,7 +39,10 @@ from rvst.report.folder import check_outputs, is_page, make_folder
 @click.option("--threshold", metavar="L", type=float, help="The loss to make rare.")
 @click.option("--probability", metavar="P", type=float, help="How rare, such as 0.001.")
 @click.option(
-    "--cost", metavar="[NAME=]V", multiple=True, help="Of a unit. Repeatable.  [default: 1]"
+    "--cost",
+    metavar="[NAME=]V",
+    multiple=True,
+    help="Of a unit. Repeatable.  [default: an option's premium, or else 1]",
 )
 @click.option(
     "--bounds",
@@ -60,7 +63,7 @@ def hedge(**options: Any) -> None:
     --instruments. With --level, the trades make the expected shortfall least. With --threshold and
     --probability, they are the cheapest that make that loss so rare.
 
-    rvst prices nothing: the costs and the P&L grids are yours.
+    The P&L of a call or a put is net of its premium. No other cost is part of the loss.
     """
     if bool(options["using"]) == bool(options["instruments"]):
         raise InputError("Say what may be traded with exactly one of --using and --instruments.")

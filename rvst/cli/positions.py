@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from typing import Any
 
 import click
 import pandas as pd
 
+from rvst.book.valuations import VALUATIONS, spelled_valuations
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.data.ledger import TOTALS, position_table
 from rvst.errors import Caution
 from rvst.text.display import figure, plain
+
+_LINE_WIDTH = 100
 
 
 @click.command()
@@ -19,6 +23,8 @@ from rvst.text.display import figure, plain
 @click.option("--json", is_flag=True, help="Print JSON, not text.")
 def positions(**options: Any) -> None:
     """Show each position as it was understood, with its P&L for a small move.
+
+    Options, bonds and swaps also have their values, and their Greeks or DV01s.
 
     FILE and the options that read it are as for `rvst run`. Nothing is fitted, and R is not needed.
     """
@@ -46,8 +52,14 @@ def positions(**options: Any) -> None:
     click.echo(
         f"The gain{f' in {currency}' * bool(currency)} if each factor alone makes its move:\n"
     )
-    cells = {name: [_cell(value) for value in table[name]] for name in table}
+    cells = {
+        name: [_cell(value) for value in table[name]] for name in table if name not in VALUATIONS
+    }
     click.echo(pd.DataFrame(cells, [plain(name) for name in table.index]).to_string())
+    valuations, meaning = spelled_valuations(table)
+    if len(valuations):
+        click.echo(f"\nThe positions that are priced in full:\n\n{valuations.to_string()}\n")
+        click.echo(textwrap.fill(meaning, _LINE_WIDTH))
     click.echo("\n" + "\n".join(map(plain, notes)))
 
 

@@ -34,6 +34,10 @@ def position_table(book: Portfolio) -> pd.DataFrame:
         currency of the gains, or is empty. A portfolio that was given only its sums by factor,
         such as `exposures`, has a row for each factor.
 
+        Options, bonds and swaps add their ``value``. An option has its ``price``, ``volatility``,
+        ``delta``, ``gamma``, ``vega`` and ``theta``. A bond has its clean ``price``, ``spread`` and
+        ``dv01``, and a swap its ``dv01``. Volatilities and spreads are fractions.
+
     Raises
     ------
     InputError

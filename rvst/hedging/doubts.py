@@ -15,7 +15,7 @@ from rvst.text.names import listed
 
 #: Two instruments whose gains are correlated as closely as this copy each other.
 _COPIES = 0.999
-_FREE = "rvst prices nothing, and costs are not part of the loss"
+_FREE = "Costs are not part of the loss"
 
 
 def spelled(instruments: Instruments, trades: np.ndarray) -> str:

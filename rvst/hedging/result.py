@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 import pandas as pd
 
+from rvst.book.instruments.option import Option
 from rvst.data.history import History
 from rvst.data.instruments import Instruments
 from rvst.errors import Caution, InputError, NoScenarioError, Refusal, attempt, collected
@@ -19,9 +20,8 @@ from rvst.text.leading import cut_note, largest
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PRICES_NOTHING = (
-    "rvst prices nothing: the costs and the P&L grids are yours, and the cost is not in the loss."
-)
+_COST_APART = "That cost is not part of the loss."
+_PREMIUM_INSIDE = "The P&L of each option is net of its premium. No other cost is part of the loss."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -170,7 +170,9 @@ class Hedge:
                 f"the cheapest trades that make a loss of {figure(self.threshold)} in one "
                 f"{self._period} as rare as {self.probability:g}"
             )
-        outcome = f"The trades cost {figure(self.cost)}. {PRICES_NOTHING}"
+        has_options = any(unit.kind(Option) is not None for unit in self._instruments.units)
+        outcome = f"The trades cost {figure(self.cost)}. "
+        outcome += _PREMIUM_INSIDE if has_options else _COST_APART
         if not self.trades.any():
             outcome = "No trade helps." if self.probability is None else "It is that rare already."
         noise = f"The factors leave {self.unexplained:.0%} of the loss's variance, unhedged."

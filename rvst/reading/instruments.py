@@ -12,6 +12,7 @@ import pandas as pd
 
 from rvst.book.labels import NAME
 from rvst.book.positions import Positions
+from rvst.book.valuations import premium
 from rvst.book.views import each_grid
 from rvst.data.instruments import Instruments
 from rvst.data.portfolio import Portfolio
@@ -36,7 +37,7 @@ def read_instruments(
     book: Portfolio, using: Any, costs: Any = None, bounds: Any = None, **reading: Any
 ) -> Instruments:
     """See `StressModel.hedge`. `costs` and `bounds` take the place of a table's own."""
-    table = InstrumentTable({})
+    table, premiums = InstrumentTable({}), {}
     if (parts := _parts_of_the_book(book, using)) is not None:
         names = list(parts)
         _check_names(names)
@@ -50,7 +51,9 @@ def read_instruments(
         names, request = list(held), _request(book, **reading)
         _check_names(names)
         units = [_unit(book, name, held[name], request, table) for name in names]
-    costs = {**table.costs, **_by_instrument("costs", costs, names)}
+        paid = {name: premium(unit) for name, (unit, _) in zip(names, units)}
+        premiums = {name: cost for name, cost in paid.items() if cost is not None}
+    costs = {**premiums, **table.costs, **_by_instrument("costs", costs, names)}
     bounds = {**table.bounds, **_by_instrument("bounds", bounds, names)}
     lower, upper = np.transpose([_ends(name, bounds.get(name, (None, None))) for name in names])
     return Instruments(

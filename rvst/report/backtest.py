@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.book.valuations import backtest_notes
 from rvst.data.output import write_together
 from rvst.data.portfolio import overlap_span
 from rvst.inference.backtest_tables import PREFIXES, SIGNIFICANCE, WHOLE
@@ -98,7 +99,7 @@ def verdicts(backtest: Backtest) -> list[str]:
     lines += _tail_verdicts(whole, days)
     if rejected > 0.2 * len(years) and settings["conditions"] == "all":
         lines.append("One threshold does not suit calm and stormy years. Try conditions='today'.")
-    return lines
+    return lines + backtest_notes(backtest.portfolio.ledger)
 
 
 def _judged(count: float, expected: float, p: float) -> str:

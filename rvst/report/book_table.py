@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rvst.book.valuations import VALUATIONS, spelled_valuations
 from rvst.data.ledger import TOTALS, position_table
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Cells
@@ -14,17 +15,22 @@ from rvst.report.tables import from_columns
 from rvst.text.display import plain
 from rvst.text.leading import largest
 
-_HEADINGS = {"pnl": "P&L", "currency pnl": "Currency P&L"}
+_HEADINGS = {"pnl": "P&L", "currency pnl": "Currency P&L", "dv01": "DV01"}
 #: The positions that are shown of a book with too many to list.
 _OF_MANY = 10
 
 
 class Understood(NamedTuple):
-    """`currency` is that of the P&L, or is empty."""
+    """`currency` is that of the P&L, or is empty.
+
+    `valuations` has the options, bonds and swaps among the rows shown, and is empty if none is.
+    """
 
     table: Cells
     meaning: str
     currency: str
+    valuations: Cells
+    valuations_meaning: str
 
 
 def understood(analysis: Analysis) -> Understood | None:
@@ -36,7 +42,9 @@ def understood(analysis: Analysis) -> Understood | None:
     count, currency = len(whole) - len(TOTALS), whole.attrs["currency"]
     rows = largest(whole["pnl"].to_numpy()[:count], _OF_MANY)
     shown = whole.iloc[[*rows, *range(count, len(whole))]]
-    columns = [(_HEADINGS.get(name, name.capitalize()), map(_cell, shown[name])) for name in shown]
+    columns = [
+        (_heading(name), map(_cell, shown[name])) for name in shown if name not in VALUATIONS
+    ]
     meaning = (
         f"Each position as it was understood, with its P&L{f' in {currency}' * bool(currency)} if "
         "its factor alone makes the small move shown. Check the signs and sizes."
@@ -49,7 +57,14 @@ def understood(analysis: Analysis) -> Understood | None:
             "The command rvst positions lists every one."
         )
     table = from_columns([("Position", map(plain, shown.index)), *columns])
-    return Understood(table, meaning, currency)
+    priced, of_priced = spelled_valuations(shown)
+    valued = [("Position", priced.index), *((_heading(name), priced[name]) for name in priced)]
+    valuations = from_columns(valued) if len(priced) else []
+    return Understood(table, meaning, currency, valuations, of_priced)
+
+
+def _heading(column: str) -> str:
+    return _HEADINGS.get(column, column.capitalize())
 
 
 def _cell(value: Any) -> str:

@@ -7,6 +7,7 @@ from typing import Any, Callable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.book.positions import Positions
 from rvst.data.portfolio import Portfolio
 from rvst.report.blocks import Cells
 from rvst.report.findings import Finding, answered
@@ -39,7 +40,10 @@ class Rows:
     @classmethod
     def by_size(cls, moves: np.ndarray, book: Portfolio) -> Rows:
         """Led by the exposure times the move, or else by the move in standard deviations."""
-        held = book.exposures
+        held, positions = book.exposures, Positions.of(book)
+        if positions is not None and positions.is_priced:  # Exposures leave those positions out.
+            gains = positions.pnl_by_factor(np.array([moves, -moves]), 0.0)
+            return cls(book, largest(np.abs(gains).max(axis=0)))
         return cls(
             book, largest(moves * np.array(1 / book.factors.std() if held is None else held))
         )
@@ -99,7 +103,8 @@ def answer(finding: Finding, book: Portfolio, coverage: float) -> Cells:
 
 def is_linear(book: Portfolio) -> bool:
     """Whether its P&L is each exposure times its move."""
-    return book.gammas is None and book.grids is None and book.holdings is None
+    positions = Positions.of(book)
+    return positions is None or positions.is_linear
 
 
 def parts_of(scenario: Scenario) -> tuple[str, pd.Series]:

@@ -74,7 +74,7 @@ def test_its_figures_are_the_ts_closed_forms(least):
         [0.01, stats.t.sf(edge * before / after, NU)],
     ]
     assert least.summary().to_numpy() == pytest.approx(np.array(expected), rel=1e-8)
-    assert "closed form" in repr(least) and "prices nothing" in least._repr_html_()
+    assert "closed form" in repr(least) and "not part of the loss" in least._repr_html_()
 
 
 def test_the_new_scenario_is_the_hedged_books(least):

@@ -118,7 +118,7 @@ def test_the_command_hedges_with_a_factor_that_the_book_does_not_hold(command, t
     rows = list(csv.DictReader((out / "trades.csv").read_text().splitlines()))
     assert [float(row["trade"]) for row in rows] == [b, c]
     for shown in result.output, (out / "hedge.html").read_text():
-        assert f"{c:.4g}" in shown and "prices nothing" in shown
+        assert f"{c:.4g}" in shown and "not part of the loss" in shown
 
 
 @pytest.mark.parametrize(

@@ -21,4 +21,7 @@ def _blocks(analysis: Analysis) -> Blocks:
     if held:
         yield Paragraph(held.meaning)
         yield Table(held.table, "wordy")
+    if held and held.valuations:
+        yield Paragraph("These positions are priced in full.", held.valuations_meaning)
+        yield Table(held.valuations)
     yield Bullets(notes, "note")
