@@ -41,6 +41,8 @@ class ReportMethods(ModelBasics):
             others are compared with it.
         loss_map, search, fix, bounds, seed
             As for `scenario`.
+        by : str, optional
+            A text column of the positions, such as "desk", by which to split the loss.
         alternatives : bool
             List the other local optima.
         assess : dict, optional

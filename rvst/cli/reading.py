@@ -125,4 +125,4 @@ def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Pat
         keywords[name] = keywords[name] or None
     paths = [*files, keywords["loss_file"], keywords["positions"]]
     book = read_portfolio(files, check=False, **keywords)
-    return book, [Path(path) for path in paths if path is not None]
+    return book, [Path(path) for path in paths if isinstance(path, (str, Path))]

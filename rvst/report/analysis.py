@@ -17,6 +17,7 @@ from rvst.model.ahead import AheadModel
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice
+from rvst.report.by_label import ByLabel, by_label
 from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
 from rvst.report.findings import beside, grouped, loss_keyword, remarks, solve
 from rvst.report.formats import data_hash, versions
@@ -45,6 +46,7 @@ class Analysis:
     sample: pd.DataFrame | None = None
     ladder: pd.DataFrame | None = None
     replay: list[Replayed] = field(default_factory=list)
+    splits: list[ByLabel] = field(default_factory=list)
     laws: pd.DataFrame | None = None
     volatility: pd.DataFrame | None = None
     advice: list[Caution] = field(default_factory=list)
@@ -170,6 +172,7 @@ def analyse(
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
     _advise(analysis, under_t() if model.law != "t" else None, earlier)
     _add_tails(analysis, models, log)
+    _add_splits(analysis, log)
     _add_replay(analysis, [loss for loss, _ in targets], log)
     return analysis
 
@@ -182,6 +185,13 @@ def _add_tails(analysis: Analysis, models: dict[Any, StressModel], log: _Log) ->
         with _optional(f"tail at {lead.target}{regime}", log):
             tail = models[lead.regime].tail(**loss_keyword(lead, request), **options)
             analysis.findings[analysis.findings.index(lead)] = replace(lead, tail=tail)
+
+
+def _add_splits(analysis: Analysis, log: _Log) -> None:
+    if (column := analysis.request.by) is not None:
+        for lead in [lead for lead in analysis.leads if lead.regime is None]:
+            with _optional(f"split by {column} at {lead.target}", log):
+                analysis.splits.append(by_label(analysis.model, column, lead.answer, lead.tail))
 
 
 def _add_replay(analysis: Analysis, thresholds: Sequence[float], log: _Log) -> None:

@@ -10,13 +10,14 @@ from rvst.report import exports, model_tables, page, sentences, terminal
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Code, Document, Heading, Paragraph, Section, provenance
 from rvst.report.formats import json_document
-from rvst.report.sections import answer, book, cautions, checks, diagnostics, evidence, further
-from rvst.report.sections import hedge, methods, regimes, replay
+from rvst.report.sections import answer, book, cautions, checks, desks, diagnostics, evidence
+from rvst.report.sections import further, hedge, methods, regimes, replay
 from rvst.text.names import row_name
 
 #: In the order in which they are shown.
 SECTIONS: tuple[Any, ...] = (
     answer,
+    desks,
     replay,
     hedge,
     book,

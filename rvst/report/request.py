@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from rvst.book.labels import cannot_split
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, require_choice, require_count
 from rvst.hedging.result import Hedge
@@ -72,6 +73,9 @@ class Request:
         {},
         Form.PERIODS,
         "Put the book through the move between two dates, such as 2008-09-12. Repeatable.",
+    )
+    by: str | None = option(
+        None, Form.TEXT, "Split the loss by this column of the positions, such as desk.", "COLUMN"
     )
     alternatives: bool = option(False, Form.SWITCH, "List the other local optima.")
     assess: dict[Any, float] = option(
@@ -152,6 +156,10 @@ class Request:
         """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
         checked_bounds(book.factors.columns, self.fix, self.bounds)
         by_factor("assess", self.assess, book.factors.columns)
+        if self.by is not None:
+            if book.ledger is None or self.loss_map is not None:
+                raise cannot_split(self.by, has_positions=book.ledger is not None)
+            book.ledger.split(self.by)
         require_choice("refit", self.refit, REFITS)
         unused = self.checkpoint or self.block_length or self.refit != DEFAULT_REFIT
         if unused and self.bootstrap is None:
