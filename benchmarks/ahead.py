@@ -13,6 +13,8 @@ from benchmarks.growth import MOST_BYTES, market
 from benchmarks.measure import in_new_process, row, seconds, table, verdict
 from rvst.paths.process import Process
 from rvst.paths.simulation import Paths
+from rvst.paths.valuation import Valuation
+from rvst.paths.valued import ValuedPaths
 
 PATHS, DAYS = 20_000, 250
 #: The most that the days may take over the normal numbers, and a larger case over its share.
@@ -44,13 +46,13 @@ def main() -> None:
     moves = book.factors.to_numpy()
     shape, paths = (PATHS, moves.shape[1]), _paths(moves, PATHS, DAYS)
     normals = _cpu(lambda: [rng.standard_normal(shape).size for _ in range(DAYS)])
-    weights = np.ones(moves.shape[1])
     model = rvst.fit(book, law="t", conditions="today").with_positions(
         dict.fromkeys(book.factors, 1)
     )
+    within = Valuation(model._model.book.positions, DAYS, 1.0, within=True)
     cases: dict[str, Callable[[], Any]] = {
         "the paths": paths.ends,
-        "their worst points": lambda: paths.worst_points(lambda x: x @ weights),
+        "their worst points": lambda: ValuedPaths(paths, within).outcomes,
         "all of `ahead`, to its threshold": lambda: model.ahead(DAYS, paths=PATHS).threshold(),
     }
     times = {case: _cpu(work) for case, work in cases.items()}

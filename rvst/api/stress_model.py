@@ -92,7 +92,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         >>> other.scenario(threshold=2).shocks[["GBP", "AUD"]].round(3).tolist()
         [0.018, -0.004]
         """
-        book = positioned(self._model.portfolio, positions, position_columns, **reading)
+        book = positioned(self._model.real.portfolio, positions, position_columns, **reading)
         return StressModel(repositioned(self._model, book))
 
     def hedge(
@@ -174,7 +174,8 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
         reading: dict[str, Any] = dict(decimal=decimal, encoding=encoding, base=base)
         reading.update(position_columns=position_columns, position_units=position_units)
-        instruments = read_instruments(self._model.portfolio, using, costs, bounds, **reading)
+        book = self._model.real.portfolio
+        instruments = read_instruments(book, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)
         warn(*(caution for caution in found.warnings if caution not in self.warnings))
         return found
@@ -191,14 +192,16 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         """A model of the next `periods` rows together, made from simulated paths.
 
         Volatilities and correlations start from this model's conditions, and fade at rates that are
-        estimated from the history. Positions are held fixed, and Greeks and grids do not age.
+        estimated from the history. Positions are held fixed. Options and bonds age day by day, and
+        an option that expires on the way is settled on that day. Greeks and grids do not age.
 
         Parameters
         ----------
         periods : int
             At most 1,260, and half the history, which needs 100 rows.
         within : bool
-            Count each path at its worst point for the book, and not at its end.
+            Count each path at its worst point for the book, and not at its end. The scenario is
+            then the median of the paths that lose about that much, and says on which day they do.
         drift : float, dict, Series or "history"
             The move over the whole horizon on which the paths are centred: one for all the factors,
             or by factor. "history" goes on at the history's mean rate. By default there is none.
@@ -211,7 +214,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         Returns
         -------
         StressModel
-            Its thresholds, probabilities and tail are the paths', and its law is fitted to them.
+            Its thresholds, probabilities and tail are the paths', and its law is of their ends.
             Its `portfolio` has the real periods of this length, which its intervals, warnings and
             nearest periods speak of. It has no `bootstrap`, and no method "gkk".
 
@@ -293,7 +296,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         return [
             f"StressModel of {len(model.real.history.values):,} rows: the loss and "
             + name_list(self._columns),
-            model.law.description(),
+            model.law_description(),
             *model.description(),
         ]
 

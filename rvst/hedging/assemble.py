@@ -14,16 +14,14 @@ from rvst.data.portfolio import periods_per_year
 from rvst.data.positions import holding
 from rvst.errors import Caution, collected
 from rvst.hedging import doubts
-from rvst.hedging.books import Books
 from rvst.hedging.figures import Estimate, FreshTail
 from rvst.hedging.frontier import frontier
 from rvst.hedging.goal import MOST_ROUNDS, Goal, settled
-from rvst.hedging.paths import PathBooks, PathPool
+from rvst.hedging.paths import first_pool
 from rvst.hedging.pool import Pool
 from rvst.hedging.result import Hedge, Risk
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
-from rvst.model.ahead import AheadModel
 from rvst.model.model import Model
 from rvst.model.repositioning import released
 from rvst.sampling.region import LossLaw
@@ -50,10 +48,7 @@ def hedge(
     p, none = goal.probability, 0 * instruments.costs
     rng, fresh = (np.random.default_rng([seed, stream]) for stream in range(2))
     with progress("Hedging", 3) as tick:
-        if isinstance(model, AheadModel) and model.horizon.periods > 1:
-            pool: Pool = PathPool.of_paths(PathBooks.of(model, instruments, p), rng)
-        else:
-            pool = Pool.of(Books(model, instruments), rng)
+        pool = first_pool(model, instruments, p, seed, rng)
         trades, pool, is_settled = settled(goal, pool, none, rng)
         if goal.threshold is None and (away := pool.runaways(trades)).any():
             raise doubts.no_least_shortfall(instruments, trades, away)
@@ -95,7 +90,7 @@ def hedge(
         before=risks[0],
         after=risks[1],
         unexplained=0.0 if after.source.noise is None else unexplained(model.plain_map),
-        law=model.law.name,
+        law=model.market.chosen_law,
         seed=seed,
         warnings=tuple(dict.fromkeys(found)),
         _basis=pool.books.basis,

@@ -6,38 +6,85 @@ same paths, and gathers on each one the points that were worst for the trades of
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.data.instruments import Instruments
 from rvst.errors import OutOfReach
 from rvst.hedging.books import Books
 from rvst.hedging.pool import Pool
+from rvst.maps.noise import Noise
 from rvst.model.ahead import AheadModel
+from rvst.model.learnt_positions import with_positions
+from rvst.model.model import Model
+from rvst.model.repositioning import repositioned
 from rvst.paths.horizon import MOST_NUMBERS
+from rvst.paths.simulation import Paths
+from rvst.paths.valuation import Outcomes, Valuation
+from rvst.paths.valued import ValuedPaths
 from rvst.sampling.region import Draws, LossLaw, Points
 
 #: Of the paths, so many should lie in the tail that is asked about, and so many must.
 _WANTED_BEYOND, _FEWEST_BEYOND = 1_000, 100
 #: Unless the model itself has more, the paths are at most so many, with so many moves in all.
 _MOST_PATHS, _MOST_MOVES = 400_000, 200_000_000
+#: A hedge's paths are the streams from this one on, which no tail reaches.
+_FIRST_STREAM = 1_000_000
+#: The outcomes of this many sets of trades are kept: those before a hedge, and those after it.
+_KEPT_OUTCOMES = 2
+
+
+def first_pool(
+    model: Model, instruments: Instruments, p: float, seed: int, rng: np.random.Generator
+) -> Pool:
+    """The draws from which a hedge of probability `p` starts: a law's, or simulated paths."""
+    if not isinstance(model, AheadModel):
+        return Pool.of(Books(model, instruments), rng)
+    if model.horizon.periods == 1:  # Its paths are the history's rows, and there are no more.
+        return Pool.of(AheadBooks(model, instruments), rng)
+    return PathPool.of_paths(PathBooks.of(model, instruments, p, seed), rng)
 
 
 @dataclass(frozen=True, eq=False)
-class PathBooks(Books):
-    """Each set of draws has `count` paths."""
+class AheadBooks(Books):
+    """The trades are made in the model of single rows, and that book is held over the horizon."""
 
     model: AheadModel
-    count: int
 
-    @property
-    def basis(self) -> str:
-        return "simulated paths"
+    @cached_property
+    def _noise(self) -> Noise | None:
+        if self.model.book.valuation.residuals is None:
+            return None
+        return Noise.left_by(self.model.plain_map, self.model.history, least=0)
+
+    def hedged_model(self, trades: np.ndarray) -> Model:
+        """A book that was known by its P&L gets its learnt positions, and keeps its residuals."""
+        model, parent = self.model, self.model.parent
+        if not trades.any():
+            return model
+        if parent.book.positions is None:
+            learnt = with_positions(parent.book, model.horizon.periods)
+            known = repositioned(parent, replace(learnt, loss=parent.portfolio.loss))
+            parent = replace(known, warnings=parent.warnings)
+        hedged = Books(parent, self.instruments).hedged_model(trades)
+        return model.of_book(hedged, are_shared=False)
+
+
+@dataclass(frozen=True, eq=False)
+class PathBooks(AheadBooks):
+    """The trades are chosen on the paths for `choosing`, and judged on the `fresh` ones."""
+
+    choosing: Paths
+    fresh: Paths
+    _outcomes: dict[bytes, Outcomes] = field(default_factory=dict, init=False, repr=False)
+
+    basis = "simulated paths"
 
     @classmethod
-    def of(cls, model: AheadModel, instruments: Instruments, p: float) -> PathBooks:
+    def of(cls, model: AheadModel, instruments: Instruments, p: float, seed: int) -> PathBooks:
         d, own = model.history.d, model.paths.count
         most = min(_MOST_PATHS, _MOST_MOVES // (d * model.horizon.periods))
         most = max(min(most, MOST_NUMBERS // max(d, 5 * len(instruments.names))), own)
@@ -47,25 +94,49 @@ class PathBooks(Books):
                 f"them resolve {_FEWEST_BEYOND / most:.2g}. Ask about a more common loss, or give "
                 "ahead more paths."
             )
-        return cls(model, instruments, int(np.clip(_WANTED_BEYOND / p, own, most)))
+        count, stream = int(np.clip(_WANTED_BEYOND / p, own, most)), _FIRST_STREAM + 2 * seed
+        return cls(model, instruments, *(model.paths.other(stream + k, count) for k in range(2)))
 
     def loss_law(self, trades: np.ndarray) -> LossLaw:
-        return replace(self.model.loss_law(), loss_map=self.loss_map(trades))
+        return self.model.loss_law(self.loss_map(trades))
 
-    def moves(self, trades: np.ndarray | None, seed: int) -> np.ndarray:
-        """Where each path counts for the book with these trades; with None, at its end."""
-        paths = replace(self.model.paths, count=self.count, seed=seed)
-        if trades is None or not self.model.horizon.within:
-            return paths.ends()
-        return paths.worst_points(self.loss_map(trades).predict)
+    def valuation(self, trades: np.ndarray) -> Valuation:
+        """Of the book with these trades."""
+        own = self.model.book.valuation
+        if not trades.any():
+            return own
+        parts = [own.positions, self.instruments.traded(trades)]
+        return replace(own, positions=Positions.combined(parts, [1, 1]))
 
     def draws(
         self, trades: np.ndarray, start: float, rng: np.random.Generator, share: float = 1
     ) -> Draws:
-        moves = self.moves(trades, int(rng.integers(2**62)))
-        losses = self.loss_map(trades).predict(moves)
-        kept = Points(moves, moves, losses).rows(losses >= start)
-        return Draws.weighted(kept, np.ones(len(kept.losses)), self.count)
+        """All the fresh paths that lose `start` or more. They are the same for any trades."""
+        kept, key = self._outcomes, trades.tobytes()
+        if key not in kept:
+            if len(kept) == _KEPT_OUTCOMES:
+                del kept[next(iter(kept))]
+            kept[key] = ValuedPaths(self.fresh, self.valuation(trades)).outcomes
+        _, moves, losses, _ = kept[key]
+        points = Points(moves, moves, losses).rows(losses >= start)
+        return Draws.weighted(points, np.ones(len(points.losses)), self.fresh.count)
+
+    def points(self, trades: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The unhedged loss and each unit's gain, on every path for choosing.
+
+        They are taken where the path counts for the book with these trades; with None, at its end.
+        """
+        book = self.model.book.valuation
+        counted = replace(book, within=False) if trades is None else self.valuation(trades)
+        units = [Valuation(unit, book.periods, book.days) for unit in self.instruments.units]
+        rows = {row for each in (counted, *units) for row in each.rows_needed}
+        losses, gains = [], []
+        for batch, at in counted.each(ValuedPaths(self.choosing, book).batches(list(rows))):
+            losses.append(book.losses(batch, at.rows, at.moves))
+            gains.append(
+                np.column_stack([-unit.losses(batch, at.rows, at.moves) for unit in units])
+            )
+        return np.concatenate(losses), np.vstack(gains)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,21 +144,17 @@ class PathPool(Pool):
     """Each of the `points` has the loss and the gains at one point of every path: first its end."""
 
     books: PathBooks
-    seed: int
-    points: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+    points: tuple[tuple[np.ndarray, np.ndarray], ...]
 
     @classmethod
     def of_paths(cls, books: PathBooks, rng: np.random.Generator) -> PathPool:
-        pool = cls(books=books, seed=int(rng.integers(2**62)))._with_points(None)
+        pool = cls(books=books, points=(books.points(None),))
         return pool.with_tail(0 * books.instruments.costs, 0, rng)
 
-    def _with_points(self, trades: np.ndarray | None) -> PathPool:
-        books, moves = self.books, self.books.moves(trades, self.seed)
-        more = books.model.plain_map.predict(moves), books.instruments.gains(moves)
-        return replace(self, points=(*self.points, more))
-
     def with_tail(self, trades: np.ndarray, p: float, rng: np.random.Generator) -> PathPool:
-        return self._with_points(trades) if self.books.model.horizon.within else self
+        if not self.books.model.horizon.within:
+            return self
+        return replace(self, points=(*self.points, self.books.points(trades)))
 
     @property
     def is_linear(self) -> bool:
@@ -103,7 +170,7 @@ class PathPool(Pool):
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return np.full(self.books.count, 1 / self.books.count)
+        return np.full(len(self.losses), 1 / len(self.losses))
 
     def hedged(self, trades: np.ndarray) -> np.ndarray:
         return np.max([losses - gains @ trades for losses, gains in self.points], axis=0)

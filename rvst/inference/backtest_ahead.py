@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rvst.book.positions import Positions
 from rvst.data.conditions import ALL, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions
+from rvst.paths.batch import additive
 from rvst.paths.horizon import Horizon
 from rvst.paths.process import Process
-from rvst.paths.simulation import additive
+from rvst.paths.valuation import Outcomes
+from rvst.paths.valued import ValuedPaths
 from rvst.text.progress import progress
 
 #: The rows between starts, which is a month of days, and the paths from each.
@@ -36,27 +38,29 @@ def forecasts(
 ) -> list[pd.DataFrame]:
     """For each horizon, a row for each start. See `BacktestAhead.days`.
 
-    The book has positions, and is in time order. Its paths all compound alike.
+    The book has positions, and is in time order. Its paths all compound alike. Each start holds
+    today's instruments, with the moneyness and the time to expiry that they have today.
     """
     book, positions = replace(book, steps=None), Positions.of(book)
     assert positions is not None
-    real = [horizon.real_periods(book) for horizon in horizons]
+    valuations = [horizon.valuation(positions) for horizon in horizons]
+    real = [horizon.real_periods(book, own)[0] for horizon, own in zip(horizons, valuations)]
     starts = range(window, max(len(periods.loss) for periods in real), START_EVERY)
     variances = (book.loss**2).ewm(alpha=1 - _RIVAL_DECAY).mean().to_numpy()
     found: list[dict[int, dict[str, float]]] = [{} for _ in horizons]
     processes = _processes(book, positions, horizons[0].compounds, conditions, starts, step)
     with progress("Backtest", len(starts)) as tick:
         for start, process in zip(starts, processes):
-            for horizon, periods, rows in zip(horizons, real, found):
+            for horizon, valuation, periods, rows in zip(horizons, valuations, real, found):
                 if start >= len(periods.loss):
                     continue
                 paths = horizon.paths_of(process, horizon.paths or PATHS)
-                moves = horizon.moves(replace(paths, seed=horizon.seed + start), positions)
-                happened = periods.factors.to_numpy()[start]
+                valued = ValuedPaths(replace(paths, seed=horizon.seed + start), valuation)
+                happened = periods.factors.to_numpy()[start], periods.loss.iloc[start]
                 # By the reflection principle, a worst point passes a loss twice as often.
                 score = stats.norm.isf((1 - level) / (1 + horizon.within))
                 rival = score * np.sqrt(horizon.periods * variances[start - 1])
-                rows[start] = {**_verdict(moves, happened, positions, level), "root_of_time": rival}
+                rows[start] = {**_verdict(valued.outcomes, *happened, level), "root_of_time": rival}
             tick(1)
     return [
         pd.DataFrame(list(rows.values()), periods.loss.index[list(rows)])
@@ -79,7 +83,7 @@ def _processes(
             trained, process, rows = start, None, slice(start + step)
             known = replace(book, factors=book.factors.iloc[rows], loss=book.loss.iloc[rows])
             rescaling = Rescaling(known, History.of(known), lambda: positions.loss, trained)
-        process = Process.of(moves[:start], like=process)
+        process = Process.of(moves[:start], process, compounds)
         if conditions == ALL:
             yield process
         else:
@@ -87,10 +91,9 @@ def _processes(
             yield process.starting(start, additive(rescaled, compounds))
 
 
-def _verdict(
-    moves: np.ndarray, happened: np.ndarray, positions: Positions, level: float
-) -> dict[str, float]:
-    losses, loss = positions.loss(moves), positions.loss(happened[None])[0]
+def _verdict(paths: Outcomes, happened: np.ndarray, loss: float, level: float) -> dict[str, float]:
+    """`happened` and `loss` are the real period's move and loss."""
+    moves, losses = paths.moves, paths.losses
     threshold, large = np.quantile(losses, [level, RANGE_LEVEL])
     ends = (1 - RANGE_COVERAGE) / 2, (1 + RANGE_COVERAGE) / 2
     lower, upper = np.quantile(moves[losses >= large], ends, axis=0)

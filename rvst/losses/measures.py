@@ -8,6 +8,8 @@ from typing import Callable
 
 import numpy as np
 
+from rvst.book.instruments.base import Days
+from rvst.book.positions import Positions
 from rvst.errors import Caution
 from rvst.laws.half_space import HalfSpace
 from rvst.maps.exact import ExactBook
@@ -48,7 +50,7 @@ def loss_by_factor(source: LossLaw, moves: np.ndarray, losses: np.ndarray) -> np
     """
     loss_map = source.loss_map
     if isinstance(loss_map, ExactBook):
-        parts = -loss_map.positions.pnl_by_factor(moves)
+        parts = -source.valued(_pnl_by_factor, loss_map.positions, moves)
     else:
         origin = source.history.median[:-1]
         line = moves - origin
@@ -58,6 +60,10 @@ def loss_by_factor(source: LossLaw, moves: np.ndarray, losses: np.ndarray) -> np
     sizes = np.abs(parts)
     sizes[~sizes.any(axis=1)] = 1
     return parts + sizes * ((losses - parts.sum(axis=1)) / sizes.sum(axis=1))[:, None]
+
+
+def _pnl_by_factor(positions: Positions, moves: np.ndarray, days: Days | None) -> np.ndarray:
+    return positions.pnl_by_factor(moves, days)
 
 
 def measures(source: LossLaw, threshold: float, draws: Draws) -> Measures:

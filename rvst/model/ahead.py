@@ -1,58 +1,66 @@
-"""A model of the next rows together: the same book, in a market of simulated paths."""
+"""A model of the next rows together: the same book, on simulated paths."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Iterator, cast
+from typing import Iterator
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.data.history import History
-from rvst.data.positions import Positions
 from rvst.data.serial import quantile_interval
-from rvst.data.time_order import time_order
 from rvst.errors import Caution, warn
-from rvst.laws.choice import SIMPLEST
+from rvst.laws.base import Law
+from rvst.laws.choice import LAWS, SIMPLEST
+from rvst.laws.vine_law import VineLaw
 from rvst.losses.base import LossDistribution
 from rvst.losses.counted import CountedLosses
 from rvst.losses.joined import JoinedLosses
 from rvst.losses.largest import largest_loss
 from rvst.losses.past import PastLosses
 from rvst.maps.base import LossMap
-from rvst.model.book import Book
+from rvst.maps.exact import ExactBook
+from rvst.model.ahead_book import AheadBook
+from rvst.model.ahead_paths import MOST_ERROR, USUAL_PATHS, Simulation, relative_error
 from rvst.model.choices import Choices
-from rvst.model.learnt_positions import of_learnt_positions, with_positions
+from rvst.model.learnt_positions import of_learnt_positions
 from rvst.model.market import Market
-from rvst.model.model import Model
+from rvst.model.model import VINE_MAPS, Model
 from rvst.paths import cautions, wording
-from rvst.paths.horizon import MOST_NUMBERS, Horizon
+from rvst.paths.horizon import Horizon
 from rvst.paths.law import PathLaw
-from rvst.paths.process import Process
-from rvst.paths.simulation import Paths, additive, quantile_error
-from rvst.sampling.region import LossLaw
+from rvst.paths.one_path import Route, RoutedPositions
+from rvst.paths.simulation import Paths
+from rvst.paths.valuation import Valuation
+from rvst.paths.valued import ValuedPaths
+from rvst.sampling.region import LossLaw, tie_width
 
-#: The usual count of paths, and the most that are made unasked.
-_PATHS, _MOST_PATHS = 20_000, 200_000
-#: The Monte Carlo error is of the loss at this level. Unasked, paths are added until it is under
-#: the first share of that loss. Above the second it draws a warning.
-_LEVEL, _AIMED_ERROR, _MOST_ERROR = 0.99, 0.025, 0.03
 #: The further paths that fill out a tail take at most this many moves of one factor on one row,
-#: and are kept in at most this many numbers.
+#: and their ends are at most this many numbers.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
+#: The quick law is fitted to the ends of this many paths.
+_QUICK_PATHS = 1_000
+#: With `within`, the largest possible loss of a book that ages is looked for on this many rows.
+_ROWS_SEARCHED = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AheadModel(Model):
-    """`history` has a row for each of the `paths`, and the book has the real periods.
+    """The book of `parent`, a model of single rows, on the paths of a `simulation`.
 
-    `parent` is the model of single rows. The law is fitted to the paths on first use.
+    `valued` has each path's own loss and the row on which it counts, and `history` shows those
+    moves and losses. `valued_from_any_day` is the same for the long run. The book has the real
+    periods. The market has the paths' ends, and its law is fitted only if a search needs it.
     """
 
+    book: AheadBook
     parent: Model
     horizon: Horizon
-    paths: Paths
-    _further: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    simulation: Simulation
+    valued: ValuedPaths
+    valued_from_any_day: ValuedPaths
 
     is_simulated = True
 
@@ -61,17 +69,29 @@ class AheadModel(Model):
         return self.parent
 
     @property
-    def positions(self) -> Positions:
-        return cast(Positions, self.book.positions)
+    def paths(self) -> Paths:
+        return self.valued.paths
+
+    @property
+    def is_path_dependent(self) -> bool:
+        """Whether a path's loss depends on more than the move at its end."""
+        return self.horizon.periods > 1 and (
+            self.horizon.within or self.book.valuation.settles_early
+        )
 
     @cached_property
     def error(self) -> float:
         """The Monte Carlo error of the 99% loss, as a share of it. One row ahead is not random."""
-        return 0.0 if self.horizon.periods == 1 else _error(self.history.loss)
+        return 0.0 if self.horizon.periods == 1 else relative_error(self.history.loss)
 
     def description(self) -> list[str]:
-        own = wording.description(self.portfolio, self.horizon, self.paths, self.error)
+        own = wording.description(self.portfolio, self.horizon, self.valued, self.error)
         return [*(super().description() or ["Conditions: those of any day of the history."]), *own]
+
+    def law_description(self) -> str:
+        if not self.is_path_dependent:
+            return super().law_description()
+        return "Law: none is needed, since the scenario is taken from the paths themselves."
 
     def level_interval(self, level: float) -> tuple[float, float]:
         """The real periods say how far off the level can be, and the paths what that loses."""
@@ -81,20 +101,61 @@ class AheadModel(Model):
         lower, upper = np.quantile(self.history.loss, np.clip(levels, [0, level], [level, 1]))
         return float(lower), float(upper) if np.isfinite(ends[1]) else np.inf
 
+    def draws(self, n: int, seed: int) -> np.ndarray:
+        """The moves at which `n` new paths count."""
+        paths = replace(self.paths, count=n, seed=(seed, 0, 1))
+        return ValuedPaths(paths, self.book.valuation).outcomes.moves
+
+    @cached_property
+    def quick_law(self) -> Law:
+        """A Student t of a few paths' ends, for figures on which no answer rests."""
+        rows = self.market.history.rows(np.arange(min(_QUICK_PATHS, self.paths.count)))
+        return LAWS[SIMPLEST].fit(rows, self.settings, self.market.screened, None)
+
+    @property
+    def law(self) -> Law:
+        return super().law if self.book.route is None else self.quick_law
+
+    def along(self, route: Route) -> AheadModel:
+        """The model by which to describe one path's move. It fits no law of its own."""
+        model = replace(self, book=replace(self.book, route=route))
+        vars(model).update(quick_law=self.quick_law, error=self.error)
+        return model
+
+    @cached_property
+    def _at_the_end(self) -> Model:
+        """A plain model of the paths' ends. A vine of the loss is fitted to it."""
+        if not self.horizon.within:
+            return Model(self.market, self.book, self.history)
+        values = np.column_stack([self.market.history.x, self.valued.outcomes.final_losses])
+        is_first = np.array_equal(values, self.market.history.values)
+        rows = self.market.history if is_first else replace(self.history, values=values)
+        return Model(self.market, self.book, rows)
+
+    @cached_property
+    def vine(self) -> VineLaw:
+        return self._at_the_end.vine
+
+    @property
+    def joint_vine(self) -> VineLaw:
+        return self._at_the_end.joint_vine
+
+    def loss_map(self, name: str) -> LossMap:
+        return (self._at_the_end if name in VINE_MAPS else self.book).loss_map(name)
+
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
         if self.horizon.periods == 1:  # Its paths are the history's rows, and there are no more.
             return super().loss_law(loss_map, noisy)
-        parts = self.history, self.law, loss_map or self.plain_map, self.book.domain
-        return PathLaw(*parts, more=self._more_paths)
+        parts = self.history, self.quick_law, loss_map or self.plain_map, self.book.domain
+        is_own = loss_map is None or loss_map is self.plain_map
+        return PathLaw(*parts, sets=self._sets_for_a_tail, counts_own_losses=is_own)
 
-    def _more_paths(self) -> Iterator[np.ndarray]:
-        count = min(_PATHS, self.paths.count)
+    def _sets_for_a_tail(self) -> Iterator[ValuedPaths]:
+        yield self.valued
+        count = min(USUAL_PATHS, self.paths.count)
         numbers = min(_TAIL_EFFORT // self.horizon.periods, _TAIL_NUMBERS)
-        for batch in range(numbers // (count * self.history.d)):
-            if batch not in self._further:
-                paths = replace(self.paths, count=count, seed=(self.horizon.seed, batch + 1))
-                self._further[batch] = self.horizon.moves(paths, self.positions)
-            yield self._further[batch]
+        for stream in range(numbers // (count * self.history.d)):
+            yield self.valued.further(stream + 1, count)
 
     def losses_by(self, function: LossMap | None) -> LossDistribution:
         """Paths are many enough to count, so no margin is fitted to their losses."""
@@ -102,92 +163,100 @@ class AheadModel(Model):
         if self.horizon.periods == 1:  # Its paths are the history's rows, so the law has its say.
             law = partial(self._law_for_the_curve, function)
             return JoinedLosses(PastLosses.fitted(losses, None), law, is_exact=True)
-        return CountedLosses.of(losses, partial(self._largest_loss, function or self.plain_map))
+        return CountedLosses.of(losses, partial(self._largest_loss, function))
 
-    def _largest_loss(self, loss_map: LossMap) -> float:
-        return largest_loss(loss_map, self.history, self.book.domain).loss
+    def _largest_loss(self, function: LossMap | None) -> float:
+        """Instruments that are settled on different rows can each meet their own worst move."""
+        valuation, domain = self.book.valuation, self.book.domain
+        if function is not None:
+            return largest_loss(function, self.history, domain).loss
+        if valuation.residuals is not None:
+            return np.inf
+
+        def by_row(positions: Positions, row: int) -> float:
+            own = Valuation(positions, row, valuation.days)
+            aged = RoutedPositions.along(Route(own, self.horizon.compounds, row))
+            return largest_loss(
+                ExactBook(self.history, "positions", aged), self.history, domain
+            ).loss
+
+        searched = _ROWS_SEARCHED if self.horizon.within else 1
+        return sum(
+            max(by_row(cohort, int(row)) for row in set(np.linspace(last, 1, searched).round()))
+            for last, cohort in valuation.cohorts.items()
+        )
 
     @cached_property
     def _long_run(self) -> Model:
         """Of paths that start on any day of the history."""
-        if self.conditions is None:
+        if self.valued_from_any_day is self.valued:
             return self
-        paths = replace(self.paths, process=_process(self.parent, self.horizon, self.paths.process))
-        rows = _rows(self.book, self.horizon.moves(paths, self.positions))
+        valued = self.valued_from_any_day
+        rows = _rows(valued, self.book)
         market = Market(rows, None, self.settings, self.market.screened, Choices(law=SIMPLEST))
-        return AheadModel(
-            market, self.book, rows, parent=self.parent, horizon=self.horizon, paths=paths
-        )
-
-    def of_book(self, parent: Model) -> AheadModel:
-        """The same paths, for another book in the parent's market."""
-        book = _book(parent, self.horizon)
-        if self.horizon.within:
-            moves = self.horizon.moves(self.paths, cast(Positions, book.positions))
-            return _joined(parent, book, self.horizon, self.paths, moves, self.warnings)
-        model = _joined(parent, book, self.horizon, self.paths, self.history.x, self.warnings)
-        return replace(model, market=replace(self.market, conditions=parent.conditions))
+        return replace(self, market=market, history=rows, valued=valued, fits=type(self.fits)())
 
     def losses_reaching(self, threshold: float) -> np.ndarray:
         """The loss after 0 rows and more, on the paths that count as losing the threshold."""
-        losses = self.paths.losses(self.positions.loss, self.history.loss >= threshold)
-        return np.pad(losses, [(0, 0), (1, 0)])
+        lowest = threshold - tie_width(threshold, self.history.spread[-1])
+        return self.valued.losses_so_far(np.flatnonzero(self.history.loss >= lowest))
+
+    def of_book(self, parent: Model, are_shared: bool = True) -> AheadModel:
+        """The same paths, for another book in the parent's market.
+
+        Unless told that the paths `are_shared` with no further book, it keeps their rows for them.
+        """
+        book = AheadBook.of(parent, self.horizon)
+        valued = ValuedPaths(self.paths, book.valuation, are_shared)
+        market = replace(self.market, conditions=parent.conditions)
+        return _joined(parent, book, self.horizon, self.simulation, valued, market, self.warnings)
 
 
 def ahead(parent: Model, horizon: Horizon) -> AheadModel:
-    """See `StressModel.ahead`. It gives the cautions that the parent has not."""
-    book, process = _book(parent, horizon), _process(parent, horizon)
-    cautions.require_settled(parent.portfolio.factors.columns, process)
-    if parent.conditions is not None:
-        rescaling, order = parent.book.rescaling, time_order(parent.portfolio.factors.index)
-        place = int(np.sum(rescaling.ends <= rescaling.place_after(parent.conditions.after)))
-        process = process.starting(place, additive(parent.history.x[order], horizon.compounds))
-    most = min(_MOST_PATHS, MOST_NUMBERS // parent.history.d)
-    count = horizon.paths or min(_PATHS, most)
-    if horizon.periods == 1:
-        count = most = len(process.shocks)
-    positions = cast(Positions, book.positions)
-    while True:
-        paths = horizon.paths_of(process, count)
-        moves = horizon.moves(paths, positions)
-        excess = _error(positions.loss(moves)) / _AIMED_ERROR
-        if horizon.paths or count == most or excess <= 1:
-            return _joined(parent, book, horizon, paths, moves, parent.warnings)
-        count = int(min(_PATHS * np.ceil(count * excess**2 / _PATHS), most))
+    """See `StressModel.ahead`. It emits only the warnings that the parent has not already given."""
+    if parent.book.positions is None:
+        horizon = replace(horizon, keeps_residuals=True)
+    book = AheadBook.of(parent, horizon)
+    simulation, valued = Simulation.for_book(parent, horizon, book.valuation)
+    return _joined(parent, book, horizon, simulation, valued, None, parent.warnings)
 
 
-def _error(losses: np.ndarray) -> float:
-    error = quantile_error(losses, _LEVEL)
-    return error and error / max(abs(float(np.quantile(losses, _LEVEL))), error)
-
-
-def _process(parent: Model, horizon: Horizon, like: Process | None = None) -> Process:
-    moves = parent.observed.x[time_order(parent.portfolio.factors.index)]
-    return Process.of(additive(moves, horizon.compounds), like)
-
-
-def _book(parent: Model, horizon: Horizon) -> Book:
-    periods = horizon.real_periods(with_positions(parent.book, horizon.periods))
-    return Book(periods, History.of(periods), parent.screened)
-
-
-def _rows(book: Book, moves: np.ndarray) -> History:
-    return History(np.column_stack([moves, book.plain_map.predict(moves)]), book.observed.names)
+def _rows(valued: ValuedPaths, book: AheadBook) -> History:
+    outcomes = valued.outcomes
+    return History(np.column_stack([outcomes.moves, outcomes.losses]), book.observed.names)
 
 
 def _joined(
     parent: Model,
-    book: Book,
+    book: AheadBook,
     horizon: Horizon,
-    paths: Paths,
-    moves: np.ndarray,
+    simulation: Simulation,
+    valued: ValuedPaths,
+    market: Market | None,
     given: tuple[Caution, ...],
 ) -> AheadModel:
-    """It gives its cautions, but for those that were `given` before."""
-    rows, kept = _rows(book, moves), Choices(law=parent.market.chosen_law)
-    market = Market(rows, parent.conditions, parent.settings, parent.market.screened, kept)
+    """It emits its warnings, except those that were `given` before."""
+    rows = _rows(valued, book)
+    if market is None:
+        ends = rows
+        if horizon.within:
+            values = np.column_stack([valued.paths.ends(), valued.outcomes.final_losses])
+            ends = replace(rows, values=values)
+        kept = Choices(law=parent.market.chosen_law)
+        market = Market(ends, parent.conditions, parent.settings, parent.market.screened, kept)
+    is_long_run = simulation.from_any_day is valued.paths
     model = AheadModel(
-        market, book, rows, is_update=parent.is_update, parent=parent, horizon=horizon, paths=paths
+        market=market,
+        book=book,
+        history=rows,
+        is_update=parent.is_update,
+        parent=parent,
+        horizon=horizon,
+        simulation=simulation,
+        valued=valued,
+        valued_from_any_day=valued
+        if is_long_run
+        else replace(valued, paths=simulation.from_any_day),
     )
     found = list(_cautions(model))
     warn(*(caution for caution in found if caution not in given))
@@ -195,11 +264,14 @@ def _joined(
 
 
 def _cautions(model: AheadModel) -> Iterator[Caution]:
-    book, paths = model.parent.portfolio, model.paths
+    book, paths, positions = model.parent.portfolio, model.paths, model.book.valuation.positions
     yield from cautions.of_the_paths(book, paths)
-    yield from cautions.of_the_gammas(book.factors.columns, model.positions, paths, model.history.x)
+    yield from cautions.of_the_gammas(book, positions, paths, model.history.x)
+    if paths.periods > 1:
+        imitation = replace(model.valued, paths=model.simulation.imitation).outcomes
+        yield from cautions.of_the_width(model.portfolio, positions, imitation.losses)
     yield from of_learnt_positions(model.parent.book)
-    if model.error > _MOST_ERROR:
+    if model.error > MOST_ERROR:
         yield Caution(
             "few-paths",
             f"With {paths.count:,} paths the Monte Carlo error of the 99% loss is "

@@ -139,6 +139,9 @@ class Model:
         """Sentences on the market that it is for."""
         return [] if self.conditions is None else [self.conditions.description()]
 
+    def law_description(self) -> str:
+        return self.law.description()
+
     def level_interval(self, level: float) -> tuple[float, float]:
         """95% limits of the loss at a level."""
         return quantile_interval(self.history.loss, level, self.history.span)

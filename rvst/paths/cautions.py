@@ -7,13 +7,13 @@ from typing import Iterator
 import numpy as np
 import pandas as pd
 
-from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
+from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.errors import Caution, InputError
 from rvst.paths.process import HEADROOM, Process
 from rvst.paths.simulation import Paths
 from rvst.paths.variance import MOST_PERSISTENT
-from rvst.text.names import listed
+from rvst.text.names import counted, listed
 
 #: A variance that does not settle matters once it is this many times its mean, or as far below.
 _FAR_FROM_MEAN = 2.0
@@ -21,6 +21,13 @@ _FAR_FROM_MEAN = 2.0
 _GAMMA_REACH = 10.0
 #: The gammas matter if their P&L varies by this share of the book's.
 _GAMMA_SHARE = 0.05
+#: Paths and real periods differ if one is this many times as wide as the other, and if the log of
+#: that ratio is also this many standard errors from zero.
+_FAR_WIDER, _CLEARLY = 1.5, 3.3
+#: The standard error of the log of a width, times the root of the number of separate periods.
+_WIDTH_ERROR = 0.75
+#: A width under this share of what the positions would lose unhedged is rounding.
+_ROUNDING = 1e-4
 
 
 def require_settled(labels: pd.Index, process: Process) -> None:
@@ -66,19 +73,54 @@ def of_the_paths(book: Portfolio, paths: Paths) -> Iterator[Caution]:
 
 
 def of_the_gammas(
-    labels: pd.Index, positions: Positions, paths: Paths, moves: np.ndarray
+    book: Portfolio, positions: Positions, paths: Paths, moves: np.ndarray
 ) -> Iterator[Caution]:
-    """`moves` has a row for each path."""
+    """`moves` has a row for each path.
+
+    A gamma on a yield is a bond's convexity, which holds far further than an option's gamma. It
+    passes as long as it is too small to cancel the slope of the position.
+    """
     if positions.gammas is None:
         return
-    curved = np.unique(positions.gammas.nonzero()[0])
+    curved, labels = np.unique(positions.gammas.nonzero()[0]), book.factors.columns
     sizes = np.quantile(np.abs(moves[:, curved]), 0.99, axis=0) / paths.process.unit[curved]
-    part = np.einsum("ij,ji->i", moves, positions.gammas @ moves.T) / 2
-    if (sizes > _GAMMA_REACH).any() and part.std() > _GAMMA_SHARE * positions.loss(moves).std():
+    slopes = (positions.gammas @ moves.T).T
+    is_gentle = np.quantile(np.abs(slopes[:, curved]), 0.99, axis=0) < np.abs(
+        positions.exposures[curved]
+    )
+    is_convexity = is_gentle & [book.changes_of(label) == "absolute" for label in labels[curved]]
+    is_far = (sizes > _GAMMA_REACH) & ~is_convexity
+    part = np.einsum("ij,ij->i", moves, slopes) / 2
+    if is_far.any() and part.std() > _GAMMA_SHARE * (moves @ positions.exposures + part).std():
         yield Caution(
             "gamma-beyond-range",
-            f"The gamma of {listed(labels[curved[sizes > _GAMMA_REACH]], 5)} is used for moves of "
-            f"up to {sizes.max():.0f} standard deviations of one row. A gamma describes small "
-            "moves, and that far out its parabola is no guide to an option's P&L. Give a P&L "
-            "grid that spans such moves, or look less far ahead.",
+            f"The gamma of {listed(labels[curved[is_far]], 5)} is used for moves of up to "
+            f"{sizes[is_far].max():.0f} standard deviations of one row. A gamma describes small "
+            "moves, and that far out its parabola is no guide to the position's P&L. Give the "
+            "instrument's terms or a P&L grid that spans such moves, or look less far ahead.",
         )
+
+
+def of_the_width(periods: Portfolio, positions: Positions, losses: np.ndarray) -> Iterator[Caution]:
+    """Compare a book's real `periods` with its `losses` on paths that imitate the whole history.
+
+    A width is the mean distance of the losses from their median.
+    """
+    real, simulated = (np.abs(each - np.median(each)).mean() for each in (periods.loss, losses))
+    unhedged = np.abs(positions.exposures) @ periods.factors.to_numpy().std(axis=0)
+    separate = len(periods.loss) / overlap_span(periods)
+    limit = max(_FAR_WIDER, np.exp(_CLEARLY * _WIDTH_ERROR / np.sqrt(separate)))
+    narrow, wide = sorted([real, simulated])
+    if wide <= max(limit * narrow, _ROUNDING * unhedged):
+        return
+    kind, size = ("wider", "large") if simulated > real else ("narrower", "small")
+    yield Caution(
+        "paths-unlike-history",
+        f"This book's simulated paths are far {kind} than its real periods, so its losses ahead "
+        f"may be too {size}. On paths that start on any day of the history, the loss lies "
+        f"{simulated:.3g} from its median on average. In the history, which holds "
+        f"{counted(round(separate), 'separate period')} of this length, it lay {real:.3g} from "
+        "it. The book may rest on a spread that reverts or trends in a way that the paths miss. "
+        "Compare a model of the real periods, read with horizon= and overlap=True (--horizon and "
+        "--overlap on the command line).",
+    )

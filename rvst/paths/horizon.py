@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Mapping
+from typing import Any, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
+from rvst.book.positions import Positions
 from rvst.data.conditions import FEWEST_ROWS
 from rvst.data.domain import compounding
 from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions, with_own_loss
 from rvst.data.time_order import time_order
 from rvst.errors import InputError, require_count
 from rvst.paths.process import Process
-from rvst.paths.simulation import Paths, WorstPoints, additive, compounded
+from rvst.paths.batch import RealBatch, additive
+from rvst.paths.simulation import Paths
+from rvst.paths.valuation import Outcomes, Valuation
 from rvst.text.names import counted, listed
 
 #: Five years of trading days. Positions that are held fixed for longer describe no book.
@@ -28,6 +30,8 @@ FEWEST_BEYOND, FEWEST_PATHS = 10, 1_000
 #: The paths' moves are at most this many numbers, which take 400 MB.
 MOST_NUMBERS = 50_000_000
 HISTORY = "history"
+#: Real periods are valued in batches of about this many numbers a row.
+_BATCH_NUMBERS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Horizon:
     """`drift` is each factor's central move over all the `periods`, or None for the history's.
 
     `compounds` marks the factors whose changes are relative. `paths` is None until it is chosen.
+    If `keeps_residuals`, the paths also carry what the positions leave of the history's losses.
     """
 
     periods: int
@@ -43,6 +48,7 @@ class Horizon:
     compounds: np.ndarray
     paths: int | None
     seed: int
+    keeps_residuals: bool = False
 
     @classmethod
     def of(
@@ -77,38 +83,52 @@ class Horizon:
     def paths_of(self, process: Process, count: int) -> Paths:
         drift = process.mean
         if self.drift is not None:
-            drift = additive(self.drift, self.compounds) / self.periods
+            steady = process.steady if self.periods > 1 else 0
+            drift = additive(self.drift, self.compounds) / self.periods + steady
         return Paths(process, self.compounds, drift, self.periods, count, self.seed)
 
-    def moves(self, paths: Paths, positions: Positions) -> np.ndarray:
-        """The move at which each path counts."""
-        return paths.worst_points(positions.loss) if self.within else paths.ends()
+    def valuation(self, positions: Positions, residuals: np.ndarray | None = None) -> Valuation:
+        """Of the positions of a book of single rows."""
+        return Valuation(positions, self.periods, positions.factors.days, self.within, residuals)
 
-    def real_periods(self, book: Portfolio) -> Portfolio:
-        """A book's periods of this length, one from every step, each counted as a path is."""
+    def real_periods(self, book: Portfolio, valuation: Valuation) -> tuple[Portfolio, Outcomes]:
+        """A book's periods of this length, one from every step, each counted as a path is.
+
+        The valuation's residuals are for the book's rows, in time order.
+        """
         steps, stride = (book.factors, 1) if book.steps is None else (book.steps, book.horizon or 1)
         steps, length = steps.iloc[time_order(steps.index)], stride * self.periods
-        sums = np.cumsum(np.pad(additive(steps.to_numpy(), self.compounds), [(1, 0), (0, 0)]), 0)
-        count = len(sums) - length
-
-        def moves_to(step: int) -> np.ndarray:
-            return compounded(sums[step : step + count] - sums[:count], self.compounds)
-
-        moves, positions = moves_to(length), Positions.of(book)
-        if self.within and positions is not None:
-            worst = WorstPoints(count, moves.shape[1], positions.loss)
-            for step in range(stride, length + 1, stride):
-                worst.meet(moves_to(step))
-            moves = worst.moves
+        if valuation.residuals is not None and book.steps is not None:
+            ends = steps.index.get_indexer(book.factors.index[time_order(book.factors.index)])
+            valuation = replace(
+                valuation, residuals=np.bincount(ends, valuation.residuals, len(steps))
+            )
+        found = self._real_outcomes(steps.to_numpy(), stride, valuation)
+        index = steps.index[length - 1 :]
         periods = replace(
             book,
-            factors=pd.DataFrame(moves, steps.index[length - 1 :], steps.columns),
+            factors=pd.DataFrame(found.moves, index, steps.columns),
+            loss=pd.Series(found.losses, index, name="loss"),
             horizon=length,
             overlap=length > 1,
             steps=steps,
             changes=book.changes or ("relative" if self.compounds.any() else None),
         )
-        return with_own_loss(periods)
+        return periods, found
+
+    def _real_outcomes(self, steps: np.ndarray, stride: int, valuation: Valuation) -> Outcomes:
+        levels = np.cumsum(np.pad(additive(steps, self.compounds), [(1, 0), (0, 0)]), axis=0)
+        count = len(levels) - stride * self.periods
+        # Each batch is spread over the whole history, so that the first is like all the others.
+        pieces = min(-(-count * steps.shape[1] // _BATCH_NUMBERS), count)
+        starts = [np.arange(first, count, pieces) for first in range(pieces)]
+
+        def batches() -> Iterator[RealBatch]:
+            for own in starts:
+                yield RealBatch(len(own), self.compounds, levels, own, stride, self.periods)
+
+        order = np.argsort(np.concatenate(starts))
+        return Outcomes(*(part[order] for part in valuation.outcomes(batches())))
 
 
 def require_history(rows: int, periods: int, name: str = "history") -> None:

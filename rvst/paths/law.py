@@ -1,49 +1,90 @@
-"""The tail of simulated paths, taken from the paths themselves, and not from their law."""
+"""The tail of simulated paths, taken from the paths themselves, and not from a law."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Callable, Iterator
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.errors import NoScenarioError
 from rvst.paths.horizon import FEWEST_BEYOND
-from rvst.sampling.region import Draws, LossLaw, Points
+from rvst.paths.valued import ValuedPaths
+from rvst.sampling.region import Draws, LossLaw, Measure, Points
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathLaw(LossLaw):
-    """`history` has a row for each path. `more` gives batches of further paths, up to a limit."""
+    """`sets` gives the model's own paths, and then further ones up to a limit.
 
-    more: Callable[[], Iterator[np.ndarray]]
+    If it `counts_own_losses`, each path has the loss that the book made along it. Otherwise it has
+    the loss map's, at the move where it counts.
+    """
+
+    sets: Callable[[], Iterator[ValuedPaths]]
+    counts_own_losses: bool
+    #: The set and the number of each path that has been drawn, by the bytes of its move.
+    _drawn: dict[bytes, tuple[ValuedPaths, int]] = field(default_factory=dict, init=False)
+
+    @property
+    def basis(self) -> str:
+        return "paths"
 
     @property
     def tail_indices(self) -> np.ndarray:
-        """Every move of a path is bounded, whatever the law that is fitted to them."""
+        """Every move of a path is bounded."""
         return np.full((2, self.history.d), np.inf)
 
     def half_space(self, threshold: float) -> None:
         return None
 
     def exact_draws(self, threshold: float, n: int, rng: np.random.Generator) -> Draws:
-        """Further paths fill out the tail. Its probability stays that of the model's own."""
+        """Further paths fill out the tail.
 
-        def beyond(moves: np.ndarray) -> np.ndarray:
-            reaching = self.loss_map.predict(moves) >= self.lowest_reaching(threshold)
-            return moves[reaching & self.inside(moves)]
+        Its probability stays that of the model's own paths. But few of those may lie inside
+        `bounds`, so with bounds it is counted on all the paths that were made.
+        """
+        found, count = [], 0
+        for valued in self.sets():
+            moves, losses = valued.outcomes.moves, valued.outcomes.losses
+            losses = losses if self.counts_own_losses else self.loss_map.predict(moves)
+            reaching = losses >= self.lowest_reaching(threshold)
+            if not count and reaching.sum() < FEWEST_BEYOND:
+                raise self._too_rare(threshold, int(reaching.sum()), len(losses))
+            kept = np.flatnonzero(reaching & self.inside(moves))
+            self._drawn.update({moves[k].tobytes(): (valued, k) for k in kept})
+            found.append((moves[kept], losses[kept]))
+            count += len(losses)
+            if sum(len(part) for part, _ in found) >= n:
+                break
+        moves, losses = map(np.concatenate, zip(*found))
+        if len(losses) < FEWEST_BEYOND:
+            raise self._too_rare(threshold, len(losses), count)
+        points = Points(moves, moves, losses).rows(rng.permutation(len(moves)))
+        draws = replace(Draws.weighted(points, np.ones(len(moves)), count), scores=None)
+        if self.bounds is not None:
+            return draws
+        own = len(self.history.loss)
+        share = len(found[0][0]) / own
+        error = float(np.sqrt(share * (1 - share) / own))
+        return replace(draws, probability=share, probability_error=error)
 
-        moves, count, more = beyond(self.history.x), len(self.history.x), self.more()
-        if len(moves) < FEWEST_BEYOND:
-            raise NoScenarioError(
-                f"A loss of {threshold:.6g} is reached by {len(moves)} of the {count:,} paths, and "
-                f"its tail needs {FEWEST_BEYOND}. Ask for a smaller loss, or for more paths."
-            )
-        share = len(moves) / count
-        error = float(np.sqrt(share * (1 - share) / count))
-        while len(moves) < n and (batch := next(more, None)) is not None:
-            moves, count = np.vstack([moves, beyond(batch)]), count + len(batch)
-        moves = rng.permutation(moves)
-        points = Points(moves, moves, self.loss_map.predict(moves))
-        draws = Draws.weighted(points, np.ones(len(moves)), count)
-        return replace(draws, probability=share, probability_error=error, scores=None)
+    def _too_rare(self, threshold: float, reaching: int, count: int) -> NoScenarioError:
+        return NoScenarioError(
+            f"A loss of {threshold:.6g} is reached by {reaching} of the {count:,} paths, "
+            f"and its tail needs {FEWEST_BEYOND}. Ask for a smaller loss, or for more paths."
+        )
+
+    def valued(self, measure: Measure, positions: Positions, moves: np.ndarray) -> np.ndarray:
+        """Each drawn path is valued on its own day, with what was settled on its way."""
+        if not self.counts_own_losses:
+            return super().valued(measure, positions, moves)
+        owners, numbers = zip(*(self._drawn[move.tobytes()] for move in moves))
+        places, parts = [], []
+        for valued in dict.fromkeys(owners):
+            own = np.flatnonzero([owner is valued for owner in owners])
+            chosen, copies = np.unique(np.array(numbers)[own], return_inverse=True)
+            places.append(own)
+            parts.append(np.asarray(valued.total(measure, chosen))[copies])
+        return np.concatenate(parts)[np.argsort(np.concatenate(places))]

@@ -14,9 +14,10 @@ from scipy.spatial import distance
 
 from rvst.data.components import principal_components
 from rvst.limits import FEW_COMPONENTS
+from rvst.paths.gaps import Gaps
 from rvst.paths.variance import Variance
 
-#: Factors this correlated share a variance. With one each, a hedge between them would come apart.
+#: Factors this correlated share a variance, which is then estimated from all of them.
 _ALIKE = 0.95
 #: A factor is pegged if it stands still on this share of the rows, or on this many rows on end.
 _PEGGED_SHARE, _PEGGED_RUN = 0.5, 20
@@ -25,10 +26,14 @@ HEADROOM = 2.0
 #: The correlations' persistence compares the memory over this many lags with that over the next.
 _LAGS = 60
 _CORRELATION_PERSISTENCE = (0.9, 0.998)
-#: A level's pull to its mean is measured over this many rows, which hides one row's echo in the
-#: next. It counts only beyond this Dickey-Fuller statistic, which a random walk seldom passes.
-_PULL_ROWS, _CLEAR_PULL = 5, 3.3
-#: Shocks should be of one size throughout. In a quarter of the history they may be this share.
+#: A level's pull to its mean is measured on changes over this many rows, so that a correlation
+#: between one row and the next is not mistaken for it.
+_PULL_ROWS = 5
+#: The pull counts only if the Dickey-Fuller statistic of m changes is beyond the first figure plus
+#: the second over m. About one random walk in a hundred passes that, whatever its length.
+_CLEAR_PULL, _SMALL_SAMPLE_TERM = 3.3, 12.0
+#: Shocks should be of one size throughout. A factor is refused if their standard deviation in any
+#: quarter of the history is under this share of that in the whole.
 _LEAST_SHOCK_SIZE = 0.4
 
 
@@ -61,6 +66,12 @@ class Process:
         The variances that paths start from. With None, each starts from its first row's own.
     present : array of shape (n, d), or None
         The shocks with the correlations of the start, which fade by `correlation_persistence`.
+    gaps : Gaps or None
+        The combinations of the factors that hardly move.
+    of_gaps : Process or None
+        The process of those gaps that are not identities.
+    steady : array of shape (d,), or 0
+        The move in each row that keeps the gaps on their course. See `Gaps.steady_drift`.
     """
 
     mean: np.ndarray
@@ -77,13 +88,28 @@ class Process:
     start: np.ndarray | None = None
     present: np.ndarray | None = None
     correlation_persistence: float = 0.0
+    gaps: Gaps | None = None
+    of_gaps: Process | None = None
+    steady: np.ndarray | float = 0.0
 
     @classmethod
-    def of(cls, moves: np.ndarray, like: Process | None = None) -> Process:
-        """From moves in time order, with the groups and `variances` of `like` if that is given.
+    def of(
+        cls, moves: np.ndarray, like: Process | None = None, compounds: np.ndarray | bool = False
+    ) -> Process:
+        """From moves in time order, with the groups, gaps and `variances` of `like` if it is given.
 
-        Its paths start on any day of the history.
+        Its paths start on any day of the history. `compounds` marks the relative changes.
         """
+        process = cls._of_series(moves, like)
+        gaps = like.gaps if like else Gaps.among(moves, compounds)
+        if gaps is None:
+            return process
+        moving = gaps.moving(moves)
+        of_gaps = cls._of_series(moving, like and like.of_gaps) if moving.size else None
+        return replace(process, gaps=gaps, of_gaps=of_gaps, steady=gaps.steady_drift(moves))
+
+    @classmethod
+    def _of_series(cls, moves: np.ndarray, like: Process | None) -> Process:
         mean, unit = moves.mean(axis=0), moves.std(axis=0)
         y = (moves - mean) / unit
         pegged = like.pegged if like else _pegged(moves)
@@ -118,10 +144,22 @@ class Process:
         stated /= _group_means((self.shocks**2).mean(axis=0), self.groups)
         present = np.where(self.pegged, self.shocks, present / np.sqrt(stated))
         start = np.where(self.pegged, 1.0, np.sqrt(stated * self.past[place]))
-        persistence = _correlation_persistence(self.shocks)
         return replace(
-            self, first=first, start=start, present=present, correlation_persistence=persistence
+            self,
+            first=first,
+            start=start,
+            present=present,
+            correlation_persistence=_correlation_persistence(self.shocks),
+            of_gaps=self.of_gaps and self.of_gaps._continued(place),
         )
+
+    def _continued(self, place: int) -> Process:
+        """With paths that start after `place` rows, from this process's own forecast alone.
+
+        That suits gaps, since the rescaled rows of a wide book do not keep them small.
+        """
+        start = self.past[place]
+        return replace(self, first=self.shocks * np.sqrt(start) * self.unit, start=start)
 
     @property
     def persistence(self) -> np.ndarray:
@@ -155,13 +193,21 @@ def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def _pull(moves: np.ndarray) -> np.ndarray:
-    """By regressing changes on levels, with White's standard error, and shrunk towards none."""
+    """By regressing changes on levels, and shrunk towards none.
+
+    The standard error is the larger of the usual one and White's. The usual one is too small when
+    volatility clusters, and White's is too small when there are few changes.
+    """
     levels = np.cumsum(moves, axis=0)[::_PULL_ROWS]
-    gaps, changes = (part - part.mean(axis=0) for part in (levels[:-1], np.diff(levels, axis=0)))
-    spread = np.maximum((gaps**2).sum(axis=0), np.finfo(float).tiny)
-    slope = np.clip(-(gaps * changes).sum(axis=0) / spread, 1e-12, 1)
-    error = np.linalg.norm(gaps * (changes + slope * gaps), axis=0) / spread
-    return slope * np.maximum(1 - (_CLEAR_PULL * error / slope) ** 2, 0) / _PULL_ROWS
+    parts = levels[:-1], np.diff(levels, axis=0)
+    offsets, changes = (part - part.mean(axis=0) for part in parts)
+    spread = np.maximum((offsets**2).sum(axis=0), np.finfo(float).tiny)
+    slope = np.clip(-(offsets * changes).sum(axis=0) / spread, 1e-12, 1)
+    residuals, count = changes + slope * offsets, len(changes)
+    whites = np.linalg.norm(offsets * residuals, axis=0) / spread
+    usual = np.linalg.norm(residuals, axis=0) / np.sqrt((count - 2) * spread)
+    clear = (_CLEAR_PULL + _SMALL_SAMPLE_TERM / count) * np.maximum(whites, usual)
+    return slope * np.maximum(1 - (clear / slope) ** 2, 0) / _PULL_ROWS
 
 
 def _correlation_persistence(shocks: np.ndarray) -> float:

@@ -1,59 +1,58 @@
-"""Paths of a `Process`, made a few at a time so that their days are never all held at once."""
+"""Paths of a `Process`, made in batches, and kept for other books as far as memory allows."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Iterator, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rvst.data.domain import LEAST_KEPT
-from rvst.paths.process import HEADROOM, Process
+from rvst.paths.batch import EVERY, Batch
+from rvst.paths.process import Process
+from rvst.paths.recursion import Recursion, RecursionWithGaps, single
 
-#: Shocks are drawn in runs of this mean length, which keeps the echoes of one row in the next,
-#: such as those between markets that close at different hours.
+#: Shocks are drawn in runs of this mean length. That keeps the correlation of one row with the
+#: next, such as that between markets that close at different hours.
 MEAN_RUN = 4
-#: A batch of paths has about this many numbers a day, so that it stays in the processor's cache,
+#: A batch of paths has about this many numbers a row, so that it stays in the processor's cache,
 #: and never more paths than `_LARGEST_BATCH`.
 _BATCH_NUMBERS, _LARGEST_BATCH = 20_000, 2_000
-
-Loss = Callable[[np.ndarray], np.ndarray]
-
-
-def additive(moves: np.ndarray, compounds: np.ndarray) -> np.ndarray:
-    """The moves, with log changes in place of the relative ones that `compounds` marks."""
-    found = np.array(moves, dtype=float)
-    found[..., compounds] = np.log1p(np.maximum(found[..., compounds], LEAST_KEPT - 1))
-    return found
+#: All the paths that are kept, of every model, hold at most this many numbers, or 1 GB.
+_MOST_KEPT = 250_000_000
 
 
-def compounded(sums: np.ndarray, compounds: np.ndarray) -> np.ndarray:
-    """The inverse of `additive`."""
-    if compounds.all():
-        return np.expm1(sums)
-    found = sums.copy()
-    found[..., compounds] = np.expm1(sums[..., compounds])
-    return found
+@dataclass(frozen=True, eq=False)
+class SimulatedBatch(Batch):
+    """`by_row` has the standardized moves so far, for the rows that were asked for.
 
+    `runs` has the row of the history that each row of each path took its shock from.
+    """
 
-class WorstPoints:
-    """For each of `count` paths, the move with the largest loss among those met so far."""
+    by_row: dict[int, np.ndarray]
+    runs: np.ndarray | None
+    unit: np.ndarray
+    drift: np.ndarray
 
-    def __init__(self, count: int, d: int, loss: Loss) -> None:
-        self.moves, self.losses, self.loss = np.empty((count, d)), np.full(count, -np.inf), loss
+    def sums(self, row: int, paths: Any = EVERY, factors: Any = EVERY) -> np.ndarray:
+        return self.by_row[row][paths][:, factors] * self.unit[factors] + row * self.drift[factors]
 
-    def meet(self, moves: np.ndarray, paths: slice = slice(None)) -> None:
-        losses = self.loss(moves)
-        worse = np.flatnonzero(losses > self.losses[paths])
-        self.losses[paths][worse], self.moves[paths][worse] = losses[worse], moves[worse]
+    def running_total(self, values: np.ndarray) -> np.ndarray:
+        assert self.runs is not None
+        return values[self.runs].cumsum(axis=0)
+
+    def only(self, paths: np.ndarray) -> SimulatedBatch:
+        by_row = {row: sums[paths] for row, sums in self.by_row.items()}
+        runs = None if self.runs is None else self.runs[:, paths]
+        return replace(self, count=len(paths), by_row=by_row, runs=runs)
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`count` paths of `periods` rows. They are made again, the same, each time they are asked for.
+    """`count` paths of `periods` rows. The same seed always gives the same paths.
 
-    `drift` is added to each row's additive move. `compounds` marks the relative changes.
+    `drift` is added to each row's additive move, and `compounds` marks the relative changes. If
+    there is a `reshaping`, of shape (d, d), the additive moves are multiplied by it first.
     """
 
     process: Process
@@ -62,93 +61,124 @@ class Paths:
     periods: int
     count: int
     seed: int | tuple[int, int]
+    reshaping: np.ndarray | None = None
+    _others: dict[tuple[int, int], Paths] = field(default_factory=dict, init=False, repr=False)
+
+    def other(self, stream: int, count: int) -> Paths:
+        """Further paths of the same kind, independent of these and of every other `stream` > 0."""
+        if (stream, count) not in self._others:
+            assert isinstance(self.seed, int)
+            self._others[stream, count] = replace(self, count=count, seed=(self.seed, stream))
+        return self._others[stream, count]
 
     def ends(self) -> np.ndarray:
         """Each path's move over all its rows, of shape (count, d)."""
-        found = np.empty((self.count, len(self.drift)))
-        for batch, day, sums in self._days():
-            if day == self.periods:
-                found[batch] = self._moves(sums, day)
-        return found
+        return np.vstack([batch.moves(self.periods) for batch in self.batches([self.periods])])
 
-    def worst_points(self, loss: Loss) -> np.ndarray:
-        """Each path's move from its start to the row after which its `loss` is largest."""
-        worst = WorstPoints(self.count, len(self.drift), loss)
-        for batch, day, sums in self._days():
-            worst.meet(self._moves(sums, day), batch)
-        return worst.moves
+    def batches(
+        self,
+        rows: Sequence[int],
+        *,
+        chosen: np.ndarray | None = None,
+        with_runs: bool = False,
+        keep: bool = False,
+    ) -> Iterator[SimulatedBatch]:
+        """All the paths in order, or those whose numbers are `chosen`, in rising order.
 
-    def losses(self, loss: Loss, chosen: np.ndarray) -> np.ndarray:
-        """The loss so far after each row, with a row for each path that `chosen` marks."""
-        found, places = np.empty((self.periods, chosen.sum())), np.cumsum(chosen) - 1
-        for batch, day, sums in self._days():
-            if (own := chosen[batch]).any():
-                found[day - 1, places[batch][own]] = loss(self._moves(sums[own], day))
-        return found.T
+        The batches hold the moves after these `rows`. The paths' ends are always kept for the next
+        call. With `keep`, so are the other rows, if there is room.
+        """
+        store, wanted = _STORES.get(self, _Store()), {*rows, self.periods}
+        if store.holds(wanted, with_runs):
+            for batch, own in zip(store.batches, self._parts(chosen)):
+                if own is None or len(own):
+                    yield batch if own is None else batch.only(own)
+        elif chosen is not None:
+            yield from self._simulated(wanted, chosen, with_runs)
+        else:
+            ends_size, made = self.count * len(self.drift), []
+            size = len(wanted | store.rows) * ends_size + with_runs * self.count * self.periods
+            others = sum(each.size for each in list(_STORES.values()) if each is not store)
+            keep = keep and others + size <= _MOST_KEPT
+            for batch in self._simulated(wanted | store.rows if keep else wanted, None, with_runs):
+                ends = {self.periods: batch.by_row[self.periods]}
+                made.append(batch if keep else replace(batch, by_row=ends, runs=None))
+                yield batch
+            if keep or not store.batches:
+                _STORES[self] = _Store(made, size if keep else ends_size)
 
-    def _moves(self, sums: np.ndarray, day: int) -> np.ndarray:
-        return compounded(sums * self.process.unit + day * self.drift, self.compounds)
+    @property
+    def _batch_size(self) -> int:
+        return min(max(_BATCH_NUMBERS // len(self.drift), 1), _LARGEST_BATCH)
 
-    def _days(self) -> Iterator[tuple[slice, int, np.ndarray]]:
-        """A batch of paths, a day from 1, and their standardized moves so far, reused in place."""
-        process, rng = self.process, np.random.default_rng(self.seed)
-        n, d = process.shocks.shape
-        size = min(max(_BATCH_NUMBERS // d, 1), _LARGEST_BATCH)
-        shocks, growth = _single(process.shocks), _single(process.growth)
-        present = None if process.present is None else _single(process.present)
-        highest = process.past.max(axis=0)
-        if process.start is not None:
-            highest = np.maximum(highest, process.start)
-        largest = HEADROOM * process.largest
-        by_factor = 1 - process.persistence, HEADROOM * highest, largest, -largest, 1 - process.pull
-        # NumPy is slow to repeat a short row, so each is laid out for a whole batch.
-        tiled = [_single(np.tile(row, (size, 1))) for row in by_factor]
+    def _parts(self, chosen: np.ndarray | None) -> Iterator[np.ndarray | None]:
+        """For each batch, the places in it of the chosen paths."""
+        for begin in range(0, self.count, self._batch_size):
+            if chosen is None:
+                yield None
+            else:
+                yield chosen[(chosen >= begin) & (chosen < begin + self._batch_size)] - begin
+
+    def _runs(self, chosen: np.ndarray | None) -> Iterator[np.ndarray]:
+        """The history's rows for each batch. Chosen paths are gathered into full batches."""
+        n, size, rng = len(self.process.shocks), self._batch_size, np.random.default_rng(self.seed)
         # Every row of the history is the first of equally many paths, give or take one.
         firsts = np.resize(rng.permutation(n), self.count)
-        for begin in range(0, self.count, size):
-            batch = slice(begin, begin + size)
-            rows = _runs(firsts[batch], n, self.periods, rng)
-            inflow, ceiling, rise, fall, kept = (part[: rows.shape[1]] for part in tiled)
-            sums = _single(process.first[rows[0]] / process.unit)
-            start = process.past[rows[0]] if process.start is None else process.start
-            h = _single(np.broadcast_to(start, sums.shape))
-            yield batch, 1, sums
-            for day in range(1, self.periods):
-                h *= growth.take(rows[day - 1], axis=0)
-                h += inflow
-                np.minimum(h, ceiling, out=h)
-                move = shocks.take(rows[day], axis=0)
-                if present is not None:
-                    move *= self._weights[day, 0]
-                    move += self._weights[day, 1] * present.take(rows[day], axis=0)
-                move *= np.sqrt(h)
-                sums *= kept
-                sums += np.maximum(np.minimum(move, rise, out=move), fall, out=move)
-                yield batch, day + 1, sums
+        draws = (
+            rng.integers(n * MEAN_RUN, size=(self.periods, min(size, self.count - begin)))
+            for begin in range(0, self.count, size)
+        )
+        if chosen is not None:
+            kept = np.hstack([drawn[:, own] for drawn, own in zip(draws, self._parts(chosen))])
+            draws = (kept[:, begin : begin + size] for begin in range(0, len(chosen), size))
+            firsts = firsts[chosen]
+        for k, drawn in enumerate(draws):
+            yield _stationary_bootstrap(firsts[k * size : (k + 1) * size], drawn, n)
 
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        """Of the long-run shocks and the present ones, for each day. Their blend keeps its size."""
+    def _simulated(
+        self, rows: set[int], chosen: np.ndarray | None, with_runs: bool
+    ) -> Iterator[SimulatedBatch]:
         process = self.process
-        assert process.present is not None
-        alike = np.mean(process.shocks * process.present) / np.mean(process.shocks**2)
-        share = process.correlation_persistence ** np.arange(self.periods)
-        size = np.sqrt(1 - 2 * share * (1 - share) * (1 - alike))
-        return _single(np.column_stack([1 - share, share]) / size[:, None])
+        # One row is drawn whole from the model's rows, so nothing can come apart in it.
+        kind = Recursion if process.gaps is None or self.periods == 1 else RecursionWithGaps
+        recursion, reshaping = kind(process, self._batch_size, self.periods), self.reshaping
+        if reshaping is not None:
+            reshaping = single(process.unit[:, None] * reshaping / process.unit)
+        for runs in self._runs(chosen):
+            by_row = recursion.sums(runs, rows)
+            if reshaping is not None:
+                by_row = {row: sums @ reshaping for row, sums in by_row.items()}
+            kept = runs.astype(np.int32) if with_runs else None
+            count = runs.shape[1]
+            yield SimulatedBatch(count, self.compounds, by_row, kept, process.unit, self.drift)
 
 
-def _single(values: np.ndarray) -> np.ndarray:
-    """Single precision is twice as fast, and its error is far below the Monte Carlo error."""
-    return np.array(values, dtype=np.float32, order="C")
+@dataclass(frozen=True, eq=False)
+class _Store:
+    """The batches that are kept of some paths, and how many numbers they hold."""
+
+    batches: list[SimulatedBatch] = field(default_factory=list)
+    size: int = 0
+
+    @property
+    def rows(self) -> set[int]:
+        return set(self.batches[0].by_row) if self.batches else set()
+
+    def holds(self, rows: set[int], with_runs: bool) -> bool:
+        return rows <= self.rows and not (with_runs and self.batches[0].runs is None)
 
 
-def _runs(firsts: np.ndarray, n: int, periods: int, rng: np.random.Generator) -> np.ndarray:
-    """The history's row for each day and path, by Politis and Romano's stationary bootstrap."""
-    rows = rng.integers(n * MEAN_RUN, size=(periods, len(firsts)))
+#: Stores are held apart from their paths, so that they share one limit and are never pickled.
+_STORES: WeakKeyDictionary[Paths, _Store] = WeakKeyDictionary()
+
+
+def _stationary_bootstrap(firsts: np.ndarray, drawn: np.ndarray, n: int) -> np.ndarray:
+    """Politis and Romano's. A number under n starts a new run there, and any other continues."""
+    rows = np.ascontiguousarray(drawn)
     rows[0] = firsts
     following = np.roll(np.arange(n), -1)
-    for before, drawn in zip(rows, rows[1:]):
-        np.copyto(drawn, following[before], where=drawn >= n)
+    for before, row in zip(rows, rows[1:]):
+        np.copyto(row, following[before], where=row >= n)
     return rows
 
 

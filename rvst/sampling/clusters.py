@@ -28,10 +28,13 @@ _CLUSTERED, _RESTARTS = 3000, 6
 _MOST_FAILURES = 4
 
 
-def story_labels(parts: np.ndarray, signs: np.ndarray, draws: Draws, most: int) -> np.ndarray:
+def story_labels(
+    parts: np.ndarray, signs: np.ndarray, draws: Draws, most: int, clustered_count: int = _CLUSTERED
+) -> np.ndarray:
     """Each draw's story, as a number from 0. There are at most `most` stories.
 
-    `parts` has each factor's part of each draw's loss, and `signs` the direction of its move.
+    `parts` has each factor's part of each draw's loss, and `signs` the direction of its move. The
+    clusters are fitted to `clustered_count` of the draws, resampled.
     """
     gross = np.maximum(np.abs(parts).sum(axis=1, keepdims=True), np.finfo(float).tiny)
     profiles = signs * np.abs(parts) / gross
@@ -40,7 +43,7 @@ def story_labels(parts: np.ndarray, signs: np.ndarray, draws: Draws, most: int) 
         root = np.sqrt(draws.weights)[:, None]
         axes = np.linalg.qr(principal_components(points * root, FEW_COMPONENTS)[1].T)[0]
         points = points @ axes
-    rows = draws.resampled(_CLUSTERED, np.random.default_rng(0))
+    rows = draws.resampled(clustered_count, np.random.default_rng(0))
     clustered = profiles[rows]
     distinct: dict[int, np.ndarray] = {}
     for count in range(2, min(most, int(1 / _LEAST_SHARE)) + 1):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.data.history import History
 from rvst.laws.base import Law, Plane
 from rvst.laws.half_space import HalfSpace
@@ -27,6 +28,9 @@ _TIE = 1e-8
 _LEAST_KEPT, _MOST_RAISED = 0.2, 0.05
 #: That is judged from this many draws.
 _JUDGED = 500
+
+#: Something that adds up over a book's instruments, from positions, moves and the days that pass.
+Measure = Callable[[Positions, np.ndarray, Any], Any]
 
 
 def tie_width(loss: Any, scale: float) -> Any:
@@ -159,6 +163,15 @@ class LossLaw:
     def allowed(self) -> np.ndarray:
         """The least and greatest move of each factor in a tail: the domain, cut to the bounds."""
         return self.domain if self.bounds is None else np.clip(self.bounds, *self.domain)
+
+    @property
+    def basis(self) -> str:
+        """What the draws come from."""
+        return f"{self.law.name} law"
+
+    def valued(self, measure: Measure, positions: Positions, moves: np.ndarray) -> np.ndarray:
+        """A measure of the book's positions, such as their P&L by desk, at some of the draws."""
+        return np.asarray(measure(positions, moves, None))
 
     def inside(self, moves: np.ndarray) -> np.ndarray:
         """Which of the moves lie inside the `bounds`."""

@@ -100,7 +100,8 @@ class Question:
 class Answer:
     """One optimum: its move, and its likelihood relative to the best, by the method's objective.
 
-    It `was_searched` for, unless a person wrote it or a formula of the data gave it.
+    It `was_searched` for, unless a person wrote it or a formula of the data gave it. One that
+    is a path's is `described_by` a model that knows its day, and what it settles on the way.
     """
 
     shocks: np.ndarray
@@ -108,3 +109,4 @@ class Answer:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[Caution, ...] = ()
     was_searched: bool = False
+    described_by: Model | None = None

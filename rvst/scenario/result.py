@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Collection
 
 import pandas as pd
 
+from rvst.book.labels import cannot_split
+from rvst.book.positions import Positions
 from rvst.errors import Caution
 from rvst.text.display import as_html, as_text, figure, interval_scope, name_list, period_name
 from rvst.text.leading import cut_note, leading, others
@@ -49,7 +51,8 @@ class Scenario:
         factors do not explain. `shocks` is instead the likeliest that loses so much by itself.
         Only "auto" and "cm2" give it, and only if `unexplained` is 10% or more.
     log_density : float
-        The log of the law's density at the move.
+        The log of the law's density at the move. A scenario that is taken from simulated paths
+        rests on no law, and this is then the density of a Student t of the paths' final moves.
     relative_likelihood : float
         That density over the density of the most likely scenario for the same threshold.
     probability : float
@@ -85,7 +88,9 @@ class Scenario:
     nearest_days : DataFrame
         The five rows of the history nearest the scenario, with their distance and loss.
     diagnostics : dict
-        The loss map and its scores, how the search went, and the warnings.
+        The loss map and its scores, how the search went, and the warnings. A scenario that is taken
+        from simulated paths has the `day` on which it reaches its loss, counted in rows from 1, and
+        the `day_range` in which the middle half of its paths do.
 
     Examples
     --------
@@ -123,6 +128,7 @@ class Scenario:
     nearest_days: pd.DataFrame
     diagnostics: dict[str, Any]
     _against_history: pd.DataFrame
+    _positions: Positions | None = None
 
     @property
     def return_period(self) -> float:
@@ -160,6 +166,31 @@ class Scenario:
             if self.shocks_given_loss is None
             else table.assign(**{GIVEN: self.shocks_given_loss})
         )
+
+    def by(self, column: Any) -> pd.Series:
+        """The P&L in the scenario, split by the labels of a text column of the positions.
+
+        Parameters
+        ----------
+        column : str
+            A column such as "desk", or "position" for each position's own name.
+
+        Returns
+        -------
+        Series
+            Each label's gain, negative for a loss. They sum to minus the move's exact loss.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> scenario = model.with_positions({"GBP": -100, "AUD": 50}).scenario(threshold=2)
+        >>> round(float(scenario.by("position").sum()), 6)
+        -2.0
+        """
+        if self._positions is None:
+            raise cannot_split(column, has_positions=self.pnl is not None)
+        return self._positions.pnl_by(column, self.shocks.to_numpy()[None]).iloc[0].rename("pnl")
 
     def plot(self, ax: Axes | None = None, *, percent: bool | Collection[Any] = False) -> Axes:
         """Draw a bar for each factor, with its interval if there is one.
@@ -232,6 +263,7 @@ class Scenario:
             f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
             f"{self.fitted_loss:.4g} ({accuracy(self)}), log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
+            *filter(None, [self.diagnostics.get("timing")]),
             *self._two_moves(period),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),
             *([] if self.interval is None else [interval_scope(self)]),

@@ -45,7 +45,10 @@ def on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
     """
     history, loss_map = problem.history, problem.loss_map
     gaps = history.x - history.median[:-1]
-    rays = gaps[np.argsort(-problem.sign * loss_map.held_out, kind="stable")[:_MOST_DAYS]]
+    # A map may be of other rows than these, as it is where these are simulated paths.
+    is_own = len(loss_map.history.values) == len(gaps)
+    losses = loss_map.held_out if is_own else loss_map.predict(history.x)
+    rays = gaps[np.argsort(-problem.sign * losses, kind="stable")[:_MOST_DAYS]]
     if history.d <= MOST_COMBINED:
         rays = np.vstack([rays, _typical_moves(gaps, np.eye(history.d)[problem.free])])
     rays = np.vstack([rays, -rays])

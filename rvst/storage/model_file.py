@@ -14,16 +14,16 @@ from rvst import __version__
 from rvst.data.conditions import ALL, Conditions
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.errors import Caution, collected
+from rvst.errors import Caution
 from rvst.laws.settings import IMPLIED, MARGINS, Settings
 from rvst.laws.vine_law import VineLaw
-from rvst.model.ahead import AheadModel, ahead
+from rvst.model.ahead import AheadModel
 from rvst.model.book import Book
 from rvst.model.choices import Choices
 from rvst.model.market import Market
 from rvst.model.model import MAP_NAMES, LossFits, Model
 from rvst.model.repositioning import released
-from rvst.paths.horizon import HISTORY, Horizon
+from rvst.storage.ahead import ahead_from_json, ahead_to_json, ahead_version
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import vine_to_json
@@ -37,7 +37,7 @@ _FIRST_MAPS = (None, "linear", "quadratic", "vine")
 
 def write_model(path: str | os.PathLike, model: Model) -> None:
     """A model of the rows ahead is saved as its parent, with what makes the same paths again."""
-    paths, model = _ahead_to_json(model) if isinstance(model, AheadModel) else {}, model.real
+    paths, model = ahead_to_json(model) if isinstance(model, AheadModel) else {}, model.real
     made, conditions, settings = model.choices, model.conditions, model.settings.stored()
     vine = model.vine if VineLaw.name in made.laws else None
     later: dict[str, Any] = {"updated": True} if model.is_update else {}
@@ -65,7 +65,7 @@ def write_model(path: str | os.PathLike, model: Model) -> None:
         **book,
     }
     is_later = later or made.loss_map not in _FIRST_MAPS
-    version = max(3 if paths else 2 if is_later else 1, portfolio_version(model.portfolio))
+    version = max(ahead_version(paths), 2 if is_later else 1, portfolio_version(model.portfolio))
     replace(MODEL_FILE, version=version).write(path, content)
 
 
@@ -81,28 +81,8 @@ def read_model(path: str | os.PathLike) -> Model:
         model = _model(file, book, observed, settings)
         is_update = file.get("updated", False).choice([False, True])
         model = replace(model, warnings=(*warnings, *dropped, *model.warnings), is_update=is_update)
-        return model if file.get("ahead", None).value is None else _ahead(file["ahead"], model)
-
-
-def _ahead_to_json(model: AheadModel) -> dict[str, Any]:
-    horizon = model.horizon
-    asked = {
-        "periods": horizon.periods,
-        "within": horizon.within,
-        "drift": HISTORY if horizon.drift is None else horizon.drift,
-        "paths": model.paths.count if horizon.periods > 1 else None,
-        "seed": horizon.seed,
-    }
-    return {"ahead": asked}
-
-
-def _ahead(node: Node, parent: Model) -> Model:
-    book, drift = parent.portfolio, node["drift"].value
-    if drift != HISTORY:
-        drift = dict(zip(book.factors.columns, node["drift"].numbers(parent.history.d)))
-    periods, within, paths, seed = (node[k].value for k in ("periods", "within", "paths", "seed"))
-    with collected():
-        return ahead(parent, Horizon.of(book, periods, within, drift, paths, seed))
+        is_ahead = file.get("ahead", None).value is not None
+        return ahead_from_json(file["ahead"], model) if is_ahead else model
 
 
 def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settings) -> Model:

@@ -14,7 +14,6 @@ from rvst.losses.measures import measures
 from rvst.maps.doubts import misfit_warning
 from rvst.maps.scoring import unexplained
 from rvst.model.model import Model
-from rvst.paths.law import PathLaw
 from rvst.sampling.draws import tail_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
@@ -78,12 +77,12 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         sentences=pd.Series([sentence(story, book) for story in told], numbers, name="sentence"),
         unexplained=0.0 if source.noise is None else unexplained(source.loss_map),
         groups=book.groups,
-        law=model.law.name,
+        law=model.market.chosen_law,
         warnings=(*model.warnings, *threshold.warnings, *doubts, *found.cautions),
         _level_probability=threshold.stated_probability if is_by_level else None,
         _moves_asked=spelled(book, question.bounds),
         _quantiles=found.quantiles,
-        _basis="paths" if isinstance(source, PathLaw) else f"{model.law.name} law",
+        _basis=source.basis,
         _period=period_name(book.horizon, periods_per_year(book)),
         _conditions=" ".join(model.description()),
         _is_relative=np.array([book.changes_of(label) == "relative" for label in columns]),

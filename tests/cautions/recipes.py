@@ -39,6 +39,8 @@ TRIPLETS = (moves(3) / 10).add(NOISE, axis=0)
 WIDE = moves(101, 310)
 #: One factor has no tail, and the other a very heavy one.
 UNEVEN = X.assign(a=np.sin(np.arange(ROWS)) / 100, b=moves(nu=2).b)
+#: Moves that nearly cancel over every five rows.
+WEEKLY_CYCLE = (X / 20).add(np.sin(np.arange(ROWS) * 2 * np.pi / 5) / 100, axis=0)
 #: Calm, and then ten times as wild.
 STORM = X.mul(np.where(np.arange(ROWS) < 240, 1, 10), axis=0)
 
@@ -46,6 +48,12 @@ STORM = X.mul(np.where(np.arange(ROWS) < 240, 1, 10), axis=0)
 def write(content, name="book.csv"):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return name
+
+
+def other_paths():
+    held().ahead(2, paths=1000).save("m.json")
+    write(Path("m.json").read_text().replace('"seed": 0', '"seed": 1'), "m.json")
+    rvst.load("m.json")
 
 
 def read(text):
@@ -322,6 +330,8 @@ RECIPES = {
     )
     .ahead(2)
     .scenario(),
+    "paths-differ": other_paths,
+    "paths-unlike-history": lambda: held(factors=WEEKLY_CYCLE).ahead(10, paths=1000),
     "start-matters": lambda: book(horizon=5),
     # The model
     "labels-as-text": lambda: learnt(X.set_axis([Decimal(1), Decimal(2)], axis=1)).save("m.json"),

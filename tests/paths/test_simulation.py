@@ -1,11 +1,14 @@
 """Simulated paths on plain arrays, against processes whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, signal, stats
 
-from rvst.paths.process import Process
-from rvst.paths.simulation import Paths, additive, compounded, quantile_error
+from rvst.paths.batch import additive, compounded
+from rvst.paths.process import Process, _pull
+from rvst.paths.simulation import Paths, quantile_error
 from rvst.paths.variance import MOST_PERSISTENT, Variance, _Misfit
 
 
@@ -110,14 +113,39 @@ def test_prices_compound_and_yields_add():
     np.testing.assert_allclose(compounded(additive(mixed, kinds), kinds), mixed)
 
 
-def test_ends_and_worst_points_are_of_the_same_paths_and_a_seed_fixes_them():
-    process, loss = Process.of(gjr(normal(600, 3))), lambda x: x @ [1.0, -2.0, 0.5]
-    some = paths(process, 30, 2500)  # The last batch is a part of one.
-    losses = some.losses(loss, np.ones(2500, dtype=bool))
-    np.testing.assert_allclose(loss(some.ends()), losses[:, -1], atol=1e-12)
-    np.testing.assert_allclose(loss(some.worst_points(loss)), losses.max(axis=1), atol=1e-12)
+def test_every_way_to_ask_gives_the_same_paths_and_a_seed_fixes_them():
+    process, rows = Process.of(gjr(normal(600, 3))), range(1, 31)
+
+    def days(some, **options):
+        batches = list(some.batches(rows, **options))
+        return np.array([np.vstack([batch.moves(row) for batch in batches]) for row in rows])
+
+    some, chosen = paths(process, 30, 2500), np.arange(3, 2500, 7)  # The last batch is partial.
+    every = days(some)
+    assert (some.ends() == every[-1]).all() and (
+        days(some, chosen=chosen) == every[:, chosen]
+    ).all()
+    for options in {"keep": True}, {}:
+        assert (days(some, **options) == every).all()
+    assert (days(some, chosen=chosen) == every[:, chosen]).all()
     assert (paths(process, 30, 2500).ends() == some.ends()).all()
-    assert (paths(process, 30, 2500, seed=1).ends() != some.ends()).mean() > 0.99
+    for other in paths(process, 30, 2500, seed=1), some.other(1, 2500):
+        assert (other.ends() != some.ends()).mean() > 0.99
+
+
+def test_a_reshaping_applies_to_the_moves_of_every_row():
+    some, matrix = paths(Process.of(normal(600, 2) * [1, 5]), 9, 100), np.array([[2, 1], [0, 1.0]])
+    [plain], [reshaped] = (each.batches([4]) for each in (some, replace(some, reshaping=matrix)))
+    for row in 4, 9:  # Paths are in single precision.
+        np.testing.assert_allclose(reshaped.moves(row), plain.moves(row) @ matrix, atol=1e-4)
+
+
+@pytest.mark.parametrize("rows", [100, 250, 500, 2500])
+def test_random_walks_are_seldom_drawn_back_whatever_their_length(rows):
+    rng = np.random.default_rng(0)
+    for moves in normal(rows, 2000), gjr(rng.standard_t(5, (rows, 2000)) * np.sqrt(0.6)):
+        # The test's size is about 1.5% at most, and 2,000 walks measure that to 0.3%.
+        assert np.mean(_pull(moves) > 0) < 0.02
 
 
 def test_the_monte_carlo_error_is_the_spread_over_seeds():

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Sequence
 
 from rvst.limits import MOST_LISTED
-from rvst.paths.simulation import compounded
+from rvst.paths.batch import compounded
 from rvst.report import sentences, tables, tail_exports, tail_sentences, tail_tables
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Bullets, Figure, Folded, Heading, KeyFigures, Paragraph

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from rvst.hedging.paths import PathBooks
 from rvst.hedging.result import Hedge, Risk
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Bullets, Figure, Heading, Paragraph, Section, Table
@@ -29,7 +30,7 @@ def blocks(hedge: Hedge, page: bool) -> Blocks:
         columns = [(name.capitalize(), frame[name]) for name in frame]
         yield Paragraph(*lines)
         yield Table(from_columns([(title, map(plain, frame.index)), *columns]))
-        if page and title == "Figure" and hedge.cost:
+        if page and title == "Figure" and hedge.cost and _has_quick_frontier(hedge):
             yield _frontier(hedge)
     if page:
         yield Paragraph(
@@ -37,6 +38,11 @@ def blocks(hedge: Hedge, page: bool) -> Blocks:
             "beyond it. A hedge brings its own way to lose, which the moves after it show.",
             style="note",
         )
+
+
+def _has_quick_frontier(hedge: Hedge) -> bool:
+    """On paths, each other budget takes as long as the hedge, so the page waits for none."""
+    return hedge._basis != PathBooks.basis or "frontier" in vars(hedge)
 
 
 def _frontier(hedge: Hedge) -> Figure:

@@ -28,6 +28,7 @@ def scenario_from(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer] = ()
 ) -> Scenario:
     """`others` are the less likely optima, for a warning if one of them is a real rival."""
+    model = answer.described_by or model
     book, move, threshold = model.portfolio, answer.shocks, question.threshold
     loss_map = question.map_for(model)
     shocks = pd.Series(move, book.factors.columns, name="shock")
@@ -71,7 +72,7 @@ def scenario_from(
         relative_likelihood=answer.relative_likelihood,
         probability=threshold.probability,
         long_run_probability=threshold.long_run_probability,
-        law=model.law.name,
+        law=model.market.chosen_law,
         conditions=model.settings.conditions,
         horizon=book.horizon,
         contributions=pd.Series(parts, shocks.index, name="contribution"),
@@ -97,6 +98,7 @@ def scenario_from(
             "warnings": warnings,
         },
         _against_history=against,
+        _positions=None if callable(question.loss_map) else model.book.positions,
     )
 
 

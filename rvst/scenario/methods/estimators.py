@@ -14,6 +14,7 @@ from rvst.laws.base import Law
 from rvst.laws.choice import SIMPLEST
 from rvst.maps.vine import VineMedian
 from rvst.model.model import VINE_MAPS, Model
+from rvst.scenario.methods.from_paths import timed, typical_answers
 from rvst.scenario.methods.gkk import COVERING_EXCEEDANCES, gkk_interval, gkk_shocks
 from rvst.scenario.methods.optima import optima, optimum_near
 from rvst.scenario.question import Answer, Question
@@ -50,7 +51,7 @@ class Estimator:
                 f"A loss of {question.threshold.loss:.6g} is beyond what the model can resolve: "
                 "its kde_gpd margins end short of the moves that it needs. Fit with other margins."
             )
-        return [replace(answer, warnings=(*doubts, *answer.warnings)) for answer in found]
+        return [timed(model, replace(each, warnings=(*doubts, *each.warnings))) for each in found]
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
         """The best move alone, given those that a similar model found."""
@@ -106,6 +107,9 @@ class Auto(CM2):
 
     def default_map(self, model: Model) -> str:
         return "auto" if model.portfolio.exposures is None else "positions"
+
+    def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:
+        return typical_answers(model, question) or super().answers(model, question, thorough)
 
 
 class _JointMode(Problem):
