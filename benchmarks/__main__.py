@@ -12,6 +12,7 @@ import threadpoolctl
 import rvst
 from benchmarks import against_paper, ahead, backtest, growth, hedging, plain_run, positions
 from benchmarks import replicates, simulation, tails, wide
+from benchmarks import desks
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -28,6 +29,7 @@ PARTS = {
     "hedging": hedging.main,
     "ahead": ahead.main,
     "positions": positions.main,
+    "desks": desks.main,
     "sparse": growth.sparse,
 }
 

@@ -1,4 +1,4 @@
-"""A plain ``rvst run`` of the README's example, against the release that showed no tail."""
+"""A plain ``rvst run`` of the README's example, against the last release."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.measure import row, seconds, table, verdict
 
 ROOT = Path(__file__).parents[1]
-RELEASE, TARGET, REPEATS = "d2ce9e3", 1.3, 5
+RELEASE, TARGET, REPEATS = "027cb07", 1.1, 5
 EXAMPLE = (
     "run rvst/data/ecb_usd_rates.csv --prices --positions examples/sterling_book.csv "
     "--law t --conditions today"
@@ -42,4 +42,4 @@ def main() -> None:
     now, before = (min(run[side] for run in runs) for side in (0, 1))
     aim = verdict(f"at most {TARGET}", now <= TARGET * before)
     ratio = f"{now / before:.2f} times as long"
-    row("with its tail and replay", seconds(now), f"{RELEASE}, {seconds(before)}", ratio, aim)
+    row("the README's run", seconds(now), f"{RELEASE}, {seconds(before)}", ratio, aim)
