@@ -10,6 +10,7 @@ from rvst.errors import NoScenarioError
 from rvst.sampling.importance import importance_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.sampling.splitting import markov_steps, split_draws
+from rvst.sampling.wide_importance import wide_importance_draws
 from rvst.text.progress import progress
 
 _MARKOV_STEPS = 6
@@ -30,7 +31,8 @@ def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> D
     lowest = source.lowest_reaching(threshold)
     if source.history.is_wide and source.law.elliptical_scatter is not None:
         return split_draws(source, lowest, size, rng)
-    draws = importance_draws(source, lowest, size, rng)
+    sampler = wide_importance_draws if source.history.is_wide else importance_draws
+    draws = sampler(source, lowest, size, rng)
     if source.bounds is not None and draws.effective_size < _TOO_FEW * size:
         return split_draws(source, lowest, size, rng)  # Narrow bounds are hard to hit by chance.
     return draws
