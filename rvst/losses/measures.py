@@ -29,7 +29,8 @@ _HIGHEST_POWER, _LEFT_OUT = 4, 1e-3
 class Measures:
     """Given a loss of the threshold or more. The errors are Monte Carlo standard errors.
 
-    `quantiles` takes probabilities, and gives a row of each factor's quantiles for each.
+    `quantiles` takes probabilities, and gives a row of each factor's quantiles for each. The
+    shortfall is the mean loss at the `moves`, with these `weights`.
     """
 
     probability: float
@@ -40,6 +41,8 @@ class Measures:
     probability_error: float
     shortfall_error: float
     mean_error: np.ndarray
+    moves: np.ndarray
+    weights: np.ndarray
     cautions: tuple[Caution, ...] = ()
 
 
@@ -106,9 +109,8 @@ def _closed_form(source: LossLaw, tail: HalfSpace) -> Measures:
     mean = tail.mean()
     shortfall = source.loss_map.predict(mean[None])
     parts, no_error = loss_by_factor(source, mean[None], shortfall)[0], np.zeros(len(mean))
-    return Measures(
-        tail.probability, float(shortfall[0]), mean, parts, tail.quantiles, 0.0, 0.0, no_error
-    )
+    figures = tail.probability, float(shortfall[0]), mean, parts, tail.quantiles
+    return Measures(*figures, 0.0, 0.0, no_error, mean[None], np.ones(1))
 
 
 def _estimated(source: LossLaw, draws: Draws) -> Measures:
@@ -121,6 +123,8 @@ def _estimated(source: LossLaw, draws: Draws) -> Measures:
         draws.probability_error,
         float(draws.error(draws.losses)),
         draws.error(draws.moves),
+        draws.moves,
+        draws.weights,
     )
 
 

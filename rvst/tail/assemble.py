@@ -19,6 +19,7 @@ from rvst.sampling.region import Draws, LossLaw
 from rvst.scenario.answering import solved
 from rvst.scenario.question import Question
 from rvst.tail.bounds import spelled, too_rare, usable_bounds
+from rvst.tail.by_label import ShortfallParts
 from rvst.tail.misfit import tail_misfit
 from rvst.tail.result import Tail
 from rvst.tail.stories import Story, stories
@@ -81,6 +82,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
         warnings=(*model.warnings, *threshold.warnings, *doubts, *found.cautions),
         _level_probability=threshold.stated_probability if is_by_level else None,
         _moves_asked=spelled(book, question.bounds),
+        _parts=ShortfallParts.of(model, source, found),
         _quantiles=found.quantiles,
         _basis=source.basis,
         _period=period_name(book.horizon, periods_per_year(book)),

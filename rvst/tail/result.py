@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 import pandas as pd
 
 from rvst.errors import Caution, InputError
 from rvst.scenario.arguments import number
+from rvst.tail.by_label import ShortfallParts
 from rvst.text.display import as_html, as_text, figure, signed
 from rvst.text.leading import cut_note, largest
 
@@ -88,6 +89,7 @@ class Tail:
     warnings: tuple[Caution, ...]
     _level_probability: float | None
     _moves_asked: str
+    _parts: ShortfallParts
     _quantiles: Callable[[np.ndarray], np.ndarray]
     _basis: str
     _period: str
@@ -122,6 +124,30 @@ class Tail:
             )
         ends = self._quantiles(np.array([1 - coverage, 1 + coverage]) / 2)
         return pd.DataFrame(ends.T, self.mean.index, ["lower", "upper"])
+
+    def by(self, column: Any) -> pd.Series:
+        """The expected shortfall, split by the labels of a text column of the positions.
+
+        Parameters
+        ----------
+        column : str
+            A column such as "desk", or "position" for each position's own name.
+
+        Returns
+        -------
+        Series
+            Each label's mean loss in the tail. They sum to the expected shortfall, and are NaN if
+            that is infinite.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> tail = model.with_positions({"GBP": -100, "AUD": 50}).tail(threshold=2)
+        >>> round(float(tail.by("position").sum() / tail.expected_shortfall), 6)
+        1.0
+        """
+        return self._parts.by(column)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each factor's 50% and 90% ranges, with its mean move in each story.
