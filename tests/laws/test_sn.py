@@ -48,8 +48,9 @@ def test_sn_evaluates_and_estimates_an_azzalini_margin_alike_in_any_unit(unit):
 def test_the_cdfs_agree_at_any_degrees_of_freedom(nu):
     rng = np.random.default_rng(0)
     x = stats.skewnorm.rvs(-2, size=ROWS, random_state=rng) / np.sqrt(rng.chisquare(nu, ROWS) / nu)
-    margin = fitted(x)[0]
-    check = checked((replace(margin, parameters={**margin.parameters, "nu": nu}), x), fitted(x))
+    given = dict(location=0.0, scale=1.0, alpha=-2.0, nu=nu)
+    margin = replace(fitted(x)[0], parameters=given)
+    check = checked((margin, np.append(x[1:], 100)), fitted(x))  # sn's default is 1e-4 off at 100.
     assert (check.margins["cdf_gap"] < 1e-7).all() and "differently" not in repr(check)
 
 
