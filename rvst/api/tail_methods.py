@@ -7,13 +7,15 @@ from typing import Any, Mapping, Sequence
 import pandas as pd
 
 from rvst.api.model_basics import Bounds, ModelBasics
-from rvst.errors import Caution, InputError, require_count, warn
+from rvst.errors import Caution, InputError, collected, require_count, warn
 from rvst.maps.exact import LossFunction
 from rvst.model.ahead import AheadModel
 from rvst.sampling.draws import equal_draws
 from rvst.scenario import answering
 from rvst.scenario.thresholds import DEFAULT_LEVEL, named_loss
 from rvst.tail.assemble import tail_of
+from rvst.tail.change.split import change_between, require_comparable
+from rvst.tail.multiple import multiple_of
 from rvst.tail.replay import replay_of
 from rvst.tail.result import Tail
 
@@ -120,6 +122,79 @@ class TailMethods(ModelBasics):
         {'loss': 12.76, 'multiple': 1.57, 'GBP': 0.13}
         """
         return replay_of(self._model, periods, named_loss(self._model, None, threshold)[0])
+
+    def multiple(self, moves: Mapping[Any, float] | pd.Series, threshold: float) -> float:
+        """Find the least multiple of a move of your own that loses the threshold.
+
+        For a rise of one basis point in every yield, this is the number of basis points that the
+        book can stand. The law has no part in it: `assess` says how plausible a move is.
+
+        Parameters
+        ----------
+        moves : dict or Series
+            Moves by factor, in the data's own units. A factor that is left out does not move.
+        threshold : float
+            The loss to reach.
+
+        Returns
+        -------
+        float
+            It is NaN, with a warning that gives the reason, if no positive multiple loses so much
+            while every price stays above zero. Without positions, the loss is the fitted map's.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t").with_positions({"GBP": -100})
+        >>> round(model.multiple({"GBP": 0.01}, threshold=20), 6)
+        20.0
+        """
+        return multiple_of(self._model, moves, threshold)
+
+    def since(self, earlier: TailMethods, level: float = DEFAULT_LEVEL) -> pd.Series:
+        """Split the change in the expected shortfall since an earlier model by its causes.
+
+        Parameters
+        ----------
+        earlier : StressModel
+            A model of the same horizon. Its factors and its positions may differ from this one's.
+        level : float
+            That of the expected shortfall, as for `tail`.
+
+        Returns
+        -------
+        Series
+            The parts due to `positions`, `volatility`, `correlation` and `other` causes, which sum
+            to the change. Its `attrs` hold the `level`, the shortfall `before` and `after`, the
+            factors that were `added` and `removed`, and the ten largest `trades`. Each trade is a
+            dict of the `position`, its amount `before` and `after`, and its `effect`.
+
+        Notes
+        -----
+        The shortfall is estimated for each of the 16 ways of taking the four causes from one model
+        or the other. A cause's part is its Shapley value: the effect of changing it, averaged over
+        every order in which the causes could be changed.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> monday = rvst.fit(rvst.datasets.portfolio("A"), law="t").with_positions({"GBP": -100})
+        >>> change = monday.with_positions({"GBP": -150}).since(monday)
+        >>> change.round(1).to_dict()
+        {'positions': 1.4, 'volatility': 0.0, 'correlation': 0.0, 'other': 0.0}
+        >>> [trade["position"] for trade in change.attrs["trades"]]
+        ['GBP']
+        """
+        if not isinstance(earlier, TailMethods):
+            raise InputError(
+                f"earlier must be a StressModel, not a {type(earlier).__name__}. Open a saved "
+                "model with rvst.load."
+            )
+        require_comparable(earlier._model, self._model)
+        with collected():  # Its warnings are about a model that is only compared with.
+            before = earlier.tail(level)
+        shortfalls = before.expected_shortfall, self.tail(level).expected_shortfall
+        return change_between(earlier._model, self._model, before.level or level, *shortfalls)
 
     def sample(
         self,

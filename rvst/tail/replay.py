@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from rvst.book.labels import cannot_split
 from rvst.errors import Caution, warn
 from rvst.model.ahead import AheadModel
 from rvst.model.model import Model
+from rvst.tail.multiple import least_multiple
 from rvst.tail.past import Past, Period, named_periods
 from rvst.text.display import figure
 from rvst.text.names import listed
@@ -19,9 +19,6 @@ from rvst.text.names import listed
 #: The columns that come before the moves.
 FACTS = ("start", "end", "loss", "multiple")
 _MOST_WORST = 10
-#: The multiples that are scanned for the first to reach the threshold, each 5% above the last.
-_SCANNED = np.geomspace(1e-3, 1e6, 426)
-_PRECISION = 1e-13
 
 
 def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> pd.DataFrame:
@@ -92,56 +89,7 @@ def _recorded(model: Model, periods: dict[Any, Period], fitted: np.ndarray) -> n
 def _multiple(
     model: Model, move: np.ndarray, loss: float, residual: float, threshold: float
 ) -> tuple[float, str]:
-    """Or NaN and the reason. The `residual` that a learnt map leaves grows with the move."""
+    """As `least_multiple`, except that a period in which the book lost nothing has none."""
     if loss <= 0:
         return np.nan, f"The book {f'gains {figure(-loss)}' if loss else 'loses nothing'} in it."
-    with np.errstate(divide="ignore", invalid="ignore"):
-        limits = np.where(move == 0, np.inf, (model.book.domain / move).max(axis=0))
-    most = float(min(limits.min(), _SCANNED[-1]))
-
-    def excess(scales: Any) -> np.ndarray:
-        scales = np.atleast_1d(scales)
-        return model.plain_map.predict(scales[:, None] * move) + scales * residual - threshold
-
-    scales = np.array([0, most])
-    if not model.plain_map.is_linear:
-        scales = np.unique([*scales, 1, *_SCANNED, *_turning_multiples(model, move)])
-    multiple = _first_root(excess, scales[(scales >= 0) & (scales <= most)])
-    if not np.isnan(multiple):
-        return multiple, ""
-    text = f"No multiple of its move loses {figure(threshold)}"
-    if most < _SCANNED[-1]:
-        j = int(limits.argmin())
-        end = "zero" if move[j] < 0 else "a million times its level"
-        name = listed([model.observed.names[j]])
-        text += f" before, at {most:.3g} times, the price of {name} reaches {end}"
-    return np.nan, f"{text}."
-
-
-def _turning_multiples(model: Model, move: np.ndarray) -> np.ndarray:
-    """Those at which the loss may turn sharply, as at a grid's points, however close they lie."""
-    positions = model.book.positions
-    return np.empty(0) if positions is None else positions.turning_multiples(move)
-
-
-def _first_root(excess: Callable[[Any], np.ndarray], scales: np.ndarray) -> float:
-    """The least scale at which `excess` reaches 0, even on a peak between two of the `scales`."""
-    values = excess(scales)
-    if values[0] >= 0:
-        return 0.0
-    padded = np.append(values, -np.inf)
-    for k in range(1, len(scales)):
-        top, height = scales[k], values[k]
-        if values[k - 1] < height < 0 and height >= padded[k + 1]:
-            peak = optimize.minimize_scalar(
-                lambda scale: -excess(scale)[0],
-                bounds=scales[[k - 1, min(k + 1, len(scales) - 1)]],
-                method="bounded",
-                options={"xatol": _PRECISION},
-            )
-            top, height = peak.x, -peak.fun
-        if height >= 0:
-            return float(
-                optimize.brentq(lambda s: excess(s)[0], scales[k - 1], top, (), _PRECISION)
-            )
-    return np.nan
+    return least_multiple(model, move, threshold, residual)

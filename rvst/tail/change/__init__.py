@@ -1,0 +1,1 @@
+"""What changed in the expected shortfall between two models, and why."""
