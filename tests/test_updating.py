@@ -65,9 +65,33 @@ def test_bare_rows_keep_the_positions_only_if_those_give_their_loss(elliptical):
     assert changed.shocks["b"] == pytest.approx(2)
 
 
-def test_other_factors_are_refused_and_other_meanings_named(old, book_a):
-    with pytest.raises(rvst.InputError, match="lack 'GBP' and add 'X'.*fit a new model"):
-        old.update(book_a.factors.rename(columns={"GBP": "X"}), book_a.loss)
+def test_factors_may_come_and_go(book_a):
+    days, options = rows(book_a, 0, 300), dict(family_set="gaussian")
+    margins = {"CAD": "azzalini_t", "GBP": "skew_t", "loss": "skew_t"}
+    before = rvst.fit(days.factors[["CAD", "GBP"]], days.loss, margins=margins, **options)
+    later = days.factors[["AUD", "CAD"]], days.loss
+    with pytest.warns(rvst.RvstWarning, match="lack 'GBP' and add 'AUD'"):
+        after = before.update(*later)
+    fresh = rvst.fit(*later, margins={"CAD": "azzalini_t", "loss": "skew_t"}, **options)
+    assert after.settings == fresh.settings and after.summary("vine").equals(fresh.summary("vine"))
+
+
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+def test_a_drift_stays_with_its_factor(book_a):
+    def book(*names):
+        moves = book_a.factors[list(names)].iloc[:300]
+        return rvst.read_portfolio(moves, changes="relative", positions={"CAD": 1})
+
+    asked = dict(periods=3, drift={"CAD": -0.1}, paths=2000)
+    after = rvst.fit(book("CAD", "GBP"), law="t").ahead(**asked).update(book("AUD", "HKD", "CAD"))
+    fresh = rvst.fit(book("AUD", "HKD", "CAD"), law="t").ahead(**asked)
+    assert after.threshold(0.9) == fresh.threshold(0.9)
+
+
+def test_unmatched_factors_are_refused_and_other_meanings_named(old, book_a):
+    for factors in book_a.factors.add_prefix("X"), book_a.factors.to_numpy()[:, :3]:
+        with pytest.raises(rvst.InputError, match="lack 'CAD', 'GBP'.*fit a new model"):
+            old.update(factors, book_a.loss.to_numpy())
     with rvst.errors.collected() as cautions:
         old.update(replace(rows(book_a, 700, 900), horizon=5))
     (text,) = [c for c in cautions if c.code == "unlike-update"]

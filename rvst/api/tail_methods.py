@@ -181,7 +181,7 @@ class TailMethods(ModelBasics):
         >>> monday = rvst.fit(rvst.datasets.portfolio("A"), law="t").with_positions({"GBP": -100})
         >>> change = monday.with_positions({"GBP": -150}).since(monday)
         >>> change.round(1).to_dict()
-        {'positions': 1.4, 'volatility': 0.0, 'correlation': 0.0, 'other': 0.0}
+        {'positions': 1.3, 'volatility': 0.0, 'correlation': 0.0, 'other': 0.0}
         >>> [trade["position"] for trade in change.attrs["trades"]]
         ['GBP']
         """

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rvst.data.checks import checked
 from rvst.data.conditions import ALL
@@ -42,20 +43,16 @@ def refitted(earlier: Model, rows: Portfolio) -> Model:
 def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     """See `StressModel.update`. The loss map is chosen again, since the book may have changed."""
     if isinstance(earlier, AheadModel):
-        parent = updated(earlier.parent, factors, loss)
-        return ahead(parent, earlier.horizon.for_book(parent.portfolio))
+        parent, horizon = updated(earlier.parent, factors, loss), earlier.horizon
+        if horizon.drift is not None:
+            drift = dict(zip(earlier.portfolio.factors.columns, horizon.drift))
+            names = parent.portfolio.factors.columns
+            horizon = replace(horizon, drift=np.array([drift.get(name, 0.0) for name in names]))
+        return ahead(parent, horizon.for_book(parent.portfolio))
     book, cautions = checked(factors, loss)
     columns = earlier.portfolio.factors.columns
-    lacking, extra = columns.difference(
-        book.factors.columns, sort=False
-    ), book.factors.columns.difference(columns, sort=False)
-    if len(lacking) or len(extra):
-        faults = [f"lack {listed(lacking)}"] * bool(len(lacking))
-        faults += [f"add {listed(extra)}"] * bool(len(extra))
-        raise InputError(
-            f"An update needs the model's own factors, but these rows {' and '.join(faults)}. "
-            "Give the same factors, or fit a new model."
-        )
+    if set(columns) != set(book.factors.columns):
+        return _with_other_factors(earlier, book, cautions, factors)
     steps = None if book.steps is None else book.steps[columns]
     book = replace(book, factors=book.factors[columns], steps=steps)
     book = checked(
@@ -76,9 +73,41 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
     return replace(model, is_update=True)
 
 
+def _with_other_factors(
+    earlier: Model, book: Portfolio, cautions: tuple[Caution, ...], given: Any
+) -> Model:
+    """The settings and the kind of law are kept, and the structure is selected afresh."""
+    old, new = earlier.portfolio.factors.columns, book.factors.columns
+    gone, added = old.difference(new, sort=False), new.difference(old, sort=False)
+    changes = [f"lack {listed(gone, 8)}"] * bool(len(gone))
+    changes += [f"add {listed(added, 8)}"] * bool(len(added))
+    found = f"These rows {' and '.join(changes)}."
+    if len(gone) == len(old) or not isinstance(given, (Portfolio, pd.DataFrame)):
+        raise InputError(
+            f"{found} An update matches factors by name, and needs at least one of the model's "
+            "own. Name the columns as the model does, or fit a new model."
+        )
+    if not isinstance(given, Portfolio):
+        book = checked(_described_as(book, earlier.portfolio))[0]
+    *asked, of_the_loss = earlier.settings.margins
+    by_name, usual = dict(zip(old, asked)), asked[0] if len(set(asked)) == 1 else "auto"
+    margins = (*(by_name.get(name, usual) for name in new), of_the_loss)
+    text = (
+        f"{found} The update keeps the model's settings and its kind of law, and selects the rest "
+        "afresh for these factors."
+    )
+    cautions += (Caution("factors-changed", text), *_changes_of_meaning(earlier, book))
+    settings = replace(earlier.settings, margins=margins)
+    model = fitted(book, settings, cautions, Choices(law=earlier.market.chosen_law))
+    return replace(model, is_update=True)
+
+
 def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
     """Bare rows mean what the earlier ones did, and have their positions if those give the loss."""
-    book = replace(book, **{name: getattr(earlier, name) for name in (*_MEANING, "groups")})
+    columns = book.factors.columns
+    has_same_factors = columns.equals(earlier.factors.columns)
+    groups = earlier.groups if has_same_factors else None
+    book = replace(book, **_meaning(earlier, columns), groups=groups)
     before, now = periods_per_year(earlier), periods_per_year(book)
     if (book.horizon or 1) > 1 and before and now and max(before / now, now / before) > _OTHER_PACE:
         raise InputError(
@@ -86,7 +115,7 @@ def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
             f"a year. These rows' dates give {now:.0f}, so they are other periods. Pass a "
             f"Portfolio read with horizon={book.horizon}, or fit a new model."
         )
-    positions, loss = Positions.of(earlier), book.loss.to_numpy()
+    positions, loss = Positions.of(earlier) if has_same_factors else None, book.loss.to_numpy()
     if positions and np.allclose(
         positions.loss(book.factors.to_numpy()), loss, 0, 1e-6 * loss.std()
     ):
@@ -94,20 +123,27 @@ def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
     return book
 
 
+def _meaning(book: Portfolio, factors: pd.Index) -> dict[str, Any]:
+    """What a row of the book means, as far as it concerns these factors."""
+    absolute = tuple(name for name in book.absolute if name in factors)
+    return {**{name: getattr(book, name) for name in _MEANING}, "absolute": absolute}
+
+
 def _changes_of_meaning(model: Model, book: Portfolio) -> list[Caution]:
     earlier = model.portfolio
+    shared = book.factors.columns.intersection(earlier.factors.columns, sort=False)
+    old, new = _meaning(earlier, shared), _meaning(book, shared)
     found = [
         f"{name} was {before!r} and is {now!r}"
         for name in _MEANING
-        if None not in (before := getattr(earlier, name), now := getattr(book, name))
-        and before != now
+        if None not in (before := old[name], now := new[name]) and before != now
     ]
     if 2 * len(book.loss) < len(earlier.loss):
         found.append(f"it had {len(earlier.loss):,} rows and is given only {len(book.loss):,}")
-    ratios = book.factors.to_numpy().std(axis=0) / model.observed.x.std(axis=0)
+    ratios = book.factors[shared].to_numpy().std(0) / earlier.factors[shared].to_numpy().std(0)
     if (resized := np.maximum(ratios, 1 / ratios) > _OTHER_UNITS).any():
         found.append(
-            f"the moves of {listed(book.factors.columns[resized], 5)} are over {_OTHER_UNITS} "
+            f"the moves of {listed(shared[resized], 5)} are over {_OTHER_UNITS} "
             "times larger or smaller, as if in other units"
         )
     elif (horizon := book.horizon or 1) > 1 and np.median(ratios) < horizon**-0.25:

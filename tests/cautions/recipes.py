@@ -156,6 +156,7 @@ def screening():
     model = learnt(factors, screen=True)
     model.scenario(fix={"c": 0.01})
     model.update(factors[:140], (LOSS + 5 * NOISE)[:140])
+    model.update(X, LOSS)
 
 
 @contextmanager
@@ -344,7 +345,7 @@ RECIPES = {
     "one-regime": lambda: rvst.find_regimes(book()).compare(
         methods="auto", fit_options={"law": "t"}
     ),
-    "screened-factor screening-changed unlike-update": screening,
+    "factors-changed screened-factor screening-changed unlike-update": screening,
     "thin-spread": vine_of_near_twins,
     "two-regimes": reversed_book,
     "unexplained-loss": lambda: learnt(loss=LOSS + 2 * NOISE).scenario(),

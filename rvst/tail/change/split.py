@@ -174,7 +174,7 @@ class _Mixtures:
         return np.clip(moves[:, self.places[book]], *self.models[book].book.domain)
 
     def _centre(self, volatility: int, other: int) -> np.ndarray:
-        """The mean move. As far as it changed in proportion to the volatility, it goes with that."""
+        """The mean move. A change in proportion to the volatility counts as the volatility's."""
         old, new = self.markets
         ratio = (old.mean / old.volatility + new.mean / new.volatility) / 2
         in_proportion, change = ratio * (new.volatility - old.volatility), new.mean - old.mean
