@@ -67,6 +67,16 @@ def sp500_stocks() -> pd.DataFrame:
     return _relative(_without_gaps("SP500_const", "2008"))
 
 
+def sp500_listings() -> pd.DataFrame:
+    """The prices of the S&P 500's stocks of 2015, each missing until the day that it was listed."""
+    return _tables("SP500_const")[0]
+
+
+def dow_stocks() -> pd.Index:
+    """The tickers from which the two Dow books are taken."""
+    return _tables("DJ_const")[0].columns
+
+
 def spx_and_vix() -> pd.DataFrame:
     """The levels `SP500` and `VIX`, on the days that both have, from 1990."""
     return _series("SP500", "VIX").dropna()

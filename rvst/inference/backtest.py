@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from rvst.data.backfill.refill import first_testable, refilled, require_real_rows
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio, overlap_span
@@ -47,10 +48,16 @@ class Windows:
     def span(self) -> int:
         return overlap_span(self.book)
 
+    @cached_property
+    def first_known(self) -> int:
+        """Where the first window begins: late enough that no estimated move is ever tested."""
+        require_real_rows(self.book)
+        return max(first_testable(self.book) - (self.window + self.span - 1), 0)
+
     @property
     def first_tested(self) -> int:
         """The first row that begins after the first window has ended."""
-        return self.window + self.span - 1
+        return self.first_known + self.window + self.span - 1
 
     @property
     def count(self) -> int:
@@ -76,22 +83,15 @@ class Windows:
             **({"seed": self.seed} if self.seed else {}),
         }
 
-    def _rows(self, start: int, stop: int) -> Portfolio:
-        book = self.book
-        factors, steps = book.factors.iloc[start:stop], book.steps
-        if steps is not None:
-            first, last = steps.index.get_indexer(factors.index[[0, -1]]) + 1
-            steps = steps.iloc[max(first - (book.horizon or 1), 0) : last]
-        return replace(book, factors=factors, loss=book.loss.iloc[start:stop], steps=steps)
-
     def __call__(self, k: int) -> dict[str, Any] | str:
         return attempt(lambda: self._forecasts(k), RvstError, np.linalg.LinAlgError)
 
     def _forecasts(self, k: int) -> dict[str, Any]:
-        start, tested = k * self.step, self.tested(k)
-        known = checked(self._rows(start, start + self.window))[0]
+        start, tested = self.first_known + k * self.step, self.tested(k)
+        book = refilled(_rows(self.book, start, tested.stop), self.window)
+        known = checked(_rows(book, 0, self.window))[0]
         model = Model.of(known, replace(self.settings, cores=1))
-        window = Window(model, self._rows(start, tested.stop), tested.start - start, self.level)
+        window = Window(model, book, tested.start - start, self.level)
         seed = int(np.random.SeedSequence([self.seed, k]).generate_state(1)[0])
         return {**(self.begun.get(k) or _forecasts(window)), "tail": tail_forecasts(window, seed)}
 
@@ -102,6 +102,14 @@ class Windows:
             k for k, found in kept.items() if isinstance(found, dict) and "tail" not in found
         ]
         return replace(self, begun={k: kept.pop(k) for k in lacking})
+
+
+def _rows(book: Portfolio, start: int, stop: int) -> Portfolio:
+    factors, steps = book.factors.iloc[start:stop], book.steps
+    if steps is not None:
+        first, last = steps.index.get_indexer(factors.index[[0, -1]]) + 1
+        steps = steps.iloc[max(first - (book.horizon or 1), 0) : last]
+    return replace(book, factors=factors, loss=book.loss.iloc[start:stop], steps=steps)
 
 
 def _forecasts(window: Window) -> dict[str, Any]:

@@ -76,6 +76,11 @@ def verdicts(backtest: Backtest) -> list[str]:
         f"(Kupiec's p {whole['kupiec_p']:.2g}). The count is rejected at {SIGNIFICANCE:.0%} in "
         f"{rejected} of {counted(len(years), 'year')}.",
     ]
+    if backtest.portfolio.backfill is not None:
+        lines[0] += (
+            " Only rows in which every move is real were tested, and each model's backfilled moves "
+            "were estimated from its own rows."
+        )
     if (bunching := whole["christoffersen_p"]) < SIGNIFICANCE:
         lines[-1] += f" Breaches are not independent (Christoffersen's p {bunching:.2g})."
     if (span := overlap_span(backtest.portfolio)) > 1:

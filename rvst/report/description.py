@@ -10,7 +10,16 @@ from rvst.report import exports, model_tables, page, sentences, terminal
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Code, Document, Heading, Paragraph, Section, provenance
 from rvst.report.formats import json_document
-from rvst.report.sections import answer, book, cautions, checks, desks, diagnostics, evidence
+from rvst.report.sections import (
+    answer,
+    backfill,
+    book,
+    cautions,
+    checks,
+    desks,
+    diagnostics,
+    evidence,
+)
 from rvst.report.sections import further, hedge, methods, regimes, replay
 from rvst.text.names import row_name
 
@@ -21,6 +30,7 @@ SECTIONS: tuple[Any, ...] = (
     replay,
     hedge,
     book,
+    backfill,
     evidence,
     checks,
     regimes,

@@ -19,6 +19,7 @@ from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution
 from rvst.inference.checkpoint import digest
+from rvst.text.names import row_name
 
 #: Keys of a JSON document, each with its value.
 Entries = Iterator[tuple[str, Any]]
@@ -44,7 +45,22 @@ def json_document(
         document["settings"] = settings
     if book is not None:
         document.update(notes=book.notes, data_sha256=data_hash(book))
+    if book is not None and book.backfill is not None:
+        document["filled"] = _filled_factors(book)
     return json.dumps(strict({**document, "versions": versions()}), indent=2, allow_nan=False)
+
+
+def _filled_factors(book: Portfolio) -> list[dict[str, Any]]:
+    return [
+        {
+            "factor": str(name),
+            **row,
+            "estimated_until": row_name(row["estimated_until"]),
+            "proxy": None if pd.isna(row["proxy"]) else str(row["proxy"]),
+            "follows": list(map(str, row["follows"])),
+        }
+        for name, row in book.filled_factors.to_dict("index").items()
+    ]
 
 
 def data_hash(book: Portfolio) -> str:

@@ -95,7 +95,7 @@ def estimates(
         How often each row counts in the fits, as in a bootstrap replicate. By default, once.
     """
     starts = first_rows(moves)
-    _require_real_moves(len(moves) - starts, starts > 0, labels, proxies)
+    _require_real_moves(np.sum(~np.isnan(moves), axis=0), starts > 0, labels, proxies)
     drawn, expected = np.array(moves, order="F"), np.array(moves, order="F")
     is_idle = (np.nan_to_num(moves) == 0).all(axis=1) & ((~np.isnan(moves)).sum(axis=1) > 1)
     older, fits = _Older(*moves.shape), {}
@@ -115,7 +115,7 @@ def estimates(
                         "estimate its early moves from. Name a longer series for it to follow "
                         "with --proxy (proxies= in Python), or choose a later --start."
                     )
-                floor = np.nanmin([_DEEPEST_FALL, *moves[start:, j]]) if are_prices[j] else -np.inf
+                floor = np.nanmin(moves[:, j], initial=_DEEPEST_FALL) if are_prices[j] else -np.inf
                 for values in drawn, expected:
                     values[:start, j] = np.maximum(values[:start, j], floor) * ~is_idle[:start]
         for j in cohort:
@@ -231,11 +231,11 @@ class _Filler:
 
     def from_older(self, j: int) -> Fit:
         recent, y = self.older.drawn[:, self.start :], self.drawn[self.start :, j]
+        rows, y = self.start + np.flatnonzero(~np.isnan(y)), np.nan_to_num(y - np.nanmean(y))
         if self._lengths is None:
             self._lengths = np.sqrt(np.einsum("ij,ij->i", recent, recent))
-        likeness = np.abs(recent @ (y - y.mean())) / np.where(self._lengths > 0, self._lengths, 1)
+        likeness = np.abs(recent @ y) / np.where(self._lengths > 0, self._lengths, 1)
         ranked = np.argsort(-likeness, kind="stable")
-        rows = np.arange(self.start, len(self.sizes))
         r_squared = self._regress(j, rows, *self.older.regressors(ranked, len(rows)))
         sources = tuple(self.older.columns[k] for k in ranked[:_NAMED_SOURCES])
         return Fit(sources, len(self.older.columns), len(rows), r_squared)

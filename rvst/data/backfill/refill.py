@@ -15,6 +15,8 @@ from rvst.data.backfill.record import backfilled
 from rvst.data.domain import compounding
 from rvst.data.portfolio import Portfolio, steps_per_row
 from rvst.data.time_order import time_order
+from rvst.errors import InputError
+from rvst.text.names import listed
 
 
 def with_expected_moves(book: Portfolio) -> Portfolio:
@@ -63,6 +65,18 @@ def first_testable(book: Portfolio) -> int:
     needed += [start + FEWEST_REAL for start in outside if 0 < start < len(steps)]
     begins = steps.index.get_indexer(book.factors.index) + 1 - steps_per_row(book)
     return int(np.sum(begins < max(needed, default=0)))
+
+
+def require_real_rows(book: Portfolio, count: int = 1) -> None:
+    """Refuse to backtest a book, in time order, that has fewer rows than this to be scored on."""
+    if book.backfill is not None and first_testable(book) + count > len(book.loss):
+        youngest = book.filled_factors["real"].idxmin()
+        raise InputError(
+            "A backtest scores only rows in which every move is real, once each factor that has no "
+            f"proxy has {FEWEST_REAL} real moves to be estimated from. {listed([youngest])} is too "
+            "young to leave enough of them. Give it a proxy with --proxy (proxies= in Python), or "
+            "backtest the book without it."
+        )
 
 
 def _steps(book: Portfolio) -> pd.DataFrame:
