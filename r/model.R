@@ -130,25 +130,3 @@ library_from_scores <- function(model, z) {
   }
   margin_quantiles(model, log(clamped(u)))
 }
-
-# For R users: each margin gains the functions d, p and q.
-export_model <- function(model, margins, names) {
-  need("VineCopula")
-  named <- function(vine) {
-    vine$names <- names[seq_len(vine$structure$d)]
-    vine
-  }
-  margins <- lapply(margins, function(margin) {
-    functions <- margin_functions(margin)
-    list(
-      family = margin$family, parameters = unlist(margin$parameters),
-      d = function(x) exp(functions$at(x)$log_pdf), p = function(x) exp(functions$at(x)$log_cdf),
-      q = function(p) functions$quantile(log(p))
-    )
-  })
-  factor_vine <- named(model$library$factors$vine)
-  list(
-    factor_vine = factor_vine, regression_vine = named(model$library$regression$vine),
-    margins = setNames(margins, names), as_VineCopula = as_rvinematrix
-  )
-}

@@ -107,13 +107,28 @@ usable_fits <- function(values, links, tau, controls) {
   fits
 }
 
+# A link's own pair copula as a fit, with its log-likelihood.
+held_fit <- function(values, link) {
+  need("rvinecopulib")
+  pair <- as_bicop_dist(link[3:6])
+  c(link[3:6], sum(rvinecopulib::dbicop(exp(values[, link[1:2]]), pair, log = TRUE)))
+}
+
 # Returns the fits, and two columns of `values` for each: P(first | second), P(second | first).
-fit_links <- function(values, links, tau, controls, tick) {
+# The links whose numbers are in `held` keep the pair copulas that they have.
+fit_links <- function(values, links, tau, controls, tick, held = NULL) {
   tuned <- controls$fitter != "library"
   run <- if (tuned) controls$cores * ceiling(2e5 / nrow(values)) else 1
   parts <- lapply(in_runs(nrow(links), run), function(rows) {
     some <- links[rows, , drop = FALSE]
-    fits <- usable_fits(values, some, tau[rows], controls)
+    free <- !rows %in% held
+    fits <- matrix(0, length(rows), 5)
+    if (any(free)) {
+      fits[free, ] <- usable_fits(values, some[free, , drop = FALSE], tau[rows[free]], controls)
+    }
+    for (k in which(!free)) {
+      fits[k, ] <- held_fit(values, some[k, ])
+    }
     some[, 3:6] <- fits[, 1:4]
     h <- if (tuned) {
       engine("h_functions", values, some, controls$cores)

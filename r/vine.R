@@ -122,7 +122,7 @@ grow_vine <- function(u, depth, plan, worthwhile, controls, tick) {
   trees <- list()
   for (tree in seq_len(depth)) {
     planned <- plan(values, slots, tree)
-    fitted <- fit_links(values, planned$links, planned$tau, controls, tick)
+    fitted <- fit_links(values, planned$links, planned$tau, controls, tick, planned$held)
     ends <- matrix(slots$variable[planned$links[, 1:2]], ncol = 2)
     given <- (which(slots$given[, planned$links[, 1]]) - 1) %% d + 1
     padded <- matrix(0, nrow(ends), d)
@@ -161,14 +161,19 @@ fit_vine <- function(u, controls, regression = FALSE, template = NULL, tick = no
 }
 
 # A regression vine of `depth` trees that has the edges of `factor_vine`, and the last column of `u`
-# as a new leaf.
-attach_response <- function(u, controls, factor_vine, depth, tick = no_tick) {
+# as a new leaf. `pairs` says what becomes of those edges' pair copulas: "estimate" their parameters
+# again, "select" their families too, or "hold" them as they are.
+attach_response <- function(u, controls, factor_vine, depth, tick = no_tick, pairs = "estimate") {
   kept <- kept_plan(factor_vine, ncol(u), controls)
   plan <- function(values, slots, tree) {
     apart <- involving(slots, as.numeric(controls$apart))
     link <- as.numeric(response_link(values, slots, ncol(u), apart))
     planned <- kept(values, slots, tree)
+    if (pairs == "select") {
+      planned$links[, 3] <- -1
+    }
     list(
+      held = if (pairs == "hold") seq_len(nrow(planned$links)),
       links = rbind(planned$links, c(link, if (apart[link[2]]) 0 else -1, 0, 0, 0)),
       tau = c(planned$tau, engine("kendall_taus", values, rbind(link), 1))
     )

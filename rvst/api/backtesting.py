@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -301,7 +301,7 @@ def backtest(
         window=task.window,
         step=task.step,
         seed=task.seed,
-        settings=asdict(settings),
+        settings=settings.shown(),
         warnings=(*reading_cautions(book), *cautions, *doubts),
     )
 

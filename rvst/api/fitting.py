@@ -31,6 +31,8 @@ def fit(
     cores: int = 1,
     fitter: str | None = None,
     preset: str | None = None,
+    vine: Any = None,
+    nu: float | str | None = None,
 ) -> StressModel:
     r"""Fit a law to the factors: by default margins and a vine, with the loss attached to it.
 
@@ -44,8 +46,8 @@ def fit(
     law : {"vine", "t", "auto"}, optional
         The paper's vine copula; a multivariate Student t, which is quicker and steadier; or the t
         unless the vine's density is clearly better. The default is the vine up to 500 factors, and
-        the t beyond; "auto" tries a vine up to 100. The keywords from `family_set` on concern only
-        the vine, except `screen`.
+        the t beyond; "auto" tries a vine up to 100. The keywords from `family_set` to `vine`
+        concern only the vine, except `screen`.
     conditions : {"all", "today", "stressed"} or a date
         Take the whole history as it is, or rescale it to the volatilities and correlations that
         were forecast after its last row, after the book's most volatile day, or after that date.
@@ -75,6 +77,15 @@ def fit(
     preset : "paper", optional
         Zhou and Nolde's defaults: the library's fitter, the families "joe", "bb6" and "bb8" too,
         skew-t shapes up to 10, and their search. Other keywords override it.
+    vine : R object or path, optional
+        A vine of the factors that was made with rvinecopulib, or an rds file that holds one. A
+        `vinecop_dist` is taken as it is, and an `rvine_structure` has its pair copulas selected and
+        fitted. Its variables are matched to the factors by name, or in order if it has no names.
+        The margins, and the pairs that attach the loss, are fitted as usual.
+    nu : float or "loss", optional
+        The Student t's degrees of freedom, from 1 up; giving it makes the t the default law. With
+        "loss" they are those of a t that is fitted to the book's own loss. By default they are
+        estimated from all the factors together.
 
     Returns
     -------

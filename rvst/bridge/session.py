@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import uuid
 import warnings
@@ -111,6 +112,8 @@ class _Session:
                     self.cache.popitem(last=False)
             self.cache.move_to_end(value.token)
             return self.cache[value.token]
+        if is_r_object(value):
+            return value
         if callable(value):
             functions = self.frames[-1].functions
             functions.append(value)
@@ -160,6 +163,12 @@ def call(function: str, *arguments: Any) -> Any:
     argument. What such a function raises, Ctrl-C included, ends the call and is raised from here.
     """
     return _started().call(function, arguments, convert=True)
+
+
+def is_r_object(value: Any) -> bool:
+    """Whether it is one of rpy2's, which can be an argument of `call`. This does not start R."""
+    interface = sys.modules.get("rpy2.rinterface")
+    return interface is not None and isinstance(value, interface.Sexp)
 
 
 def r_object(prepared: Prepared) -> Any:

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Sequence
+from typing import Any, ClassVar, Hashable, NamedTuple, Sequence
 
 import numpy as np
 
+from rvst.bridge.session import Prepared
 from rvst.data.history import History
-from rvst.errors import Caution
+from rvst.errors import Caution, InputError
 from rvst.laws.half_space import HalfSpace
+from rvst.laws.reshaping import Reshaping
 from rvst.laws.scatter import Scatter
 from rvst.laws.settings import Settings
-from rvst.text.progress import Tick
+from rvst.text.progress import Tick, progress
 
 #: No law is trusted nearer than this to a probability of 0 or 1. It is rvinecopulib's clamp.
 CLAMP = 1e-10
+#: A law is measured on this many draws over the square of its factors, but within these limits.
+_DRAW_EFFORT, _DRAW_LIMITS = 2e7, (5_000, 50_000)
+#: For its correlations, this share of the draws at each end is pulled in. They may have no fourth
+#: moment, and the few largest would otherwise decide the answer.
+_WINSORIZED = 2e-4
 
 
 class Density(NamedTuple):
@@ -76,6 +83,41 @@ class Law(ABC):
     @abstractmethod
     def from_scores(self, z: np.ndarray, tick: Tick) -> np.ndarray:
         """Its inverse. `tick` counts the rows done."""
+
+    def draws(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent moves."""
+        with progress("Simulating", n) as tick:
+            return self.from_scores(rng.standard_normal((n, self.tail_indices.shape[1])), tick)
+
+    def measuring_draws(self) -> np.ndarray:
+        """Always the same draws, enough to measure its dependence at a modest cost."""
+        count = np.clip(_DRAW_EFFORT / self.tail_indices.shape[1] ** 2, *_DRAW_LIMITS)
+        return self.draws(int(count), np.random.default_rng(0))
+
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        """The factors' correlation matrix."""
+        x = self.measuring_draws()
+        ends = np.quantile(x, [_WINSORIZED, 1 - _WINSORIZED], axis=0)
+        return np.atleast_2d(np.corrcoef(np.clip(x, *ends), rowvar=False))
+
+    def reshaped(
+        self,
+        reshaping: Reshaping,
+        history: History,
+        settings: Settings,
+        screened: Sequence[int],
+        start: Any,
+    ) -> Law:
+        """Its counterpart for a `history` that is its own after the `reshaping`.
+
+        The other arguments are those of `fit`, which serves unless a law has a better way.
+        """
+        return self.fit(history, settings, screened, start)
+
+    def exported(self, names: Sequence[Hashable]) -> Prepared:
+        """The list that R users get. `names` are the factors', and then the loss's."""
+        raise InputError(f"The {self.title} has no form in R. Use model.simulate for its draws.")
 
     @abstractmethod
     def reordered(self, order: np.ndarray) -> Law:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -56,6 +56,14 @@ class Margin:
 
     def quantile(self, p: Any) -> np.ndarray:
         return call("margin_quantile", self._functions, np.log(np.atleast_1d(p)))
+
+    def stretched(self, centre: float, multiple: float) -> Margin:
+        """The law of centre + multiple * (x - centre)."""
+        location, scale = self.parameters["location"], self.parameters["scale"]
+        moved = {"location": location + (multiple - 1) * (location - centre)}
+        parameters = {**self.parameters, **moved, "scale": multiple * scale}
+        centres = self.centres + (multiple - 1) * (self.centres - centre)
+        return replace(self, parameters=parameters, centres=centres)
 
     def mode(self) -> float:
         return float(call("margin_mode", self._functions)[0])

@@ -55,6 +55,10 @@ class Scatter(Metric):
     def reordered(self, order: np.ndarray) -> Scatter:
         """With its rows and columns in this order."""
 
+    @abstractmethod
+    def scaled(self, multiples: np.ndarray) -> Scatter:
+        """With its `deviations` multiplied by these."""
+
 
 @dataclass(frozen=True, eq=False)
 class Dense(Scatter):
@@ -92,6 +96,9 @@ class Dense(Scatter):
 
     def reordered(self, order: np.ndarray) -> Dense:
         return Dense(self.scale[np.ix_(order, order)])
+
+    def scaled(self, multiples: np.ndarray) -> Dense:
+        return Dense(self.scale * np.outer(multiples, multiples))
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +161,9 @@ class LowRank(Scatter):
 
     def reordered(self, order: np.ndarray) -> LowRank:
         return LowRank(self.diagonal[order], self.loadings[:, order])
+
+    def scaled(self, multiples: np.ndarray) -> LowRank:
+        return LowRank(self.diagonal * multiples**2, self.loadings * multiples)
 
 
 def _divided(lower: np.ndarray, v: np.ndarray, transposed: str = "N") -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any, Hashable, Iterable, Mapping, Sequence
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from rvst.data.conditions import ALL, conditions_name
 from rvst.errors import InputError, require_choice, require_count
+from rvst.laws.given_vine import GivenVine
+from rvst.laws.student_t_fit import NORMAL_NU, SMALLEST_NU
 from rvst.laws.vine import FAMILIES, GROUPS
 from rvst.limits import VINE_LIMIT
 from rvst.text.names import listed
@@ -24,7 +26,9 @@ CHOICES = {
     "search": ("fast", "paper"),
 }
 #: What the options added since version 1 of the stored formats mean where a file leaves them out.
-IMPLIED = {"law": "vine", "conditions": ALL}
+IMPLIED = {"law": "vine", "conditions": ALL, "vine": None, "nu": None}
+#: The `nu` that takes the t's degrees of freedom from the book's own loss.
+LOSS = "loss"
 _USUAL = ("indep", "gaussian", "t", "clayton", "gumbel", "frank", "bb1")
 _PRESETS: dict[str | None, dict[str, Any]] = {
     None: dict(family_set=_USUAL, fitter="fast", shape_cap=200.0, search="fast"),
@@ -51,6 +55,8 @@ class Settings:
     search: str
     law: str
     conditions: str
+    vine: GivenVine | None = None
+    nu: float | str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -61,7 +67,15 @@ class Settings:
 
     def stored(self) -> dict[str, Any]:
         """As a file holds them."""
-        return {k: v for k, v in vars(self).items() if k not in IMPLIED or v != IMPLIED[k]}
+        return {k: v for k, v in asdict(self).items() if k not in IMPLIED or v != IMPLIED[k]}
+
+    def shown(self) -> dict[str, Any]:
+        """As users see them, with a given vine by its class in R alone."""
+        return {**vars(self), "vine": self.vine and self.vine.kind}
+
+    @property
+    def has_fixed_vine(self) -> bool:
+        return self.vine is not None and self.vine.is_fixed
 
     def pair_count(self, d: int) -> int:
         """The most pair copulas in a vine of d factors and the loss."""
@@ -71,7 +85,7 @@ class Settings:
     def vine_controls(self, apart: Sequence[int], span: int = 1) -> dict[str, Any]:
         """The `controls` of r/vine.R; `apart` are variables to hold independent of the rest."""
         as_number: dict[Any, Any] = {"auto": math.nan, None: math.inf}
-        controls = {name: as_number.get(value, value) for name, value in vars(self).items()}
+        controls = {name: as_number.get(value, value) for name, value in self.shown().items()}
         return {**controls, "apart": np.array(apart) + 1, "span": span}
 
 
@@ -80,9 +94,27 @@ def settings_for(names: Sequence[Hashable], *, preset: Any, **options: Any) -> S
     defaults = _PRESETS[None if preset is None else require_choice("preset", preset, ["paper"])]
     options.update({name: value for name, value in defaults.items() if options.get(name) is None})
     options["margins"] = _margins(options["margins"], names)
-    if options["law"] is None:
-        options["law"] = "vine" if len(names) - 1 <= VINE_LIMIT else "t"
+    options["law"] = _law(options, len(names) - 1)
+    if options["vine"] is not None:
+        if options["screen"]:
+            raise InputError("A given vine has every factor in it. Leave out screen or vine.")
+        given, trees = GivenVine.of(options["vine"], names[:-1]), _truncation(options["trunc_lvl"])
+        options["vine"] = given.truncated(trees) if isinstance(trees, int) else given
     return Settings(**options)
+
+
+def _law(options: dict[str, Any], d: int) -> str:
+    """The one asked for, or else the one that the other options or the width call for."""
+    law, has_vine, has_nu = options["law"], options["vine"] is not None, options["nu"] is not None
+    if has_vine and has_nu:
+        raise InputError("vine gives a vine copula, and nu is the Student t's. Give only one.")
+    if has_vine and law not in (None, "vine"):
+        raise InputError(f"vine is for law='vine', not law={law!r}. Leave out one of the two.")
+    if has_nu and law == "vine":
+        raise InputError("nu is the Student t's degrees of freedom. Use law='t', or leave it out.")
+    if law is not None:
+        return law
+    return "t" if has_nu or d > VINE_LIMIT else "vine"
 
 
 def _margins(margins: Any, names: Sequence[Hashable]) -> tuple[str, ...]:
@@ -134,7 +166,19 @@ def _screen(value: Any) -> bool:
     return bool(value)
 
 
+def _nu(value: Any) -> float | str | None:
+    if value is None or (isinstance(value, str) and value == LOSS):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= SMALLEST_NU:
+        raise InputError(
+            f"nu must be {LOSS!r}, or a number of degrees of freedom from {SMALLEST_NU:g} up, such "
+            f"as 6. It is {value!r}."
+        )
+    return float(min(value, NORMAL_NU))
+
+
 _CHECKS = {
+    "nu": _nu,
     "family_set": _families,
     "trunc_lvl": _truncation,
     "tau_threshold": _tau_threshold,

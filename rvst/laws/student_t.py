@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Hashable, Sequence, cast
 
 import numpy as np
 from scipy import special, stats
 
+from rvst.bridge.session import Prepared
 from rvst.data.history import History
-from rvst.errors import Caution
+from rvst.errors import Caution, InputError
 from rvst.laws.base import Density, Law, Plane
+from rvst.laws.entropy import correlation_of
 from rvst.laws.half_space import HalfSpace
 from rvst.laws.nearest import nearest
+from rvst.laws.reshaping import Reshaping
 from rvst.laws.scatter import Dense, Scatter
-from rvst.laws.settings import Settings
+from rvst.laws.settings import LOSS, Settings
 from rvst.laws.student_t_fit import LARGEST_NU, log_constant, maximum_likelihood
+from rvst.laws.student_t_vine import vine_of_t
 from rvst.laws.student_t_wide import Structure, shrunk_fit
 from rvst.limits import MOST_UNSHRUNK
 from rvst.text.names import listed
@@ -46,14 +51,17 @@ class StudentT(Law):
         cls, history: History, settings: Settings, screened: Sequence[int], start: StudentT | None
     ) -> StudentT:
         """With no correlation for the factors that were screened out."""
+        stated = (
+            _nu_of_the_loss(history) if settings.nu == LOSS else cast("float | None", settings.nu)
+        )
         structure = start.structure if start else None
         crowded = start is None and history.d > max(
             MOST_UNSHRUNK, history.effective_rows / MOST_UNSHRUNK
         )
         if structure or crowded or history.is_wide:
-            location, scatter, nu, structure = shrunk_fit(history, screened, structure)
+            location, scatter, nu, structure = shrunk_fit(history, screened, structure, stated)
             return cls(location, scatter, nu, (), structure)
-        location, scale, nu, stale = maximum_likelihood(history.x, screened)
+        location, scale, nu, stale = maximum_likelihood(history.x, screened, stated)
         return cls(location, Dense(scale), nu, stale)
 
     @property
@@ -118,6 +126,29 @@ class StudentT(Law):
     def beyond(self, plane: Plane) -> HalfSpace:
         return HalfSpace(self.location, self.scatter, self.nu, *plane)
 
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        return correlation_of(self.scale)
+
+    def reshaped(
+        self,
+        reshaping: Reshaping,
+        history: History,
+        settings: Settings,
+        screened: Sequence[int],
+        start: StudentT | None,
+    ) -> StudentT:
+        """A linear image of a t is a t with the same degrees of freedom, so nothing is fitted."""
+        scatter = self.scatter.scaled(reshaping.multiples)
+        if reshaping.correlation is not None:
+            scatter = Dense(reshaping.correlation).scaled(scatter.deviations)
+        return replace(self, location=reshaping.applied(self.location), scatter=scatter)
+
+    def exported(self, names: Sequence[Hashable]) -> Prepared:
+        vine, texts = vine_of_t(self.correlation, self.nu), [str(name) for name in names[:-1]]
+        edges = None if vine is None else vine.for_r()
+        return Prepared("export_student_t", (self.location, self.scale, self.nu, edges, texts))
+
     def reordered(self, order: np.ndarray) -> StudentT:
         return StudentT(self.location[order], self.scatter.reordered(order), self.nu)
 
@@ -144,3 +175,21 @@ class StudentT(Law):
             "light. Leave that factor out, or use longer periods or law='vine'."
         )
         return [Caution("stale-factor", text)] if self.stale else []
+
+
+def _nu_of_the_loss(history: History) -> float:
+    """That of a t fitted to the loss's regression on the factors, which for a linear book is exact.
+
+    An option's bend would make the loss's own tail heavier or lighter than that of the moves.
+    """
+    losses = history.loss
+    if not history.is_short:
+        z = (history.x - history.x.mean(axis=0)) / history.spread[:-1]
+        slopes = np.linalg.lstsq(z.T @ z, z.T @ losses, rcond=None)[0]
+        losses = history.x @ (slopes / history.spread[:-1])
+    if history.spread[-1] == 0 or np.ptp(losses) == 0:
+        raise InputError(
+            "nu='loss' needs a loss that changed in the history, and this book's never did. Give "
+            "nu as a number, or leave it out."
+        )
+    return maximum_likelihood(losses[:, None])[2]

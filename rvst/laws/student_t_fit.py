@@ -7,7 +7,10 @@ from typing import Sequence
 import numpy as np
 from scipy import linalg, optimize, special
 
+#: The range in which the degrees of freedom are estimated.
 SMALLEST_NU, LARGEST_NU = 1.0, 1000.0
+#: The most that can be stated. Such a t is a normal law to six digits.
+NORMAL_NU = 1e6
 #: Added to the scale's diagonal, as a share of it, so that factors may be exactly collinear.
 _RIDGE = 1e-12
 _TOLERANCE = 1e-9
@@ -19,13 +22,13 @@ def log_constant(nu: float, d: int) -> float:
 
 
 def maximum_likelihood(
-    x: np.ndarray, uncorrelated: Sequence[int] = ()
+    x: np.ndarray, uncorrelated: Sequence[int] = (), stated_nu: float | None = None
 ) -> tuple[np.ndarray, np.ndarray, float, tuple[int, ...]]:
     """The location, the scale matrix, nu, and the factors whose ties held nu at a floor.
 
     Each step reweights the rows, dividing by the sum of the weights (Kent, Tyler and Vardi's
-    quicker form of EM), and then maximizes the likelihood itself over nu. Rows on which nothing
-    moved, such as filled-in holidays, are left out.
+    quicker form of EM), and then maximizes the likelihood itself over nu, unless that is stated.
+    Rows on which nothing moved, such as filled-in holidays, are left out.
     """
     x = x[moving_rows(x, x.shape[1])]
     centre = np.median(x, axis=0)
@@ -42,7 +45,7 @@ def maximum_likelihood(
         scale = free * ((weights * gaps.T) @ gaps) / weights.sum()
         root = np.linalg.cholesky(scale)
         q = (linalg.solve_triangular(root, gaps.T, lower=True) ** 2).sum(axis=0)
-        nu = best_nu(q, d, floor)
+        nu = best_nu(q, d, floor) if stated_nu is None else max(stated_nu, floor)
         before, weights = weights, (nu + d) / (nu + q)
         if np.abs(weights / before - 1).mean() < _TOLERANCE:
             break

@@ -81,7 +81,7 @@ class _Weighted(NamedTuple):
 
 
 def shrunk_fit(
-    history: History, apart: Sequence[int], start: Structure | None
+    history: History, apart: Sequence[int], start: Structure | None, stated_nu: float | None = None
 ) -> tuple[np.ndarray, Scatter, float, Structure]:
     """The location, scale, nu and structure. Factors that are `apart` have no correlations."""
     moved = moving_rows(history.x, _STRETCHES)
@@ -92,7 +92,7 @@ def shrunk_fit(
         model = rows.factor_model(principal_components(rows.y, count)[1])
         q = model.squared_lengths(x - rows.location)
         q = np.maximum(q, np.median(q) / _HEAVIEST)
-        nu = best_nu(q, x.shape[1])
+        nu = stated_nu or best_nu(q, x.shape[1])
         return _Weighted.of(x, 1 / (nu + q), apart), nu
 
     sizes = (((x - history.median[:-1]) / history.spread[:-1]) ** 2).mean(axis=1)

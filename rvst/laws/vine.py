@@ -26,6 +26,10 @@ FAMILIES: dict[str, tuple[tuple[float, float], ...]] = {
     "bb8": ((1, 8), (1e-4, 1)),
 }
 _NAMES = list(FAMILIES)
+ROTATIONS = {
+    family: (0,) if family in ("indep", "gaussian", "t", "frank") else (0, 90, 180, 270)
+    for family in FAMILIES
+}
 #: rvinecopulib's other names for families and groups of them.
 GROUPS = {
     "student": ("t",),
@@ -36,6 +40,16 @@ GROUPS = {
     "archimedean": ("clayton", "gumbel", "frank", "joe"),
     "itau": ("indep", "gaussian", "t", "clayton", "gumbel", "frank", "joe"),
 }
+
+
+def computable_ranges(family: str) -> list[tuple[float, float]]:
+    """A family's bounds, drawn in where rvinecopulib's formulas break down at the bound itself."""
+    ranges = list(FAMILIES[family])
+    if family in ("gaussian", "t"):
+        ranges[0] = (-1 + 1e-10, 1 - 1e-10)
+    elif family == "bb1":
+        ranges[0] = (1e-6, ranges[0][1])
+    return ranges
 
 
 @dataclass(frozen=True)
@@ -144,12 +158,22 @@ class Vine:
         """Drop the last variable, which must be `first` in all its edges."""
         return Vine(self.size - 1, tuple(e for e in self.edges if e.first != self.size - 1))
 
-    def with_new_leaf(self, u: np.ndarray, controls: dict[str, Any]) -> Vine:
+    def with_leaf(
+        self, u: np.ndarray, controls: dict[str, Any], trees: int, pairs: str, tick: Tick
+    ) -> Vine:
+        """With one more variable, the last of the copula data `u`, as a leaf of so many `trees`.
+
+        `pairs` is "estimate", "select" or "hold", as for `attach_response` in r/vine.R.
+        """
+        own = Vine(self.size + 1, self.edges).for_r()
+        return Vine.from_r(call("attach_response", u, controls, own, trees, tick, pairs))
+
+    def with_new_leaf(self, u: np.ndarray, controls: dict[str, Any], pairs: str) -> Vine:
         """With the last variable attached afresh, by copula data `u`. The other edges stay."""
-        others = Vine(self.size, self.without_last().edges)
+        others = self.without_last()
         with progress("Attaching the loss", len(self.edges)) as tick:
-            rows = call("attach_response", u, controls, others.for_r(), self.trees, tick)
-        leaf = [edge for edge in Vine.from_r(rows).edges if edge.first == self.size - 1]
+            fitted = others.with_leaf(u, controls, self.trees, pairs, tick)
+        leaf = [edge for edge in fitted.edges if edge.first == self.size - 1]
         return Vine(self.size, tuple(sorted([*others.edges, *leaf], key=lambda edge: edge.tree)))
 
     def renumbered(self, new: Sequence[int]) -> Vine:

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Sequence
+from typing import Any, Hashable, NamedTuple, Sequence
 
 import numpy as np
+from scipy import stats
 
 from rvst.bridge.session import Prepared, call
 from rvst.data.history import History
 from rvst.errors import Caution, InputError
 from rvst.laws.base import Density, Law
+from rvst.laws.given_vine import GivenVine
 from rvst.laws.margin import Margin, margin_of
+from rvst.laws.reshaping import Reshaping
 from rvst.laws.settings import Settings
 from rvst.laws.vine import Vine, fit_vine
 from rvst.text.progress import Tick, progress
 
 #: Two factors nearly coincide if their Kendall's tau is larger than this.
 _TWINS = 0.95
+#: The draws of a fixed vine that its copula is fitted to, once they are reshaped.
+_STAND_IN_ROWS = 10_000
 
 
 class Quantiles(NamedTuple):
@@ -67,10 +72,39 @@ class VineLaw(Law):
     def with_loss(self, history: History, settings: Settings, screened: Sequence[int]) -> VineLaw:
         """The same law of the factors, with this history's loss as the leaf in place of its own."""
         margins = (*self.margins[:-1], margin_of(history, -1, settings, None))
-        u, controls = copula_data(history, settings, margins), settings.vine_controls(
-            screened, history.span
-        )
-        return VineLaw(margins, self.copula.with_new_leaf(u, controls))
+        u = copula_data(history, settings, margins)
+        controls = settings.vine_controls(screened, history.span)
+        pairs = "hold" if settings.has_fixed_vine else "estimate"
+        return VineLaw(margins, self.copula.with_new_leaf(u, controls, pairs))
+
+    def reshaped(
+        self,
+        reshaping: Reshaping,
+        history: History,
+        settings: Settings,
+        screened: Sequence[int],
+        start: VineLaw | None,
+    ) -> VineLaw:
+        """Each factor keeps its margin, stretched by its multiple, and the copula is fitted again.
+
+        A vine that the user fixed need not describe the rows, so its own draws stand in for them.
+        """
+        stretches = zip(self.margins, reshaping.centre, reshaping.multiples)
+        margins = [margin.stretched(centre, multiple) for margin, centre, multiple in stretches]
+        law = VineLaw((*margins, self.margins[-1]), self.copula)
+        if reshaping.mixing is None:
+            return law.with_loss(history, settings, screened)
+        with progress("Fitting", settings.pair_count(history.d)) as tick:
+            if not settings.has_fixed_vine:
+                margins.append(margin_of(history, -1, settings, start and start.margins[-1]))
+                return self._on(tuple(margins), True, history, settings, screened, start, tick)
+            x = reshaping.applied(self.draws(_STAND_IN_ROWS, np.random.default_rng(0)))
+            drawn = stats.rankdata(x, axis=0) / (len(x) + 1)
+            controls = {**settings.vine_controls(screened), "trunc_lvl": self.copula.trees}
+            factors = fit_vine(drawn, controls, tick, regression=False)
+            margins.append(margin_of(history, -1, settings, None))
+            fixed = replace(settings, vine=GivenVine(factors, is_fixed=True))
+            return self._on(tuple(margins), True, history, fixed, screened, None, tick)
 
     def refitted(self, history: History, settings: Settings) -> VineLaw:
         """The same choices, estimated on part of the history.
@@ -95,6 +129,8 @@ class VineLaw(Law):
         start: VineLaw | None,
         tick: Tick,
     ) -> VineLaw:
+        if regression and settings.vine and (settings.has_fixed_vine or start is None):
+            return cls(margins, _around_given(settings.vine, margins, history, settings, tick))
         order: Sequence[int] = range(len(margins)) if start else history.order
         u = copula_data(history, settings, margins)[:, order]
         controls = settings.vine_controls([order.index(j) for j in screened], history.span)
@@ -118,8 +154,7 @@ class VineLaw(Law):
         margins = [margin.for_r() for margin in self.margins]
         return Prepared("prepare_model", (margins, self.copula.for_r(), self.regression))
 
-    def exported(self, names: Sequence[Any]) -> Prepared:
-        """The list that R users get."""
+    def exported(self, names: Sequence[Hashable]) -> Prepared:
         margins = [margin.for_r() for margin in self.margins]
         return Prepared("export_model", (self.prepared, margins, [str(name) for name in names]))
 
@@ -203,6 +238,16 @@ class VineLaw(Law):
     def cautions(self, history: History) -> list[Caution]:
         margins, rows = zip(self.margins[:-1], history.names), len(history.values)
         return [c for margin, name in margins for c in margin.cautions(name, rows, history.span)]
+
+
+def _around_given(
+    given: GivenVine, margins: Sequence[Margin], history: History, settings: Settings, tick: Tick
+) -> Vine:
+    """The user's vine with the loss as a leaf. A whole vine gains a tree, for the loss alone."""
+    trees = given.vine.trees
+    trees += trees == history.d - 1 and trees != settings.trunc_lvl
+    u, controls = copula_data(history, settings, margins), settings.vine_controls((), history.span)
+    return given.vine.with_leaf(u, controls, trees, "hold" if given.is_fixed else "select", tick)
 
 
 def copula_data(history: History, settings: Settings, margins: Sequence[Margin]) -> np.ndarray:

@@ -9,18 +9,14 @@ from typing import Any, Callable, NamedTuple, cast
 import numpy as np
 
 from rvst.laws.base import Law
+from rvst.laws.given_vine import GivenVine
 from rvst.laws.margin import PARAMETERS, Margin
 from rvst.laws.scatter import Dense, LowRank, Scatter
 from rvst.laws.student_t import StudentT
-from rvst.laws.student_t_fit import LARGEST_NU, SMALLEST_NU
+from rvst.laws.student_t_fit import NORMAL_NU, SMALLEST_NU
 from rvst.laws.student_t_wide import Structure
-from rvst.laws.vine import FAMILIES, Edge, Vine
+from rvst.laws.vine import FAMILIES, ROTATIONS, Edge, Vine, computable_ranges
 from rvst.storage.document import Node
-
-ROTATIONS = {
-    family: (0,) if family in ("indep", "gaussian", "t", "frank") else (0, 90, 180, 270)
-    for family in FAMILIES
-}
 
 # Wider than any fit gives, and no wider than can be computed.
 _MARGIN_RANGES = {
@@ -113,6 +109,11 @@ def vine_from_json(node: Node, size: int, regression: bool) -> Vine:
     return vine
 
 
+def given_vine_from_json(node: Node, d: int) -> GivenVine:
+    is_fixed = node["is_fixed"].choice([False, True])
+    return GivenVine(vine_from_json(node["vine"]["edges"], d, regression=False), is_fixed)
+
+
 def _root(joined: dict[int, int], node: int) -> int:
     while node in joined:
         node = joined[node]
@@ -126,11 +127,7 @@ def _edge(node: Node, size: int) -> Edge:
     if len(set(variables)) < len(variables):
         node.refuse("names a variable twice")
     family = node["family"].choice(FAMILIES)
-    ranges = list(FAMILIES[family])
-    if family in ("gaussian", "t"):
-        ranges[0] = (-1 + 1e-10, 1 - 1e-10)
-    elif family == "bb1":
-        ranges[0] = (1e-6, ranges[0][1])  # Below that, rvinecopulib's formulas break down.
+    ranges = computable_ranges(family)
     parameters = zip(node["parameters"].items(len(ranges)), ranges)
     if family == "frank" and abs(node["parameters"].numbers(1)[0]) < 1e-10:
         node["parameters"].refuse("must not be 0 for frank: that is the family indep")
@@ -156,7 +153,7 @@ def _student_t_to_json(law: StudentT) -> dict[str, Any]:
 
 def _student_t_from_json(node: Node, d: int) -> StudentT:
     stale = tuple(factor.whole(0, d - 1) for factor in node["stale"].items())
-    nu, structure = node["nu"].number(SMALLEST_NU, LARGEST_NU), None
+    nu, structure = node["nu"].number(SMALLEST_NU, NORMAL_NU), None
     if (saved := node.get("structure", None)).value is not None:
         kept = saved["kept"].numbers(d)
         if ((kept < 0) | (kept > 1)).any():

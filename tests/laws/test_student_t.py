@@ -130,7 +130,7 @@ def test_only_what_needs_a_vine_fits_one(model, monkeypatch, tmp_path):
     rvst.load(tmp_path / "model.json").scenario(loss_map="quadratic", fix={"a": 1})
     assert not fits and "Student t" in (tmp_path / "report.html").read_text()
     table = fresh.compare(0.99)["shock"].unstack().droplevel(1)
-    assert len(fits) == 1 and len(fresh.to_r().rx2("margins")) == 4
+    assert len(fits) == 1 and len(fresh.to_r().rx2("margins")) == 3
     # The data are a t with a linear loss, so all estimate one move, of length 4.5.
     assert np.abs(table.loc[["cm1", "cm2", "cm3"]] - table.loc["auto"]).to_numpy().max() < 0.5
 
