@@ -10,9 +10,11 @@ from rvst.api.model_basics import ModelBasics
 from rvst.api.summaries import SUMMARIES
 from rvst.bridge.session import r_object
 from rvst.data.moves import moves_of, paired
-from rvst.errors import InputError, require_choice
+from rvst.errors import InputError, require_choice, require_count
 from rvst.laws.cross_check import CrossCheck, cross_check
 from rvst.laws.vine_law import copula_data
+from rvst.paths.horizon import MOST_NUMBERS
+from rvst.text.names import counted
 
 
 class LawMethods(ModelBasics):
@@ -105,7 +107,7 @@ class LawMethods(ModelBasics):
 
         Parameters
         ----------
-        table : {"margins", "dependence", "vine", "joint_vine", "quantiles", "laws", "volatility"}
+        table : str
             - "margins": each variable's fitted family and parameters. `at_bound` marks parameters
               that sit at a bound.
             - "dependence": each factor's Kendall's tau and tail dependence with the loss.
@@ -114,8 +116,17 @@ class LawMethods(ModelBasics):
             - "laws": each law's mean log density a row, less an allowance for its parameters, and
               its `gain` over the law in use. A gain of two standard errors is clear.
             - "volatility": the book's volatility, as forecast after each row.
+            - "fit": checks of either law against its rows. A "margin" row has the factor's
+              Anderson-Darling statistic, and counts its moves beyond the law's 1% and 99%
+              quantiles. The other rows count the periods in which two leading factors both made
+              one of their largest 5% of falls or rises. `observed` stands beside `expected`.
+            - "assumptions": for a model from `assuming`, each `assumed` value beside its `present`
+              one, its `lowest` and `highest` in any window of 125 periods, the share of windows
+              that were as extreme, and the end of the last such window.
+            - "correlations": for such a model, the ten pairs whose change matters most, stated or
+              not. The `effect` is the share by which it raises the variance of the book's loss.
 
-            For a model from `ahead`, the last two are those of the real single rows.
+            For a model from `ahead`, the last five are those of the real single rows.
 
         Returns
         -------
@@ -132,7 +143,7 @@ class LawMethods(ModelBasics):
         >>> model.summary("laws")["verdict"].to_dict()
         {'vine': 'better', 't': 'in use'}
         """
-        weighs_evidence = require_choice("table", table, SUMMARIES) in ("laws", "volatility")
+        weighs_evidence = require_choice("table", table, SUMMARIES) in ("laws", "volatility", "fit")
         return SUMMARIES[table](self._model.real if weighs_evidence else self._model)
 
     def cross_check(self) -> CrossCheck:
@@ -158,16 +169,50 @@ class LawMethods(ModelBasics):
         rows = pd.DataFrame(u, model.portfolio.factors.index, names)
         return cross_check(model.vine.copula, rows, zip(model.vine.margins, model.history.values.T))
 
+    def simulate(self, n: int, seed: int = 0) -> pd.DataFrame:
+        """Draw moves from the model, with no condition on the loss.
+
+        Parameters
+        ----------
+        n : int
+            How many moves. With the factors, they may hold at most 50 million numbers.
+        seed : int
+            The same seed gives the same moves.
+
+        Returns
+        -------
+        DataFrame of shape (n, d)
+            Independent draws of the law, under the model's conditions and assumptions. A price
+            never falls by more than its value. A model from `ahead` gives new paths' moves.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), nu=6)
+        >>> round(float(model.simulate(100_000).corr().loc["CAD", "AUD"]), 1)
+        0.7
+        """
+        n, seed, d = require_count("n", n), require_count("seed", seed, 0), len(self._columns)
+        if n * d > MOST_NUMBERS:
+            raise InputError(
+                f"n={n:,} is too many moves to hold for {counted(d, 'factor')}. Ask for at most "
+                f"{MOST_NUMBERS // d:,} at a time, with another seed for each batch."
+            )
+        return pd.DataFrame(self._model.draws(n, seed), columns=self._columns)
+
     def to_r(self) -> Any:
-        """The model as R objects, for use with rvinecopulib or VineCopula.
+        """The model's law as R objects. ``rvst.fit(..., vine=)`` takes a vine back.
 
         Returns
         -------
         rpy2 list
-            `factor_vine` and `regression_vine` are `vinecop_dist` objects, with the variables in
-            the input's order and the loss last. Each of the `margins` has its `family`,
-            `parameters`, and functions `d`, `p` and `q`. The function `as_VineCopula` converts
-            either vine to an `RVineMatrix`.
+            `law` is "vine" or "t". Each of the `margins` has its `family`, `parameters`, and
+            functions `d`, `p` and `q`. `factor_vine` is the factors' copula as a `vinecop_dist`, in
+            the input's order, and the function `as_VineCopula` converts it to an `RVineMatrix`.
+
+            A vine also has `regression_vine`, with the loss as its last variable. A Student t has
+            `location`, `scale` and `nu`. Its `factor_vine` is the t's own copula, and is left out
+            unless nu is from 2 to 52 - d, which is as far as rvinecopulib's t pairs go.
 
         Examples
         --------
@@ -178,4 +223,6 @@ class LawMethods(ModelBasics):
         >>> r("class(fitted$factor_vine)")[0]
         'vinecop_dist'
         """
-        return r_object(self._model.vine.exported(self._model.history.names))
+        model = self._model
+        law = model.vine if model.has_vine_law else model.law
+        return r_object(law.exported(model.history.names))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Mapping, Sequence
 
 import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution
+from rvst.model.assumed import AssumedModel
 from rvst.model.model import Model
 from rvst.scenario.arguments import question_for
 from rvst.scenario.question import Question
@@ -43,9 +44,20 @@ class ModelBasics:
         return self._model.settings.conditions
 
     @property
+    def assumptions(self) -> dict[str, Any] | None:
+        """What `assuming` was told, or None for a model that assumes nothing.
+
+        `text` says it in a sentence. `day` is the day whose correlations hold, if any, and
+        `correlation` lists ``[first, second, value]``. `volatility` is the multiple for every
+        factor, and `volatility_by_factor` lists ``[factor, multiple]``.
+        """
+        real = self._model.real
+        return real.record() if isinstance(real, AssumedModel) else None
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The keywords of `fit`, with their defaults filled in."""
-        return asdict(self._model.settings)
+        return self._model.settings.shown()
 
     @property
     def warnings(self) -> tuple[Caution, ...]:

@@ -5,6 +5,7 @@ The methods here make another model, or write a file. The rest are in the `*_met
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 from dataclasses import dataclass
 from typing import Any, Mapping, Sequence
@@ -21,7 +22,9 @@ from rvst.errors import InputError, require_count, warn
 from rvst.hedging.assemble import hedge
 from rvst.hedging.goal import Goal
 from rvst.hedging.result import Hedge
-from rvst.model.ahead import ahead
+from rvst.model.ahead import ahead, from_single_rows
+from rvst.model.assumed import assumed
+from rvst.model.assumption import Assumption
 from rvst.model.repositioning import repositioned
 from rvst.model.updating import updated
 from rvst.paths.horizon import Horizon
@@ -94,6 +97,67 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         """
         book = positioned(self._model.real.portfolio, positions, position_columns, **reading)
         return StressModel(repositioned(self._model, book))
+
+    def assuming(
+        self,
+        correlation: Mapping[tuple[Any, Any], float] | str | dt.date | None = None,
+        volatility: float | Mapping[Any, float] | None = None,
+    ) -> StressModel:
+        r"""A model of a changed market, such as one in which a hedge has stopped working.
+
+        The stated correlations and volatilities are met, and everything else changes as little as
+        it can. Every probability of the result is conditional on the assumption, and
+        ``summary("assumptions")`` says how it compares with the history.
+
+        Parameters
+        ----------
+        correlation : dict, date or "worst", optional
+            A value for each of some pairs, such as ``{("stocks", "bonds"): 0.5}``, or a list of
+            ``(first, second, value)``. Or a date, for all the correlations that were forecast after
+            that day. Or "worst", for those of the past day that would hurt this book most.
+        volatility : float or dict, optional
+            A multiple of the model's own volatilities: one for all the factors, or by factor.
+
+        Returns
+        -------
+        StressModel
+            It answers every question, and can be saved. Under `ahead`, called before or after, the
+            assumption lasts for the whole horizon. A second assumption adds to the first.
+
+        Raises
+        ------
+        InputError
+            If no market can have the correlations together; the message names those that conflict.
+            Also for an unknown factor, a correlation outside (-1, 1), or a multiple that is not
+            positive.
+
+        Notes
+        -----
+        With :math:`R` the present correlations, the new ones :math:`R_*` have the stated entries
+        and the least relative entropy between the two normal laws,
+
+        .. math:: \tfrac12 \big( \operatorname{tr}(R^{-1} R_*) - \log\det(R^{-1} R_*) - d \big).
+
+        Each standardized row of the history is multiplied by :math:`(R^{-1} R_*)^{1/2}`, so the
+        rows keep their tails. A Student t keeps its degrees of freedom, and a vine its margins.
+
+        References
+        ----------
+        Dempster (1972). Covariance selection.
+
+        Examples
+        --------
+        >>> import rvst
+        >>> model = rvst.fit(rvst.datasets.portfolio("A"), law="t")
+        >>> hedged = model.with_positions({"CAD": 100, "AUD": -100})
+        >>> broken = hedged.assuming(correlation={("CAD", "AUD"): 0})
+        >>> round(broken.threshold() / hedged.threshold(), 1)
+        1.7
+        """
+        model, assumption = self._model, Assumption.of(self._columns, correlation, volatility)
+        if assumption == Assumption():
+            return self
+        return StressModel(from_single_rows(model, assumed(model.real, assumption)))
 
     def hedge(
         self,

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rvst.inference.dependence import dependence_table
+from rvst.inference.goodness_of_fit import fit_table
+from rvst.inference.plausibility import correlation_changes, plausibility
 from rvst.laws.choice import LAWS, gain, row_scores
 from rvst.laws.margin import PARAMETERS
 from rvst.model.model import Model
@@ -77,4 +79,7 @@ SUMMARIES: dict[str, Callable[[Model], pd.DataFrame]] = {
     "quantiles": _quantiles,
     "laws": _laws,
     "volatility": _volatility,
+    "fit": fit_table,
+    "assumptions": plausibility,
+    "correlations": correlation_changes,
 }

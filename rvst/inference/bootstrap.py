@@ -20,6 +20,7 @@ from rvst.inference.resampling import block_rows, chosen_length, uniforms
 from rvst.inference.wings import in_own_wing, other_wing_caution
 from rvst.inference.workers import Lost, Workers
 from rvst.limits import MOST_FORECAST_WHOLE
+from rvst.model.assumed import assumed_like, unassumed
 from rvst.model.model import Model
 from rvst.scenario.answering import solved_each
 from rvst.scenario.arguments import number
@@ -46,10 +47,11 @@ class Replicates:
 
     def refitted(self, k: int) -> Model:
         rows = block_rows(uniforms(len(self.model.history.values), self.seed, k), self.block_length)
-        model = self.model.resampled(rows, keep_choices=self.refit != "all")
-        if self.noise is None:
-            return model
-        return self.noise.added_to(model, np.random.default_rng([self.seed, k, 1]))
+        keep_choices = self.refit != "all"
+        model = unassumed(self.model).resampled(rows, keep_choices)
+        if self.noise is not None:
+            model = self.noise.added_to(model, np.random.default_rng([self.seed, k, 1]))
+        return assumed_like(self.model, model, keep_choices)
 
     def __call__(self, k: int) -> list[list[float] | str]:
         refitted = cache(partial(self.refitted, k))
@@ -195,7 +197,8 @@ def _failure_report(question: Question, reasons: Sequence[str], count: int) -> s
 def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[str, Any]:
     settings = model.settings.stored()
     del settings["cores"]
-    if model.is_update or model.conditions is not None:  # Then the data do not decide the law.
+    # Then the data and the settings do not decide the law.
+    if model.is_update or model.conditions is not None or unassumed(model) is not model:
         settings["model"] = digest(model.law.own_log_density(model.history.x[:20]).astype("f4"))
     if model.history.span > 1:
         settings["overlap"] = model.history.span

@@ -24,6 +24,7 @@ from rvst.maps.base import LossMap
 from rvst.maps.exact import ExactBook
 from rvst.model.ahead_book import AheadBook
 from rvst.model.ahead_paths import MOST_ERROR, USUAL_PATHS, Simulation, relative_error
+from rvst.model.assumed import AssumedModel, unassumed
 from rvst.model.choices import Choices
 from rvst.model.learnt_positions import of_learnt_positions
 from rvst.model.market import Market
@@ -86,7 +87,10 @@ class AheadModel(Model):
 
     def description(self) -> list[str]:
         own = wording.description(self.portfolio, self.horizon, self.valued, self.error)
-        return [*(super().description() or ["Conditions: those of any day of the history."]), *own]
+        conditions = super().description() or ["Conditions: those of any day of the history."]
+        if isinstance(self.parent, AssumedModel):
+            conditions = [" ".join([*conditions, self.parent.statement])]
+        return [*conditions, *own]
 
     def law_description(self) -> str:
         if not self.is_path_dependent:
@@ -217,8 +221,14 @@ def ahead(parent: Model, horizon: Horizon) -> AheadModel:
     if parent.book.positions is None:
         horizon = replace(horizon, keeps_residuals=True)
     book = AheadBook.of(parent, horizon)
-    simulation, valued = Simulation.for_book(parent, horizon, book.valuation)
+    reshape = parent.target.matrix_for if isinstance(parent, AssumedModel) else None
+    simulation, valued = Simulation.for_book(unassumed(parent), horizon, book.valuation, reshape)
     return _joined(parent, book, horizon, simulation, valued, None, parent.warnings)
+
+
+def from_single_rows(model: Model, single_rows: Model) -> Model:
+    """`single_rows`, or its model of the rows ahead if the first `model` is one of those."""
+    return ahead(single_rows, model.horizon) if isinstance(model, AheadModel) else single_rows
 
 
 def _rows(valued: ValuedPaths, book: AheadBook) -> History:
@@ -243,7 +253,8 @@ def _joined(
             values = np.column_stack([valued.paths.ends(), valued.outcomes.final_losses])
             ends = replace(rows, values=values)
         kept = Choices(law=parent.market.chosen_law)
-        market = Market(ends, parent.conditions, parent.settings, parent.market.screened, kept)
+        settings = replace(parent.settings, vine=None)  # A given vine is of single rows.
+        market = Market(ends, parent.conditions, settings, parent.market.screened, kept)
     is_long_run = simulation.from_any_day is valued.paths
     model = AheadModel(
         market=market,
@@ -271,6 +282,12 @@ def _cautions(model: AheadModel) -> Iterator[Caution]:
         imitation = replace(model.valued, paths=model.simulation.imitation).outcomes
         yield from cautions.of_the_width(model.portfolio, positions, imitation.losses)
     yield from of_learnt_positions(model.parent.book)
+    if model.parent.settings.vine is not None:
+        yield Caution(
+            "option-unused",
+            "Paths are made from the history's own rows, so the vine that was given has no bearing "
+            "on the rows ahead. To change their dependence, use assuming(correlation=...).",
+        )
     if model.error > MOST_ERROR:
         yield Caution(
             "few-paths",

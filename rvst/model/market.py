@@ -43,13 +43,16 @@ class Market:
 
     def law_named(self, name: str) -> Law:
         if name not in self.laws:
-            start = self.kept.laws.get(name)
-            if name == VineLaw.name:
-                require_room_for_a_vine(self.history)
-                if start is None and self.history.origins is None:
-                    warn(*unwise_vine(self.history, self.settings))
-            self.laws[name] = LAWS[name].fit(self.history, self.settings, self.screened, start)
+            self.laws[name] = self.fitted_law(name)
         return self.laws[name]
+
+    def fitted_law(self, name: str) -> Law:
+        start = self.kept.laws.get(name)
+        if name == VineLaw.name:
+            require_room_for_a_vine(self.history)
+            if start is None and self.history.origins is None:
+                warn(*unwise_vine(self.history, self.settings))
+        return LAWS[name].fit(self.history, self.settings, self.screened, start)
 
     def law_scores(self, name: str) -> np.ndarray:
         if name not in self._scores:

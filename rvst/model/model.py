@@ -215,6 +215,12 @@ class Model:
         noise = Noise.left_by(loss_map, self.history) if noisy and not loss_map.is_given else None
         return LossLaw(self.history, self.law, loss_map, self.book.domain, noise)
 
+    def draws(self, n: int, seed: int) -> np.ndarray:
+        """Independent moves of the law. The order of the factors has no bearing on them."""
+        order = np.array(self.observed.order[:-1])
+        moves = self.law.reordered(order).draws(n, np.random.default_rng(seed))
+        return np.clip(moves[:, np.argsort(order)], *self.book.domain)
+
     @cached_property
     def losses(self) -> LossDistribution:
         """The distribution of the book's loss. Every threshold and probability comes from it."""

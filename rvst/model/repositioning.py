@@ -13,6 +13,7 @@ from rvst.data.portfolio import POSITION_FIELDS, Portfolio
 from rvst.data.positions import with_own_loss
 from rvst.errors import Caution, warn
 from rvst.model.ahead import AheadModel
+from rvst.model.assumed import AssumedModel
 from rvst.model.book import Book, held_factors
 from rvst.model.model import Model
 from rvst.text.names import listed
@@ -27,6 +28,8 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
         held = {name: getattr(portfolio, name) for name in (*POSITION_FIELDS, "notes")}
         single_rows = with_own_loss(replace(model.parent.portfolio, **held))
         return model.of_book(repositioned(model.parent, single_rows))
+    if isinstance(model, AssumedModel):
+        return model.of_book(repositioned(model.base, portfolio))
     portfolio, of_the_data = checked(portfolio)
     screened, doubts = released(model.screened, portfolio)
     book, market = Book(portfolio, History.of(portfolio), screened), model.market

@@ -16,6 +16,7 @@ from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
 from rvst.laws.screening import screened_out
 from rvst.model.ahead import AheadModel, ahead
+from rvst.model.assumed import AssumedModel, assumed, assumed_like
 from rvst.model.book import held_factors
 from rvst.model.choices import Choices
 from rvst.model.model import Model, fitted
@@ -37,7 +38,7 @@ def refitted(earlier: Model, rows: Portfolio) -> Model:
             "rows, and look ahead from that model."
         )
     book, cautions = checked(rows)
-    return fitted(book, earlier.settings, cautions)
+    return assumed_like(earlier, fitted(book, earlier.settings, cautions))
 
 
 def updated(earlier: Model, factors: Any, loss: Any) -> Model:
@@ -49,6 +50,8 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
             names = parent.portfolio.factors.columns
             horizon = replace(horizon, drift=np.array([drift.get(name, 0.0) for name in names]))
         return ahead(parent, horizon.for_book(parent.portfolio))
+    if isinstance(earlier, AssumedModel):
+        return assumed(updated(earlier.base, factors, loss), earlier.target.assumption)
     book, cautions = checked(factors, loss)
     columns = earlier.portfolio.factors.columns
     if set(columns) != set(book.factors.columns):
@@ -86,6 +89,11 @@ def _with_other_factors(
         raise InputError(
             f"{found} An update matches factors by name, and needs at least one of the model's "
             "own. Name the columns as the model does, or fit a new model."
+        )
+    if earlier.settings.vine is not None:
+        raise InputError(
+            f"{found} The model's vine was given for its own factors. Fit a new model, with a vine "
+            "of these."
         )
     if not isinstance(given, Portfolio):
         book = checked(_described_as(book, earlier.portfolio))[0]

@@ -18,26 +18,34 @@ from rvst.errors import Caution
 from rvst.laws.settings import IMPLIED, MARGINS, Settings
 from rvst.laws.vine_law import VineLaw
 from rvst.model.ahead import AheadModel
+from rvst.model.assumed import AssumedModel, unassumed
 from rvst.model.book import Book
 from rvst.model.choices import Choices
 from rvst.model.market import Market
 from rvst.model.model import MAP_NAMES, LossFits, Model
 from rvst.model.repositioning import released
 from rvst.storage.ahead import ahead_from_json, ahead_to_json, ahead_version
+from rvst.storage.assumption import assumption_from_json, assumption_to_json
 from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
-from rvst.storage.laws import vine_to_json
+from rvst.storage.laws import given_vine_from_json, vine_to_json
 from rvst.storage.portfolio import portfolio_from_json, portfolio_to_json, portfolio_version
 
 MODEL_FILE = Format("rvst-model", 4, "an rvst model", "Use a file as model.save wrote it.")
 #: The code of a warning that was saved without one.
 _UNCODED = "saved"
+#: The first version that holds an assumption, a given vine or a stated nu.
+_VERSION_OF_ASSUMPTIONS = 4
 _FIRST_MAPS = (None, "linear", "quadratic", "vine")
 
 
 def write_model(path: str | os.PathLike, model: Model) -> None:
     """A model of the rows ahead is saved as its parent, with what makes the same paths again."""
     paths, model = ahead_to_json(model) if isinstance(model, AheadModel) else {}, model.real
+    assumption = (
+        {"assumption": assumption_to_json(model)} if isinstance(model, AssumedModel) else {}
+    )
+    model = unassumed(model)
     made, conditions, settings = model.choices, model.conditions, model.settings.stored()
     vine = model.vine if VineLaw.name in made.laws else None
     later: dict[str, Any] = {"updated": True} if model.is_update else {}
@@ -61,11 +69,14 @@ def write_model(path: str | os.PathLike, model: Model) -> None:
         "vine": vine and vine_to_json(vine.copula),
         "joint_vine": made.joint_vine and vine_to_json(made.joint_vine.copula),
         **later,
+        **assumption,
         **paths,
         **book,
     }
     is_later = later or made.loss_map not in _FIRST_MAPS
     version = max(ahead_version(paths), 2 if is_later else 1, portfolio_version(model.portfolio))
+    if assumption or settings.keys() & {"vine", "nu"}:
+        version = _VERSION_OF_ASSUMPTIONS
     replace(MODEL_FILE, version=version).write(path, content)
 
 
@@ -81,6 +92,8 @@ def read_model(path: str | os.PathLike) -> Model:
         model = _model(file, book, observed, settings)
         is_update = file.get("updated", False).choice([False, True])
         model = replace(model, warnings=(*warnings, *dropped, *model.warnings), is_update=is_update)
+        if (assumption := file.get("assumption", None)).value is not None:
+            model = assumption_from_json(assumption, model)
         is_ahead = file.get("ahead", None).value is not None
         return ahead_from_json(file["ahead"], model) if is_ahead else model
 
@@ -121,4 +134,6 @@ def _settings(node: Node, size: int) -> Settings:
     given = {option.name: node[option.name].value for option in fields(Settings)}
     given["margins"] = tuple(family.choice(MARGINS) for family in node["margins"].items(size))
     given.update(family_set=node["family_set"].texts(), shape_cap=node["shape_cap"].number(1, 1e3))
+    if given["vine"] is not None:
+        given["vine"] = given_vine_from_json(node["vine"], size - 1)
     return Settings(**given)

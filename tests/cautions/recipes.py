@@ -335,6 +335,7 @@ RECIPES = {
     "paths-unlike-history": lambda: held(factors=WEEKLY_CYCLE).ahead(10, paths=1000),
     "start-matters": lambda: book(horizon=5),
     # The model
+    "assumption-missed": lambda: rvst.fit(UNEVEN, UNEVEN.a + UNEVEN.b).assuming({("a", "b"): 0.99}),
     "labels-as-text": lambda: learnt(X.set_axis([Decimal(1), Decimal(2)], axis=1)).save("m.json"),
     "loss-tail-misfit": lambda: learnt(loss=LOSS.clip(upper=0.01) + NOISE / 100).scenario(
         0.9, loss_map="linear"
