@@ -86,7 +86,11 @@ class TailMethods(ModelBasics):
         return tail
 
     def replay(
-        self, periods: Mapping[Any, Sequence[Any]] | None = None, threshold: float | None = None
+        self,
+        periods: Mapping[Any, Sequence[Any]] | None = None,
+        threshold: float | None = None,
+        *,
+        by: str | None = None,
     ) -> pd.DataFrame:
         """Put today's book through past periods, as they happened and never rescaled.
 
@@ -98,6 +102,9 @@ class TailMethods(ModelBasics):
             model's ten worst periods that do not overlap, the worst first.
         threshold : float, optional
             The loss that `multiple` reaches; by default that of level 0.99.
+        by : str, optional
+            The heading of a text column of the positions, such as "desk"; or "position". Each
+            label's loss then takes the place of the factors' moves in the result.
 
         Returns
         -------
@@ -121,7 +128,7 @@ class TailMethods(ModelBasics):
         >>> past.loc["Referendum", ["loss", "multiple", "GBP"]].astype(float).round(2).to_dict()
         {'loss': 12.76, 'multiple': 1.57, 'GBP': 0.13}
         """
-        return replay_of(self._model, periods, named_loss(self._model, None, threshold)[0])
+        return replay_of(self._model, periods, named_loss(self._model, None, threshold)[0], by)
 
     def multiple(self, moves: Mapping[Any, float] | pd.Series, threshold: float) -> float:
         """Find the least multiple of a move of your own that loses the threshold.
