@@ -89,7 +89,7 @@ class ReportMethods(ModelBasics):
         return write_report(analysis, place, [], python_call(given))
 
 
-def analysis_of(model: Any, request: Request, earlier: Any = None, **workers: Any) -> Analysis:
+def analysis_of(model: Any, request: Request, earlier: Any = None, **options: Any) -> Analysis:
     """Answer a whole request of a `StressModel`. `earlier` is the one that it is an update of."""
     core, wrap = model._model, type(model)
     return analyse(
@@ -98,5 +98,5 @@ def analysis_of(model: Any, request: Request, earlier: Any = None, **workers: An
         fit=lambda book: wrap(refitted(core, book)),
         under_t=lambda: wrap(core.with_law("t")),
         earlier=earlier,
-        **workers,
+        **options,
     )

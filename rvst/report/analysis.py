@@ -110,12 +110,14 @@ def analyse(
     fit: Fit,
     under_t: Callable[[], StressModel],
     earlier: StressModel | None,
+    checks: bool = True,
     **workers: Any,
 ) -> Analysis:
     """Answer `request`. `workers` are `n_jobs` and `client`.
 
     `fit` gives a regime its model, `under_t` gives this one under the Student t, and `earlier` is
-    the model that this one is an update of.
+    the model that this one is an update of. Without `checks`, the questions are answered but the
+    model is not weighed against others.
 
     Raises
     ------
@@ -152,7 +154,7 @@ def analyse(
     if request.regimes:
         analysis.regimes = detect(book, request.persistent)
         found.update(_by_regime(analysis, questions, models, fit, log))
-    elif ahead is None and (hint := regime_hint(analysis.book)):
+    elif checks and ahead is None and (hint := regime_hint(analysis.book)):
         log.say(Caution("two-regimes", f"{hint} Add --regimes for a scenario in each."))
     analysis.findings = [finding for group in found.values() for finding in group]
     if not answered(analysis.findings):
@@ -170,7 +172,8 @@ def analyse(
         further += solve(model, request, questions_by(others, "comparison"))
     done = _intervals(analysis, models, log, workers) if request.bootstrap else {}
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
-    _advise(analysis, under_t() if model.law != "t" else None, earlier)
+    if checks:
+        _advise(analysis, under_t() if model.law != "t" else None, earlier)
     _add_tails(analysis, models, log)
     _add_splits(analysis, log)
     _add_replay(analysis, [loss for loss, _ in targets], log)

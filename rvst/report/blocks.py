@@ -48,11 +48,21 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Table:
-    """`style` is a class of the style sheet. `row_styles` has one for each row below the header."""
+    """`style` is a class of the style sheet, and `row_styles` has one for each row of the body.
+
+    A page draws the `bars` beside the first rows, all to one scale: gains right, and losses left.
+    """
 
     cells: Cells
     style: str = ""
     row_styles: Sequence[str] = ()
+    bars: Sequence[float] = ()
+
+    def bar_spans(self) -> list[tuple[float, float]]:
+        """Where each bar starts and how long it is, as shares of its cell's width."""
+        low, high = min(0, *self.bars), max(0, *self.bars)
+        width = high - low or 1
+        return [((min(bar, 0) - low) / width, abs(bar) / width) for bar in self.bars]
 
     def __bool__(self) -> bool:
         return bool(self.cells)
