@@ -114,11 +114,12 @@ def _risk(model: Model, tail: FreshTail, chance: Estimate, loss: float, seed: in
         expected_shortfall_error=tail.shortfall.error,
         probability=chance.value,
         probability_error=chance.error,
-        _search=partial(_scenario, model, tail.source, loss, seed),
+        _search=partial(_scenario, model, tail.source, seed),
+        _scenario_loss=loss,
     )
 
 
-def _scenario(model: Model, source: LossLaw, loss: float, seed: int) -> Scenario:
+def _scenario(model: Model, source: LossLaw, seed: int, loss: float) -> Scenario:
     """A learnt map is not learnt again: the trades' loss is known exactly."""
 
     def loss_of(moves: pd.DataFrame) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
@@ -33,13 +33,14 @@ class Risk:
     expected_shortfall_error: float
     probability: float
     probability_error: float
-    _search: Callable[[], Scenario] = field(repr=False)
+    _search: Callable[[float], Scenario] = field(repr=False)
+    _scenario_loss: float = field(repr=False)
 
     @cached_property
     def scenario(self) -> Scenario | None:
         """It is searched for when first used. Its warnings are its own."""
         with collected():
-            found = attempt(self._search, InputError, NoScenarioError)
+            found = attempt(partial(self._search, self._scenario_loss), InputError, NoScenarioError)
         return None if isinstance(found, Refusal) else found
 
 
@@ -48,7 +49,8 @@ class Hedge:
     """Trades that protect a book, with what it can lose before and after them.
 
     `StressModel.hedge` makes one. Every figure is the law's: a closed form, or from other draws
-    than those that chose the trades.
+    than those that chose the trades. So `before.loss` can differ a little from the model's
+    `threshold`, which is a quantile of the past losses.
 
     Attributes
     ----------

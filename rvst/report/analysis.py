@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Callable, Iterator, Sequence
 
 import numpy as np
@@ -12,14 +13,15 @@ import pandas as pd
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, NoScenarioError, RError, TooManyFailures
 from rvst.errors import collected, warn
+from rvst.hedging.result import Hedge
 from rvst.limits import VINE_ADVISED
 from rvst.model.ahead import AheadModel
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
-from rvst.report import advice
+from rvst.report import advice, estimates, stated_hedge
 from rvst.report.by_label import ByLabel, by_label
 from rvst.report.findings import Finding, answered, batches, bootstrapped, keywords
-from rvst.report.findings import beside, grouped, loss_keyword, remarks, solve
+from rvst.report.findings import beside, bounds_of, grouped, loss_keyword, remarks, solve
 from rvst.report.formats import data_hash, versions
 from rvst.report.replayed import Replayed, replayed
 from rvst.report.request import Request
@@ -47,6 +49,7 @@ class Analysis:
     ladder: pd.DataFrame | None = None
     replay: list[Replayed] = field(default_factory=list)
     splits: list[ByLabel] = field(default_factory=list)
+    stated_hedge: Hedge | None = None
     laws: pd.DataFrame | None = None
     volatility: pd.DataFrame | None = None
     advice: list[Caution] = field(default_factory=list)
@@ -175,6 +178,8 @@ def analyse(
     if checks:
         _advise(analysis, under_t() if model.law != "t" else None, earlier)
     _add_tails(analysis, models, log)
+    if request.hedge is not None:
+        _add_stated_hedge(analysis, request.hedge, log)
     _add_splits(analysis, log)
     _add_replay(analysis, [loss for loss, _ in targets], log)
     return analysis
@@ -184,10 +189,26 @@ def _add_tails(analysis: Analysis, models: dict[Any, StressModel], log: _Log) ->
     request = analysis.request
     options = dict[str, Any](stories=request.stories, loss_map=request.loss_map, seed=request.seed)
     for lead in analysis.leads:
-        regime = "" if lead.regime is None else f" in regime {lead.regime}"
-        with _optional(f"tail at {lead.target}{regime}", log):
-            tail = models[lead.regime].tail(**loss_keyword(lead, request), **options)
-            analysis.findings[analysis.findings.index(lead)] = replace(lead, tail=tail)
+        place = lead.target + ("" if lead.regime is None else f" in regime {lead.regime}")
+        tail_of = partial(models[lead.regime].tail, **loss_keyword(lead, request), **options)
+        whole = shown = None
+        with _optional(f"tail at {place}", log):
+            whole = tail_of()
+        if whole is not None and lead.is_constrained:
+            with _optional(f"tail within the constraints at {place}", log):
+                shown = tail_of(bounds=bounds_of(request, whole))
+        finding = replace(lead, whole_tail=whole, tail=shown if lead.is_constrained else whole)
+        analysis.findings[analysis.findings.index(lead)] = finding
+        log.say(*estimates.disagreements(finding))
+
+
+def _add_stated_hedge(analysis: Analysis, hedge: Hedge, log: _Log) -> None:
+    request = analysis.request
+    own = [lead for lead in analysis.leads if lead.regime is None and request.loss_map is None]
+    tails = [lead.whole_tail for lead in own if lead.whole_tail is not None]
+    analysis.stated_hedge = stated_hedge.restated(hedge, analysis.model, tails, request.seed)
+    if analysis.stated_hedge is not None:
+        log.say(*stated_hedge.disagreements(analysis.stated_hedge))
 
 
 def _add_splits(analysis: Analysis, log: _Log) -> None:

@@ -25,7 +25,8 @@ class Finding:
     regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
     count the bootstrap's, of which the share `other_wing` lost in another way. `benchmark` is the
     Student t's scenario, and `previous` that of the model which this one is an update of. The first
-    answer at each threshold has the `tail` beyond it. `ahead` is set for simulated paths.
+    answer at each threshold has the `whole_tail` beyond it, and the `tail` that is shown: the same,
+    or under constraints the part of it that keeps to them. `ahead` is set for simulated paths.
     """
 
     method: str
@@ -39,6 +40,7 @@ class Finding:
     benchmark: Scenario | None = None
     previous: Scenario | None = None
     tail: Tail | None = None
+    whole_tail: Tail | None = None
     reason: str = ""
     refit: str = ""
     replicates: int = 0
@@ -50,6 +52,10 @@ class Finding:
         """The scenario of a finding that is known to have one."""
         assert self.scenario is not None
         return self.scenario
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.answer.diagnostics["constrained"])
 
     @property
     def searches(self) -> bool:
@@ -123,6 +129,20 @@ def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
     if isinstance(found, Refusal):
         return replace(question, reason=" ".join([found, *(t for t in heard if t not in found)]))
     return replace(question, scenario=found, threshold=found.threshold)
+
+
+def bounds_of(request: Request, whole: Tail) -> dict[Any, tuple[float | None, float | None]]:
+    """The request's constraints, as bounds on a tail.
+
+    One exact move has no probability. So a fixed move stands for all those that lie at least as
+    far from the middle of the factor's range in the `whole` tail, on the same side of it.
+    """
+    bounds, middle = dict(request.bounds), whole.ranges(0.5).mean(axis=1)
+    exact = {name: lower for name, (lower, upper) in bounds.items() if lower == upper}
+    for name, move in {**exact, **request.fix}.items():
+        if move is not None:
+            bounds[name] = (move, None) if move >= middle[name] else (None, move)
+    return bounds
 
 
 def beside(model: StressModel, **keywords: Any) -> Scenario | None:

@@ -78,32 +78,6 @@ def title(finding: Finding, book: Portfolio) -> str:
     return f"{regime or 'A'} loss{loss} {when} one {period(book)}{level}"
 
 
-def how_often(finding: Finding, book: Portfolio) -> str:
-    """The probability, and the return period in the long run."""
-    scenario = finding.answer
-    if not math.isfinite(scenario.return_period):
-        return "The model gives such a loss no probability."
-    long_run = f"{share(scenario.long_run_probability)}, or {_return_period(finding, book)}."
-    if scenario.conditions != "all":
-        return (
-            f"Under these conditions such a loss has probability {share(scenario.probability)}. "
-            f"Its long-run probability, through calm and storm, is {long_run}"
-        )
-    source = "the simulated paths" if finding.ahead else "the model of the whole history"
-    return f"By {source}, such a loss has probability {long_run}"
-
-
-def _return_period(finding: Finding, book: Portfolio) -> str:
-    """In years too, where it spans enough of them."""
-    wait, per_year = finding.answer.return_period, finding.answer.diagnostics["periods_per_year"]
-    text = f"once in {rounded(wait)} {unit_of(book)}s"
-    if finding.regime is not None:
-        return f"{text} of this regime"
-    if per_year and wait >= 1.5 * per_year:
-        return f"{text} (about {rounded(wait / per_year)} years)"
-    return text
-
-
 def unit_of(book: Portfolio) -> str:
     return "day" if period(book) == "day" else "period"
 
@@ -121,7 +95,8 @@ def seen(finding: Finding, book: Portfolio) -> str:
     text = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     if book.overlap and count:
         text = f"happened on {counted(count, 'overlapping row')}"
-    return f"So large a loss {text} in the {'history' if finding.regime is None else 'regime'}."
+    loss = "So large a loss" + ", whatever the moves," * finding.is_constrained
+    return f"{loss} {text} in the {'history' if finding.regime is None else 'regime'}."
 
 
 def of_capital(finding: Finding, analysis: Analysis) -> str:
@@ -129,19 +104,6 @@ def of_capital(finding: Finding, analysis: Analysis) -> str:
         return ""
     loss = finding.answer.threshold
     return f"A loss of {amount(loss)} is {share(loss / capital)} of the capital, {amount(capital)}."
-
-
-def named_by_level(finding: Finding) -> str:
-    """Why the probability of a level's loss need not be one minus that level."""
-    scenario = finding.answer
-    if scenario.level is None or scenario.diagnostics["extrapolated"] or finding.ahead:
-        return ""
-    rescaled = ", once rescaled to these conditions" * (scenario.conditions != "all")
-    return (
-        f"Level {scenario.level:.12g} only picks the loss: {share(1 - scenario.level)} of the past "
-        f"losses were larger{rescaled}. A count of so few is rough, so the probability to quote, "
-        f"{share(scenario.probability)}, comes from a curve fitted to the losses."
-    )
 
 
 def direction(finding: Finding, book: Portfolio) -> str:

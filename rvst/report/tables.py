@@ -184,11 +184,13 @@ def nearest(finding: Finding, book: Portfolio) -> Cells:
     )
 
 
-def ladder(rungs: pd.DataFrame, book: Portfolio) -> Cells:
+def ladder(rungs: pd.DataFrame, book: Portfolio, waits: Sequence[float], alone: bool) -> Cells:
+    """`waits` are the return periods to state. Under constraints they are of the loss `alone`."""
     rows = Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
     names = rows.names
-    columns = [("Level", ["Loss", f"Long run: once in ({period(book)}s)", "Extrapolated", *names])]
-    for (level, loss, wait, extrapolated), shocks in zip(rungs.index, rungs.to_numpy()):
+    often = f"Long run{', for the loss alone' * alone}: once in ({period(book)}s)"
+    columns = [("Level", ["Loss", often, "Extrapolated", *names])]
+    for (level, loss, _, extrapolated), wait, shocks in zip(rungs.index, waits, rungs.to_numpy()):
         facts = [amount(loss), f"{wait:,.0f}", "yes" if extrapolated else "no"]
         columns.append((f"{level:.12g}", facts + rows.moves(shocks)))
     return from_columns(columns)

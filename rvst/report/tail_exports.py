@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from rvst.report.analysis import Analysis
-from rvst.report.findings import Finding
+from rvst.report.findings import Finding, bounds_of
 from rvst.report.replayed import Replayed
+from rvst.tail.result import Tail
 from rvst.text.names import row_name
 
 Records = list[dict[str, Any]]
@@ -23,26 +24,30 @@ def _question(finding: Finding) -> dict[str, Any]:
 
 
 def tails(analysis: Analysis) -> Records:
-    found, coverage = [], analysis.request.coverage
+    """Each is a whole tail. Under constraints, `constrained` is the part that keeps to them."""
+    found, request = [], analysis.request
     for finding in analysis.leads:
-        if (tail := finding.tail) is not None:
-            stories = [
-                {"share": tail.shares[k], "sentence": tail.sentences[k], "moves": moves}
-                for k, moves in tail.stories.iterrows()
-            ]
-            found.append(
-                {
-                    **_question(finding),
-                    **{name: getattr(tail, name) for name in _MEASURES},
-                    "coverage": coverage,
-                    "ranges": dict(zip(tail.mean.index, tail.ranges(coverage).to_numpy())),
-                    "mean": tail.mean,
-                    "mean_error": tail.mean_error,
-                    "contributions": tail.contributions,
-                    "stories": stories,
-                }
-            )
+        if (whole := finding.whole_tail) is not None:
+            found.append({**_question(finding), **_described(whole, request.coverage)})
+            if finding.is_constrained and finding.tail is not None:
+                part = _described(finding.tail, request.coverage)
+                found[-1]["constrained"] = {"bounds": bounds_of(request, whole), **part}
     return found
+
+
+def _described(tail: Tail, coverage: float) -> dict[str, Any]:
+    return {
+        **{name: getattr(tail, name) for name in _MEASURES},
+        "coverage": coverage,
+        "ranges": dict(zip(tail.mean.index, tail.ranges(coverage).to_numpy())),
+        "mean": tail.mean,
+        "mean_error": tail.mean_error,
+        "contributions": tail.contributions,
+        "stories": [
+            {"share": tail.shares[k], "sentence": tail.sentences[k], "moves": moves}
+            for k, moves in tail.stories.iterrows()
+        ],
+    }
 
 
 def tail_rows(analysis: Analysis) -> Records:
@@ -69,7 +74,7 @@ def story_rows(analysis: Analysis) -> Records:
             **dict(story=k, share=share, factor=str(factor), move=move, sentence=sentence),
         }
         for finding in analysis.leads
-        if (tail := finding.tail) is not None
+        if (tail := finding.whole_tail) is not None
         for (k, moves), share, sentence in zip(tail.stories.iterrows(), tail.shares, tail.sentences)
         for factor, move in moves.items()
     ]

@@ -7,17 +7,15 @@ import math
 import numpy as np
 
 from rvst.data.portfolio import Portfolio
-from rvst.laws.choice import LAWS
+from rvst.report import rarity
 from rvst.report.analysis import Analysis
 from rvst.report.findings import Finding
-from rvst.report.sentences import amount, rounded, share, unit_of
+from rvst.report.sentences import amount, share, unit_of
 from rvst.report.tail_tables import period_name, shown_factors, shown_periods, times
 from rvst.tail.stories import Story
 from rvst.tail.telling import sentence
 from rvst.text.display import joined
 
-#: The law and the past losses agree if their probabilities are within this factor.
-_AGREEING = 2.0
 _MOST_RUNS = 2
 
 
@@ -25,20 +23,13 @@ def key_figures(finding: Finding, book: Portfolio, currency: str) -> list[tuple[
     """Each has a name, a value, and what that means."""
     scenario, unit = finding.answer, unit_of(book)
     units = currency or f"the same units as the {'P&L' if book.exposures is None else 'positions'}"
-    market = {"all": "over the whole history", "today": "in today's market"}.get(
-        scenario.conditions, "in the market of the stated conditions"
-    )
-    market = market if finding.regime is None else "in this regime"
-    if finding.ahead and scenario.conditions == "all":
-        market = "by the simulated paths"
-    often = f"1 {unit} in {rounded(1 / scenario.probability)} " if scenario.probability else ""
     found = [
         (
             "The loss asked about",
             amount(scenario.threshold),
             f"or more, in {units}",
         ),
-        ("Its probability", share(scenario.probability), often + market),
+        rarity.key_figure(finding, book),
     ]
     if finding.tail is not None:
         mean = finding.tail.expected_shortfall
@@ -59,16 +50,16 @@ def ranges(finding: Finding, analysis: Analysis) -> str:
     if finding.tail is None:
         return ""
     request, unit = analysis.request, unit_of(analysis.book)
+    moves = finding.tail._moves_asked and f" with {finding.tail._moves_asked}"
     text = (
-        f"Of the {unit}s that lose {amount(finding.tail.threshold)} or more, the model expects "
-        f"{share(request.coverage)} to have a factor's move inside its range. Each range is for "
-        "its factor alone."
+        f"Of the {unit}s that lose {amount(finding.tail.threshold)} or more{moves}, the model "
+        f"expects {share(request.coverage)} to have a factor's move inside its range. Each range "
+        "is for its factor alone."
     )
-    if request.fix or request.bounds:
-        return (
-            f"{text} The constraints hold for the scenario only: the ranges, the expected "
-            "shortfall and the stories take no account of them."
-        )
+    if request.fix:
+        return f"{text} An exact move has no probability, so a fixed one counts as a bound here."
+    if moves:
+        return text
     if finding.searches and len(finding.tail.shares) == 1:
         text += (
             f" The most likely move loses just that much and most such {unit}s lose more, so it "
@@ -97,26 +88,6 @@ def stories(finding: Finding, book: Portfolio) -> list[tuple[str, str]]:
     if len(tail.shares) == 1 and np.isfinite([whole.move, whole.parts]).all():
         return [("On average", sentence(whole, book))]
     return [(f"Story {k} ({tail.shares[k]:.0%})", text) for k, text in tail.sentences.items()]
-
-
-def law_check(finding: Finding, always: bool = False) -> str:
-    """The law's own probability, only as a check on the stated one. It is silent if they agree."""
-    if (tail := finding.tail) is None or not finding.answer.probability or finding.ahead:
-        return ""
-    ratio, stated = tail.probability / finding.answer.probability, share(finding.answer.probability)
-    law = f"the {LAWS[tail.law].title} law, from which the ranges and the expected shortfall come,"
-    if 1 / _AGREEING <= ratio <= _AGREEING:
-        return always * (
-            f"A check is passed: {law} gives much the same probability, to within a factor of "
-            f"{_AGREEING:g}."
-        )
-    times_as = f"{rounded(ratio)} times as likely" if ratio > 1 else "far rarer"
-    if 0 < ratio < 1:
-        times_as = f"{rounded(1 / ratio)} times as rare"
-    return (
-        f"The probability to quote is {stated}. But {law} makes this loss {times_as}: it and the "
-        "past losses disagree this far out, so take those figures as rough."
-    )
 
 
 def simulation_error(finding: Finding) -> str:

@@ -384,6 +384,7 @@ RECIPES = {
         bounds={"b": (2, 3)},
     ),
     "no-finite-mean": lambda: held(factors=moves(nu=0.8), changes="absolute").tail(),
+    "estimates-differ": lambda: held({"a": 1}, UNEVEN).report("report.html", level=0.995),
     "tail-misfit": lambda: held({"a": 1}, UNEVEN).tail(level=0.9),
     "no-multiple": lambda: held().replay({"rally": DAYS[[LOSS.argmax() - 1, LOSS.argmax()]]}),
     "sample-ineffective starts-disagree": lambda: learnt().sample(

@@ -8,7 +8,7 @@ from typing import Sequence
 
 from rvst.limits import MOST_LISTED
 from rvst.paths.batch import compounded
-from rvst.report import sentences, tables, tail_exports, tail_sentences, tail_tables
+from rvst.report import rarity, sentences, tables, tail_exports, tail_sentences, tail_tables
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Bullets, Figure, Folded, Heading, KeyFigures, Paragraph
 from rvst.report.blocks import Section, Table, Terms
@@ -48,7 +48,7 @@ def _likelihood(finding: Finding, analysis: Analysis, page: bool, first: bool) -
         tail_sentences.key_figures(finding, book, held.currency if held else ""),
         [
             *conditions,
-            f"{sentences.how_often(finding, book)} {seen}",
+            f"{rarity.headline(finding, book)} {seen}",
             tail_sentences.shortfall(finding, book),
         ],
     )

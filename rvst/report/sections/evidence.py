@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Sequence
 
-from rvst.report import model_tables, sentences, tables, tail_sentences
+from rvst.report import model_tables, rarity, sentences, tables, tail_sentences
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Columns, Heading, Paragraph, Section, Table
 from rvst.report.findings import Finding, answered, grouped
+from rvst.report.sections import hedge
 
 #: The nearest past rows that a terminal names.
 _MOST_NEAREST = 3
@@ -29,14 +30,15 @@ def _blocks(analysis: Analysis, page: bool) -> Blocks:
         if page and len(groups) > 1:
             yield Heading(sentences.title(group[0], analysis.book), minor=True)
         yield from in_full(group[0], analysis) if page else _in_brief(group, analysis)
+    yield from hedge.evidence(analysis)
 
 
 def in_full(finding: Finding, analysis: Analysis) -> Blocks:
     book = analysis.book
     yield Paragraph(
-        sentences.named_by_level(finding),
-        sentences.how_often(finding, book),
-        tail_sentences.law_check(finding, always=True),
+        rarity.named_by_level(finding),
+        rarity.how_often(finding, book),
+        rarity.checks(finding),
         label="How rare.",
     )
     yield Paragraph(
@@ -69,7 +71,8 @@ def _in_brief(group: Sequence[Finding], analysis: Analysis) -> Blocks:
     days = [f"{day} (loss {loss})" for day, _, loss in nearest]
     yield Paragraph(
         f"Nearest in history: {', '.join(days)}.",
-        tail_sentences.law_check(first),
+        rarity.how_often(first, book) if first.is_constrained and first.tail is not None else "",
+        rarity.checks(first),
         tail_sentences.simulation_error(first),
         sentences.level_error(first),
     )

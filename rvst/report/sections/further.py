@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from functools import partial
 
+import pandas as pd
+
 from rvst.report import sentences, tables
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Figure, Heading, Paragraph, Section, Table
 from rvst.report.exports import scenario_entry
 from rvst.report.findings import answered, grouped
 from rvst.report.formats import Entries
+from rvst.scenario.thresholds import threshold_for
 
 
 def section(analysis: Analysis, page: bool) -> Section:
@@ -48,7 +51,16 @@ def _blocks(analysis: Analysis, page: bool) -> Blocks:
                 "How the moves grow with the loss",
                 "A hollow point is extrapolated beyond the history.",
             )
-        yield Table(tables.ladder(analysis.ladder, book))
+        waits = _stated_waits(analysis.ladder, analysis)
+        yield Table(tables.ladder(analysis.ladder, book, waits, analysis.lead.is_constrained))
+
+
+def _stated_waits(ladder: pd.DataFrame, analysis: Analysis) -> list[float]:
+    """Over the whole history a level gives its own return period, as it does in the headline."""
+    if analysis.model.conditions != "all" or callable(analysis.request.loss_map):
+        return list(ladder.index.get_level_values("return_period"))
+    found = (threshold_for(analysis.model._model, level, None) for level, *_ in ladder.index)
+    return [1 / each.stated_probability for each in found]
 
 
 def entries(analysis: Analysis) -> Entries:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from rvst.hedging.paths import PathBooks
 from rvst.hedging.result import Hedge, Risk
 from rvst.report.analysis import Analysis
@@ -18,18 +20,27 @@ TITLE = "What to do about it"
 
 def section(analysis: Analysis, page: bool) -> Section:
     hedge = analysis.request.hedge
-    return Section("hedge", [] if hedge is None else [Heading(TITLE), *blocks(hedge, page)], TITLE)
+    found = [] if hedge is None else [Heading(TITLE), *blocks(hedge, page, analysis.stated_hedge)]
+    return Section("hedge", found, TITLE)
 
 
-def blocks(hedge: Hedge, page: bool) -> Blocks:
-    """The trades, the figures before and after, and the scenarios."""
+def blocks(hedge: Hedge, page: bool, stated: Hedge | None = None) -> Blocks:
+    """The trades, the figures before and after, and the scenarios.
+
+    Beside a headline, the figures are the `stated` ones, which are measured as the headline is.
+    """
     yield Paragraph(*hedge._headline())
     if page:
         yield Bullets(hedge.warnings, "alert")
-    for (lines, frame), title in zip(hedge._tables(), ("Instrument", "Figure", "Factor")):
-        columns = [(name.capitalize(), frame[name]) for name in frame]
+    tables = (stated or hedge)._tables()
+    for (lines, frame), title in zip(tables, ("Instrument", "Figure", "Factor")):
+        if stated and title == "Figure":
+            lines = [
+                f"The trades were chosen by the {hedge._basis}. These figures measure the book "
+                "before and after them in the same way as the headline:"
+            ]
         yield Paragraph(*lines)
-        yield Table(from_columns([(title, map(plain, frame.index)), *columns]))
+        yield _table(title, frame)
         if page and title == "Figure" and hedge.cost and _has_quick_frontier(hedge):
             yield _frontier(hedge)
     if page:
@@ -38,6 +49,20 @@ def blocks(hedge: Hedge, page: bool) -> Blocks:
             "beyond it. A hedge brings its own way to lose, which the moves after it show.",
             style="note",
         )
+
+
+def evidence(analysis: Analysis) -> Blocks:
+    """The hedge's own figures, where the section above gave others."""
+    if (hedge := analysis.request.hedge) is not None and analysis.stated_hedge is not None:
+        lines, frame = hedge._figures_table()
+        yield Heading("Evidence for the hedge", minor=True)
+        yield Paragraph("The trades were chosen on these second estimates.", *lines)
+        yield _table("Second estimate", frame.rename(lambda row: f"{row}, by the {hedge._basis}"))
+
+
+def _table(title: str, frame: pd.DataFrame) -> Table:
+    columns = [(name.capitalize(), frame[name]) for name in frame]
+    return Table(from_columns([(title, map(plain, frame.index)), *columns]))
 
 
 def _has_quick_frontier(hedge: Hedge) -> bool:
@@ -51,8 +76,8 @@ def _frontier(hedge: Hedge) -> Figure:
     return Figure(
         partial(protection, hedge),
         "Cost against protection",
-        "Each point is the best that its cost can buy. Where a line is flat, spending more buys "
-        "little. Small ripples are Monte Carlo error.",
+        f"Each point is the best that its cost can buy, by the {hedge._basis}. Where a line is "
+        "flat, spending more buys little. Small ripples are Monte Carlo error.",
         titled=False,
     )
 
