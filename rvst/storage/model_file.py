@@ -30,6 +30,7 @@ from rvst.storage.document import Format, Node
 from rvst.storage.laws import SAVED_LAWS, margin_from_json, margin_to_json, vine_from_json
 from rvst.storage.laws import given_vine_from_json, vine_to_json
 from rvst.storage.portfolio import portfolio_from_json, portfolio_to_json, portfolio_version
+from rvst.text.names import row_name
 
 MODEL_FILE = Format("rvst-model", 4, "an rvst model", "Use a file as model.save wrote it.")
 #: The code of a warning that was saved without one.
@@ -104,6 +105,9 @@ def _model(file: Node, portfolio: Portfolio, observed: History, settings: Settin
         node = file["conditions"]
         history = replace(history, values=node["history"].numbers(*history.values.shape))
         after, ratio = node["after"].of_type(str), node["ratio"].number(0)
+        steps = portfolio.factors if portfolio.steps is None else portfolio.steps
+        if after not in map(row_name, reversed(steps.index)):
+            node["after"].refuse(f"is {after!r}, which is not a row of the history")
         conditions = Conditions(node["name"].choice([settings.conditions]), after, ratio)
     screened = tuple(factor.whole(0, d - 1) for factor in file["screened"].items())
     saved = file.get("laws", {}).members()

@@ -228,6 +228,16 @@ def test_inconsistent_files_are_refused_by_name(tmp_path, changes, message):
         rvst.load(edited(tmp_path, changes))
 
 
+def test_conditions_after_a_row_that_is_not_in_the_history_are_refused(elliptical, tmp_path):
+    path = tmp_path / "model.json"
+    rvst.fit(*elliptical.book(300, nu=5), law="t", conditions="today").save(path)
+    content = json.loads(path.read_text())
+    content["conditions"]["after"] = "1999-12-31"
+    path.write_text(json.dumps(content))
+    with pytest.raises(InputError, match="damaged: conditions.after is '1999-12-31', which is not"):
+        rvst.load(path)
+
+
 @pytest.mark.parametrize("value", [{"a": 1}, [{"a": 1}]])
 def test_no_member_of_the_wrong_type_gets_through(tmp_path, value):
     content = json.loads(VERSION_1.read_text())
