@@ -88,7 +88,7 @@ class MarketParts:
     @classmethod
     def of(cls, model: Model, labels: pd.Index, level: float) -> MarketParts:
         places = places_in(labels, model.portfolio.factors.columns)
-        rows = model.paths.ends() if isinstance(model, AheadModel) else model.history.x
+        rows = model.market.history.x  # For the months ahead, these are the paths' ends.
         mean, volatility = rows.mean(axis=0), rows.std(axis=0)
 
         def widened(values: np.ndarray) -> np.ndarray:

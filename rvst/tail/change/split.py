@@ -11,6 +11,8 @@ import pandas as pd
 
 from rvst.errors import InputError
 from rvst.model.ahead import AheadModel
+from rvst.model.assumed import AssumedModel
+from rvst.model.assumption import Assumption
 from rvst.model.model import Model
 from rvst.tail.change.markets import MarketParts, Sample, places_in
 from rvst.tail.change.trades import TailMoves, largest_trades
@@ -115,7 +117,13 @@ def _requested(model: Model, shared: list) -> dict[str, Any]:
         horizon = model.horizon
         drift = None if horizon.drift is None else horizon.drift[places].tolist()
         options.update(drift=drift, seed=horizon.seed)
-    return {"other": options}
+    real = model.real
+    assumed = real.target.assumption if isinstance(real, AssumedModel) else Assumption()
+    return {
+        "volatility": (assumed.overall, assumed.multiples),
+        "correlation": (assumed.day, assumed.pairs),
+        "other": options,
+    }
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> bool:
