@@ -80,6 +80,8 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
             As for `read_portfolio`. They replace the old ones, and may name only these factors.
         position_columns, position_units, position_rows, base, date_order, decimal, encoding
             As for `read_portfolio`.
+        curves, exchange_rates : mapping or str, optional
+            As for `read_portfolio`. Those that were declared for the first book still hold.
         end : str or date, optional
             Of dated positions, take those of this date and not the latest.
 
@@ -174,6 +176,9 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         base: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        date_order: str | None = None,
+        curves: Mapping[str, Any] | str | Sequence[str] | None = None,
+        exchange_rates: Mapping[str, str] | str | Sequence[str] | None = None,
     ) -> Hedge:
         r"""Find the trades of least expected shortfall, or the cheapest that make a loss rare.
 
@@ -197,10 +202,10 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
             ``(lower, upper)`` in units, by instrument or for all, with None for an open end.
         seed : int
             For the draws.
-        position_columns, position_units, base : optional
+        position_columns, position_units, base, curves, exchange_rates : optional
             The instruments are read and valued as the book was. These add to what was said of the
             book, for columns that only the instruments have, and are as for `read_portfolio`.
-        decimal, encoding : str, optional
+        decimal, encoding, date_order : str, optional
             How to read files, as for `read_portfolio`.
 
         Returns
@@ -238,6 +243,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         goal, seed = Goal.of(level, threshold, probability), require_count("seed", seed, minimum=0)
         reading: dict[str, Any] = dict(decimal=decimal, encoding=encoding, base=base)
         reading.update(position_columns=position_columns, position_units=position_units)
+        reading.update(date_order=date_order, curves=curves, exchange_rates=exchange_rates)
         book = self._model.real.portfolio
         instruments = read_instruments(book, using, costs, bounds, **reading)
         found = hedge(self._model, instruments, goal, seed, StressModel)

@@ -12,8 +12,10 @@ from rvst.book.instruments.holding import Leg
 from rvst.errors import InputError
 from rvst.text.names import listed
 
-#: Units that are a hundredth of a currency.
+#: Small units with codes of their own. Any other has its currency's, with a small last letter.
 MINOR = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
+#: The currencies whose small unit is a thousandth, and not a hundredth.
+_IN_THOUSANDTHS = ("KWD", "BHD", "OMR", "JOD", "TND")
 
 #: Columns of the history, each with the power of it that is in a rate of exchange.
 Route = tuple[tuple[Any, int], ...]
@@ -21,12 +23,14 @@ Route = tuple[tuple[Any, int], ...]
 
 def major(code: str) -> str:
     """The currency that a unit belongs to: GBP for pence."""
-    return MINOR.get(code, code)
+    return MINOR.get(code, code.upper())
 
 
 def in_major(code: str) -> float:
     """What one of this unit is worth in its currency."""
-    return 0.01 if code in MINOR else 1.0
+    if code == major(code):
+        return 1.0
+    return 0.001 if major(code) in _IN_THOUSANDTHS else 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, Callable, Sequence, cast
 
+import pandas as pd
+
 from rvst.cli.reading import portfolio_from_options
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, collected, warn
@@ -14,7 +16,15 @@ from rvst.reading.positions.request import Request
 from rvst.text.names import find_name, folded
 
 #: The options that apply to the instruments' file, as well as to the history and the book.
-READING = ("decimal", "encoding", "position_columns", "position_units")
+READING = (
+    "decimal",
+    "encoding",
+    "date_order",
+    "position_columns",
+    "position_units",
+    "curves",
+    "exchange_rates",
+)
 
 
 def using_given(entries: Sequence[str]) -> list[str] | str | Path:
@@ -61,11 +71,16 @@ def _book_beside(
             return portfolio_from_options(dict(options))
         except InputError as error:
             units = Request.with_conventions(Dialect(), options).units
-            theirs = set() if table is None else set(map(folded, table.cells().columns))
+            theirs = set() if table is None else _words_of(table.cells())
             unused = [key for key in units if f"position_units names {key!r}" in str(error)]
             if not unused or folded(unused[0]) not in theirs:
                 raise
             options["position_units"] = {k: unit for k, unit in units.items() if k != unused[0]}
+
+
+def _words_of(cells: pd.DataFrame) -> set[str]:
+    """What a unit may be stated for: a table's headings, and the names in its cells."""
+    return set(map(folded, [*cells.columns, *cells.to_numpy().flat]))
 
 
 def _factors_of(table: InstrumentTable, options: dict[str, Any]) -> list[Any]:
@@ -74,11 +89,11 @@ def _factors_of(table: InstrumentTable, options: dict[str, Any]) -> list[Any]:
     if cells.empty or not options["positions"]:
         return named
     request = Request.with_conventions(Dialect(), options)
-    headings = set(map(folded, cells.columns))
+    headings, words = set(map(folded, cells.columns)), _words_of(cells)
     own = dict(
         positions=cells,
         position_columns={r: h for r, h in request.columns.items() if folded(h) in headings},
-        position_units={k: unit for k, unit in request.units.items() if folded(k) in headings},
+        position_units={k: unit for k, unit in request.units.items() if folded(k) in words},
         position_rows=None,
         factors=None,
     )

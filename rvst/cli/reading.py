@@ -22,8 +22,8 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "value": ({"metavar": "COLUMN"}, "Column of the portfolio's value: a fall is a loss."),
     "positions": (
         _PATH,
-        "File with a factor and its exposure, market value or shares on each row; or gammas, or "
-        "P&L grids. `rvst positions` shows how it is read.",
+        "File with a factor and its exposure, market value or shares on each row; or gammas, P&L "
+        "grids, options, bonds and swaps. `rvst positions` shows how it is read.",
     ),
     "position_columns": (
         {"metavar": "ROLE=NAME,..."},
@@ -32,7 +32,7 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "position_units": (
         {"metavar": "NAME=UNIT,...", "multiple": True},
         "The shift, scale or currency of a column of the positions: Delta=1%, DV01=-0.01, "
-        "Contracts=x100 or Value=EUR.",
+        "Contracts=x100, Value=EUR or Coupon=percent. Or one position's multiplier: ES=x50.",
     ),
     "position_rows": (
         {"metavar": "NAME=A|B,...", "multiple": True},
@@ -41,6 +41,15 @@ _FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "base": (
         {"metavar": "CODE"},
         "Value the positions in this currency, by rates in FILE with names such as EURUSD.",
+    ),
+    "exchange_rates": (
+        {"metavar": "NAME=PAIR,...", "multiple": True},
+        "The currency pair that a column holds, where its name does not say: DEXUSEU=EURUSD.",
+    ),
+    "curves": (
+        {"metavar": "NAME=FACTOR:YEARS,...", "multiple": True},
+        "A yield curve for bonds and swaps, with each factor's maturity: UK=UK2Y:2,UK10Y:10. Its "
+        "rates are in percent, unless you add unit:fraction or unit:bp. Repeat for each curve.",
     ),
     "loss_file": (_PATH, "Take the loss, P&L or value column from this file, joined on dates."),
     "prices": (
@@ -121,7 +130,7 @@ def portfolio_from_options(options: dict[str, Any]) -> tuple[Portfolio, list[Pat
         files, keywords["prices"] = [kind, *files], "relative"
     if not files:
         raise click.UsageError("Missing argument 'FILE'.", click.get_current_context(silent=True))
-    for name in ("factors", "position_units", "position_rows"):
+    for name in ("factors", "position_units", "position_rows", "curves", "exchange_rates"):
         keywords[name] = keywords[name] or None
     paths = [*files, keywords["loss_file"], keywords["positions"]]
     book = read_portfolio(files, check=False, **keywords)

@@ -120,10 +120,14 @@ def _units_of_exposure(book: Portfolio, using: Any) -> dict[Any, dict[Any, float
 
 
 def _request(
-    book: Portfolio, decimal: str | None = None, encoding: str | None = None, **stated: Any
+    book: Portfolio,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    **stated: Any,
 ) -> Request:
     """How the book itself was read, with anything more that is `stated` for its instruments."""
-    dialect, positions = Dialect(encoding, decimal, None), book.ledger
+    dialect, positions = Dialect(encoding, decimal, date_order), book.ledger
     usual = {} if positions is None else {"base": positions.currency or None, **positions.read_with}
     borrowed, own = (Request.with_conventions(dialect, each) for each in (usual, stated))
     if own.base and borrowed.base not in (None, own.base):
@@ -132,7 +136,7 @@ def _request(
             f"{own.base}. Leave base out."
         )
     return replace(
-        borrowed,
+        borrowed.declaring(stated),
         columns=borrowed.columns | own.columns,
         units=borrowed.units | own.units,
         base=own.base or borrowed.base,

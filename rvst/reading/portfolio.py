@@ -14,6 +14,7 @@ from typing import Any, Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rvst.book.instruments.priced import Priced
 from rvst.book.positions import Positions
 from rvst.data.checks import checked
 from rvst.data.portfolio import CHANGES, Portfolio
@@ -25,7 +26,7 @@ from rvst.reading.history.filling import fill, proxy_columns
 from rvst.reading.history.loading import Source, load_table
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.values import placed_in
-from rvst.reading.positions.stated import Statement, read_statement
+from rvst.reading.positions.stated import Statement, declared_factors, read_statement
 from rvst.reading.history.table import Dialect, Table
 from rvst.reading.history.timeline import Timeline
 from rvst.text.names import counted, listed
@@ -66,6 +67,8 @@ def read_portfolio(
     backfill: bool = False,
     proxies: Mapping[Any, Any] | str | Sequence[str] | None = None,
     backfill_seed: int = 0,
+    curves: Mapping[str, Any] | str | Sequence[str] | None = None,
+    exchange_rates: Mapping[str, str] | str | Sequence[str] | None = None,
 ) -> Portfolio:
     """Read factor moves and losses from files or DataFrames.
 
@@ -89,7 +92,8 @@ def read_portfolio(
         or shares; perhaps with ``gamma`` and ``factor2``; or with a grid of ``move`` and ``pnl``.
         A mapping gives each factor's exposure. The gain from a move x is exposure * x +
         gamma * x**2 / 2 + the grid's P&L at x, with each rate as it is quoted. Shares and market
-        values are revalued exactly. `position_table` shows how each row was understood.
+        values are revalued exactly. Calls, puts, bonds and swaps are priced in full from their
+        terms. `position_table` shows how each row was understood.
     position_columns : mapping or str, optional
         The headings in the positions, by role, where they are not the usual ones or several would
         do: ``{"factor": "Ticker", "exposure": "Net USD"}``. Other roles include "market value",
@@ -98,7 +102,8 @@ def read_portfolio(
     position_units : mapping or str, optional
         The unit of a column of the positions, by its heading or role: the shift that its amounts
         are the gain for ("1%", or -0.01 for a fall of that much in the level), a scale ("x100"),
-        or a currency ("EUR").
+        or a currency ("EUR"). A coupon or a volatility may be in "percent" or a "fraction". A key
+        that is a position's name or type states those rows' multiplier: ``{"ES": "x50"}``.
     position_rows : mapping or str, optional
         The positions to keep, by a column's values: ``{"Desk": ["Rates", "FX"]}`` or
         ``"Desk=Rates|FX"``. ``"Type!=Cash"`` drops rows.
@@ -158,6 +163,14 @@ def read_portfolio(
         for one with it. Giving proxies implies `backfill`.
     backfill_seed : int, default 0
         Of the residuals that are drawn for the estimates.
+    curves : mapping or str, optional
+        The yield curves on which bonds and swaps are priced. Each names its factors with their
+        maturities in years: ``{"UK": {"UK2Y": 2, "UK10Y": 10}}``. The factors are taken to be
+        continuously compounded zero rates in percent. If they are not, add to the curve a "unit"
+        ("fraction" or "bp") or a "compounding" ("annual", "semiannual" or "quarterly").
+    exchange_rates : mapping or str, optional
+        The currency pair that a column holds, where its name does not say:
+        ``{"DEXUSEU": "EURUSD", "JPY=": "USDJPY"}``. EURUSD is dollars for a euro.
 
     Returns
     -------
@@ -194,7 +207,8 @@ def read_portfolio(
     if separate and origin == "positions":
         raise InputError("positions give the loss, so there is no use for loss_file or loss_sheet.")
     described = dict(position_columns=position_columns, position_units=position_units)
-    for name, given in dict(described, position_rows=position_rows, base=base).items():
+    declared = dict(curves=curves, exchange_rates=exchange_rates)
+    for name, given in dict(described, position_rows=position_rows, base=base, **declared).items():
         if given is not None and origin != "positions":
             raise InputError(f"{name} describes the positions, but none are given.")
     dialect = Dialect(encoding, decimal, date_order)
@@ -208,7 +222,10 @@ def read_portfolio(
     statement = None
     if origin == "positions":
         request = Request.of(dialect, position_columns, position_units, position_rows, base, end)
-        statement, column = read_statement(positions, request, Market(table)), None
+        request, market = request.declaring(declared), Market(table)
+        on_curves = declared_factors(request, market)
+        statement, column = read_statement(positions, request, market), None
+        statement.declared = on_curves
     else:
         column = other.find(column)
     names = _factor_names(table, factors, statement, None if separate else column)
@@ -257,13 +274,18 @@ def positioned(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    curves: Mapping[str, Any] | str | Sequence[str] | None = None,
+    exchange_rates: Mapping[str, str] | str | Sequence[str] | None = None,
 ) -> Portfolio:
     """A checked portfolio's market, with these positions in place of any others, and their loss.
 
-    The arguments are those of `read_portfolio`, but `end` only chooses among dated positions.
+    The arguments are those of `read_portfolio`, but `end` only chooses among dated positions. The
+    curves and rates of exchange that were declared for the earlier positions still hold.
     """
     dialect = Dialect(encoding, decimal, date_order)
     request = Request.of(dialect, position_columns, position_units, position_rows, base, end)
+    request = request.declaring({} if book.ledger is None else book.ledger.read_with)
+    request = request.declaring(dict(curves=curves, exchange_rates=exchange_rates))
     statement = statement_in(book, positions, request)
     book = with_own_loss(placed_in(book, statement))
     # The notes on the earlier loss follow those on the files, and end in its account.
@@ -293,6 +315,7 @@ def _book(
     book = Portfolio(
         steps, timeline.loss, horizon, timeline.prices, timeline.changes, absolute=timeline.absolute
     )
+    book = replace(book, overlap=horizon > 1)  # so that positions age over a whole period
     book = placed_in(book, statement) if statement else book
     positions = Positions.of(book)
 
@@ -307,7 +330,9 @@ def _book(
     else:
         timeline.compound(horizon, overlap, loss_of)
         book = replace(book, overlap=overlap, steps=steps if steps.index.is_unique else None)
-    return replace(book, factors=timeline.factors, loss=loss_of(timeline.factors, timeline.loss))
+    book = replace(book, factors=timeline.factors)
+    positions = Positions.of(book)  # for the periods' own length
+    return replace(book, loss=loss_of(timeline.factors, timeline.loss))
 
 
 def _set_pegs_aside(timeline: Timeline, statement: Statement) -> None:
@@ -344,7 +369,11 @@ def _account(book: Portfolio, origin: str, column: Any, source: str) -> str:
     gammas = "" if book.gammas is None else " + gamma x change^2 / 2"
     grids = "" if book.grids is None else " + the P&L of its grid"
     exact = "" if book.holdings is None else " + the change in each holding's value"
-    terms = f"exposure x change{gammas}{grids}{exact}"
+    kinds = () if book.ledger is None else book.ledger.kinds
+    priced = " + each contract's gain when it is priced again" * any(
+        isinstance(k, Priced) for k in kinds
+    )
+    terms = f"exposure x change{gammas}{grids}{exact}{priced}"
     return f"The loss is -sum({terms}), with each rate as it is quoted."
 
 

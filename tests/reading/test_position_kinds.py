@@ -286,7 +286,7 @@ def test_other_headings(write, text, keywords, gain, codes):
         ("Symbol,Asset Class,Value|AAA,Equity and Index Options,10", {}, "is an option"),
         ("Symbol,Kind,Qty|AAA,S,5|BBB,P,10", {}, "'BBB' on line 3 is an option"),
         ("Symbol,P/C,Qty|AAA,C,10", {}, "is an option"),
-        ("Symbol,Qty|AAA   240920P00190000,10", {}, "is an option"),
+        ("Symbol,Qty|AAA   240920P00190000,10", {}, "neither a price nor a volatility"),
         ("Symbol,Underlying,Qty|XQ1,AAA,10", {}, "another derivative"),
         ("Symbol,Type,Qty,Delta|AAA,Stock,5,1|BBB,Call,10,", {}, "'BBB' on line 3 is an option"),
         ("Symbol,Type,Qty,Market Value|AAA,Future,2,35", {}, "too small to be its size"),

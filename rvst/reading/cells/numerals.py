@@ -24,8 +24,13 @@ _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+\.\d+(?:e[-+]?\d+)?", re
 _FLOAT_CHARACTERS = dict.fromkeys(map(ord, "0123456789.eE+-"))
 _WHOLE_OR_GROUPED = re.compile(r"-?(?:\d+|[1-9]\d{0,2}\.\d{3})")
 _USUAL_GAPS = frozenset(["", "NA", "N/A", "#N/A", "ND", "NaN", "nan", "null", ".", "-"])
-_CODES = "(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|kr)"
-_CURRENCY = re.compile(rf"(?:US|[ACR])?[$€£¥₹₩₽]|{_CODES} | {_CODES}")
+#: The currencies whose codes are recognised beside a number, or inside a heading or a name.
+CODES = frozenset(
+    "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK HKD SGD CNY CNH INR KRW TWD THB MYR IDR PHP ZAR "
+    "MXN BRL CLP PLN CZK HUF RON TRY ILS RUB AED SAR".split()
+)
+_CODES = f"(?:{'|'.join(sorted(CODES))}|GB[Xp]|ZA[Ccr]|IL[As]|kr)"
+_CURRENCY = re.compile(rf"(?:US|HK|NZ|CN|JP|[ACRS])?[$€£¥₹₩₽]|{_CODES} | {_CODES}")
 _SPELLING = str.maketrans("−–’", "--'")
 
 

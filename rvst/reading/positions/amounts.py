@@ -8,14 +8,15 @@ from typing import Iterator
 
 import numpy as np
 
+from rvst.book.money import major
 from rvst.errors import Caution, InputError
 from rvst.reading.positions import words
-from rvst.reading.positions.currencies import code_of, is_currency
+from rvst.reading.positions.currencies import currency_in, is_currency, meaning_of, sign_in
 from rvst.reading.cells.numerals import Typed, is_missing, is_number
-from rvst.reading.positions.headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, SIZES, Unit
-from rvst.reading.positions.headings import heading_of, stated_unit
+from rvst.reading.positions.headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, LOCAL, SIZES
+from rvst.reading.positions.headings import Unit, heading_of, stated_unit
 from rvst.reading.positions.request import role_named
-from rvst.reading.positions.sheet import Sheet, flag
+from rvst.reading.positions.sheet import Sheet, flag, mapped
 from rvst.reading.positions.sides import Sides
 from rvst.text.names import folded, listed
 
@@ -37,12 +38,18 @@ class Column:
 
 @dataclass
 class Amounts:
-    """`used` has the columns that were read, and `left_out` the rows that give nothing."""
+    """`used` has the columns that were read, and `left_out` the rows that give nothing.
+
+    `stated` has the units that the user gives for columns. `stated_multiplier` and
+    `stated_currency` have those given for some rows, such as the multiplier of one future.
+    """
 
     sheet: Sheet
     used: set[int] = field(default_factory=set)
     left_out: np.ndarray = field(init=False)
     stated: dict[int, str] = field(init=False)
+    stated_multiplier: np.ndarray = field(init=False)
+    stated_currency: np.ndarray = field(init=False)
     sides: Sides = field(init=False)
 
     def __post_init__(self) -> None:
@@ -50,6 +57,8 @@ class Amounts:
         self.left_out = np.zeros(len(sheet), dtype=bool)
         self._settle_greeks()
         self.sides = Sides.of(sheet)
+        self.stated_multiplier = np.full(len(sheet), np.nan)
+        self.stated_currency = np.full(len(sheet), "", dtype=object)
         self.stated = {self._place(key): unit for key, unit in sheet.request.units.items()}
         if "weight" not in sheet.request.columns and sheet.roles.keys() & set(AMOUNTS) - {"weight"}:
             sheet.roles.pop("weight", None)  # a share of the book cannot be added to money
@@ -58,7 +67,8 @@ class Amounts:
 
     def may_use(self, role: str) -> bool:
         """If the user names an amount, others only check it."""
-        chosen = self.sheet.request.columns.keys() & {*AMOUNTS}
+        columns = self.sheet.request.columns
+        chosen = {own for own in AMOUNTS if columns.get(own, "") != ""}
         if not chosen or role in chosen or role not in AMOUNTS:
             return True
         if role in HELD and not chosen & {"exposure", *HELD}:  # for the rows with no such delta
@@ -83,6 +93,35 @@ class Amounts:
             self.used.add(column.place)
             return column.values
         return np.full(len(self.sheet), np.nan)
+
+    def multiplier(self, needed: np.ndarray) -> np.ndarray:
+        """The one that the user states for a row, or else the one in its column, or else NaN."""
+        is_stated = ~np.isnan(self.stated_multiplier)
+        return np.where(
+            is_stated, self.stated_multiplier, self.of("multiplier", needed & ~is_stated)
+        )
+
+    @property
+    def has_multiplier(self) -> np.ndarray:
+        return self.sheet.filled("multiplier") | ~np.isnan(self.stated_multiplier)
+
+    def scale(self, role: str) -> float:
+        """What the user says that a column's numbers must be multiplied by."""
+        return 1.0 if (j := self.sheet.column(role)) is None else self.unit(j).scale
+
+    def money(self, j: int, unit: Unit) -> np.ndarray:
+        """The currency of each amount: that of a sign in its cell, or else the column's."""
+        sheet, own, base = self.sheet, self.currency, self.sheet.request.base
+        usual = unit.currency
+        if "¥" in sheet.header[j] and j not in self.stated and "JPY" not in own:
+            usual = meaning_of("¥", *set(own), base)
+        if usual not in ("", LOCAL) or sheet.numerals(j).is_plain:
+            return np.full(len(sheet), usual, dtype=object)
+        signs = sheet.each(j, sign_in, object)
+        # A lone $ says nothing where no other currency is in sight.
+        is_idle = (signs == "") | (signs == "$") & (own == "") & (set(signs) <= {"", "$"})
+        meant = mapped(list(zip(signs, own)), lambda pair: meaning_of(*pair, base), object)
+        return np.where(is_idle | (signs == "$") & (meant == own), usual, meant)
 
     def columns(self, role: str, needed: np.ndarray) -> Iterator[Column]:
         """A role's own column, and the rows of another that a column of measures gives to it."""
@@ -162,10 +201,10 @@ class Amounts:
 
     @cached_property
     def currency(self) -> np.ndarray:
-        """Under its heading, or else in any column that holds nothing but currencies."""
+        """Under its heading; or else in a column of nothing but currencies, or beside the price."""
         sheet, roles = self.sheet, self.sheet.roles
-        if "currency" not in roles and sheet.request.columns.get("currency") != "":
-            taken = {j for role, j in roles.items() if role != "group"}
+        if "currency" not in roles and not sheet.request.ignores("currency"):
+            taken = {j for role, j in roles.items() if role not in ("group", "curve")}
             for j in sheet.texts:
                 cells = {cell for cell in sheet.cells(j) if not is_missing(cell)}
                 is_base = heading_of(sheet.header[j]).unit.currency == BASE
@@ -173,7 +212,27 @@ class Amounts:
                     if len(cells) > 1 or sheet.request.base:
                         roles["currency"] = j
                         break
-        return sheet.each("currency", lambda c: "" if is_missing(c) else code_of(c), object)
+        found = sheet.each("currency", lambda c: "" if is_missing(c) else currency_in(c), object)
+        if "currency" not in roles and not sheet.request.ignores("currency"):
+            found = self._currency_beside_amounts()
+        return np.where(self.stated_currency == "", found, self.stated_currency)
+
+    def _currency_beside_amounts(self) -> np.ndarray:
+        """As in a price of "USD 50.00", a local value of "€3,000" or a heading "Price (GBp)"."""
+        sheet, base = self.sheet, self.sheet.request.base
+        found = np.full(len(sheet), "", dtype=object)
+        local = [
+            j for j, name in enumerate(sheet.header) if heading_of(name).unit.currency == LOCAL
+        ]
+        for j in (*local, *sheet.columns("price")):
+            signs = sheet.each(j, sign_in, object)
+            if not set(signs) <= {"", "$"}:
+                meant = mapped(signs, lambda sign: meaning_of(sign, base), object)
+                found = np.where(found == "", meant, found)
+        usual = heading_of(sheet.heading("price")).unit.currency
+        if usual not in ("", BASE, LOCAL) and "$" not in sheet.heading("price"):
+            found[(found == "") & bool(base or usual != major(usual))] = usual
+        return found
 
     def _numbers(self, j: int, role: str, needed: np.ndarray) -> np.ndarray:
         sheet = self.sheet
@@ -217,10 +276,13 @@ class Amounts:
         return found
 
     def _place(self, key: str) -> int:
-        """The column that a unit is stated for: by its heading, or else by its role."""
+        """The column that a unit is stated for, by its heading or its role. It is -1 for rows."""
         sheet = self.sheet
         for j, heading in enumerate(sheet.header):
-            if folded(heading) == folded(key) and j in sheet.roles.values():
+            if folded(heading) == folded(key) and j in (
+                *sheet.roles.values(),
+                *sheet.terms.values(),
+            ):
                 return j
         if folded(key) in set(map(folded, set(sheet.cells("measure")))):
             return -1
@@ -230,15 +292,33 @@ class Amounts:
             role = ""
         alike = {"exposure": DELTAS, "market value": HELD[:3], "gamma": self.gamma_order}
         for own in alike.get(role, (role,)):
-            if own in sheet.roles:
-                return sheet.roles[own]
-        if sheet.request.is_borrowed:
+            if (place := sheet.column(own)) is not None:
+                return place
+        if (rows := sheet.rows_with(key)).any():
+            self._state_for_rows(key, rows)
+        is_left_out = sheet.whole is not None and sheet.whole.rows_with(key).any()
+        if rows.any() or is_left_out or sheet.request.is_borrowed:
             return -1
         read = [sheet.header[j] for role, j in sheet.roles.items() if role in SIZES]
         raise sheet.refusal(
             f"position_units names {key!r}, but the amounts are in {listed(read)}. Name one of "
-            "those, or give that column a role with --position-columns."
+            "those, or a cell such as a position's name or type. Or give that column a role with "
+            "--position-columns."
         )
+
+    def _state_for_rows(self, key: str, rows: np.ndarray) -> None:
+        sheet, text = self.sheet, self.sheet.request.units[key]
+        unit = stated_unit(text, Unit(scale=np.nan))
+        has_quantity = (sheet.filled("shares") | sheet.filled("face"))[rows].any()
+        is_idle = not np.isnan(unit.scale) and not has_quantity
+        if unit.per or unit.currency in (BASE, LOCAL) or is_idle and not sheet.request.is_borrowed:
+            raise sheet.refusal(
+                f"position_units gives {text!r} for the rows of {key!r}. For rows, it can state "
+                f"the multiplier of their quantity, as in {flag('units', f'{key}=x50')}, or their "
+                "currency, such as USD."
+            )
+        self.stated_multiplier[rows & ~np.isnan(unit.scale)] = unit.scale
+        self.stated_currency[rows & bool(unit.currency)] = unit.currency
 
     def _is_scaled(self, role: str) -> bool:
         return heading_of(self.heading(role)).is_scaled and not self.is_stated(role)
@@ -249,11 +329,12 @@ class Amounts:
         stated = {folded(key) for key in sheet.request.units}
         if "measure" in roles and "exposure" not in roles and "delta" in roles:
             roles["exposure"] = roles.pop("delta")
-        quantity = sheet.rough_numbers("shares")
         follows = "unit" if "unit delta" in roles else ""
         if "delta" in roles:
             j = roles.pop("delta")
-            heading, delta = heading_of(sheet.header[j]), sheet.rough_numbers(j)
+            heading, (delta, quantity) = heading_of(sheet.header[j]), deltas_and_quantities(
+                sheet, j
+            )
             beside = ~np.isnan(delta) & ~np.isnan(quantity) & (delta != 0)
             is_money = heading.unit != Unit() or stated & {folded(sheet.header[j]), "exposure"}
             if is_money or not beside.any():
@@ -266,3 +347,15 @@ class Amounts:
         if follows and "gamma" in roles and "gamma" not in sheet.request.columns:
             if heading_of(self.heading("gamma")).unit.currency == "":
                 roles.setdefault(f"{follows} gamma", roles.pop("gamma"))
+
+
+def deltas_and_quantities(sheet: Sheet, j: int | str) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers that show what a column of deltas means.
+
+    If the chosen rows have no quantity beside a delta, as rows of subtotals do not, the rows that
+    were left out are evidence too.
+    """
+    delta, quantity = sheet.rough_numbers(j), sheet.rough_numbers("shares")
+    if sheet.whole is None or (np.nan_to_num(delta) != 0)[~np.isnan(quantity)].any():
+        return delta, quantity
+    return sheet.whole.rough_numbers(j), sheet.whole.rough_numbers("shares")

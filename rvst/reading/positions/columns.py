@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from typing import Sequence
 
 from rvst.errors import InputError
 from rvst.reading.cells.grid import Grid
-from rvst.reading.cells.numerals import is_number
+from rvst.reading.cells.numerals import is_missing, is_number
 from rvst.reading.positions.headings import AMOUNTS, BASE, DELTAS, GAMMAS, HELD, LOCAL, SIZES
 from rvst.reading.positions.headings import CONTRACTS, heading_of
+from rvst.reading.positions.currencies import is_currency
+from rvst.reading.positions.priced.headings import term_columns
 from rvst.reading.positions.request import Market, Request
 from rvst.text.names import find_name, folded, listed
 
@@ -20,6 +23,10 @@ _WITH_PERCENT = ("weight", "move", "shift", "delta", "unit delta")
 _PLAIN_WEIGHTS = ("weight", "portfolioweight")
 _PLAIN_SHARES = ("shares", "quantity", "qty", "sharesheld")
 _PLAIN_AMOUNTS = ("amount", "value", "sensitivity")
+#: Under such a heading may stand the name of whatever holds the positions, on every row.
+_OWNER = re.compile(r"(?i)fund|etf|portfolio|account|benchmark|index|parent")
+#: The terms of a bond that may be the names of series, as the maturity 10Y may.
+_BOND_TERMS = ("maturity", "curve", "spread factor")
 
 
 def roles_under(grid: Grid, top: int, request: Request, market: Market) -> dict[str, int]:
@@ -39,42 +46,77 @@ def roles_under(grid: Grid, top: int, request: Request, market: Market) -> dict[
             found.setdefault(f"short {role}" if heading.side == "short" else role, []).append(j)
     below = range(top + 1, min(top + 1 + SAMPLE_ROWS, len(grid.rows)))
     sample = [[grid.cell(i, j) for i in below] for j in range(len(header))]
-    _find_names(header, sample, roles, found, market)
+    if "volatility" in roles and any(map(market.has, sample[roles["volatility"]])):
+        roles["vol factor"] = roles.pop("volatility")  # it names series, and holds no numbers
+    _find_names(grid, header, sample, roles, found, market)
     if "factor" not in roles:
         return roles
+    for role in SIZES:  # a heading may stand over an amount's currency, with the number beside it
+        for j in [j for j in found.get(role, ()) if _holds_currencies(sample[j])]:
+            found[role].remove(j)
+            found.setdefault("currency", [j])
     currencies = {cell for j in found.get("currency", ()) for cell in sample[j] if cell}
     for role, columns in found.items():
         columns = [j for j in columns if j not in roles.values()]
         if role in SIZES:  # under "Position" there may be words, such as Long
             columns = [j for j in columns if not _holds_words(header[j], sample[j])]
-        if columns and role not in roles and request.columns.get(role) != "":
+        is_ignored = request.ignores(role) or role in DELTAS and request.ignores("delta")
+        if columns and role not in roles and not is_ignored:
             roles[role] = _best(grid, header, role, columns, request.base, len(currencies) > 1)
     return _consistent(header, roles, request)
 
 
 def _find_names(
+    grid: Grid,
     header: list[str],
     sample: list[list[str]],
     roles: dict[str, int],
     found: dict[str, list[int]],
     market: Market,
 ) -> None:
-    """The factors are under the best heading; or, if it names none, in the column that has most."""
+    """The factors are under the best heading; or else in the column that names the most series."""
     headed = sorted(found.pop("factor", []), key=lambda j: heading_of(header[j]).rank)
-    known = [sum(map(market.has, cells)) for cells in sample]
+    known = [sum(map(market.has, set(cells))) for cells in sample]
+    terms = term_columns(header)
     if "factor" not in roles:
         others = [j for j in range(len(header)) if known[j] and j not in roles.values()]
         sizes = {j for role in SIZES for j in found.get(role, ())}
         others = [j for j in others if j not in sizes or not any(map(is_number, sample[j]))]
-        best = [j for j in headed if known[j]] or sorted(others, key=lambda j: -known[j]) or headed
+        of_bonds = {terms.get(role) for role in _BOND_TERMS}
+        others = [j for j in others if j not in found.get("vol factor", ())] or others
+        others.sort(key=lambda j: (j in of_bonds, -known[j], bool(_OWNER.search(header[j]))))
+        best = [j for j in headed if known[j]] or others or headed
+        if not best and {*terms, *roles, *found} & {"maturity", "curve", "coupon", "strike"}:
+            best = [terms.get("description", 0)]  # contracts that name no series have a name still
         if not best:
             return
         roles["factor"] = best[0]
+        taken = {*terms.values(), *(j for columns in found.values() for j in columns), *headed}
+        if len(sample[best[0]]) > 1 and len(set(filter(None, sample[best[0]]))) == 1:
+            _refuse_rival(grid, header, best[0], [j for j in others if known[j] > 1], taken)
     for j in headed:
         if j != roles["factor"]:
             found.setdefault("underlying" if "under" in folded(header[j]) else "name", []).append(j)
     if "factor" in roles and "name" in found:
         roles["name"] = found.pop("name")[0]
+
+
+def _refuse_rival(
+    grid: Grid, header: list[str], j: int, rivals: list[int], taken: set[int]
+) -> None:
+    """One ticker on every row may be the fund's own, if another column names several series."""
+    for k in [k for k in rivals if k not in taken][:1]:
+        if heading_of(header[j]).name in ("ticker", "symbol"):
+            raise InputError(
+                f"{grid.source}: column {header[j]!r} names the same series on every row, but "
+                f"{header[k]!r} names several. Say which of them holds the positions, as in "
+                f"--position-columns 'factor={header[k]}' (position_columns= in Python)."
+            )
+
+
+def _holds_currencies(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return bool(filled) and all(map(is_currency, filled))
 
 
 def _holds_words(heading: str, cells: Sequence[str]) -> bool:

@@ -9,8 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rvst.errors import Caution
+from rvst.reading.positions.amounts import deltas_and_quantities
 from rvst.reading.positions.headings import CONTRACTS, DELTAS, HELD, heading_of, words_of
-from rvst.reading.positions.rows import OPTIONS, Rows
+from rvst.reading.positions.identity import OPTIONS
+from rvst.reading.positions.priced.headings import term_role
+from rvst.reading.positions.priced.kinds import debt_kinds
+from rvst.reading.positions.priced.options import ROUND_LOT
+from rvst.reading.positions.rows import Rows
 from rvst.reading.positions.sheet import Sheet, flag
 from rvst.reading.positions.words import ACCOUNTS
 from rvst.text.names import listed
@@ -29,7 +34,6 @@ _PLAINLY_IDLE = re.compile(
 #: Rows of one factor that differ in such a column are different positions.
 _ADDITIVE = re.compile(rf"{ACCOUNTS.pattern}|trade|lot|\bid\b")
 _LOOSE = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
-_ROUND_LOT = 100  # shares, for which a listed option is usually written
 _NEARLY = 0.2  # two sets of rows whose totals differ by less may be one book twice
 
 
@@ -52,6 +56,10 @@ def _unused_numbers(rows: Rows, is_checked: bool) -> Iterator[Caution]:
         role = next((role for role, k in sheet.roles.items() if k == j), None)
         if j in amounts.used or j in sheet.texts or not np.nan_to_num(sheet.rough_numbers(j)).any():
             continue
+        if j in sheet.columns("duration", "convexity"):  # their use depends on the factors' levels
+            continue
+        if role is None and _is_ignored(sheet, heading):
+            continue
         if role is None:
             name = words_of(heading).replace("gross exposure", "")
             if _MATTERS.search(name) or not is_checked and not _PLAINLY_IDLE.search(name):
@@ -68,6 +76,12 @@ def _unused_numbers(rows: Rows, is_checked: bool) -> Iterator[Caution]:
             "give their role with --position-columns (position_columns= in Python), or fold them "
             "into the exposures.",
         )
+
+
+def _is_ignored(sheet: Sheet, heading: str) -> bool:
+    """Whether the user has set aside the column that this heading would be."""
+    role = heading_of(heading).role or term_role(heading) or ""
+    return sheet.request.ignores(role) or role in DELTAS and sheet.request.ignores("delta")
 
 
 def _scaled(rows: Rows) -> Iterator[Caution]:
@@ -87,24 +101,27 @@ def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
     heading = amounts.heading("shares")
     if not heading or amounts.is_stated("shares"):
         return
-    name, bare = heading_of(heading).name, sheet.filled("shares") & ~sheet.filled("multiplier")
+    name, bare = heading_of(heading).name, sheet.filled("shares") & ~amounts.has_multiplier
     is_counted = np.isin(np.arange(len(sheet)), counted.row)
     is_loose = name in _LOOSE and "shares" not in sheet.request.columns
-    unsure = is_counted & (np.isin(rows.instrument, ("future", "bond")) | is_loose)
+    is_bond = (rows.instrument == "bond") | (debt_kinds(sheet) == "bond")  # see `check_sizes`
+    unsure = is_counted & ((rows.instrument == "future") | is_loose & ~is_bond)
     by_share = sheet.filled("unit delta") & (sheet.rough_numbers("unit delta") != 1)
     if amounts.used & {sheet.roles.get("unit delta"), sheet.roles.get("unit gamma")}:
-        is_odd = (rows.quantity[by_share] % _ROUND_LOT != 0).any()
+        is_odd = (rows.quantity[by_share] % ROUND_LOT != 0).any()
         worth = np.fmax(*(abs(sheet.rough_numbers(role)) for role in HELD[:2]))
         with np.errstate(divide="ignore", invalid="ignore"):
             size = worth / abs(rows.quantity * sheet.rough_numbers("price"))
         unsure |= by_share & np.where(np.isfinite(size), abs(size - 1) > _NEARLY, is_odd)
     unsure |= (is_counted | by_share) & (name in CONTRACTS)
     for i in np.flatnonzero(unsure & bare & (rows.quantity != 0))[:1]:
+        label = heading if (unsure & bare).all() else sheet.label_of(i, np.flatnonzero(unsure))
         yield Caution(
             "position-unit",
-            f"on {sheet.quote(i)}, {heading!r} was taken for a number of shares. Contracts need a "
-            "column 'multiplier', and bonds one of 'face value'. Or state the size of all, as in "
-            f"{flag('units', f'{heading}=x100')}; x1 means shares.",
+            f"on {sheet.quote(i)}, {heading!r} was taken for a number of shares. If it counts "
+            "contracts, give the size of one in a column 'multiplier', or with "
+            f"{flag('units', f'{label}=x100')}. Write x0.01 for a bond's face value, or x1 to "
+            "confirm that these are shares.",
         )
 
 
@@ -137,13 +154,13 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
             np.nanmax(abs(delta)) <= 1 and (is_held | np.isin(rows.instrument, OPTIONS)).any()
         )
         is_value = any((delta == sheet.rough_numbers(role)).any() for role in HELD[:2])
-        beside = (~np.isnan(quantity) & ~np.isnan(delta)).any()
+        beside = np.isfinite(np.add(*deltas_and_quantities(sheet, sheet.roles["exposure"]))).any()
         if (is_small or beside and not is_value) and not heading_of(heading).unit.currency:
             yield _sense(heading, "the whole position's, in money", "share delta", "exposure")
     for role in filter(is_unsaid, ("share delta", "share gamma")):
         heading = amounts.heading(role)
         is_plain = "share" in heading.lower() or amounts.are_per_share or role in chosen
-        if not is_plain and not (sheet.rough_numbers("share delta") == quantity).any():
+        if not is_plain and not np.equal(*deltas_and_quantities(sheet, "share delta")).any():
             money = "exposure" if role == "share delta" else "gamma"
             yield _sense(heading, "a number of shares", money, role)
     wrong = (rows.instrument == "put") & (sheet.rough_numbers("unit delta") > 0)

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from rvst.errors import InputError
-from rvst.reading.positions.currencies import CODES, SYMBOLS, code_of
+from rvst.reading.cells.numerals import CODES
+from rvst.reading.positions.currencies import SYMBOLS, code_of, is_currency
 
 # Each role's headings, in lower case and run together, with the preferred one first.
 _HEADINGS = {
-    "factor": "factor riskfactor factor1 ticker symbol underlying",
+    "factor": "factor riskfactor factor1 ticker symbol underlying qualifier",
     "underlying": "underlyingsymbol underlyingticker underlier underlyer undsymbol root",
     "factor2": "factor2 riskfactor2 ticker2 symbol2",
-    "volatility": "volfactor volatilityfactor vegafactor volticker volindex",
+    "vol factor": "volfactor volatilityfactor vegafactor volticker volindex",
     "exposure": "exposure netexposure cashdelta dollardelta deltadollars deltadollar deltacash "
     "deltaexposure deltaadjustedexposure deltaadjexposure deltanotional deltaadjustednotional "
     "deltavalue exposures",
@@ -28,7 +29,8 @@ _HEADINGS = {
     "endingvalue marktwert kurswert wert valeur valorisation valor controvalore waarde",
     "notional": "notional notionalvalue notionalamount",
     "shares": "shares quantity qty sharesheld units unitsheld numberofshares noofshares numshares "
-    "sharecount quantityheld qtyheld sharespar sharesparvalue contracts numberofcontracts lots "
+    "sharecount quantityheld qtyheld sharespar sharesparvalue sharesorpar sharesface "
+    "contracts numberofcontracts lots "
     "position pos holding holdings positionsize nominal stück stueck stückzahl anzahl menge "
     "bestand quantité quantite cantidad quantità aantal",
     "face": "face facevalue faceamount par parvalue paramount nominalvalue nominalamount "
@@ -57,8 +59,8 @@ _HEADINGS = {
     "currency": "marketcurrency localcurrency localccy tradingcurrency pricecurrency priceccy "
     "quotecurrency quoteccy securitycurrency instrumentcurrency currency ccy curr cur crncy "
     "currencycode currencyprimary denomination währung waehrung whg devise divisa moneda valuta",
-    "strike": "strike strikeprice exerciseprice",
-    "expiry": "expiry expirydate expiration expirationdate expdate",
+    "strike": "strike strikeprice exerciseprice strikepx",
+    "expiry": "expiry expirydate expiration expirationdate expdate expires",
     "right": "putcall callput right pc cp optiontype",
     "date": "asof asofdate positiondate holdingdate holdingsdate reportdate reportingdate "
     "valuationdate snapshot snapshotdate businessdate cob cobdate statementdate stichtag",
@@ -69,11 +71,14 @@ _ROLES = {name: role for role, names in HEADINGS.items() for name in names}
 
 #: The ways to give a position's first-order amount, in the order of preference.
 DELTAS = ("exposure", "share delta", "unit delta", "delta")
-HELD = ("market value", "value", "notional", "shares", "face", "weight")
+VALUES = ("market value", "value", "notional")
+HELD = (*VALUES, "shares", "face", "weight")
 AMOUNTS = (*DELTAS, *HELD, "dv01")
 GAMMAS = ("gamma", "cash gamma", "share gamma", "unit gamma")
 #: The headings of a quantity that is no number of shares.
 CONTRACTS = ("contracts", "numberofcontracts", "lots")
+#: The headings of a quantity that is a share's number, but a bond's face value.
+FACE_OR_SHARES = ("sharespar", "sharesparvalue", "sharesorpar", "sharesface", "nominal")
 #: A table of positions has one of these at least.
 SIZES = (*AMOUNTS, *GAMMAS, "vega", "cross gamma", "move")
 
@@ -161,7 +166,7 @@ def heading_of(cell: str) -> Heading:
         role,
         name,
         len(around) + bool(shift),
-        replace(unit, currency=_currency_among(around)),
+        replace(unit, currency=_small_unit_in(cell) or _currency_among(around)),
         bool({"%", "pct", "percent"} & set(around)),
         is_scaled,
         next((word for word in around if word in ("long", "short")), ""),
@@ -187,8 +192,15 @@ def _shift_in(found: re.Match) -> Unit:
     return Unit(size, "bp") if (found[2] or found[3])[0] == "b" else Unit(size / 100, "ratio")
 
 
+def _small_unit_in(heading: str) -> str:
+    """A code such as GBp or ZAr, which only the case of its last letter tells from a whole unit."""
+    found = re.findall(r"(?<![A-Z])[A-Z]{2}[a-z](?![a-z])", heading)
+    return next((code_of(word) for word in found if is_currency(word)), "")
+
+
 def _currency_among(words: list[str]) -> str:
-    codes = [code_of(w) for w in words if w.upper() in CODES or w in SYMBOLS or w == "gbx"]
+    small = ("gbx", "zac", "ila", "pence")
+    codes = [code_of(w) for w in words if w.upper() in CODES or w in SYMBOLS or w in small]
     if codes:
         return max(codes, key=lambda code: code != "USD")  # a $ beside a code is that dollar
     return LOCAL if {"local", "lcl"} & set(words) else BASE * bool({BASE, "reporting"} & set(words))

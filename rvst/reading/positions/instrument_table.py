@@ -13,6 +13,7 @@ from rvst.errors import Caution, InputError
 from rvst.reading.cells.files import read_grid
 from rvst.reading.cells.grid import Grid
 from rvst.reading.cells.numerals import Numerals, is_missing, shared_mark
+from rvst.reading.positions.headings import SIZES, heading_of
 from rvst.text.names import folded, listed
 
 #: Each role's headings, folded, with the preferred one first.
@@ -97,6 +98,7 @@ def read_instrument_table(
             positions[name] = {(row or [name])[0]: 1.0 for row in cells}
         else:
             positions[name] = pd.DataFrame(cells, columns=[header[j] for j in others], dtype=object)
+            positions[name] = _with_size(positions[name])
     bounds = {name: (terms["lower"].get(name), terms["upper"].get(name)) for name in rows}
     naming = [roles.get("factor", named), *([roles["factor2"]] if "factor2" in roles else [])]
     factors = tuple(dict.fromkeys(str(cell) for j in naming for cell in columns[j].cells if cell))
@@ -111,6 +113,14 @@ def read_instrument_table(
         grid.source,
         own_lines,
     )
+
+
+def _with_size(cells: pd.DataFrame) -> pd.DataFrame:
+    """An option with no quantity is one contract. With no multiplier either, it is on one unit."""
+    roles = {heading_of(heading).role for heading in cells.columns}
+    if "strike" not in roles or roles & set(SIZES):
+        return cells
+    return cells.assign(quantity="1", **({} if "multiplier" in roles else {"multiplier": "1"}))
 
 
 def _header(grid: Grid) -> tuple[int, dict[str, int]]:

@@ -56,7 +56,8 @@ def sheet_of(grid: Grid, request: Request, market: Market) -> Sheet:
         "others that mean the same: ticker or symbol; delta, market value, weight, shares, or move "
         f"and pnl. It has {grid.quote(top)}. Name the columns with --position-columns "
         "factor=NAME,exposure=NAME (position_columns= in Python), or with 'market value' or "
-        "shares in place of exposure."
+        "shares in place of exposure. If a market value is already converted into one currency, "
+        "say so with --position-units NAME=CODE."
     )
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rvst.book.factors import Factors
-from rvst.book.money import MINOR, Exchange, in_major, major
+from rvst.book.money import Exchange, in_major, major
 from rvst.errors import Caution, InputError
-from rvst.reading.positions.headings import BASE, LOCAL
+from rvst.reading.positions.headings import BASE, LOCAL, VALUES, heading_of
 from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.stated import Statement
 from rvst.text.display import figure
@@ -23,10 +23,14 @@ _OWN_PRICE = 1.02  # a value, and the quantity times the file's own price
 _OWN_PRICE_CONVERTED = 1.15  # the same, across a rate of exchange that the file does not give
 _LAST_LEVEL = 1.5  # a price of the file's, and the history's last level, which may be days apart
 _SAME_UNIT = 20  # beyond this, the two are in different units, such as pence and pounds
-#: The currencies of tickers' usual suffixes. London quotes in pence.
+#: The currencies of tickers' usual suffixes. London, Johannesburg and Tel Aviv use hundredths.
 _EXCHANGES = dict.fromkeys("PA DE AS MI MC BR HE".split(), "EUR") | dict(
     L="GBX", T="JPY", SW="CHF", TO="CAD", AX="AUD", HK="HKD", ST="SEK", OL="NOK", CO="DKK", NS="INR"
 )
+_EXCHANGES |= dict(JO="ZAC", TA="ILA")
+_SMALL_UNITS = {"GBX": "pence", "ZAC": "cents", "ILA": "agorot"}
+#: A price for 100 of face value is above this. A lower one may be for a face value of 1.
+_LEAST_BOND_PRICE = 2
 
 
 @dataclass
@@ -62,12 +66,10 @@ class Money:
         value, quantity, price = (terms[k].to_numpy() for k in ("amount", "quantity", "price"))
         own, is_unsaid = self.rates(pd.Series(LOCAL, terms.index)), (terms.money == "").to_numpy()
         # A value may be in the price's own unit, in pounds for pence, or already converted.
-        rates = [self.rates(terms.money), own / mapped(terms.currency, in_major, float), 1.0]
+        rates = [self.rates(terms.money), own / self._in_major, 1.0]
         ratios = [np.where(is_unsaid, rate, rates[0]) / own for rate in rates]
         by_level = _agree([value * ratio for ratio in ratios], quantity * level, _LAST_LEVEL)
-        by_price = _agree(
-            [value, value * 100 * terms.currency.isin(MINOR)], quantity * price, _OWN_PRICE
-        )
+        by_price = _agree([value, value / self._in_major], quantity * price, _OWN_PRICE)
         converted = [np.where(ratio == 1, np.nan, value * ratio) for ratio in ratios]
         by_price |= _agree(converted, quantity * price, _OWN_PRICE_CONVERTED)
         has_price = price > 0
@@ -89,7 +91,64 @@ class Money:
         is_stale = has_price & (level > 0) & ~_agree([price, price / own], level, _LAST_LEVEL)
         self._warn_of_prices(is_counted & is_stale & ~is_blind, level)
         self._check_currencies(is_counted)
+        self._check_conversion(is_unsaid & (own != self._in_major) & np.isnan(quantity), level, own)
+        self._check_faces(is_counted & np.isnan(value) & (level < _LEAST_BOND_PRICE), level)
         return is_counted
+
+    @cached_property
+    def _in_major(self) -> np.ndarray:
+        return mapped(self.terms.currency, in_major, float)
+
+    def _check_conversion(self, rows: np.ndarray, level: np.ndarray, rate: np.ndarray) -> None:
+        """Values of foreign `rows` that were taken to be in their own currency, but may not be.
+
+        Any other column of numbers may be the quantity, which would show that they are converted.
+        """
+        terms, sheet, base = self.terms, self.statement.sheet, self.statement.base
+        is_valued = (
+            (terms.kind == "holding") & (terms.factor != "") & (terms.amount != 0)
+        ).to_numpy()
+        rows = rows & is_valued & (self.terms.currency.map(major) != major(base or "")).to_numpy()
+        if sheet is None or base is None or not rows.any():
+            return
+        first = terms[rows].iloc[0]
+        remedy = (
+            f"If they are in {base}, say so with {flag('units', f'{first.heading}={base}')}. If "
+            "each is in its row's own currency, write local instead."
+        )
+        for j in sorted(set(range(len(sheet.header))) - {*sheet.texts}):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                worth = sheet.rough_numbers(j)[terms.row] * level
+                local, converted = (
+                    np.abs(np.log(np.abs(terms.amount / (worth * r)))) for r in (1, rate)
+                )
+            is_checked = is_valued & (rows | (rate == 1))
+            if np.fmin(local, converted)[is_checked].fillna(np.inf).max() < np.log(_LAST_LEVEL):
+                if converted[rows].sum() >= local[rows].sum():
+                    return
+                raise sheet.refusal(
+                    f"{first['name']!r} on line {first.line} is in {first.currency}, but "
+                    f"{sheet.header[j]!r} times the last price suggests that the values under "
+                    f"{first.heading!r} are converted already. {remedy}"
+                )
+        if heading_of(first.heading).role not in VALUES:
+            self._warn(
+                "mixed-currencies",
+                f"the values under {first.heading!r} were taken to be in each row's own currency, "
+                f"such as {first.currency}, and were converted. {remedy}",
+            )
+
+    def _check_faces(self, rows: np.ndarray, level: np.ndarray) -> None:
+        sheet = self.statement.sheet
+        if sheet is None or not (heading := sheet.heading("face")) or sheet.request.units:
+            return
+        for i in np.flatnonzero(rows & (self.terms.heading == heading))[:1]:
+            self._warn(
+                "position-unit",
+                f"the last price of {self.terms.factor.iloc[i]!r}, {level[i]:g}, was taken to be "
+                "for a face value of 100. If the prices are for a face value of 1, say so with "
+                f"{flag('units', f'{heading}=x100')}.",
+            )
 
     @property
     def _is_mixed(self) -> bool:
@@ -159,9 +218,15 @@ class Money:
             self._warn(
                 "mixed-currencies", f"{names} has no currency, and was taken to be in the base."
             )
-        for name in terms.name[is_unsaid & terms.currency.isin(MINOR) & (terms.kind == "holding")][
-            :1
-        ]:
+        elif (terms.instrument == "pair").any() and self.unit and (terms.currency == "").any():
+            names = listed(terms.name[terms.currency == ""].unique(), 8)
+            self._warn(
+                "mixed-currencies",
+                f"a quantity of a currency pair gains in {self.unit}, and {names} was taken to be "
+                "in that currency too. If it is not, name its currency with --base (base= in "
+                "Python).",
+            )
+        for name in terms.name[is_unsaid & (self._in_major != 1) & (terms.kind == "holding")][:1]:
             self._warn(
                 "position-unit",
                 f"the value of {name!r} was taken to be in hundredths, such as pence, as its price "
@@ -177,13 +242,14 @@ class Money:
 
         likely, own = mapped(terms.factor, suggested, object), terms.currency.to_numpy()
         others = {self.statement.base} if self.statement.base else set(likely)
-        is_odd = (likely == "GBX") & (own == "GBP")
+        is_odd = (likely != own) & (mapped(likely, major, object) == own)
         is_odd |= (own == "") & (likely != "") & mapped(likely, lambda code: {code} != others)
         for i in np.flatnonzero(is_odd)[:1]:
+            unit = f" ({_SMALL_UNITS[likely[i]]})" if likely[i] in _SMALL_UNITS else ""
             self._warn(
                 "mixed-currencies",
                 f"a ticker such as {terms.name.iloc[i]!r} is usually quoted in {likely[i]}"
-                f"{' (pence)' * (likely[i] == 'GBX')}, but its shares were not valued so. Give "
+                f"{unit}, but its shares were not valued so. Give "
                 "each price's unit in a column 'currency', and that of the loss with --base.",
             )
 

@@ -9,15 +9,17 @@ from functools import cached_property
 from typing import Any, Iterable, Mapping, NamedTuple
 
 from rvst.errors import InputError
-from rvst.reading.positions.currencies import checked_base
+from rvst.reading.positions.currencies import checked_base, is_money, pair_in
 from rvst.reading.cells.grid import Grid, as_cell
 from rvst.reading.positions.headings import HEADINGS, heading_of
+from rvst.reading.positions.priced.curves import DeclaredCurve, declared_curves
+from rvst.reading.positions.priced.headings import TERM_HEADINGS
 from rvst.reading.history.table import Dialect, Table
 from rvst.text.names import folded, listed
 
 #: Roles that differ only in how their headings are taken. The user's word settles that.
 _SETTLED = {"delta": "exposure", "value": "market value", "cash gamma": "gamma"}
-_NAMED_ROLES = {folded(role): role for role in (*HEADINGS, "short")}
+_NAMED_ROLES = {folded(role): role for role in (*HEADINGS, "short", *TERM_HEADINGS)}
 
 
 class Condition(NamedTuple):
@@ -31,7 +33,8 @@ class Request:
     """`columns` has a heading for a role, and `units` a unit for a heading or a role.
 
     A request `is_borrowed` if it was made for another table, as a hedge's instruments borrow the
-    book's. It then applies to those of its columns that this table has.
+    book's. It then applies to those of its columns that this table has. `curves` and
+    `exchange_rates` say what some of the history's series are.
     """
 
     dialect: Dialect
@@ -41,17 +44,19 @@ class Request:
     base: str | None
     end: Any
     is_borrowed: bool = False
+    curves: dict[str, DeclaredCurve] = field(default_factory=dict)
+    exchange_rates: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, dialect: Dialect, columns: Any, units: Any, rows: Any, base: Any, end: Any
     ) -> Request:
         roles = _pairs(columns, "position_columns", "roles with headings", "factor=Ticker,shares=N")
-        stated = _pairs(units, "position_units", "headings with units", "Delta=1%,DV01=-0.01")
+        stated = _pairs(units, "position_units", "headings with units", "Delta=1%,DV01=-0.01", True)
         chosen = _pairs(rows, "position_rows", "headings with values", "Desk=Rates,Type!=Cash")
         return cls(
             dialect,
-            {role_named(role): heading for role, heading in roles},
+            {_role(name, heading): heading for name, heading in roles},
             {heading: str(unit) for heading, unit in stated},
             [_condition(*pair) for pair in chosen],
             checked_base(base),
@@ -62,13 +67,38 @@ class Request:
     def with_conventions(cls, dialect: Dialect, given: Mapping[str, Any]) -> Request:
         """The inverse of `conventions`."""
         columns, units, base = map(given.get, ("position_columns", "position_units", "base"))
-        return cls.of(dialect, columns, units, None, base, None)
+        return cls.of(dialect, columns, units, None, base, None).declaring(given)
+
+    def declaring(self, given: Mapping[str, Any]) -> Request:
+        """With any `curves` and `exchange_rates` in `given`, which replace those of their names."""
+        curves, rates = declared_curves(given.get("curves")), _rates(given.get("exchange_rates"))
+        return replace(
+            self,
+            curves=_updated(self.curves, curves),
+            exchange_rates=_updated(self.exchange_rates, rates),
+        )
+
+    def pair_in(self, name: Any) -> tuple[str, str] | None:
+        """If a series is a rate of exchange, the currency that it prices and the one it is in."""
+        declared = (
+            pair for own, pair in self.exchange_rates.items() if folded(own) == folded(name)
+        )
+        return pair_in(next(declared, name))
+
+    def is_currency_pair(self, name: Any) -> bool:
+        return (pair := self.pair_in(name)) is not None and all(map(is_money, pair))
+
+    def ignores(self, role: str) -> bool:
+        """Whether the user has said that no column has this role."""
+        return self.columns.get(role) == ""
 
     @property
     def conventions(self) -> dict[str, Any]:
         """Those of its keywords that say what amounts mean, as plain data."""
         columns = {role: str(heading) for role, heading in self.columns.items()}
         given = dict(position_columns=columns, position_units=self.units, base=self.base)
+        curves = {name: curve.as_given for name, curve in self.curves.items()}
+        given |= dict(curves=curves, exchange_rates=self.exchange_rates)
         return {name: value for name, value in given.items() if value}
 
     def fitted_to(self, grid: Grid) -> Request:
@@ -89,13 +119,38 @@ def role_named(name: str) -> str:
     return _SETTLED.get(role, role)
 
 
-def _pairs(given: Any, argument: str, what: str, example: str) -> list[tuple[str, Any]]:
-    """From a mapping, a text of the form "a=b,c=d", or a list of such texts."""
+def _role(name: str, heading: Any) -> str:
+    """With no heading, "delta" stands for itself, so that a column of that name is ignored."""
+    return "delta" if heading == "" and folded(name) == "delta" else role_named(name)
+
+
+def _updated(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    return {name: own for name, own in old.items() if folded(name) not in map(folded, new)} | new
+
+
+def _rates(given: Any) -> dict[str, str]:
+    pairs = _pairs(given, "exchange_rates", "series with currency pairs", "DEXUSEU=EURUSD", True)
+    for name, text in pairs:
+        if (pair := pair_in(text)) is None or pair[0] == pair[1]:
+            raise InputError(
+                f"exchange_rates says that {name!r} is {text!r}, which is not a pair of "
+                "currencies. Write EURUSD for dollars per euro, or USDJPY for yen per dollar."
+            )
+    return {name: str(text) for name, text in pairs}
+
+
+def _pairs(
+    given: Any, argument: str, what: str, example: str, names_series: bool = False
+) -> list[tuple[str, Any]]:
+    """From a mapping, a text of the form "a=b,c=d", or a list of such texts.
+
+    If the left side `names_series`, it may itself hold an equals sign, as ES=F and EUR= do.
+    """
     if isinstance(given, Mapping):
         return [(str(key), value) for key, value in given.items()]
     texts = given if isinstance(given, (list, tuple)) else [] if given is None else [given]
     pairs = [
-        part.split("=", 1)
+        part.rsplit("=", 1) if names_series else part.split("=", 1)
         for text in texts
         for part in re.split(r",(?=[^,=\"']+=)", str(text).strip(", "))
     ]
@@ -131,11 +186,12 @@ class Market:
             self._known[cell] = bool(cell) and self.table.has(self._dated.get(cell, cell))
         return self._known[cell]
 
-    def find(self, name: Any, hint: str = "") -> Any:
+    def find(self, name: Any, hint: str = "", subject: str = "The positions name") -> Any:
+        """The history's own label. The error for an unknown name begins with any `subject`."""
         try:
             return self.table.find(self._dated.get(name, name))
         except InputError as error:
-            parts = [f"The positions name the factor {name!r}.", str(error), self.remedy, hint]
+            parts = [subject and f"{subject} the factor {name!r}.", str(error), self.remedy, hint]
             raise InputError(" ".join(filter(None, parts))) from None
 
     @cached_property

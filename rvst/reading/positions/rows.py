@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Iterator
@@ -11,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from rvst.reading.positions import words
-from rvst.reading.positions.currencies import SYMBOLS, code_of
-from rvst.reading.cells.numerals import is_missing, is_number
+from rvst.reading.positions.currencies import code_of
+from rvst.reading.cells.numerals import is_number
 from rvst.reading.positions.amounts import Amounts, Column
-from rvst.reading.positions.headings import BASE, HELD, LOCAL, heading_of
+from rvst.reading.positions.headings import BASE, HELD, LOCAL, VALUES
+from rvst.reading.positions.identity import OPTIONS, UNFUNDED, Identity
+from rvst.reading.positions.priced.cells import ContractRows
+from rvst.reading.positions.priced.contracts import CONTRACT_KINDS, Contracts
+from rvst.reading.positions.quantities import check_sizes, quantities
 from rvst.reading.positions.request import Market
-from rvst.reading.positions.selection import cash_currencies, cash_rows, names_of
-from rvst.reading.positions.sheet import Sheet, flag, mapped
-from rvst.text.names import folded
+from rvst.reading.positions.sheet import Sheet, mapped
 
 #: A term's properties, each with what stands there if nothing is said.
 TERM: dict[str, Any] = {
@@ -28,7 +29,7 @@ TERM: dict[str, Any] = {
     "factor": "",  # empty for foreign cash
     "factor2": "",
     "group": "",
-    "kind": "delta",  # or "holding", "gamma" or "grid"
+    "kind": "delta",  # or "holding", "gamma", "grid", or one of the CONTRACT_KINDS
     "heading": "exposure",  # of the amount
     "amount": np.nan,  # with its side and its multiplier. A holding's is its value, if it has one
     "money": "",  # the currency of the amount, where the file says so
@@ -49,29 +50,30 @@ _KINDS: dict[str, Any] = {
     name: object if isinstance(usual, str) else type(usual) for name, usual in TERM.items()
 }
 Terms = dict[str, np.ndarray]
-OPTIONS = ("put", "option")
-#: Instruments that cost nothing to enter, and so hold none of their currency.
-UNFUNDED = ("future", "swap")
-_SYMBOL = re.compile("|".join(map(re.escape, sorted(SYMBOLS, key=len, reverse=True))) + "|[A-Z]{3}")
-_PER_HUNDRED = 0.01  # a bond's price is for a face value of 100
-_NAMING = re.compile(r"(?i)account|portfolio|fund|desk|book|strategy|sector|group|industry|trader")
 
 
 @dataclass
 class Rows:
-    """Reads the properties of a sheet's rows. `open` marks those with no first-order term yet."""
+    """Reads the properties of a sheet's rows. `open` marks those with no first-order term yet.
+
+    The rows that are `priced` have their terms in `contracts`, and any Greeks on them are ignored.
+    """
 
     sheet: Sheet
     market: Market
     amounts: Amounts = field(init=False)
+    identity: Identity = field(init=False)
     open: np.ndarray = field(init=False)
+    priced: np.ndarray = field(init=False)
+    contracts: Contracts = field(default_factory=Contracts)
 
     def __post_init__(self) -> None:
         self.amounts, self.open = Amounts(self.sheet), np.ones(len(self.sheet), dtype=bool)
+        self.identity, self.priced = Identity(self.amounts, self.market), ~self.open
 
     def terms(self) -> pd.DataFrame:
-        parts = [*self._deltas(), *self._grids(), *self._holdings(), *self._rates()]
-        parts += [*self._gammas(), *self._vegas()]
+        parts = [*self._currency_risks(), *self._deltas(), *self._grids(), *self._contracts()]
+        parts += [*self._holdings(), *self._rates(), *self._gammas(), *self._vegas()]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in TERM}
         order = np.argsort(joined["row"], kind="stable")
         terms = frame_of({name: values[order] for name, values in joined.items()}, len(order))
@@ -79,61 +81,23 @@ class Rows:
         self._refuse(~said & (self.factor2 == ""), "has no exposure")
         return terms
 
-    @cached_property
+    @property
     def factor(self) -> np.ndarray:
-        """A row's own name; or, if the history lacks that, what it is a derivative of."""
-        sheet, has = self.sheet, self.market.has
-
-        def root(name: str) -> str:
-            return found[1] if (found := words.OPTION_SYMBOL.fullmatch(name)) else ""
-
-        names = names_of(sheet)
-        factors = names
-        for other in (sheet.cells("underlying"), sheet.cells("name"), mapped(names, root, object)):
-            factors = np.where(~mapped(factors, has) & mapped(other, has), other, factors)
-        return np.where(cash_rows(sheet, self.market), "", mapped(factors, str, object))
+        return self.identity.factor
 
     @cached_property
     def factor2(self) -> np.ndarray:
-        return self._texts("factor2")
+        return self.identity.texts("factor2")
 
-    @cached_property
+    @property
     def instrument(self) -> np.ndarray:
-        """What a row holds, where that is not plainly the factor itself."""
-        sheet, found = self.sheet, np.full(len(self.sheet), "", dtype=object)
-        for j in sheet.texts:
-            if not _NAMING.search(sheet.header[j]):
-                said = sheet.each(j, words.instrument_in, object)
-                found = np.where(
-                    np.isin(found, OPTIONS) & (said != "put") | (said == ""), found, said
-                )
-        found[sheet.filled("expiry") & (found == "")] = "future"
-        right = sheet.each(_right_column(sheet), str.lower, object)
-        found[(sheet.rough_numbers("strike") > 0) & (found != "put") | (right == "c")] = "option"
-        found[right == "p"] = "put"
-        is_on_factor = heading_of(self.amounts.heading("factor")).name == "underlying"
-        underlying = self._texts("factor" if is_on_factor else "underlying")
-        names = sheet.cells("name") if is_on_factor else names_of(sheet)
-        tickers = mapped(names, lambda name: folded(name.partition(" ")[0]), object)
-        is_derived = (underlying != "") & (self.factor == underlying) & (names != underlying)
-        is_derived &= (names != "") & (tickers != mapped(underlying, folded, object))
-        found[is_derived & (found == "")] = "option"
-        # If the history has an option's own price, it is held like any other security.
-        is_own = mapped(self.factor, lambda name: words.instrument_in(name) in OPTIONS)
-        is_own |= (underlying != "") & (self.factor != underlying) & sheet.filled("factor")
-        return np.where(is_own & np.isin(found, OPTIONS), "", found)
+        return self.identity.instrument
 
     @cached_property
     def quantity(self) -> np.ndarray:
         """Shares, or contracts times their multiplier, or hundreds of face value."""
-        amounts = self.amounts
         needed = self.open & (~self.sheet.filled("market value") | self._wants_quantity)
-        shares, face = amounts.of("shares", needed), amounts.of("face", needed)
-        multiplier = amounts.of("multiplier", needed)
-        self._refuse(needed & (multiplier <= 0), "has a multiplier that is not positive")
-        is_face = np.isnan(shares) | (shares == 0) & ~np.isnan(face)
-        usual = np.where(is_face, _PER_HUNDRED, 1)
-        return np.where(is_face, face, shares) * np.where(multiplier > 0, multiplier, usual)
+        return quantities(self.amounts, needed)
 
     @cached_property
     def _wants_quantity(self) -> np.ndarray:
@@ -142,8 +106,48 @@ class Rows:
     @cached_property
     def _is_contract(self) -> np.ndarray:
         """A future's market value may be only its profit to date, so its size comes first."""
-        is_sized = self.sheet.filled("multiplier") | self.amounts.is_stated("shares")
-        return np.isin(self.instrument, UNFUNDED) & is_sized
+        is_sized = self.amounts.has_multiplier | self.amounts.is_stated("shares")
+        return np.isin(self.instrument, UNFUNDED) & (is_sized | (self.instrument == "pair"))
+
+    def _currency_risks(self) -> Iterator[Terms]:
+        """The gain from a rise of 1% in a currency is that of holding 100 times as much of it."""
+        rows = self.identity.is_currency_risk
+        if self.sheet.request.base is None:
+            self._refuse(
+                rows,
+                "is the gain from a rise in that currency against the currency of the loss",
+                "Name that one with --base (base= in Python), and give the history their rate.",
+            )
+        for column in self.amounts.columns("exposure", rows) if rows.any() else ():
+            own, money = rows & column.filled, self._money(column)
+            money = np.where(money == "", self.amounts.currency, money)
+            self.open = self.open & ~own
+            values, money = column.values / column.unit.shift, np.where(money == "", BASE, money)
+            yield self._terms(own, column, values, kind="holding", money=money)
+
+    def _contracts(self) -> Iterator[Terms]:
+        """Options, bonds and swaps that have neither Greeks nor their own price in the history."""
+        kinds = np.where(self.open, self.identity.contract, "")
+        has_grid = self.sheet.filled("pnl") & (kinds != "")
+        is_closed = self.identity.is_closed & (kinds != "")
+        kinds[has_grid | is_closed] = ""
+        is_closed &= ~np.isin(self.instrument, OPTIONS)  # whose underlying stays among the factors
+        self.amounts.left_out |= is_closed
+        self.open, self.priced = self.open & (kinds == "") & ~has_grid & ~is_closed, kinds != ""
+        for kind in filter(kinds.__contains__, CONTRACT_KINDS):
+            rows = np.flatnonzero(kinds == kind)
+            own, factors = self.identity.own_name[rows], self.factor[rows]
+            names = np.where((own == "") & (kind == "option"), factors, own)
+            table = self.contracts.read(
+                kind, ContractRows(self.amounts, self.market, rows, factors, names)
+            )
+            found = {
+                "amount": table["amount"].to_numpy(),
+                "name": np.where(own == "", table["title"], own),
+                "factor": [names[0] for names in self.contracts.main_factors(table)],
+            }
+            shared = self._terms(kinds == kind, None, np.nan, kind=kind, money=LOCAL)
+            yield shared | {name: np.asarray(v, _KINDS[name]) for name, v in found.items()}
 
     def _deltas(self) -> Iterator[Terms]:
         is_plain = ~np.isin(self.instrument, OPTIONS)
@@ -169,7 +173,7 @@ class Rows:
 
     def _holdings(self) -> Iterator[Terms]:
         amounts, sheet = self.amounts, self.sheet
-        roles = [role for role in HELD[:3] if role in sheet.roles]
+        roles = [role for role in VALUES if role in sheet.roles]
         if "weight" in sheet.roles and amounts.may_use("weight"):
             roles = ["weight"]
         quantity = self.quantity if amounts.may_use("shares") else np.full(len(sheet), np.nan)
@@ -195,13 +199,15 @@ class Rows:
                     prefers[rows & self._is_contract & ~np.isnan(quantity)] = "quantity"
         rows = self.open & ~(np.isnan(value) & np.isnan(quantity))
         rows &= ~(sheet.filled("dv01") & amounts.is_stated("dv01"))
+        is_counted = rows & np.isnan(value) & (quantity != 0) & (self.factor != "")
+        check_sizes(amounts, is_counted, self.instrument, self.factor)
         self._refuse(
-            rows
-            & np.isin(self.instrument, OPTIONS)
-            & (np.where(np.isnan(quantity), value, quantity) != 0),
-            "is an option or another derivative, but has no delta",
-            "Give its delta, or a grid of its P&L; or leave it out with "
-            f"{flag('rows', 'COLUMN!=VALUE')}.",
+            is_counted
+            & (self.instrument == "pair")
+            & (mapped(self.factor, code_of, object) == self.identity.currency),
+            "could be an amount of that currency, or a quantity of its pair",
+            "For the currency itself, add the word cash to its name. For the pair, rename the "
+            "series in the history and here, as USDJPY is named.",
         )
         self.open = self.open & ~rows
         amounts.used |= {
@@ -217,13 +223,15 @@ class Rows:
             heading=heading,
             money=money,
             quantity=quantity,
-            price=np.where(self.factor == "", np.nan, sheet.rough_numbers("price")),
+            price=np.where(
+                self.factor == "", np.nan, sheet.rough_numbers("price") * amounts.scale("price")
+            ),
             prefers=prefers,
         )
 
     def _gammas(self) -> Iterator[Terms]:
         amounts, has_crosses = self.amounts, "cross gamma" in self.sheet.roles
-        taken = np.zeros(len(self.sheet), dtype=bool)
+        taken = self.priced.copy()
         for role in (*amounts.gamma_order, "cross gamma"):
             is_cross = role == "cross gamma"
             for column in amounts.columns(role, ~taken | is_cross):
@@ -243,18 +251,19 @@ class Rows:
 
     def _vegas(self) -> Iterator[Terms]:
         """A vega is an exposure to a volatility, and never to the price beside it."""
-        volatility = self._texts("volatility")
+        volatility = np.where(self.priced, "", self.identity.texts("vol factor"))
         if self.sheet.filled("vega").any() or "measure" in self.sheet.roles:
             is_alone = self.open & self.amounts.is_stated("vega")
             is_alone |= self.open & mapped(self.factor, words.names_a_volatility)
             volatility = np.where((volatility == "") & is_alone, self.factor, volatility)
         for column in self.amounts.columns("vega", volatility != ""):
             rows = column.filled & (volatility != "")
-            self.amounts.leave_out(column, column.filled & ~rows)
+            self.amounts.leave_out(column, column.filled & ~rows & ~self.priced)
             values = column.values * (self.quantity if self.amounts.are_per_share else 1)
             self._refuse(rows & np.isnan(values), "has no quantity")
             unit = column.unit
-            if not unit.per or unit.per == "ratio" and not self.amounts.is_stated("vega"):
+            is_defined = self.amounts.is_stated("vega") or words.risk_type_in(column.heading)
+            if not unit.per or unit.per == "ratio" and not is_defined:
                 unit = replace(unit, shift=100 * unit.shift if unit.per else 1, per="point")
             shift = self._shift(replace(column, unit=unit), "vega")
             yield self._terms(rows, column, values, factor=volatility, **shift)
@@ -296,37 +305,21 @@ class Rows:
         return {}
 
     def _money(self, column: Column) -> np.ndarray:
-        """The currency of each amount: its heading's, or that of a sign in its cell."""
-
-        def sign(cell: str) -> str:
-            return found[0] if (found := _SYMBOL.search(cell)) and is_number(cell) else ""
-
-        if column.unit.currency or self.sheet.numerals(column.place).is_plain:
-            return np.full(len(self.sheet), column.unit.currency, dtype=object)
-        signs, own = self.sheet.each(column.place, sign, object), self.amounts.currency
-        is_dollar = mapped(own, lambda code: code.endswith("D") or code == "MXN")
-        is_dollar |= (own == "") & (set(signs) <= {"", "$"})
-        return np.where((signs == "$") & is_dollar, "", mapped(signs, code_of, object))
-
-    def _texts(self, role: str) -> np.ndarray:
-        has = self.market.has
-        return self.sheet.each(
-            role, lambda c: str(c) if has(c) or not is_missing(c) else "", object
-        )
+        return self.amounts.money(column.place, column.unit)
 
     @cached_property
     def _shared(self) -> dict[str, Any]:
-        sheet, currency = self.sheet, self.amounts.currency
-        if (self.factor == "").any():
-            currency = np.where(self.factor == "", cash_currencies(sheet), currency)
-        names = np.where(sheet.filled("name"), sheet.cells("name"), names_of(sheet))
+        sheet, identity = self.sheet, self.identity
+        group = identity.texts("group" if "group" in sheet.roles else "currency")
+        if "group" not in sheet.roles:  # a cell may hold an amount beside its currency
+            group = np.where(mapped(group, is_number), identity.currency, group)
         return {
             "row": np.arange(len(sheet)),
             "line": np.array(sheet.lines),
-            "name": mapped(names, str, object),
+            "name": identity.name,
             "factor": self.factor,
-            "group": self._texts("group" if "group" in sheet.roles else "currency"),
-            "currency": currency,
+            "group": group,
+            "currency": identity.currency,
             "instrument": self.instrument,
         }
 
@@ -353,15 +346,6 @@ class Rows:
         for i in np.flatnonzero(rows)[:1]:
             name, line = self._shared["name"][i], self.sheet.lines[i]
             raise self.sheet.refusal(f"{name!r} on line {line} {fault}. {remedy}")
-
-
-def _right_column(sheet: Sheet) -> int | str:
-    """That of P and C for puts and calls: by its role, or as a column of types with little else."""
-    for j in sheet.texts if "right" not in sheet.roles else ():
-        said = {cell.lower() for cell in set(sheet.cells(j))} - {"", "-", "s", "stock", "equity"}
-        if said and said <= {"p", "c"} and re.search("(?i)type|kind", sheet.header[j]):
-            return j
-    return "right"
 
 
 def frame_of(properties: dict[str, Any], count: int) -> pd.DataFrame:

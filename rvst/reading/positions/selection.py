@@ -11,7 +11,7 @@ import pandas as pd
 from rvst.book.money import major
 from rvst.errors import Caution
 from rvst.reading.positions import words
-from rvst.reading.positions.currencies import code_of, is_currency
+from rvst.reading.positions.currencies import code_of, currency_in, is_currency
 from rvst.reading.cells.dates import dates_from_numbers, is_date, is_date_heading, read_dates
 from rvst.reading.cells.numerals import UNSAVED, is_number
 from rvst.reading.positions.headings import AMOUNTS, SIZES, words_of
@@ -23,6 +23,7 @@ from rvst.text.names import counted, find_name, folded, listed, row_name
 #: A date under such a heading belongs to an instrument or a trade, and not to a snapshot.
 _OWN_DATE = re.compile(
     r"trade|purchase|acqui|open|bought|buy|entry|exec|settle|expir|matur|issue|coupon|div|lot|start"
+    r"|call"
 )
 _SAME_BOOK = 0.5  # of the factors of two snapshots, the share that both have at least
 _ROUNDING = 1e-3  # of a total
@@ -64,15 +65,37 @@ def names_of(sheet: Sheet) -> np.ndarray:
 def cash_rows(sheet: Sheet, market: Market) -> np.ndarray:
     """Rows that name no factor, and say cash in a column where no holding does."""
     names = names_of(sheet)
-    known = mapped(names, market.has) | sheet.each("underlying", market.has)
+    known = _known_rows(sheet, market)
     if known.all():
         return ~known
-    own = sheet.each("currency", code_of, object)
+    own = sheet.each("currency", currency_in, object)
     cash = mapped(names, words.says_cash) | (mapped(names, code_of, object) == own) & (own != "")
     for j in sheet.texts if known.any() else ():
         says = sheet.each(j, words.says_cash)
         cash |= says & ~(says & known).any()
+        if (names == "").any():  # with no ticker, any mention of cash is enough
+            says = sheet.each(j, words.mentions_cash)
+            cash |= says & (names == "") & ~(says & known).any()
     return cash & ~known
+
+
+def _known_rows(sheet: Sheet, market: Market) -> np.ndarray:
+    """Rows that are surely positions: they name a series, a contract's terms or a risk type."""
+    names = names_of(sheet)
+    known = mapped(names, market.has) | sheet.each("underlying", market.has)
+    if known.all():
+        return known
+    known |= (names == "") & sheet.each("description", market.has)
+    known |= sheet.each("measure", lambda cell: words.risk_type_in(cell) is not None)
+    has_terms = sheet.filled("curve") | (sheet.rough_numbers("strike") > 0)
+    has_terms |= sheet.filled("maturity") & (sheet.filled("coupon") | sheet.filled("face"))
+    has_terms |= (sheet.filled("maturity") | sheet.filled("expiry")) & (names == "")
+    if has_terms.any():
+        for j in (*sheet.descriptions, *sheet.types):
+            has_terms &= ~sheet.each(j, words.says_total)
+        has_terms &= (names != "") | sheet.filled("description") | sheet.filled("type")
+        has_terms &= ~mapped(names, words.says_cash) & ~sheet.each("type", words.says_cash)
+    return known | has_terms
 
 
 def cash_currencies(sheet: Sheet) -> np.ndarray:
@@ -81,14 +104,15 @@ def cash_currencies(sheet: Sheet) -> np.ndarray:
     def named(cell: str) -> str:
         return next((code_of(w) for w in re.findall(r"[A-Za-z]+", cell) if is_currency(w)), "")
 
-    own = sheet.each("currency", code_of, object)
-    return np.where(sheet.filled("currency"), own, mapped(names_of(sheet), named, object))
+    own, names = sheet.each("currency", currency_in, object), names_of(sheet)
+    names = np.where(names == "", sheet.cells("description"), names)
+    return np.where(sheet.filled("currency"), own, mapped(names, named, object))
 
 
 def _without_remarks(sheet: Sheet, market: Market) -> Sheet:
     """Leave out text, totals, and cash unless it is foreign."""
     names, base = names_of(sheet), sheet.request.base
-    unknown = ~mapped(names, market.has) & ~sheet.each("underlying", market.has)
+    unknown = ~_known_rows(sheet, market)
     sizes = [j for role, j in sheet.roles.items() if role.removeprefix("short ") in (*SIZES, "pnl")]
     has_amount, has_mark = np.zeros((2, len(sheet)), dtype=bool)
     for j in sizes:
@@ -175,7 +199,8 @@ def latest_rows(sheet: Sheet, j: int) -> np.ndarray:
 def _date_column(sheet: Sheet) -> int | None:
     if "date" in sheet.roles or sheet.request.columns.get("date") == "":
         return sheet.roles.get("date")
-    free = [j for j in range(len(sheet.header)) if j not in sheet.roles.values()]
+    taken = {*sheet.roles.values(), *sheet.columns("maturity", "start")}
+    free = [j for j in range(len(sheet.header)) if j not in taken]
     free = [j for j in free if not _OWN_DATE.search(words_of(sheet.header[j]))]
     headed = [j for j in free if is_date_heading(sheet.header[j])]
     for j in [*headed, *(j for j in free if j in sheet.texts)]:

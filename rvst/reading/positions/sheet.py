@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Callable
@@ -11,9 +12,17 @@ import numpy as np
 from rvst.errors import Caution, InputError
 from rvst.reading.cells.grid import Grid
 from rvst.reading.cells.numerals import Numerals, is_missing, shared_mark
+from rvst.reading.positions.priced.headings import term_columns
 from rvst.reading.positions.request import Request
+from rvst.text.names import folded
 
 _SAMPLE = 200  # cells from which a column is judged to hold text
+#: Such a heading is over the names of owners or of groups, which say nothing of what is held.
+NAMING = re.compile(r"(?i)account|portfolio|fund|desk|book|strategy|sector|group|industry|trader")
+_TYPE = re.compile(r"(?i)type|kind|class|category|structure|payoff")
+_DESCRIBING = re.compile(r"(?i)descr|name|symbol|ticker|instrument|security|product")
+#: A column with one of these roles may hold one of a contract's terms as well.
+_SHAREABLE = ("factor", "name", "group", "currency")
 
 
 @dataclass
@@ -21,6 +30,7 @@ class Sheet:
     """The `rows` of a grid that lie under a header. `roles` gives each role's column.
 
     Where a role has a column for each side, the short one is under "short" and the role's name.
+    A sheet that has lost some rows keeps the `whole` from which they were taken.
     """
 
     grid: Grid
@@ -29,6 +39,7 @@ class Sheet:
     roles: dict[str, int]
     request: Request
     notes: list[str] = field(default_factory=list)
+    whole: Sheet | None = None
     _cells: dict[int, np.ndarray] = field(default_factory=dict)
     _numerals: dict[int, Numerals] = field(default_factory=dict)
 
@@ -39,7 +50,70 @@ class Sheet:
         if kept.all():
             return self
         cells = {j: column[kept] for j, column in self._cells.items()}
-        return replace(self, rows=self.rows[kept], _cells=cells, _numerals={})
+        whole = self if self.whole is None else self.whole
+        return replace(self, rows=self.rows[kept], whole=whole, _cells=cells, _numerals={})
+
+    def column(self, role: int | str) -> int | None:
+        """The column that has a role, or whose heading names that term of a contract."""
+        return self.roles.get(role, self.terms.get(role)) if isinstance(role, str) else role
+
+    def columns(self, *roles: str) -> list[int]:
+        return [j for role in roles if (j := self.column(role)) is not None]
+
+    def heading(self, role: str) -> str:
+        return "" if (j := self.column(role)) is None else self.header[j]
+
+    @cached_property
+    def terms(self) -> dict[str, int]:
+        """The columns whose headings name the terms of a contract, such as a coupon."""
+        taken = {j for role, j in self.roles.items() if role not in _SHAREABLE}
+        found = term_columns(["" if j in taken else name for j, name in enumerate(self.header)])
+        return {role: j for role, j in found.items() if not self.request.ignores(role)}
+
+    @cached_property
+    def types(self) -> list[int]:
+        """The columns that say what kind of instrument each row holds, with the plainest first."""
+        return list(dict.fromkeys([*self.columns("type"), *self._texts_under(_TYPE)]))
+
+    @cached_property
+    def descriptions(self) -> list[int]:
+        """The columns that name or describe each row's instrument."""
+        own = self.columns("factor", "name", "description")
+        return list(dict.fromkeys([*own, *self._texts_under(_DESCRIBING)]))
+
+    def _texts_under(self, words: re.Pattern) -> list[int]:
+        headings = ((j, self.header[j]) for j in self.texts)
+        return [j for j, name in headings if words.search(name) and not NAMING.search(name)]
+
+    def any_says(self, function: Callable[[str], bool], columns: list[int]) -> np.ndarray:
+        """The rows for which `function` is true of a cell in any of these columns."""
+        found = np.zeros(len(self), dtype=bool)
+        for j in columns:
+            found |= self.each(j, function)
+        return found
+
+    def rows_with(self, text: str) -> np.ndarray:
+        """The rows that have this text in some cell, whatever its case."""
+        wanted = folded(text)
+        return self.any_says(lambda c: folded(c) == wanted, [*self.texts, *self.columns("factor")])
+
+    def label_of(self, row: int, group: np.ndarray) -> str:
+        """A cell of a row that picks out the most rows of a `group`, and none outside it.
+
+        It is a name for those rows in position_units.
+        """
+        columns = [*self.columns("underlying", "right"), *self.descriptions, *self.types]
+        picks = {str(self.cells(j)[row]): 0 for j in columns if self.cells(j)[row]}
+        for cell in picks:
+            picked = np.flatnonzero(self.rows_with(cell))
+            picks[cell] = len(picked) * bool(np.isin(picked, group).all())
+        return max(picks, key=picks.__getitem__) if any(picks.values()) else "NAME"
+
+    def without(self, row: int) -> str:
+        """A condition for position_rows that leaves out this row, and as few others as can be."""
+        filled = [j for j in (*self.descriptions, *self.types, *self.texts) if self.cells(j)[row]]
+        j = min(filled, key=lambda j: (self.cells(j) == self.cells(j)[row]).sum(), default=None)
+        return "COLUMN!=VALUE" if j is None else f"{self.header[j]}!={self.cells(j)[row]}"
 
     @cached_property
     def lines(self) -> list[int]:
@@ -47,8 +121,7 @@ class Sheet:
 
     def cells(self, column: int | str) -> np.ndarray:
         """Of a column or a role. They are empty for a role that the table lacks."""
-        j = self.roles.get(column) if isinstance(column, str) else column
-        if j is None:
+        if (j := self.column(column)) is None:
             return np.full(len(self), "", dtype=object)
         if j not in self._cells:
             self._cells[j] = np.empty(len(self), dtype=object)
@@ -59,6 +132,8 @@ class Sheet:
         return mapped(self.cells(column), function, kind)
 
     def filled(self, column: int | str) -> np.ndarray:
+        if self.column(column) is None:
+            return np.zeros(len(self), dtype=bool)
         return ~self.each(column, is_missing)
 
     def numerals(self, j: int) -> Numerals:
@@ -101,8 +176,7 @@ class Sheet:
 
     def rough_numbers(self, column: int | str) -> np.ndarray:
         """The numbers of a column that only checks others, with NaN for whatever is not one."""
-        j = self.roles.get(column) if isinstance(column, str) else column
-        if j is None:
+        if (j := self.column(column)) is None:
             return np.full(len(self), np.nan)
         read = self.numerals(j)
         return read.comma if next(iter(read.marks), self.decimal) == "," else read.point

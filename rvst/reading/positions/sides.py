@@ -9,6 +9,7 @@ import numpy as np
 
 from rvst.errors import Caution
 from rvst.reading.positions.headings import DELTAS, HELD, SIZES
+from rvst.reading.positions.priced.words import leg_in
 from rvst.reading.positions.sheet import Sheet, flag
 from rvst.reading.positions.words import LONG, SHORT, instrument_in
 from rvst.text.names import listed
@@ -79,7 +80,7 @@ def _check_words(sheet: Sheet) -> None:
     """A column such as "Position Type" may turn out to hold something else."""
     j = sheet.roles["side"]
     said = _words(sheet, j)
-    others = said - LONG - SHORT
+    others = {word for word in said - LONG - SHORT - {"p", "r"} if not leg_in(word)}  # a swap's
     if not others or _is_flag(sheet, j):
         return
     if others == said and "type" in sheet.header[j].lower() and "side" not in sheet.request.columns:

@@ -19,12 +19,15 @@ from rvst.reading.cells.grid import Grid
 from rvst.reading.cells.limits import require_within
 from rvst.reading.positions.doubts import doubts
 from rvst.reading.positions.headings import BASE, LOCAL
+from rvst.reading.positions.identity import OPTIONS
 from rvst.reading.positions.labels import labels_of
 from rvst.reading.positions.layout import MAX_POSITIONS, sheet_of
+from rvst.reading.positions.priced.contracts import Contracts, points_in
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.rows import Rows, frame_of
 from rvst.reading.positions.selection import selected
-from rvst.reading.positions.sheet import flag, mapped
+from rvst.reading.positions.sheet import Sheet, flag, mapped
+from rvst.reading.positions.yields import Yields
 from rvst.text.names import folded, listed
 
 _NOTHING = "The positions hold no exposure other than zero, so there is no loss."
@@ -37,7 +40,9 @@ class Statement:
 
     Its factors are named as the history names them. `routes` has the rates that value each
     currency in the `base`, and `pegged` the level of each of those that never moves. `labels` has
-    the cells of each text column, which a term's `row` indexes.
+    the cells of each text column, which a term's `row` indexes. `contracts` has the terms of the
+    options, bonds and swaps, and `declared` the points of every curve, whether used or not.
+    Positions that come from a table also have its `sheet` and `yields`.
     """
 
     source: str
@@ -49,16 +54,23 @@ class Statement:
     pegged: dict[Any, float] = field(default_factory=dict)
     labels: dict[str, np.ndarray] = field(default_factory=dict)
     read_with: dict[str, Any] = field(default_factory=dict)
+    contracts: Contracts = field(default_factory=Contracts)
+    declared: list[Any] = field(default_factory=list)
+    sheet: Sheet | None = None
+    yields: Yields | None = None
 
     @property
     def named(self) -> list[Any]:
         """Every factor, in the order of its first mention."""
-        return _mentioned(self.terms)
+        return list(
+            dict.fromkeys([*_mentioned(self.terms), *self.contracts.factors, *self.declared])
+        )
 
     @property
     def held(self) -> list[Any]:
         """The factors on which the loss depends, apart from rates of exchange."""
-        return _mentioned(self.terms[_is_held(self.terms)])
+        held = _mentioned(self.terms[_is_held(self.terms)])
+        return list(dict.fromkeys([*held, *self.contracts.factors]))
 
     @property
     def rates(self) -> list[Any]:
@@ -73,7 +85,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         hints = [caution for caution in statement.warnings if caution.code == "encoding"]
         hint = " ".join([*hints, f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."])
     terms, statement.read_with = statement.terms, request.conventions
-    names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
+    names = {"": "", **{name: market.find(name, hint) for name in _mentioned(terms)}}
     for role in ("factor", "factor2"):
         terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
     if not _is_held(terms).any():
@@ -86,10 +98,17 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         )
         foreign = [c for c in codes - {"", BASE, LOCAL} if major(c) != major(request.base)]
         try:
-            statement.routes = routes(sorted(foreign), request.base, market.names)
+            statement.routes = routes(sorted(foreign), request.base, market.names, request.pair_in)
         except InputError as error:
             raise InputError(f"{error} {market.remedy}".strip()) from None
     return statement
+
+
+def declared_factors(request: Request, market: Market) -> list[Any]:
+    """The points of every declared curve. A name that the history lacks is refused."""
+    for name in request.exchange_rates:
+        market.find(name, subject="exchange_rates names")
+    return [label for curve in request.curves.values() for label in points_in(market, curve)]
 
 
 def _from_table(source: Any, request: Request, market: Market) -> Statement:
@@ -119,8 +138,21 @@ def _from_table(source: Any, request: Request, market: Market) -> Statement:
             "where factor2 is the factor itself, the gain is gamma x change^2, with no half. For a "
             "factor's own gamma, leave factor2 empty."
         )
+    if np.isin(terms.instrument[terms.kind == "delta"], OPTIONS).any() and "strike" in sheet.roles:
+        sheet.note(
+            "options that have a delta were valued by their Greeks. To price them in full from "
+            f"their terms, ignore that column with {flag('columns', 'delta=')}."
+        )
     return Statement(
-        grid.source, terms, request.base, sheet.notes, grid.warnings, labels=labels_of(sheet)
+        grid.source,
+        terms,
+        request.base,
+        sheet.notes,
+        grid.warnings,
+        labels=labels_of(sheet),
+        contracts=rows.contracts,
+        sheet=sheet,
+        yields=Yields(rows.amounts),
     )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Callable, Iterable
@@ -12,8 +11,9 @@ import pandas as pd
 
 from rvst.book.factors import Factors
 from rvst.book.first_order import first_order
-from rvst.book.instruments.base import Kind
+from rvst.book.instruments.base import Kind, as_column
 from rvst.book.instruments.gamma import Gamma
+from rvst.book.instruments.priced import Priced
 from rvst.book.labels import NAME, labels_table
 from rvst.book.money import Exchange, no_levels
 from rvst.book.positions import Positions
@@ -25,18 +25,12 @@ from rvst.data.positions import holding
 from rvst.errors import Caution, InputError
 from rvst.reading.positions.grids import first_rows, grids_of
 from rvst.reading.positions.headings import LOCAL
+from rvst.reading.positions.identity import UNFUNDED
 from rvst.reading.positions.money import Money
-from rvst.reading.positions.rows import UNFUNDED
 from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.stated import Statement
+from rvst.reading.positions.yields import HIGHEST_YIELD, YIELD_NAME
 from rvst.text.names import listed
-
-_YIELD = re.compile(
-    r"(?i)(?<![a-z\d.])\d\d? ?-?(?:y|yrs?|years?|m|mo|months?)\b|[a-z]\d\d?(?:y|yr)\b|yield|spread"
-    r"|^(?:dgs|usgg|gt|ust)\d|swap|sofr|sonia|[le]u?r?ibor|^\^(?:tnx|fvx|tyx|irx)"
-)
-_HIGHEST_YIELD = 25  # percent
-
 
 #: The group of a factor that positions of more than one group hold.
 SHARED = "several groups"
@@ -58,6 +52,7 @@ def _grids(terms: pd.DataFrame, exchange: Exchange, warnings: list[Caution]) -> 
 
 
 #: What makes instruments of the terms of each `kind`. Their amounts are in the loss's currency.
+#: Contracts that are priced from their own terms are listed in `CONTRACT_KINDS` instead.
 MAKERS: dict[tuple[str, ...], Callable[[pd.DataFrame, Exchange, list[Caution]], Iterable[Kind]]] = {
     ("holding", "delta"): _linear,
     ("gamma",): _gammas,
@@ -89,6 +84,9 @@ class _Placing:
         j, k = (mapped(terms[c], lambda n: place.get(n, -1), int) for c in ("factor", "factor2"))
         is_kept = (j >= 0) | (terms.factor == "").to_numpy()  # the others hold nothing
         self.terms = terms.assign(j=j, k=k)[is_kept].reset_index(drop=True)
+        if (yields := self.statement.yields) is not None:
+            own = self.terms.j.to_numpy()
+            self.terms = yields.applied(self.terms, self.levels[own], self.kinds[own])
 
     def positions(self) -> Positions:
         terms, exchange = self._in_changes(self._in_money()), self._money.exchange
@@ -101,14 +99,19 @@ class _Placing:
             if len(own := terms[terms.kind.isin(kinds)])
             for made in make(own, exchange, self.statement.warnings)
         ]
+        contracts, warnings = self.statement.contracts, self.statement.warnings
+        priced = {
+            kind: contracts.instruments(kind, terms[terms.kind == kind], exchange, warnings)
+            for kind in contracts.tables
+        }
         first = terms.drop_duplicates("position")
         texts = {k: cells[first.row] for k, cells in self.statement.labels.items()}
         labels = labels_table({NAME: first["name"], **texts})
         return Positions.holding(
             self.factors,
-            instruments,
+            [*instruments, *priced.values()],
             labels,
-            stated=self._stated(terms, first),
+            stated=self._with_contracts(self._stated(terms, first), terms, priced),
             currency=exchange.unit,
             read_with=self.statement.read_with,
             pegged=exchange.pegged,
@@ -235,13 +238,14 @@ class _Placing:
             unsaid[(self.kinds[unsaid] != "absolute") | (terms.per[unsaid.index] == "ratio")]
         )
         names = [
-            n for n in self.labels[j[self.levels[j] < _HIGHEST_YIELD]] if _YIELD.search(str(n))
+            n for n in self.labels[j[self.levels[j] < HIGHEST_YIELD]] if YIELD_NAME.search(str(n))
         ]
         if names:
             text = (
                 f"{listed(names, 8)} may be yields, but were taken for prices, so each amount is "
-                "the gain if the level doubles. For yields, give the gain for a rise of 1, and use "
-                "--prices absolute or --absolute (absolute= in Python)."
+                "the gain if the level doubles. If they are yields, name them with --absolute "
+                "(absolute= in Python), and give each position as a DV01, as a market value with "
+                "a duration, or as an exposure that is the gain for a rise of 1."
             )
             self.statement.warnings.append(Caution("yields-as-prices", text))
 
@@ -250,6 +254,7 @@ class _Placing:
         terms = self.terms[(self.terms.group != "") & (self.terms.j >= 0)]
         if terms.empty:
             return None
+        terms = pd.concat([terms[["j", "k", "group"]], *self._curve_groups(terms)])
         first = terms.sort_values("k", kind="stable").drop_duplicates("j")
         groups = np.full(len(self.labels), UNGROUPED, dtype=object)
         groups[first.j] = first.group
@@ -262,6 +267,36 @@ class _Placing:
                 "method by of a scenario or a tail)."
             )
         return pd.Series(groups, self.labels, name="group")
+
+    def _curve_groups(self, terms: pd.DataFrame) -> Iterable[pd.DataFrame]:
+        """Every point of a curve, with the group of each contract on it."""
+        contracts = self.statement.contracts
+        for kind, table in contracts.tables.items():
+            own = terms[terms.kind == kind]
+            for names, group in dict.fromkeys(
+                zip(contracts.main_factors(table.loc[own.row]), own.group)
+            ):
+                yield pd.DataFrame({"j": self.factors.places(names), "k": -1, "group": group})
+
+    def _with_contracts(
+        self, stated: pd.DataFrame, terms: pd.DataFrame, priced: dict[str, Priced]
+    ) -> pd.DataFrame:
+        """A contract is shown with its underlying or its whole curve, and holds its own value."""
+        contracts, foreign = self.statement.contracts, self._money.exchange.foreign
+        for kind, made in priced.items():
+            own = terms[terms.kind == kind]
+            table = contracts.tables[kind].loc[own.row]
+            columns = {
+                "factor": table["curve" if "curve" in table else "underlying"].map(str),
+                "moved": contracts.main_factors(table),
+                "read as": table["read as"],
+                "abroad": np.where(own.currency.isin(foreign), made.values, 0),
+            }
+            for name, values in columns.items():
+                column = stated[name].to_numpy(copy=True)
+                column[own.position] = as_column(values, len(own)).to_numpy()
+                stated[name] = pd.Series(column, dtype=column.dtype)
+        return stated
 
     def _stated(self, terms: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
         """How each position was stated. `first` has the first of each one's terms."""
@@ -290,7 +325,7 @@ class _Placing:
 
 def _is_price(terms: pd.DataFrame) -> pd.Series:
     """Whether each term counts units of its factor, or their value."""
-    return (terms.kind == "holding") | (terms.money == LOCAL)
+    return (terms.kind == "holding") | (terms.money == LOCAL) & ~terms.kind.isin(["bond", "swap"])
 
 
 def _delta_for(shift: tuple[float, str]) -> str:

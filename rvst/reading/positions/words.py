@@ -7,6 +7,7 @@ import re
 from rvst.reading.positions.currencies import is_currency
 from rvst.reading.history.layout import is_summary
 from rvst.reading.positions.headings import Heading, Unit, heading_of, words_of
+from rvst.reading.positions.priced.words import listed_option
 
 LONG = frozenset("long l buy b bought bot dr purchase kauf achat + 1 +1 1.0".split())
 SHORT = frozenset(
@@ -25,10 +26,9 @@ ACCOUNTS = re.compile(r"account|acct|portfolio|fund|desk|book|strategy|broker")
 TRADES = re.compile(r"(?i)\b(?:trades|transactions?|activity|orders|executions|dividends)\b")
 POSITIONS = re.compile(r"(?i)\b(?:positions|holdings)\b")
 
-#: An exchange's symbol for an option: the root, the expiry, C or P, and the strike.
-OPTION_SYMBOL = re.compile(r"(?i)[-.]?([a-z][a-z.]{0,5}) *\d{6}([cp])\d[\d.]*")
 _OPTION = re.compile(
-    r"^(?:(?:long|short) )?(?:puts?|calls?|opt|fop|war)$"
+    r"^(?:(?:long|short|bought|sold|american|european|index|equity|fx) )*(?:puts?|calls?)$"
+    r"|^(?:opt|fop|war)$"
     r"|\b(?:options?|warrants?|swaptions?)\b(?: on\b| *[-(/:]|.*\d|$)|^options\b"
     r"|\b(?:put|call)\b.*\d|\d.*\b(?:put|call)\b|\d.* [cp] ?\d[\d.]*(?: equity| index)?$"
     r"|\d.* \d[\d.]* ?[cp]$"
@@ -38,6 +38,8 @@ _FUTURE = re.compile(r"^(?:fut|fwd)$|\b(?:futures?|forwards?)$|^futures\b|\bfut\
 _SWAP = re.compile(r"\b(?:cfds?|swaps?|trs)$")
 _BOND = re.compile(r"\b(?:bonds?|notes?|treasury|gilts?|bunds?|govt|fixed income)\b")
 _FUND = re.compile(r"\b(?:etfs?|etns?|funds?|trust|strategy|inc|corp|plc|ltd|ord)\b")
+
+_SHARE = re.compile(r"\b(?:stocks?|equity|equities|shares?|common|adrs?|reits?|etfs?|funds?)\b")
 
 _CASH = re.compile(
     r"\b(?:cash|money market|sweep|kasse|barbestand|liquidität|liquidités|espèces|efectivo)\b"
@@ -53,9 +55,11 @@ _BESIDE_TOTAL = frozenset(
     "equity equities stocks bonds book fund".split()
 )
 
-# The risk types of ISDA's Common Risk Interchange Format, with the shifts that it prescribes.
+# The risk types of ISDA's Common Risk Interchange Format, with the shifts that it prescribes. For
+# rates and credit it gives vega times volatility, which is the gain if the volatility doubles.
 _RISK_TYPE = re.compile(
-    r"risk(?:(?P<vega>\w+vol\w*)|(?P<ratio>equity|fx|commodity)|ircurve|credit(?:non)?q|inflation)"
+    r"risk(?:(?P<scaled>(?:ir|inflation|credit)vol\w*)|(?P<vega>\w+vol\w*)"
+    r"|(?P<ratio>equity|(?P<fx>fx)|commodity)|ircurve|credit(?:non)?q|inflation)"
 )
 _VOLATILITY = re.compile(r"vol|vix|vx[a-z]|vstoxx|v2x|vdax|(?<![a-z])(?:iv|move)(?![a-z])")
 
@@ -65,10 +69,20 @@ def instrument_in(cell: str) -> str:
     text = cell.lower().replace("_", " ")
     if _FUND.search(text) and not re.search(r"\d.*\b(?:put|call)\b|\b(?:put|call)\b.*\d", text):
         return ""
-    if _OPTION.search(text) or OPTION_SYMBOL.fullmatch(cell):
+    if right := listed_option(cell).right:
+        return "put" if right == "put" else "option"
+    if _OPTION.search(text):
         return "put" if _PUT.search(text) else "option"
     kinds = (("future", _FUTURE), ("swap", _SWAP), ("bond", _BOND))
     return next((kind for kind, words in kinds if words.search(text)), "")
+
+
+def says_share(cell: str) -> bool:
+    return _SHARE.search(words_of(cell)) is not None and not instrument_in(cell)
+
+
+def mentions_cash(cell: str) -> bool:
+    return _CASH.search(words_of(cell)) is not None
 
 
 def says_cash(cell: str) -> bool:
@@ -89,9 +103,20 @@ def _says_only(cell: str, word: re.Pattern, others: frozenset[str]) -> bool:
     return count > 0 and all(w in others or is_currency(w) for w in re.findall(r"\w+", rest))
 
 
+def risk_type_in(cell: str) -> re.Match | None:
+    return _RISK_TYPE.fullmatch(words_of(cell).replace(" ", ""))
+
+
+def is_currency_risk(cell: str) -> bool:
+    """Whether a risk type is the gain from a rise of 1% in a currency."""
+    return bool((found := risk_type_in(cell)) and found["fx"])
+
+
 def measure_in(cell: str) -> Heading:
     """What a row's amount is, where a column says so: as a heading would."""
-    if found := _RISK_TYPE.fullmatch(words_of(cell).replace(" ", "")):
+    if found := risk_type_in(cell):
+        if found["scaled"]:
+            return Heading("vega", unit=Unit(1, "ratio"))
         if found["vega"]:
             return Heading("vega")
         return Heading("exposure", unit=Unit(0.01, "ratio") if found["ratio"] else Unit(1, "bp"))
