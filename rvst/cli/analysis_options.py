@@ -7,11 +7,12 @@ from typing import Any, Callable, Iterable, Sequence
 
 import click
 
+from rvst.cli.assumptions import assumption_options
 from rvst.cli.workers import Command, OutputPath, worker_options
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError
 from rvst.laws.choice import LAWS
-from rvst.laws.settings import CHOICES, MARGINS
+from rvst.laws.settings import CHOICES, LOSS, MARGINS
 from rvst.paths.horizon import HISTORY, Horizon
 from rvst.report.options import Form, Option
 from rvst.report.request import KEYWORDS, OPTIONS, Request
@@ -66,6 +67,14 @@ _FIT: Flags = {
         {"metavar": "all|today|stressed|DATE"},
         "Rescale the history to the market of that day.  [default: all]",
     ),
+    "nu": (
+        {"metavar": "N|loss"},
+        "The t's degrees of freedom; loss takes them from the book's own tail. Implies --law t.",
+    ),
+    "vine": (
+        {"metavar": "FILE"},
+        "An rds file with your own vinecop_dist of the factors, or an rvine_structure to fit.",
+    ),
     "margins": (_many("[NAME=]FAMILY"), f"{', '.join(MARGINS)}: for all, or by name. Repeatable."),
     "family_set": (_many("A,B,..."), "Pair-copula families, named as in rvinecopulib."),
     "selcrit": (_one_of(*CHOICES["selcrit"]), "How families are chosen.  [default: aic]"),
@@ -108,7 +117,8 @@ FITTING = (*_FIT, "update")
 
 def analysis_options(command: Command) -> Command:
     """Add every flag that `run` and `demo` share."""
-    return _with(_QUESTION, worker_options(_with({**_FIT, **_AHEAD, **_OUTPUT}, command)))
+    command = _with(_FIT, assumption_options(_with({**_AHEAD, **_OUTPUT}, command)))
+    return _with(_QUESTION, worker_options(command))
 
 
 def ahead_options(command: Command) -> Command:
@@ -286,6 +296,8 @@ def fit_keywords(options: dict[str, Any], book: Portfolio) -> dict[str, Any]:
         raise InputError(f"--trunc-lvl takes a whole number or auto, not {given['trunc_lvl']!r}.")
     if given.get("tau_threshold", "auto") != "auto":
         given["tau_threshold"] = _number("--tau-threshold", given["tau_threshold"])
+    if given.get("nu", LOSS) != LOSS:
+        given["nu"] = _number("--nu", given["nu"])
     if "margins" in given:
         names = [str(name) for name in book.factors.columns]
         given["margins"] = _margins(given["margins"], names, str(book.loss.name))

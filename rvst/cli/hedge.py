@@ -9,6 +9,7 @@ import click
 
 from rvst.api.fitting import fit
 from rvst.cli.analysis_options import ahead_keywords, ahead_options, fit_keywords, fit_options
+from rvst.cli.assumptions import assumption_calls, assumption_options, with_assumptions
 from rvst.cli.instruments import READING, bounds_given, costs_given, portfolio_with, using_given
 from rvst.cli.reading import reading_options
 from rvst.cli.run import Recorded, command_line
@@ -52,6 +53,7 @@ from rvst.report.folder import check_outputs, is_page, make_folder
 )
 @click.option("--seed", metavar="S", type=click.IntRange(min=0), default=0, help="Of the draws.")
 @fit_options
+@assumption_options
 @ahead_options
 @click.option("--out", metavar="DIR", type=OutputPath(), help="Write the page, JSON and CSV here.")
 @click.option("--json", is_flag=True, help="Print JSON, not text.")
@@ -73,7 +75,7 @@ def hedge(**options: Any) -> None:
     reading = {name: options[name] for name in READING}
     book, inputs = portfolio_with(using, options)
     rows = checked(book)[0]
-    ahead = ahead_keywords(options, rows)
+    ahead, assumptions = ahead_keywords(options, rows), assumption_calls(options, rows)
     with collected():  # Faults are found before the fit. Warnings come with the hedge.
         names = list(read_instruments(rows, using, **reading).names)
         terms = costs_given(options["cost"], names), bounds_given(options["bounds"], names)
@@ -83,7 +85,7 @@ def hedge(**options: Any) -> None:
     check_outputs(folder, files, [save] if save else [], inputs)
     if folder is not None:
         make_folder(folder)
-    model = fit(book, **keywords)
+    model = with_assumptions(fit(book, **keywords), assumptions)
     model = model.ahead(**ahead) if ahead else model
     found = model.hedge(
         using, **goal, costs=terms[0], bounds=terms[1], seed=options["seed"], **reading

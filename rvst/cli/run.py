@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -14,13 +15,14 @@ from rvst.api.fitting import fit, load
 from rvst.api.report_methods import analysis_of
 from rvst.api.stress_model import StressModel
 from rvst.cli.analysis_options import ahead_keywords, analysis_options, request_from_options
+from rvst.cli.assumptions import assumption_calls, with_assumptions
 from rvst.cli.instruments import READING, portfolio_with, using_given
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.saved import saved_model
 from rvst.cli.workers import OutputPath, dask_client
 from rvst.data.checks import checked
 from rvst.data.portfolio import Portfolio
-from rvst.errors import collected
+from rvst.errors import InputError, Refusal, attempt, collected
 from rvst.report.description import as_json, as_text
 from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
 from rvst.report.request import Request
@@ -112,8 +114,14 @@ def _carry_out(
         request.check(rows)
         if ahead := ahead_keywords(options, rows):
             request.check_for_paths()
+        assumptions = assumption_calls(options, rows)
         if model is None:
             model = fit(book, **request.fit) if earlier is None else earlier.update(book)
+        model = with_assumptions(model, assumptions)
+        if earlier is not None and assumptions:
+            with collected():  # If it cannot take them, there is nothing like to compare with.
+                alike = attempt(partial(with_assumptions, earlier, assumptions), InputError)
+            earlier = None if isinstance(alike, Refusal) else alike
         if ahead:
             model = model.ahead(**ahead)
             with collected():  # Its warnings are of a model that is only compared with.

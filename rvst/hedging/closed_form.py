@@ -1,14 +1,12 @@
-"""The least shortfall of a linear book with linear instruments under the t, which needs no draws.
+"""The least shortfall of a linear book and instruments, where the law's tail is a closed form.
 
 The shortfall is then the loss at the tail's mean move, and its gradient the gains at that move.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from rvst.hedging.pool import Pool
 from rvst.laws.half_space import HalfSpace
@@ -21,21 +19,20 @@ def exact_least_shortfall(pool: Pool, p: float, rough: np.ndarray) -> np.ndarray
     instruments = pool.books.instruments
     source, units = pool.books.loss_law(0 * rough), pool.trade_units
     unhedged = source.half_space(0.0)
-    if unhedged is None or unhedged.nu <= 1 or not source.stays_in_domain(p):
+    if unhedged is None or not unhedged.has_mean or not source.stays_in_domain(p):
         return None
     tail: HalfSpace = unhedged
     exposures = np.array([unit.exposures for unit in instruments.units]) * units[:, None]
     is_linear = all(unit.is_linear for unit in instruments.units)
     if not is_linear or np.linalg.matrix_rank(exposures * tail.scatter.deviations) < len(units):
         return None
-    edge = stats.t.isf(p, tail.nu)
 
     def shortfall(amounts: np.ndarray) -> tuple[float, np.ndarray]:
         slopes = tail.slopes - amounts @ exposures
         size = np.sqrt(max(tail.scatter.times(slopes) @ slopes, 0))
         move = tail.location
         if size > 1e-9 * pool.loss_unit:
-            move = replace(tail, slopes=slopes, height=slopes @ move + edge * size).mean()
+            move = tail.of_probability(slopes, p).mean()
         return slopes @ move / pool.loss_unit, -exposures @ move / pool.loss_unit
 
     starts = [rough / units, instruments.least_trades / units]

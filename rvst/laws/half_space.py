@@ -9,7 +9,7 @@ where T is a t above `edge`, and `across` is an independent t with nu + 1 degree
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,8 +49,18 @@ class HalfSpace:
     def probability(self) -> float:
         return float(stats.t.sf(self._edge, self.nu))
 
+    def of_probability(self, slopes: np.ndarray, p: float) -> HalfSpace:
+        """The same law beyond the plane of these slopes that it passes with probability p."""
+        size = replace(self, slopes=slopes)._size
+        height = slopes @ self.location + stats.t.isf(p, self.nu) * size
+        return replace(self, slopes=slopes, height=height)
+
+    @property
+    def has_mean(self) -> bool:
+        return self.nu > 1
+
     def mean(self) -> np.ndarray:
-        """It exists only for nu > 1."""
+        """Only if it `has_mean`."""
         edge, nu = self._edge, self.nu
         hazard = np.exp(stats.t.logpdf(edge, nu)) / self.probability
         return self.location + self._along * (nu + edge**2) / (nu - 1) * hazard

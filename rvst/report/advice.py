@@ -10,6 +10,7 @@ import pandas as pd
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of
 from rvst.errors import Caution, InputError
+from rvst.laws.choice import LAWS, SIMPLEST
 from rvst.report.findings import Finding
 from rvst.scenario.result import Scenario
 from rvst.text.display import figure, plain
@@ -77,25 +78,26 @@ def on_update(finding: Finding, book: Portfolio, earlier: Portfolio) -> Iterator
 
 def on_laws(laws: pd.DataFrame, used: str, asked: str) -> Iterator[Caution]:
     """`laws` is the model's table of them."""
-    if "vine" not in laws.index:
+    rivals = [name for name in laws.index if name in LAWS and name != SIMPLEST]
+    if not rivals:
         yield Caution("no-vine", "--law auto chose the Student t: the book is too wide for a vine.")
         return
-    other = laws.loc["t" if used == "vine" else "vine"]
+    is_simplest = used == SIMPLEST
+    rival = laws.loc[rivals, "gain"].idxmax() if is_simplest else used
+    title, other = LAWS[rival].title, laws.loc[rival if is_simplest else SIMPLEST]
     gain, error = other[["gain", "standard_error"]]
     by = f"{abs(gain):.2g} in log density a row (standard error {error:.2g})"
-    chosen = f"--law auto chose the {'vine' if used == 'vine' else 'Student t'}. " * (
-        asked == "auto"
-    )
+    chosen = f"--law auto chose the {LAWS[used].title}. " * (asked == "auto")
     if other["verdict"] == "no clear gap":
-        advice = " --law t is quicker and steadier." * (used == "vine")
-        text = f"The vine fits no better than the Student t, within chance: they differ by {by}."
+        advice = " --law t is quicker and steadier." * (not is_simplest)
+        text = f"The {title} fits no better than the Student t, within chance: they differ by {by}."
         yield Caution("laws-alike", chosen + text + advice)
-    elif (other["verdict"] == "better") == (used == "vine"):
-        text = f"The Student t fits better than the vine, by {by}."
-        yield Caution("t-fits-better", chosen + text + " Use --law t." * (used == "vine"))
+    elif (other["verdict"] == "better") != is_simplest:
+        text = f"The Student t fits better than the {title}, by {by}."
+        yield Caution("t-fits-better", chosen + text + " Use --law t." * (not is_simplest))
     else:
         yield Caution(
-            "vine-fits-better", f"{chosen}The vine fits better than the Student t, by {by}."
+            "vine-fits-better", f"{chosen}The {title} fits better than the Student t, by {by}."
         )
     if _AFRESH in laws.index and laws.loc[_AFRESH, "verdict"] == "better":
         yield Caution(

@@ -12,10 +12,11 @@ import pandas as pd
 
 from rvst.data.portfolio import Portfolio
 from rvst.errors import Caution, InputError, NoScenarioError, RError, TooManyFailures
-from rvst.errors import collected, warn
+from rvst.errors import Refusal, attempt, collected, warn
 from rvst.hedging.result import Hedge
 from rvst.limits import VINE_ADVISED
-from rvst.model.ahead import AheadModel
+from rvst.model.ahead import AheadModel, from_single_rows
+from rvst.model.assumed import unassumed
 from rvst.regimes.detection import detect, regime_hint
 from rvst.regimes.split import Split
 from rvst.report import advice, estimates, stated_hedge
@@ -52,6 +53,8 @@ class Analysis:
     stated_hedge: Hedge | None = None
     laws: pd.DataFrame | None = None
     volatility: pd.DataFrame | None = None
+    plausibility: pd.DataFrame | None = None
+    correlation_changes: pd.DataFrame | None = None
     advice: list[Caution] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
@@ -145,8 +148,9 @@ def analyse(
     ]
 
     def questions_by(methods: Sequence[str], role: str) -> list[Finding]:
+        market = dict[str, Any](ahead=ahead, is_assumed=model.assumptions is not None)
         return [
-            Finding(role=role, method=method, level=level, threshold=loss, ahead=ahead)
+            Finding(role=role, method=method, level=level, threshold=loss, **market)
             for loss, level in targets
             for method in methods
         ]
@@ -177,12 +181,33 @@ def analyse(
     analysis.findings = [done.get(finding, finding) for finding in analysis.findings] + further
     if checks:
         _advise(analysis, under_t() if model.law != "t" else None, earlier)
+    _add_assumption(analysis)
     _add_tails(analysis, models, log)
     if request.hedge is not None:
         _add_stated_hedge(analysis, request.hedge, log)
     _add_splits(analysis, log)
     _add_replay(analysis, [loss for loss, _ in targets], log)
     return analysis
+
+
+def _add_assumption(analysis: Analysis) -> None:
+    """How plausible it is, and each leading answer without it."""
+    model, core = analysis.model, analysis.model._model
+    if model.assumptions is None:
+        return
+    analysis.plausibility = model.summary("assumptions")
+    analysis.correlation_changes = model.summary("correlations")
+    with collected():  # Its warnings are of a model that is only compared with.
+        without = type(model)(from_single_rows(core, unassumed(core.real)))
+    for lead in [lead for lead in analysis.leads if lead.regime is None]:
+        options = analysis.request.search_options(lead.method)
+        scenario = beside(without, threshold=lead.answer.threshold, method=lead.method, **options)
+        at_level = lead.level and attempt(partial(without.threshold, lead.level), InputError)
+        analysis.findings[analysis.findings.index(lead)] = replace(
+            lead,
+            unassumed=scenario,
+            unassumed_threshold=None if isinstance(at_level, Refusal) else at_level,
+        )
 
 
 def _add_tails(analysis: Analysis, models: dict[Any, StressModel], log: _Log) -> None:

@@ -10,22 +10,14 @@ from rvst.report import exports, model_tables, page, sentences, terminal
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Code, Document, Heading, Paragraph, Section, provenance
 from rvst.report.formats import json_document
-from rvst.report.sections import (
-    answer,
-    backfill,
-    book,
-    cautions,
-    checks,
-    desks,
-    diagnostics,
-    evidence,
-)
-from rvst.report.sections import further, hedge, methods, regimes, replay
+from rvst.report.sections import answer, assumption, backfill, book, cautions, checks, desks
+from rvst.report.sections import diagnostics, evidence, further, hedge, methods, regimes, replay
 from rvst.text.names import row_name
 
 #: In the order in which they are shown.
 SECTIONS: tuple[Any, ...] = (
     answer,
+    assumption,
     desks,
     replay,
     hedge,
@@ -51,7 +43,8 @@ def as_text(analysis: Analysis) -> str:
     opening = Paragraph(sentences.data_line(rows), *rows.notes, sentences.constraints(analysis))
     verdict = Paragraph("" if analysis.regimes is None else analysis.regimes.verdict)
     sections = (each.section(analysis, page=False).blocks for each in SECTIONS)
-    return terminal.rendered([opening], [verdict], *sections)
+    notice = assumption.notice(analysis.model).blocks
+    return terminal.rendered(notice, [opening], [verdict], *sections)
 
 
 def as_html(analysis: Analysis, command: str) -> str:
@@ -59,7 +52,8 @@ def as_html(analysis: Analysis, command: str) -> str:
     record = provenance(
         model_tables.chosen_settings(analysis), analysis.versions, analysis.data_hash
     )
-    sections = [each.section(analysis, page=True) for each in SECTIONS]
+    sections = [assumption.notice(analysis.model)]
+    sections += [each.section(analysis, page=True) for each in SECTIONS]
     title = "Reproducing it"
     sections.append(Section("reproduce", [Heading(title), Code(command), *record], title))
     opening = [sentences.data_line(analysis.book)]

@@ -27,6 +27,9 @@ class Finding:
     Student t's scenario, and `previous` that of the model which this one is an update of. The first
     answer at each threshold has the `whole_tail` beyond it, and the `tail` that is shown: the same,
     or under constraints the part of it that keeps to them. `ahead` is set for simulated paths.
+
+    If the model `is_assumed`, then `unassumed` is the scenario for the same loss without the
+    assumption, and `unassumed_threshold` the loss that the level names without it.
     """
 
     method: str
@@ -36,9 +39,12 @@ class Finding:
     regime: int | None = None
     rank: int | None = None
     ahead: Horizon | None = None
+    is_assumed: bool = False
     scenario: Scenario | None = None
     benchmark: Scenario | None = None
     previous: Scenario | None = None
+    unassumed: Scenario | None = None
+    unassumed_threshold: float | None = None
     tail: Tail | None = None
     whole_tail: Tail | None = None
     reason: str = ""

@@ -12,7 +12,7 @@ from rvst.report.blocks import Bullets, Code, Document, Heading, Paragraph, Sect
 from rvst.report.folder import is_page
 from rvst.report.formats import as_csv, data_hash, json_document, versions
 from rvst.report.model_tables import spelled
-from rvst.report.sections import cautions
+from rvst.report.sections import assumption, cautions
 from rvst.report.sections.hedge import TITLE, blocks, entry, trade_rows
 
 if TYPE_CHECKING:
@@ -26,11 +26,13 @@ def as_text(hedge: Hedge, model: StressModel) -> str:
     """`model` is the unhedged one. Warnings are not repeated: they went to standard error."""
     book = model.portfolio
     opening = Paragraph(sentences.data_line(book), *book.notes)
-    return terminal.rendered([opening], blocks(hedge, page=False), [cautions.count(hedge.warnings)])
+    parts = [opening], blocks(hedge, page=False), [cautions.count(hedge.warnings)]
+    return terminal.rendered(assumption.notice(model).blocks, *parts)
 
 
 def as_json(hedge: Hedge, model: StressModel) -> str:
-    body = {"conditions": model.conditions, **entry(hedge)}
+    assumed = {"assumptions": model.assumptions} if model.assumptions else {}
+    body = {"conditions": model.conditions, **assumed, **entry(hedge)}
     book, settings = model.portfolio, model.settings
     return json_document(
         FORMAT, VERSION, body, book=book, warnings=hedge.warnings, settings=settings
@@ -42,6 +44,7 @@ def as_html(hedge: Hedge, model: StressModel, command: str) -> str:
     record = provenance(spelled(model.settings), versions(), data_hash(book))
     notes = Bullets(book.notes, "note")
     sections = [
+        assumption.notice(model),
         Section("hedge", [Heading(TITLE), *blocks(hedge, page=True)]),
         Section("reproduce", [Heading("Reproducing it"), Code(command), notes, *record]),
     ]

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rvst.inference.dependence import dependence_table
+from rvst.inference.goodness_of_fit import JOINT_MOVES, MARGIN, MARGIN_TAIL
 from rvst.laws.margin import PARAMETERS
 from rvst.laws.vine import Edge
 from rvst.limits import MOST_LISTED
@@ -57,6 +59,28 @@ def margins(analysis: Analysis) -> Cells:
         ]
         for name, row in analysis.model.summary().iloc[shown].iterrows()
     ]
+
+
+def margin_fit(table: pd.DataFrame, shown: np.ndarray) -> Cells:
+    """From the model's table of fit, for the factors at these places."""
+    beyond = f"Beyond the {MARGIN_TAIL:.0%} and {1 - MARGIN_TAIL:.0%} quantiles"
+    return [["Factor", "Anderson-Darling", beyond]] + [
+        [plain(row.first), f"{row.anderson_darling:.2f}", _seen_and_expected(row)]
+        for row in table.iloc[shown].itertuples()
+    ]
+
+
+def joint_fit(table: pd.DataFrame) -> Cells:
+    """From the same table, a row for each pair of the leading factors."""
+    pairs: dict[str, list[str]] = {}
+    for row in table[table["check"] != MARGIN].itertuples():
+        pairs.setdefault(plain(f"{row.first} and {row.second}"), []).append(_seen_and_expected(row))
+    header = ["Large moves of", *map(str.capitalize, JOINT_MOVES)]
+    return [header, *([name, *cells] for name, cells in pairs.items())] if pairs else []
+
+
+def _seen_and_expected(row: Any) -> str:
+    return f"{row.observed:,} ({row.expected:,.0f})"
 
 
 def dependence(analysis: Analysis) -> Cells:

@@ -20,6 +20,8 @@ def key_figure(finding: Finding, book: Portfolio) -> tuple[str, str, str]:
     market = market if finding.regime is None else "in this regime"
     if finding.ahead and scenario.conditions == "all":
         market = "by the simulated paths"
+    if finding.is_assumed:
+        market = "if the assumption holds"
     name, p = "Its probability", scenario._stated[0]
     if finding.is_constrained and tail is None:
         name, market = "The probability of the loss alone", f"{market}, whatever the moves"
@@ -46,7 +48,11 @@ def how_often(finding: Finding, book: Portfolio) -> str:
     if not long_run:
         return f"The model gives {loss} no probability."
     wait = f"{share(long_run)}, or {_return_period(finding, book, 1 / long_run)}."
-    if conditions == "all":
+    if finding.is_assumed:
+        today = f"{share(stated)} under these conditions, and in the long run "
+        today *= conditions != "all"
+        text = f"If the assumption holds, {loss} has probability {today}{wait}"
+    elif conditions == "all":
         source = "the simulated paths" if finding.ahead else "the model of the whole history"
         text = f"By {source}, {loss} has probability {wait}"
     else:
@@ -81,6 +87,7 @@ def named_by_level(finding: Finding) -> str:
     if scenario.diagnostics["extrapolated"]:
         return ""
     rescaled = ", once rescaled to these conditions" * (scenario.conditions != "all")
+    rescaled = ", once reshaped to the assumption" if finding.is_assumed else rescaled
     return (
         f"Level {scenario.level:.12g} picks the loss that {share(1 - scenario.level)} of the past "
         f"losses exceeded{rescaled}."

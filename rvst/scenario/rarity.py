@@ -36,7 +36,7 @@ def under_function(model: Model, threshold: Threshold, function: LossMap) -> Thr
     now, long_run = model.distributions(function)
     with collected():
         probabilities = now.probability(loss), long_run.probability(loss)
-    rescaled = happened if model.conditions is None else function.predict(model.history.x)
+    rescaled = happened if model.history is model.observed else function.predict(model.history.x)
     warnings = tuple(_extrapolation(model, threshold.level, loss, happened, rescaled))
     is_nominal = threshold.is_nominal or not model.observed.has_losses(happened)
     return Threshold(

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from rvst.errors import Caution
+from rvst.laws.choice import LAWS, SIMPLEST
+from rvst.laws.settings import LOSS
+from rvst.model.assumed import unassumed
 from rvst.model.model import Model
 from rvst.sampling.region import Draws, LossLaw
 
@@ -35,9 +38,15 @@ def tail_misfit(model: Model, source: LossLaw, threshold: float, draws: Draws) -
         return []
     weight, size, width = ("heavy", "large", "wide") if gap > 0 else ("light", "small", "narrow")
     rescaled = "" if model.conditions is None else ", once rescaled to the conditions"
+    rescaled = rescaled if unassumed(model) is model else ", once reshaped to the assumption"
     text = (
         f"The {model.law.title}'s tail is too {weight} for this book. Beyond the threshold, the "
         f"past losses average {seen:.4g}{rescaled}. So the expected shortfall is probably too "
-        f"{size}, and the ranges too {width}. Try law={'t' if model.has_vine_law else 'vine'!r}."
+        f"{size}, and the ranges too {width}. Try {_alternatives(model)}."
     )
     return [Caution("tail-misfit", text)]
+
+
+def _alternatives(model: Model) -> str:
+    own_tail = [f"nu={LOSS!r}"] * (model.law.name == SIMPLEST and model.settings.nu != LOSS)
+    return " or ".join(own_tail + [f"law={name!r}" for name in LAWS if name != model.law.name])

@@ -14,6 +14,7 @@ from rvst.bridge.session import call
 from rvst.data.conditions import ALL
 from rvst.errors import Caution, InputError, warn
 from rvst.laws.student_t import StudentT
+from rvst.model.assumed import unassumed
 from rvst.model.model import Model
 from rvst.storage.model_file import read_model
 from rvst.text.progress import progress
@@ -60,6 +61,11 @@ def export_reference(folder: str | os.PathLike, model: str | os.PathLike | None 
         found["pair_copulas"].update(_named("clamp", cases.clamped_pairs()))
     else:
         saved = read_model(model)
+        if unassumed(saved.real) is not saved.real or saved.settings.nu is not None:
+            raise InputError(
+                f"{model} has an assumption or a stated nu, and the kit has no stage for either. "
+                "Export a model that was saved without them."
+            )
         _add_model(found, "model", saved, _stages_for(saved))
     versions = {"rvst": __version__, **{name: v[0] for name, v in call("versions").items()}}
     for stage, named in found.items():

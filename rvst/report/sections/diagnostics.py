@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from functools import partial
 
+from rvst.inference.goodness_of_fit import LARGE_SHARE
 from rvst.limits import MOST_LISTED
 from rvst.report import model_tables
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Figure, Folded, Heading, Paragraph, Section, Table
 from rvst.report.findings import answered
+from rvst.text.leading import leading
 
 
 def section(analysis: Analysis, page: bool) -> Section:
@@ -68,7 +70,9 @@ def _margins(analysis: Analysis) -> Blocks:
         "Points on the line fit well. An outer point that lies beyond the line is a move larger "
         "than the model expects in a history of this length."
     )
-    if analysis.model.conditions != "all" and analysis.simulation is None:
+    if analysis.model.assumptions and analysis.simulation is None:
+        caption += " The points are reshaped to the assumption, so they are not as they happened."
+    elif analysis.model.conditions != "all" and analysis.simulation is None:
         caption += (
             " The points are rescaled to the conditions, so they are not the moves and losses as "
             "they happened."
@@ -77,6 +81,18 @@ def _margins(analysis: Analysis) -> Blocks:
     yield Figure(partial(plots.qq, analysis.model), "Q-Q plots", caption)
     note = Paragraph("A good fit has an Anderson-Darling statistic under 1.", style="note")
     yield Folded("The fitted margins", [Table(model_tables.margins(analysis), "wordy"), note])
+
+
+def _fit(analysis: Analysis) -> Blocks:
+    table = analysis.model.summary("fit")
+    yield Table(model_tables.margin_fit(table, leading(analysis.lead.answer)))
+    yield Table(joint := model_tables.joint_fit(table))
+    yield Paragraph(
+        "Each count of periods is followed by the number that the law expects.",
+        f"A large move is one of a factor's largest {LARGE_SHARE:.0%} of falls, or of rises."
+        * bool(joint),
+        style="note",
+    )
 
 
 def _dependence(analysis: Analysis) -> Blocks:
@@ -91,6 +107,8 @@ def _dependence(analysis: Analysis) -> Blocks:
     )
     with_loss = Table(model_tables.dependence(analysis))
     yield Folded("Each factor's dependence with the loss", [with_loss])
+    if analysis.simulation is None:
+        yield Folded("The law's fit to the rows", list(_fit(analysis)))
     if model.law == "vine" and analysis.book.factors.shape[1] <= MOST_LISTED:
         yield Figure(
             partial(plots.vine_tree, model),
