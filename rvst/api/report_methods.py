@@ -47,6 +47,8 @@ class ReportMethods(ModelBasics):
             List the other local optima.
         assess : dict, optional
             A scenario of your own to judge, as for `assess`.
+        multiple : dict, optional
+            A move of your own to scale until it reaches each loss, as for `multiple`.
         sample : int, optional
             Draw so many moves beyond the first threshold.
         ladder : bool

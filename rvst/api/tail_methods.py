@@ -158,7 +158,9 @@ class TailMethods(ModelBasics):
         """
         return multiple_of(self._model, moves, threshold)
 
-    def since(self, earlier: TailMethods, level: float = DEFAULT_LEVEL) -> pd.Series:
+    def since(
+        self, earlier: TailMethods, level: float = DEFAULT_LEVEL, *, seed: int = 0
+    ) -> pd.Series:
         """Split the change in the expected shortfall since an earlier model by its causes.
 
         Parameters
@@ -167,6 +169,8 @@ class TailMethods(ModelBasics):
             A model of the same horizon. Its factors and its positions may differ from this one's.
         level : float
             That of the expected shortfall, as for `tail`.
+        seed : int
+            For the two tails' draws, as for `tail`.
 
         Returns
         -------
@@ -199,8 +203,8 @@ class TailMethods(ModelBasics):
             )
         require_comparable(earlier._model, self._model)
         with collected():  # Its warnings are about a model that is only compared with.
-            before = earlier.tail(level)
-        shortfalls = before.expected_shortfall, self.tail(level).expected_shortfall
+            before = earlier.tail(level, seed=seed)
+        shortfalls = before.expected_shortfall, self.tail(level, seed=seed).expected_shortfall
         return change_between(earlier._model, self._model, before.level or level, *shortfalls)
 
     def sample(

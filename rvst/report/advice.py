@@ -27,11 +27,12 @@ _AFRESH = "vine, selected afresh"
 
 
 def gaps(scenario: Scenario, other: Scenario, book: Portfolio) -> pd.Series:
-    """Each factor's gap in standard deviations, as a share of the first scenario's length."""
-    x = book.factors.to_numpy()
-    unit, own = x.std(axis=0), scenario.shocks.to_numpy()
+    """Each shared factor's gap in standard deviations, over the first scenario's length."""
+    shared = scenario.shocks.index.intersection(other.shocks.index, sort=False)
+    x = book.factors[shared].to_numpy()
+    unit, own = x.std(axis=0), scenario.shocks[shared].to_numpy()
     length = np.linalg.norm((own - np.median(x, axis=0)) / unit)
-    return pd.Series((other.shocks.to_numpy() - own) / unit / length, book.factors.columns)
+    return pd.Series((other.shocks[shared].to_numpy() - own) / unit / length, shared)
 
 
 def _distance(scenario: Scenario, other: Scenario, book: Portfolio) -> tuple[float, str]:

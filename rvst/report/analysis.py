@@ -49,6 +49,8 @@ class Analysis:
     sample: pd.DataFrame | None = None
     ladder: pd.DataFrame | None = None
     replay: list[Replayed] = field(default_factory=list)
+    multiples: dict[float, float] = field(default_factory=dict)
+    change: pd.Series | None = None
     splits: list[ByLabel] = field(default_factory=list)
     stated_hedge: Hedge | None = None
     laws: pd.DataFrame | None = None
@@ -187,6 +189,12 @@ def analyse(
         _add_stated_hedge(analysis, request.hedge, log)
     _add_splits(analysis, log)
     _add_replay(analysis, [loss for loss, _ in targets], log)
+    for loss, _ in targets if request.multiple else []:
+        with _optional("multiple of your move", log):
+            analysis.multiples[loss] = model.multiple(request.multiple, loss)
+    if earlier is not None:
+        with _optional("comparison with the earlier model", log):
+            analysis.change = model.since(earlier, *request.levels[:1], seed=request.seed)
     return analysis
 
 

@@ -10,16 +10,34 @@ from rvst.report import exports, model_tables, page, sentences, terminal
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Code, Document, Heading, Paragraph, Section, provenance
 from rvst.report.formats import json_document
-from rvst.report.sections import answer, assumption, backfill, book, cautions, checks, desks
-from rvst.report.sections import diagnostics, evidence, further, hedge, methods, regimes, replay
+from rvst.report.sections import (
+    answer,
+    assumption,
+    backfill,
+    book,
+    cautions,
+    change,
+    checks,
+    desks,
+    diagnostics,
+    evidence,
+    further,
+    hedge,
+    methods,
+    multiple,
+    regimes,
+    replay,
+)
 from rvst.text.names import row_name
 
 #: In the order in which they are shown.
 SECTIONS: tuple[Any, ...] = (
     answer,
     assumption,
+    change,
     desks,
     replay,
+    multiple,
     hedge,
     book,
     backfill,

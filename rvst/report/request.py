@@ -20,6 +20,7 @@ from rvst.report.options import Form, Option, option
 from rvst.scenario.arguments import by_factor, checked_bounds, listed, number
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.thresholds import DEFAULT_LEVEL
+from rvst.tail.multiple import named_move
 from rvst.tail.past import named_periods, two_dates
 
 
@@ -76,6 +77,9 @@ class Request:
     )
     by: str | None = option(
         None, Form.TEXT, "Split the loss by this column of the positions, such as desk.", "COLUMN"
+    )
+    multiple: dict[Any, float] = option(
+        {}, Form.MOVES, "Find the multiple of this move that reaches each loss. Repeatable."
     )
     alternatives: bool = option(False, Form.SWITCH, "List the other local optima.")
     assess: dict[Any, float] = option(
@@ -156,6 +160,8 @@ class Request:
         """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
         checked_bounds(book.factors.columns, self.fix, self.bounds)
         by_factor("assess", self.assess, book.factors.columns)
+        if self.multiple:
+            named_move("multiple", self.multiple, book.factors.columns)
         if self.by is not None:
             if book.ledger is None or self.loss_map is not None:
                 raise cannot_split(self.by, has_positions=book.ledger is not None)

@@ -122,7 +122,9 @@ def evidence(finding: Finding, book: Portfolio) -> Cells:
         columns.append(("Its sampling error (95%)", rows.spans(finding.answer.interval)))
     for name, other in ("Student t", finding.benchmark), ("Before", finding.previous):
         if other is not None:
-            columns.append((name, rows.moves(other.shocks)))
+            moves = other.shocks.reindex(rows.labels)  # An earlier model may have other factors.
+            cells = zip(rows.moves(moves.fillna(0)), rows.pooled(moves.isna(), np.any))
+            columns.append((name, ["" if is_new else cell for cell, is_new in cells]))
     if GIVEN in summary:
         columns.append(("Given the loss", rows.moves(summary[GIVEN])))
     deviations = rows.pooled(summary["std_devs"], np.mean).round(2) + 0.0
