@@ -81,7 +81,7 @@ class Assumption:
 
     def in_words(self, day: str | None) -> str:
         """A clause that can follow "assuming that". `day` names the row whose correlations hold."""
-        why = ", the worst past day for the book" * (self.day == WORST)
+        why = " (the past day whose correlations hurt the book most)" * (self.day == WORST)
         clauses = [f"correlations are those of {day}{why}"] if day else []
         clauses += _spelled(
             [f"the correlation of {a} and {b} is {v:g}" for (a, b), v in self.pairs.items()],

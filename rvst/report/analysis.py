@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Callable, Iterator, Sequence
 
 import numpy as np
@@ -69,6 +69,13 @@ class Analysis:
     def simulation(self) -> AheadModel | None:
         """The inner model, if it is one of the rows ahead."""
         return core if isinstance(core := self.model._model, AheadModel) else None
+
+    @cached_property
+    def fit_table(self) -> pd.DataFrame | None:
+        """None if the law is of simulated paths, or is a vine too wide to draw from quickly."""
+        core = self.model._model
+        is_slow = core.has_vine_law and core.history.is_wide
+        return None if core.is_simulated or is_slow else self.model.summary("fit")
 
     def of_role(self, *roles: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.role in roles]

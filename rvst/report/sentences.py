@@ -83,10 +83,13 @@ def unit_of(book: Portfolio) -> str:
 
 
 def conditions(finding: Finding, analysis: Analysis) -> list[str]:
-    """The model's own sentences on its market, and on any paths."""
+    """The model's own sentences on its market, and on any paths. An assumption heads the page."""
+    texts = [finding.answer.diagnostics["conditions"] or ""]
     if analysis.simulation is not None:
-        return analysis.simulation.description()
-    return list(filter(None, [finding.answer.diagnostics["conditions"]]))
+        texts = analysis.simulation.description()
+    if assumed := analysis.model.assumptions:
+        texts = [text.replace(assumed["text"], "").strip() for text in texts]
+    return list(filter(None, texts))
 
 
 def seen(finding: Finding, book: Portfolio) -> str:

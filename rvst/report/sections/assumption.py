@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 TITLE = "The assumption"
 #: The pairs that a terminal prints.
 _MOST_PRINTED = 5
+#: A smaller effect than this would be printed as zero.
+_LEAST_SHOWN = 0.0005
 
 
 def notice(model: StressModel) -> Section:
@@ -62,6 +64,7 @@ def _blocks(analysis: Analysis, page: bool) -> Blocks:
             "A volatility is shown as a multiple of its present value." * ("volatility" in kinds),
             style="note",
         )
+    changes = changes[changes["effect"].abs() >= _LEAST_SHOWN]
     if len(changes):
         yield Heading("The pairs whose change matters most", minor=True)
         yield Table(change_cells(changes if page else changes.head(_MOST_PRINTED)))
@@ -76,14 +79,14 @@ def _blocks(analysis: Analysis, page: bool) -> Blocks:
 
 def effect(assumed: Scenario, unassumed: Scenario) -> str:
     """What the assumption does to the probability of one loss."""
+    stated = assumed.diagnostics["stated_probability"]
     text = (
         f"A loss of {amount(assumed.threshold)} or more has probability "
-        f"{share(assumed.probability)} if the assumption holds, and {share(unassumed.probability)} "
-        "without it."
+        f"{share(stated)} if the assumption holds, and {share(unassumed.probability)} without it."
     )
-    if min(assumed.probability, unassumed.probability) <= 0:
+    if min(stated, unassumed.probability) <= 0:
         return text
-    ratio = assumed.probability / unassumed.probability
+    ratio = stated / unassumed.probability
     times = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
     return f"{text} The assumption makes it {times} times as likely."
 

@@ -1,8 +1,10 @@
-"""Plots and tables of how well the model fits. Only a page has them."""
+"""Plots and tables of how well the model fits. A terminal leaves them out."""
 
 from __future__ import annotations
 
 from functools import partial
+
+import pandas as pd
 
 from rvst.inference.goodness_of_fit import LARGE_SHARE
 from rvst.limits import MOST_LISTED
@@ -10,6 +12,7 @@ from rvst.report import model_tables
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Figure, Folded, Heading, Paragraph, Section, Table
 from rvst.report.findings import answered
+from rvst.report.formats import Entries
 from rvst.text.leading import leading
 
 
@@ -83,8 +86,12 @@ def _margins(analysis: Analysis) -> Blocks:
     yield Folded("The fitted margins", [Table(model_tables.margins(analysis), "wordy"), note])
 
 
-def _fit(analysis: Analysis) -> Blocks:
-    table = analysis.model.summary("fit")
+def entries(analysis: Analysis) -> Entries:
+    if analysis.fit_table is not None:
+        yield "fit", analysis.fit_table.to_dict("records")
+
+
+def _fit(table: pd.DataFrame, analysis: Analysis) -> Blocks:
     yield Table(model_tables.margin_fit(table, leading(analysis.lead.answer)))
     yield Table(joint := model_tables.joint_fit(table))
     yield Paragraph(
@@ -107,8 +114,8 @@ def _dependence(analysis: Analysis) -> Blocks:
     )
     with_loss = Table(model_tables.dependence(analysis))
     yield Folded("Each factor's dependence with the loss", [with_loss])
-    if analysis.simulation is None:
-        yield Folded("The law's fit to the rows", list(_fit(analysis)))
+    if analysis.fit_table is not None:
+        yield Folded("The law's fit to the rows", list(_fit(analysis.fit_table, analysis)))
     if model.law == "vine" and analysis.book.factors.shape[1] <= MOST_LISTED:
         yield Figure(
             partial(plots.vine_tree, model),
