@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from typing import Any, Callable
+from functools import partial
+from typing import Any, Callable, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 import rvst
 from benchmarks.growth import MOST_BYTES, market
 from benchmarks.measure import in_new_process, row, seconds, table, verdict
+from rvst.book.positions import Positions
 from rvst.paths.process import Process
 from rvst.paths.simulation import Paths
 from rvst.paths.valuation import Valuation
@@ -19,6 +21,9 @@ from rvst.paths.valued import ValuedPaths
 PATHS, DAYS = 20_000, 250
 #: The most that the days may take over the normal numbers, and a larger case over its share.
 MOST_OVER_NORMALS, MOST_OVER_LINEAR = 3, 1.25
+QUARTER, OPTIONS, UNDERLYINGS = 63, 1_000, 10
+#: The most that a book of options may take with `within`, over its time without.
+MOST_OVER_ENDS = 5
 
 
 def _cpu(work: Callable[[], Any]) -> float:
@@ -40,7 +45,60 @@ def _wide_year(factors: int) -> float:
     return _cpu(lambda: model.ahead(DAYS).scenario())
 
 
+def _options_model() -> rvst.StressModel:
+    """Options that expire each Friday for a year, on underlyings with their own volatilities."""
+    rng, names = np.random.default_rng(0), [f"S{j}" for j in range(UNDERLYINGS)]
+    prices = market(2500, UNDERLYINGS)[0] / 400
+    moves = np.hstack([prices, rng.normal(0, 0.03, prices.shape) - 3 * prices])
+    columns = [*names, *(f"{name} vol" for name in names)]
+    days = pd.bdate_range(end="2024-03-15", periods=len(moves))
+    levels = pd.DataFrame(np.exp((moves - moves.mean(axis=0)).cumsum(axis=0)), days, columns)
+    underlyings = rng.choice(names, OPTIONS)
+    positions = {
+        "type": rng.choice(["call", "put"], OPTIONS),
+        "underlying": underlyings,
+        "quantity": rng.choice([-3, -2, -1, 1, 2], OPTIONS),
+        "multiplier": 100,
+        "strike": rng.uniform(80, 120, OPTIONS),
+        "expiry": days[-1] + pd.to_timedelta(7 * rng.integers(1, 53, OPTIONS), "D"),
+        "volatility": rng.uniform(0.15, 0.4, OPTIONS),
+        "vol factor": [f"{name} vol" for name in underlyings],
+    }
+    history = 100 * levels / levels.iloc[-1]
+    book = rvst.read_portfolio(history, prices=True, positions=pd.DataFrame(positions))
+    return rvst.fit(book, law="t", conditions="today")
+
+
+def _options_ahead() -> list[float]:
+    model = _options_model()
+    return [_cpu(partial(model.ahead, QUARTER, within)) for within in (False, True)]
+
+
+def along_the_way() -> None:
+    table(f"The worst point within {QUARTER} days, on {PATHS:,} paths, in CPU time")
+    book = rvst.datasets.portfolio("C")
+    for law in "t", "vine":
+        model = rvst.fit(book, law=law, conditions="today")
+        model = model.with_positions(dict.fromkeys(book.factors, 1))
+        began = time.process_time()
+        ahead = model.ahead(QUARTER, within=True, paths=PATHS)
+        paths, took = time.process_time() - began, _cpu(ahead.scenario)
+        ratio, aim = f"{took / paths:.2f} times as long", verdict("1", took <= paths)
+        row(f"the scenario, {law} law", seconds(took), f"its paths, {seconds(paths)}", ratio, aim)
+    (at_the_end, took), peak = in_new_process(_options_ahead)
+    row(
+        f"{OPTIONS:,} options on {UNDERLYINGS} underlyings",
+        f"{seconds(took)}, {peak / 1e6:.0f} MB",
+        f"without `within`, {seconds(at_the_end)}",
+        f"{took / at_the_end:.1f} times as long",
+        verdict(
+            f"{MOST_OVER_ENDS}, 2 GB", took <= MOST_OVER_ENDS * at_the_end and peak < MOST_BYTES
+        ),
+    )
+
+
 def main() -> None:
+    along_the_way()
     table(f"{PATHS:,} paths of {DAYS} days of portfolio C's 18 factors, in CPU time")
     book, rng = rvst.datasets.portfolio("C"), np.random.default_rng(0)
     moves = book.factors.to_numpy()
@@ -49,7 +107,7 @@ def main() -> None:
     model = rvst.fit(book, law="t", conditions="today").with_positions(
         dict.fromkeys(book.factors, 1)
     )
-    within = Valuation(model._model.book.positions, DAYS, 1.0, within=True)
+    within = Valuation(cast(Positions, model._model.book.positions), DAYS, 1.0, within=True)
     cases: dict[str, Callable[[], Any]] = {
         "the paths": paths.ends,
         "their worst points": lambda: ValuedPaths(paths, within).outcomes,

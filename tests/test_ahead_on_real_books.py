@@ -1,8 +1,10 @@
 """Simulated paths on the six real books, out of sample, beside the root of time."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import rvst
 from benchmarks import books
 from rvst.data.checks import checked
 from rvst.inference.backtest_ahead import forecasts, measures
@@ -30,6 +32,24 @@ def test_the_loss_is_seldom_passed_and_scores_better_than_the_root_of_time():
     assert (pooled["passed"] <= 0.03).all()
     assert (pooled["score_ratio"] < 1).all()
     assert pooled["in_range"].between(0.8, 0.97).all()
+
+
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+@pytest.mark.parametrize("name", books.NAMES)
+def test_a_within_scenario_lies_near_the_median_of_the_paths_that_lose_as_much(name):
+    models = [rvst.fit(books.book(name), law=law, conditions="today") for law in ("t", "vine")]
+    for periods in PERIODS:
+        # The median is of other paths than the scenario's, between levels 0.985 and 0.995.
+        others = models[0].ahead(periods, True, paths=40_000, seed=1)._model.history
+        least, most = np.quantile(others.loss, [LEVEL - 0.005, LEVEL + 0.005])
+        median = np.median(others.x[(others.loss > least) & (others.loss < most)], axis=0)
+        for model in models:
+            found = model.ahead(periods, True).scenario(LEVEL)
+            distance = np.linalg.norm(found.shocks - median) / np.linalg.norm(found.shocks)
+            print(f"\n{name}, {periods} days, {model.law}: {distance:.3f} of its length", end="")
+            assert distance < 0.25
+            assert "paths-unlike-history" not in [warning.code for warning in found.warnings]
 
 
 def pool(table):

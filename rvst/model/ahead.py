@@ -41,6 +41,8 @@ from rvst.sampling.region import LossLaw, tie_width
 #: The further paths that fill out a tail take at most this many moves of one factor on one row,
 #: and their ends are at most this many numbers.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
+#: They also need at most this many prices of one instrument.
+_TAIL_PRICES = 100_000_000
 #: The quick law is fitted to the ends of this many paths.
 _QUICK_PATHS = 1_000
 #: With `within`, the largest possible loss of a book that ages is looked for on this many rows.
@@ -145,7 +147,7 @@ class AheadModel(Model):
         return self._at_the_end.joint_vine
 
     def loss_map(self, name: str) -> LossMap:
-        return (self._at_the_end if name in VINE_MAPS else self.book).loss_map(name)
+        return self._at_the_end.loss_map(name) if name in VINE_MAPS else self.book.loss_map(name)
 
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
         if self.horizon.periods == 1:  # Its paths are the history's rows, and there are no more.
@@ -158,7 +160,9 @@ class AheadModel(Model):
         yield self.valued
         count = min(USUAL_PATHS, self.paths.count)
         numbers = min(_TAIL_EFFORT // self.horizon.periods, _TAIL_NUMBERS)
-        for stream in range(numbers // (count * self.history.d)):
+        instruments = sum(map(len, self.book.valuation.positions.netted))
+        most = min(numbers // self.history.d, _TAIL_PRICES // max(instruments, 1))
+        for stream in range(most // count):
             yield self.valued.further(stream + 1, count)
 
     def losses_by(self, function: LossMap | None) -> LossDistribution:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class AheadBook(Book):
         residuals = _residuals(parent, positions) if horizon.keeps_residuals else None
         valuation = horizon.valuation(positions, residuals)
         periods, outcomes = horizon.real_periods(book, valuation)
-        own = dict(valuation=valuation, compounds=horizon.compounds, rows=outcomes.rows)
+        own = dict[str, Any](valuation=valuation, compounds=horizon.compounds, rows=outcomes.rows)
         return cls(periods, History.of(periods), parent.screened, **own)
 
     @cached_property

@@ -6,7 +6,7 @@ along a stated path, or else at an even pace.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Iterator
 
 import numpy as np
@@ -42,6 +42,12 @@ class Route:
                 growth = (1 + moves) / np.maximum(1 + x, LEAST_KEPT)
                 yield positions, moves, age, share * np.where(self.compounds, growth, 1)
 
+    def losses_of_multiples(self, move: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """The losses when this move, and each move on the way to it, is scaled."""
+        cohorts = self.cohorts(move[None])
+        parts = (own.loss(scales[:, None] * moves, age) for own, moves, age, _ in cohorts)
+        return sum(parts, np.zeros(len(scales)))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RoutedPositions(Positions):
@@ -52,8 +58,9 @@ class RoutedPositions(Positions):
     @classmethod
     def along(cls, route: Route) -> RoutedPositions:
         book = route.valuation.positions
-        shown = book.stated, book.currency, book.saved_table
-        return cls(book.factors, book.kinds, book.labels, *shown, route=route)
+        return cls(
+            **{part.name: getattr(book, part.name) for part in fields(Positions)}, route=route
+        )
 
     def loss(self, x: np.ndarray, days: Days | None = None) -> np.ndarray:
         if self.route is None or days is not None:

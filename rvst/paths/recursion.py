@@ -68,7 +68,7 @@ class RecursionWithGaps(Recursion):
         super().__init__(process, size, periods)
         gaps, unit = process.gaps, process.unit
         assert gaps is not None
-        self.of_gaps = process.of_gaps and Recursion(process.of_gaps, size, periods)
+        self.of_gaps = Recursion(process.of_gaps, size, periods) if process.of_gaps else None
         self.weights, self.loadings = single(gaps.weights.T * unit).T, single(gaps.loadings / unit)
         self.moving = self.loadings[gaps.identities :]
         self.bends = single(gaps.bends * unit[:, None] ** 2)

@@ -100,8 +100,8 @@ class Valuation:
             if len(settled := np.flatnonzero(rows > row)):
                 own = moves.copy()
                 own[settled] = batch.moves(row, settled)
-            is_one_age = (ages == ages[0]).all()
-            return measure(positions, own, self.days * (float(ages[0]) if is_one_age else ages))
+            days = self.days * ages
+            return measure(positions, own, float(days[0]) if (ages == ages[0]).all() else days)
 
         first, *others = (of_cohort(*cohort) for cohort in self.cohorts.items())
         return sum(others, first)

@@ -71,12 +71,14 @@ def _move(book: Portfolio, j: int, moves: np.ndarray, compounds: np.ndarray) -> 
 def timing(periods: Portfolio, typical: Typical, unit: str) -> str:
     """When a typical path reaches its loss, and what it settles before. `unit` names one row."""
     (first, row, last), route, valuation = typical.rows, typical.route, typical.route.valuation
-    text = f"This is the median of {typical.count:,} paths that lose about this much."
+    text = f"This is the median of {typical.path_count:,} paths that lose about this much."
     if valuation.within:
         text += (
             f" It gets there on {unit} {row} of {valuation.periods}, and the middle half of those "
             f"paths do so between {unit}s {first} and {last}."
         )
+    elif row < valuation.periods:
+        text += f" Its moves are those up to {unit} {row}, when the last of the options expires."
     settled = {
         day: positions.pnl_by_factor(route.earlier[day][None], day * valuation.days)[0]
         for day, positions in valuation.cohorts.items()

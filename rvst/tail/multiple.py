@@ -9,6 +9,7 @@ from scipy import optimize
 
 from rvst.errors import Caution, InputError, warn
 from rvst.model.model import Model
+from rvst.paths.one_path import Route
 from rvst.scenario.arguments import by_factor, number
 from rvst.text.display import figure
 from rvst.text.names import listed
@@ -40,11 +41,16 @@ def named_move(argument: str, moves: Any, columns: Any) -> np.ndarray:
 
 
 def least_multiple(
-    model: Model, move: np.ndarray, threshold: float, residual: float = 0.0
+    model: Model,
+    move: np.ndarray,
+    threshold: float,
+    residual: float = 0.0,
+    route: Route | None = None,
 ) -> tuple[float, str]:
     """The multiple and an empty text; or NaN, and the reason that there is none.
 
     `residual` is what a learnt map leaves of the move's loss. It grows in proportion to the move.
+    A `route` says how long the move takes, and which moves come on its way. Those are scaled too.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         limits = np.where(move == 0, np.inf, (model.book.domain / move).max(axis=0))
@@ -52,6 +58,8 @@ def least_multiple(
 
     def excess(scales: Any) -> np.ndarray:
         scales = np.atleast_1d(scales)
+        if route is not None:
+            return route.losses_of_multiples(move, scales) + scales * residual - threshold
         return model.plain_map.predict(scales[:, None] * move) + scales * residual - threshold
 
     scales = np.array([0, most])

@@ -24,12 +24,17 @@ _GAP_STEPS, _LONG_WEEKEND = 10, pd.Timedelta(days=5)
 
 
 class Period(NamedTuple):
-    """The labels of its two levels, and the move between them. `row` is the model's, if any is."""
+    """The labels of its two levels, and the move between them. `row` is the model's, if any is.
+
+    `first` and `last` are the places of those levels.
+    """
 
     start: Any
     end: Any
     move: np.ndarray
     row: int | None
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +98,27 @@ class Past:
                 rows.append(int(row))
         moves = self.book.factors.iloc[rows].to_numpy()
         return [
-            Period(self._label(end - self._length), self._label(end), move, row)
+            self._period(int(end) - self._length, int(end), move, row)
             for row, end, move in zip(rows, self._ends[rows], moves)
         ]
 
-    def cut_short(self, period: Period) -> Period:
-        """One of the model's rows whose move stops at a step inside it, ending at that step."""
-        end = int(self._ends[period.row])
-        steps = self._steps.iloc[self._order[end - self._length : end]].to_numpy()
-        gaps = np.abs(self._accumulated(steps) - period.move).sum(axis=1)
-        return period._replace(end=self._label(end - self._length + 1 + int(gaps.argmin())))
+    def _period(self, first: int, last: int, move: np.ndarray, row: int | None) -> Period:
+        return Period(self._label(first), self._label(last), move, row, first, last)
+
+    def cut_short(self, period: Period, steps: int) -> Period:
+        """One of the model's rows whose move stops after so many steps, ending there."""
+        return self._period(period.first, period.first + steps, period.move, period.row)
+
+    def move_after(self, period: Period, steps: int) -> np.ndarray:
+        """The move over the first steps of a period."""
+        made = self._steps.iloc[self._order[period.first : period.first + steps]].to_numpy()
+        return self._accumulated(made)[-1] if steps else 0 * period.move
+
+    def days_after(self, period: Period) -> np.ndarray:
+        """The calendar days from the start of a dated period to the end of each of its steps."""
+        assert self._dates is not None
+        dates = self._dates[period.first + 1 : period.last + 1]
+        return np.array((dates - self._dates[period.first]) / pd.Timedelta(days=1))
 
     def _accumulated(self, steps: np.ndarray) -> np.ndarray:
         """The move so far, after each step."""
@@ -116,7 +132,7 @@ class Past:
         steps = self._steps.iloc[self._order[start:end]].to_numpy()
         move = steps[0] if len(steps) == 1 else self._accumulated(steps)[-1]
         rows = np.flatnonzero((self._ends == end) & (end - start == self._length))
-        return Period(self._label(start), self._label(end), move, next(iter(rows), None))
+        return self._period(start, end, move, next(iter(rows), None))
 
     @cached_property
     def _compounds(self) -> np.ndarray:

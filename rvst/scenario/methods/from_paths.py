@@ -32,10 +32,10 @@ def typical_answers(model: Model, question: Question) -> list[Answer]:
     return [
         Answer(
             typical.move,
-            typical.count / found[0].count,
+            typical.path_count / found[0].path_count,
             {
                 "search": "paths",
-                "paths_near": typical.count,
+                "paths_near": typical.path_count,
                 "day": typical.rows[1],
                 "day_range": [typical.rows[0], typical.rows[2]],
                 "timing": timing(model.portfolio, typical, "day" if is_daily else "row"),
