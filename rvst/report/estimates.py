@@ -21,7 +21,8 @@ def other_estimates(finding: Finding) -> Iterator[tuple[str, float, float]]:
     if scenario.probability != scenario._stated[0]:
         yield "the curve fitted to the past losses", scenario.probability, CURVE_AGREES
     if tail is not None:
-        yield f"the {LAWS[tail.law].title} law of the factors", tail.probability, _LAW_AGREES
+        name = f"the {LAWS[tail.law].title} law (from which the expected shortfall comes)"
+        yield name, tail.probability, _LAW_AGREES
 
 
 def disagreements(finding: Finding) -> Iterator[Caution]:
@@ -31,8 +32,8 @@ def disagreements(finding: Finding) -> Iterator[Caution]:
             yield Caution(
                 "estimates-differ",
                 f"For {finding.name}: {name} makes this loss {times_as(p / stated)} as stated. "
-                "Two estimates that differ so much mean that the history says little about a loss "
-                "of this size, so take its probability and expected shortfall as rough.",
+                "Since the two estimates differ so much, take the probability and the expected "
+                "shortfall as rough.",
             )
 
 

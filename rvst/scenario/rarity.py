@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from rvst.data.flat import FLAT
-from rvst.errors import Caution, collected
+from rvst.errors import Caution, InputError, collected
+from rvst.losses.base import LossDistribution
+from rvst.losses.joined import JoinedLosses
 from rvst.maps.base import LossMap
 from rvst.model.model import Model
 from rvst.sampling.region import tie_width
@@ -35,13 +37,23 @@ def under_function(model: Model, threshold: Threshold, function: LossMap) -> Thr
     loss, happened = threshold.loss, function.fitted
     now, long_run = model.distributions(function)
     with collected():
-        probabilities = now.probability(loss), long_run.probability(loss)
+        probabilities = _probability(now, loss), _probability(long_run, loss)
     rescaled = happened if model.history is model.observed else function.predict(model.history.x)
     warnings = tuple(_extrapolation(model, threshold.level, loss, happened, rescaled))
     is_nominal = threshold.is_nominal or not model.observed.has_losses(happened)
     return Threshold(
         loss, threshold.level, *probabilities, warnings, threshold.interval, is_nominal
     )
+
+
+def _probability(losses: LossDistribution, loss: float) -> float:
+    """By the past losses alone, if the function refuses the law's most distant draws."""
+    try:
+        return losses.probability(loss)
+    except InputError:
+        if isinstance(losses, JoinedLosses):
+            return losses.past.probability(loss)
+        raise
 
 
 def _is_tied(model: Model, threshold: Threshold) -> bool:

@@ -13,8 +13,9 @@ from click.testing import CliRunner
 import rvst
 from rvst.api.report_methods import analysis_of
 from rvst.cli.main import cli
-from rvst.report import exports, tail_exports, tail_sentences
+from rvst.report import exports, tail_exports
 from rvst.report.description import as_json, as_text
+from rvst.report.estimates import disagreements
 from rvst.report.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
@@ -67,10 +68,11 @@ def test_sampling_error_comes_after_the_answer_and_the_replay(analysis):
 def test_one_probability_is_stated_and_a_law_far_from_it_is_said_to_be(analysis):
     lead = analysis.lead
     assert f"{100 * lead.tail.probability:.3g}%" not in as_text(analysis)
-    assert tail_sentences.law_check(lead) == ""
-    for factor, said in (3, "3 times as likely"), (0.25, "4 times as rare"), (0, "far rarer"):
-        tail = replace(lead.tail, probability=factor * lead.answer.probability)
-        assert said in tail_sentences.law_check(replace(lead, tail=tail))
+    assert list(disagreements(lead)) == []
+    for factor, said in (3, "3 times as likely"), (0.25, "4 times as rare"), (0, "not nearly as"):
+        tail = replace(lead.tail, probability=factor * (1 - lead.level))
+        (warning,) = disagreements(replace(lead, whole_tail=tail))
+        assert said in warning and warning.code == "estimates-differ"
 
 
 def test_the_json_has_the_apis_tail_and_replay_at_every_level(analysis, model):
@@ -130,7 +132,7 @@ def test_a_tail_that_fails_costs_a_warning_and_the_page_keeps_the_scenario(model
     assert "Expected shortfall" not in page and not (tmp_path / "tail.csv").exists()
 
 
-def test_the_flags_reach_the_tail_and_constraints_are_said_not_to(levels, tmp_path):
+def test_the_flags_and_the_constraints_reach_the_tail(levels, tmp_path):
     levels.to_csv(tmp_path / "rates.csv")
     (tmp_path / "held.csv").write_text("factor,exposure,gamma\nCAD,0,-5000\nGBP,1,0\n")
     line = f"run {tmp_path}/rates.csv --prices --positions {tmp_path}/held.csv --law t"
@@ -141,7 +143,7 @@ def test_the_flags_reach_the_tail_and_constraints_are_said_not_to(levels, tmp_pa
     assert "Story 2" in run("")
     text = run("--stories 1 --coverage 0.5 --fix GBP=0 --replay March=2020-03-06,2020-03-19")
     assert "Story 2" not in text and "50% range" in text and "March 2020-03-06 2020-03-19" in text
-    assert "The constraints hold for the scenario only" in text
+    assert re.search(r"or more with GBP at 0.00% or (above|below), the model expects 50%", text)
     assert "there is one story" not in text
 
 

@@ -7,6 +7,7 @@ from typing import Sequence
 from rvst.report import model_tables, rarity, sentences, tables, tail_sentences
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Columns, Heading, Paragraph, Section, Table
+from rvst.report.estimates import disagreements
 from rvst.report.findings import Finding, answered, grouped
 from rvst.report.sections import hedge
 
@@ -72,7 +73,7 @@ def _in_brief(group: Sequence[Finding], analysis: Analysis) -> Blocks:
     yield Paragraph(
         f"Nearest in history: {', '.join(days)}.",
         rarity.how_often(first, book) if first.is_constrained and first.tail is not None else "",
-        rarity.checks(first),
+        rarity.checks(first) if any(disagreements(first)) else "",
         tail_sentences.simulation_error(first),
         sentences.level_error(first),
     )
