@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rvst.api.fitting import fit, load
     from rvst.hedging.result import Hedge
     from rvst.inference.intervals import Bootstrap
+    from rvst.packs.pack import Pack, pack
     from rvst.reading import position_table, read_portfolio, read_table
     from rvst.api.regimes import Regimes, find_regimes
     from rvst.scenario.result import Scenario
@@ -32,6 +33,7 @@ __all__ = [
     "Hedge",
     "InputError",
     "NoScenarioError",
+    "Pack",
     "Portfolio",
     "Regimes",
     "RvstError",
@@ -44,6 +46,7 @@ __all__ = [
     "find_regimes",
     "fit",
     "load",
+    "pack",
     "plots",
     "position_table",
     "read_portfolio",
@@ -54,6 +57,7 @@ _HOMES = {
     "Backtest": "api.backtesting",
     "Bootstrap": "inference.intervals",
     "Hedge": "hedging.result",
+    "Pack": "packs.pack",
     "Portfolio": "data.portfolio",
     "Regimes": "api.regimes",
     "Scenario": "scenario.result",
@@ -63,6 +67,7 @@ _HOMES = {
     "find_regimes": "api.regimes",
     "fit": "api.fitting",
     "load": "api.fitting",
+    "pack": "packs.pack",
     "position_table": "reading",
     "read_portfolio": "reading",
     "read_table": "reading",

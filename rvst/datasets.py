@@ -16,7 +16,7 @@ from rvst.data.positions import Positions
 from rvst.errors import InputError, require_choice
 from rvst.reading.portfolio import read_portfolio
 
-__all__ = ["portfolio", "true_loss"]
+__all__ = ["plan", "portfolio", "true_loss"]
 
 _RATES = Path(__file__).parent / "data" / "ecb_usd_rates.csv"
 _POSITIONS = _RATES.with_name("portfolio_d_positions.csv")
@@ -34,6 +34,7 @@ _BOOKS = {
     "gamma in GBP and a forward in AUD",
 }
 NAMES = tuple(_BOOKS)
+_PLANS = ("currencies",)
 
 
 def portfolio(name: str) -> Portfolio:
@@ -74,6 +75,27 @@ def portfolio(name: str) -> Portfolio:
     return Portfolio(
         factors, loss, horizon=1, prices=levels.iloc[-1], changes="relative", notes=notes
     )
+
+
+def plan(name: str) -> Path:
+    """The path of an example plan, for `rvst.pack`. Its data lies beside it.
+
+    Parameters
+    ----------
+    name : {"currencies"}
+        Two daily tests of a small currency book.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import rvst
+    >>> rvst.datasets.plan("currencies").name
+    'currencies_plan.toml'
+    """
+    return _RATES.with_name(f"{require_choice('name', name, _PLANS)}_plan.toml")
 
 
 def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:

@@ -27,7 +27,7 @@ class OutputPath(click.ParamType):
         return Path(os.path.expanduser(value))
 
 
-def _jobs(ctx: click.Context, param: click.Parameter, value: int | None) -> int | None:
+def require_jobs(ctx: click.Context, param: click.Parameter, value: int | None) -> int | None:
     if value is not None and value < 1 and value != -1:
         raise click.BadParameter(f"give 1 or more, or -1 for one a core, not {value}.")
     return value
@@ -40,7 +40,7 @@ def worker_options(command: Command) -> Command:
             "--jobs",
             metavar="N",
             type=int,
-            callback=_jobs,
+            callback=require_jobs,
             help="Worker processes for the replicates.  [default: one a core]",
         ),
         click.option(

@@ -1,0 +1,168 @@
+"""What has changed since an earlier pack, and why."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Mapping
+
+from rvst.api.stress_model import StressModel
+from rvst.errors import Refusal, RvstError, attempt, collected
+from rvst.packs.inputs import as_date, bound_to, read_data
+from rvst.packs.markets import Markets
+from rvst.packs.plan import Plan, Test
+from rvst.packs.record import Recorded
+from rvst.packs.words import Words, chance, digits, percent
+from rvst.report.blocks import Blocks, Heading, Paragraph, Table
+from rvst.report.formats import strict
+from rvst.scenario.thresholds import DEFAULT_LEVEL
+from rvst.text.display import joined, name_list, plain
+
+#: Each cause, as a table names it and as a sentence does.
+_CAUSES = {
+    "positions": ("The positions changed", "changed positions"),
+    "volatility": ("Markets became calmer or stormier", "market volatility"),
+    "correlation": ("Markets changed how they move together", "how markets move together"),
+    "other": ("Other causes", "other causes"),
+}
+#: A change under this share of the shortfall is told as none.
+_UNSEEN = 0.005
+#: A sentence names the causes that have at least this share of a change.
+_NAMED = 0.1
+_MOST_TRADES, _MOST_NAMED = 5, 8
+
+
+@dataclass(eq=False)
+class Earlier:
+    """An earlier pack. Its models are made again from the plan and the data in its folder."""
+
+    recorded: Recorded
+    markets: Markets
+    splits: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, recorded: Recorded) -> Earlier:
+        plan = recorded.plan()
+        with collected():  # They were the earlier pack's warnings.
+            book = read_data(plan, as_date(recorded.document["as_of"]))
+        return cls(recorded, Markets(bound_to(plan, book), book))
+
+    def namesake(self, test: Test) -> Test | None:
+        return next((each for each in self.markets.plan.tests if each.name == test.name), None)
+
+    def prepare(self, plan: Plan) -> None:
+        self.markets.prepare(filter(None, map(self.namesake, plan.tests)))
+
+    def entry(self, test: Test, model: StressModel | None) -> dict[str, Any] | None:
+        """A test's `since`, or None for a new test. `model` is None if it has no answer now."""
+        before, recorded = self.namesake(test), self.recorded.tests.get(test.name)
+        if before is None or recorded is None:
+            return None
+        found = {key: recorded[key] for key in ("threshold", "probability", "breached")}
+        found["same_question"] = _question(before) == _question(test)
+        split: Any = Refusal("The test has no answer now.")
+        if model is not None:
+            split = self._split(before, test, model)
+        if isinstance(split, Refusal):
+            return {**found, "change": None, "reason": str(split)}
+        return {**found, "change": split, "reason": None}
+
+    def _split(self, before: Test, test: Test, model: StressModel) -> Any:
+        """Tests that differ only in their loss or limit share one."""
+        level = test.level or DEFAULT_LEVEL
+
+        def split() -> dict[str, Any]:
+            change = model.since(self.markets.model_for(before), level)
+            return strict({"causes": change, **change.attrs})
+
+        if (key := repr([_market(before), _market(test), level])) not in self.splits:
+            with collected():
+                self.splits[key] = attempt(split, RvstError)
+        return self.splits[key]
+
+
+def _market(test: Test) -> tuple[Any, ...]:
+    return test.only, test.conditions, test.assuming, test.ahead
+
+
+def _question(test: Test) -> tuple[Any, ...]:
+    return *_market(test), test.loss, test.level, test.bounds
+
+
+def in_brief(entry: Mapping[str, Any], words: Words) -> str:
+    """How a test's chance has moved, and the main cause. `entry` is the test's own."""
+    if (since := entry["since"]) is None:
+        return "This test is new."
+    old, new = since["probability"], entry["probability"]
+    if old is None or new is None:
+        return " ".join(
+            ["It had no answer then."] * (old is None) + ["It has no answer now."] * (new is None)
+        )
+    verb = "rose" if new > old else "fell"
+    found = [f"The chance {verb} from {chance(old)} to {chance(new)}."]
+    if chance(old) == chance(new):
+        found = [f"The chance is unchanged, at {chance(new)}."]
+    if (before := words.money(since["threshold"])) != (now := words.money(entry["threshold"])):
+        found.insert(0, f"The loss tested went from {before} to {now}.")
+    if entry["breached"] != since["breached"]:
+        found.append("The breach is new." if entry["breached"] else "The breach has ended.")
+    if not since["same_question"]:
+        found.append("The test itself has changed, so the two are not like for like.")
+    if (change := since["change"]) is not None:
+        found.append(_main_causes(change))
+    return " ".join(filter(None, found))
+
+
+def _main_causes(change: Mapping[str, Any]) -> str:
+    """Those that pushed the way that the whole went, with their shares of that push."""
+    total = change["after"] - change["before"]
+    if abs(total) < _UNSEEN * abs(change["after"]):
+        return ""
+    pushes = {cause: part / total for cause, part in change["causes"].items() if part * total > 0}
+    shares = {cause: push / sum(pushes.values()) for cause, push in pushes.items()}
+    first, *others = sorted(shares, key=lambda cause: -shares[cause])
+    named = [f"{percent(shares[first])} is due to {_CAUSES[first][1]}"]
+    named += [f"{percent(shares[k])} to {_CAUSES[k][1]}" for k in others if shares[k] >= _NAMED]
+    return f"Of the {'rise' if total > 0 else 'fall'} in risk, {joined(named)}."
+
+
+def blocks(entry: Mapping[str, Any], words: Words) -> Blocks:
+    """For a test's own section."""
+    yield Heading("What has changed", minor=True)
+    yield Paragraph(in_brief(entry, words))
+    if (since := entry["since"]) is None:
+        return
+    if (change := since["change"]) is None:
+        yield Paragraph(f"The change cannot be split by cause. {since['reason']}", style="note")
+        return
+
+    def signed(amount: float) -> str:
+        is_seen = abs(amount) >= _UNSEEN**2 * abs(change["after"])
+        return "+" * (amount > 0) + words.money(amount) if is_seen else "none"
+
+    measure = f"Average loss in the worst {percent(1 - change['level'], 6)} of outcomes"
+    yield Table(
+        [
+            ["Cause", measure],
+            ["The earlier pack", words.in_full(change["before"])],
+            *([_CAUSES[cause][0], signed(part)] for cause, part in change["causes"].items()),
+            ["This pack", words.in_full(change["after"])],
+        ],
+        "totalled",
+    )
+    if trades := change["trades"][:_MOST_TRADES]:
+        rows = [
+            [
+                plain(trade["position"]),
+                *(
+                    "" if trade[key] is None else digits(trade[key], 4)
+                    for key in ("before", "after")
+                ),
+                signed(trade["effect"]),
+            ]
+            for trade in trades
+        ]
+        yield Table([["The largest trades", "Held then", "Held now", "Effect on that loss"], *rows])
+    for key, opening in ("added", "Markets that are new"), ("removed", "Markets that have gone"):
+        if names := change[key]:
+            listed = name_list(map(words.factor, names), _MOST_NAMED)
+            yield Paragraph(f"{opening}: {listed}.", style="note")
