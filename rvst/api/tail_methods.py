@@ -203,8 +203,11 @@ class TailMethods(ModelBasics):
             )
         require_comparable(earlier._model, self._model)
         with collected():  # Its warnings are about a model that is only compared with.
-            before = earlier.tail(level, seed=seed)
-        shortfalls = before.expected_shortfall, self.tail(level, seed=seed).expected_shortfall
+            before = earlier.tail(level, stories=1, seed=seed)
+        shortfalls = (
+            before.expected_shortfall,
+            self.tail(level, stories=1, seed=seed).expected_shortfall,
+        )
         return change_between(earlier._model, self._model, before.level or level, *shortfalls)
 
     def sample(
