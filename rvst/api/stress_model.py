@@ -368,6 +368,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
             + name_list(self._columns),
             model.law_description(),
             *model.description(),
+            *([] if (record := model.portfolio.backfill) is None else record.description()),
         ]
 
     def __repr__(self) -> str:

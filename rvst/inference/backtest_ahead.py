@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from rvst.book.positions import Positions
+from rvst.data.backfill.refill import first_testable, refilled, require_real_rows
 from rvst.data.conditions import ALL, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
@@ -41,14 +42,16 @@ def forecasts(
     The book has positions, and is in time order. Its paths all compound alike. Each start holds
     today's instruments, with the moneyness and the time to expiry that they have today.
     """
-    book, positions = replace(book, steps=None), Positions.of(book)
+    require_real_rows(book, max(horizon.periods for horizon in horizons))
+    whole, window = book, max(window, first_testable(book))
+    book, positions = replace(refilled(book, window), steps=None), Positions.of(book)
     assert positions is not None
     valuations = [horizon.valuation(positions) for horizon in horizons]
     real = [horizon.real_periods(book, own)[0] for horizon, own in zip(horizons, valuations)]
     starts = range(window, max(len(periods.loss) for periods in real), START_EVERY)
     variances = (book.loss**2).ewm(alpha=1 - _RIVAL_DECAY).mean().to_numpy()
     found: list[dict[int, dict[str, float]]] = [{} for _ in horizons]
-    processes = _processes(book, positions, horizons[0].compounds, conditions, starts, step)
+    processes = _processes(whole, positions, horizons[0].compounds, conditions, starts, step)
     with progress("Backtest", len(starts)) as tick:
         for start, process in zip(starts, processes):
             for horizon, valuation, periods, rows in zip(horizons, valuations, real, found):
@@ -76,12 +79,17 @@ def _processes(
     starts: range,
     step: int,
 ) -> Iterator[Process]:
-    """At each start. The parameters are estimated again once they are `step` rows old."""
-    moves, trained, process = additive(book.factors.to_numpy(), compounds), -step, None
+    """At each start. The parameters are estimated again once they are `step` rows old.
+
+    So are any backfilled moves, from the rows before that start.
+    """
+    trained, process = -step, None
     for start in starts:
         if start - trained >= step:
             trained, process, rows = start, None, slice(start + step)
-            known = replace(book, factors=book.factors.iloc[rows], loss=book.loss.iloc[rows])
+            known = replace(refilled(book, start), steps=None)
+            moves = additive(known.factors.to_numpy(), compounds)
+            known = replace(known, factors=known.factors.iloc[rows], loss=known.loss.iloc[rows])
             rescaling = Rescaling(known, History.of(known), lambda: positions.loss, trained)
         process = Process.of(moves[:start], process, compounds)
         if conditions == ALL:

@@ -16,6 +16,7 @@ from rvst.errors import attempt, require_choice, require_count, warn
 from rvst.inference.checkpoint import Checkpoint, digest, stored_identity
 from rvst.inference.forecast_noise import ForecastNoise
 from rvst.inference.intervals import Bootstrap, bootstrap_result, too_few_replicates
+from rvst.inference.refilling import filled_again
 from rvst.inference.resampling import block_rows, chosen_length, uniforms
 from rvst.inference.wings import in_own_wing, other_wing_caution
 from rvst.inference.workers import Lost, Workers
@@ -48,7 +49,8 @@ class Replicates:
     def refitted(self, k: int) -> Model:
         rows = block_rows(uniforms(len(self.model.history.values), self.seed, k), self.block_length)
         keep_choices = self.refit != "all"
-        model = unassumed(self.model).resampled(rows, keep_choices)
+        base = unassumed(self.model)
+        model = filled_again(base, base.resampled(rows, keep_choices), rows, [self.seed, k, 2])
         if self.noise is not None:
             model = self.noise.added_to(model, np.random.default_rng([self.seed, k, 1]))
         return assumed_like(self.model, model, keep_choices)
@@ -200,6 +202,8 @@ def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[s
     # Then the data and the settings do not decide the law.
     if model.is_update or model.conditions is not None or unassumed(model) is not model:
         settings["model"] = digest(model.law.own_log_density(model.history.x[:20]).astype("f4"))
+    if model.portfolio.backfill is not None:  # The same moves with no marks are not filled again.
+        settings["backfill"] = digest(model.portfolio.filled.to_numpy(dtype=float))
     if model.history.span > 1:
         settings["overlap"] = model.history.span
     return {

@@ -72,6 +72,13 @@ def scenario_entry(finding: Finding) -> dict[str, Any]:
     if scenario.pnl is not None:
         entry["pnl"] = scenario.pnl
     nearest = scenario.nearest_days
+    days = [
+        {"row": row_name(label), "distance": values[0], "loss": values[1]}
+        for label, values in zip(nearest.index, nearest.to_numpy())
+    ]
+    if diagnostics.pop("filled", None):
+        entry["filled_share"] = scenario.filled_share
+        days = [{**day, "estimated": mark} for day, mark in zip(days, nearest.iloc[:, -1])]
     return {
         **entry,
         "fitted_loss_error": scenario.fitted_loss_error,
@@ -92,10 +99,7 @@ def scenario_entry(finding: Finding) -> dict[str, Any]:
         "contributions": scenario.contributions,
         "baseline_loss": scenario.baseline_loss,
         "loss_bands": scenario.loss_bands.to_dict("index"),
-        "nearest_days": [
-            {"row": row_name(label), "distance": values[0], "loss": values[1]}
-            for label, values in zip(nearest.index, nearest.to_numpy())
-        ],
+        "nearest_days": days,
         "warnings": diagnostics.pop("warnings"),
         "diagnostics": diagnostics,
     }

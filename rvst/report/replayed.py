@@ -29,21 +29,29 @@ class Replayed:
     move: np.ndarray
     multiples: dict[float, float]
     reasons: dict[float, str]
+    #: The factors whose moves in it are backfilled, or None if the history has no such move.
+    estimated: tuple[Any, ...] | None
 
 
 def replayed(
     model: StressModel, periods: Mapping[Any, Any] | None, thresholds: Sequence[float]
 ) -> list[Replayed]:
-    """A missing multiple is explained beside its period, and so is not warned of."""
+    """A missing multiple or an estimate is explained beside its period, and so is not warned of."""
     with collected() as heard:
         tables = {loss: model.replay(periods, loss) for loss in thresholds}
-    warn(*(caution for caution in heard if caution.code != "no-multiple"))
+    warn(
+        *(caution for caution in heard if caution.code not in ("no-multiple", "replay-backfilled"))
+    )
     first, found = tables[thresholds[0]], []
-    moves = first.iloc[:, len(FACTS) :].to_numpy()
+    book = model.portfolio
+    moves = first.iloc[:, len(FACTS) : len(FACTS) + book.factors.shape[1]].to_numpy()
     for k, label in enumerate(first.index):
         name, rank = (str(label), None) if periods else (None, k + 1)
         multiples = {loss: table["multiple"].iloc[k] for loss, table in tables.items()}
         reasons = {loss: table.attrs["reasons"].get(label, "") for loss, table in tables.items()}
         start, end, loss = (first[column].iloc[k] for column in FACTS[:3])
-        found.append(Replayed(name, rank, start, end, loss, moves[k], multiples, reasons))
+        estimated = None if book.backfill is None else first.iloc[:, -1].iloc[k]
+        found.append(
+            Replayed(name, rank, start, end, loss, moves[k], multiples, reasons, estimated)
+        )
     return found

@@ -177,9 +177,12 @@ def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Cells:
 
 def nearest(finding: Finding, book: Portfolio) -> Cells:
     days = finding.answer.nearest_days
+    names = [plain(row_name(label)) for label in days.index]
+    if book.backfill is not None:
+        names = [name + ", estimated" * mark for name, mark in zip(names, days.iloc[:, -1])]
     return from_columns(
         [
-            ("Nearest in history", (plain(row_name(label)) for label in days.index)),
+            ("Nearest in history", names),
             ("Distance (std devs)", map("{:.2f}".format, days.iloc[:, 0])),
             ("Loss", map(amount, days.iloc[:, 1])),
         ]

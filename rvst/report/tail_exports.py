@@ -95,7 +95,12 @@ def _multiples(period: Replayed) -> Records:
 def replay(analysis: Analysis) -> Records:
     factors = analysis.book.factors.columns
     return [
-        {**_period(each), "multiples": _multiples(each), "moves": dict(zip(factors, each.move))}
+        {
+            **_period(each),
+            "multiples": _multiples(each),
+            "moves": dict(zip(factors, each.move)),
+            **({} if each.estimated is None else {"estimated": list(map(str, each.estimated))}),
+        }
         for each in analysis.replay
     ]
 
@@ -105,5 +110,9 @@ def replay_rows(analysis: Analysis) -> Records:
     names, found = [str(factor) for factor in analysis.book.factors.columns], []
     for each in analysis.replay:
         for facts in ({**_period(each), **multiple} for multiple in _multiples(each)):
-            found += [{**facts, "factor": name, "move": x} for name, x in zip(names, each.move)]
+            rows = [{**facts, "factor": name, "move": x} for name, x in zip(names, each.move)]
+            if each.estimated is not None:
+                estimated = set(map(str, each.estimated))
+                rows = [{**row, "estimated": int(row["factor"] in estimated)} for row in rows]
+            found += rows
     return found

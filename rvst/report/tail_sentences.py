@@ -112,6 +112,11 @@ def replay_notes(analysis: Analysis, most: int | None = None) -> list[str]:
         text = "The loss is what today's positions would lose in the real moves between the dates."
     elif analysis.request.replay:
         text += " A named period's is estimated from its moves."
+    if any(each.estimated for each in periods):
+        text += (
+            " Figures marked with * are not history: they rest on the expected moves of a factor "
+            "that had not yet begun."
+        )
     if analysis.simulation and analysis.simulation.horizon.within:
         text += " Each of the worst ends at its worst point for the book."
     threshold, multiple = next(iter(periods[0].multiples.items()))

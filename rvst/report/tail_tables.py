@@ -77,11 +77,12 @@ def shown_factors(analysis: Analysis) -> np.ndarray:
 
 def replay(analysis: Analysis, most: int | None = None) -> Cells:
     book, periods = analysis.book, shown_periods(analysis, most)
+    losses = aligned(np.array([each.loss for each in periods]))
     columns: list[Column] = [
         ("Period", map(period_name, periods)),
         ("From", ("" if pd.isna(each.start) else plain(row_name(each.start)) for each in periods)),
         ("To", (plain(row_name(each.end)) for each in periods)),
-        ("Loss", aligned(np.array([each.loss for each in periods]))),
+        ("Loss", ["*" * bool(each.estimated) + loss for each, loss in zip(periods, losses)]),
     ]
     thresholds = list(periods[0].multiples)
     for loss in thresholds:
@@ -90,7 +91,9 @@ def replay(analysis: Analysis, most: int | None = None) -> Cells:
         columns.append((heading, map(times, multiples)))
     for j in shown_factors(analysis):
         factor = book.factors.columns[j]
-        columns.append((plain(factor), [move(each.move[j], book, factor) for each in periods]))
+        marks = ["*" * (factor in (each.estimated or ())) for each in periods]
+        cells = [mark + move(each.move[j], book, factor) for mark, each in zip(marks, periods)]
+        columns.append((plain(factor), cells))
     return from_columns(columns)
 
 

@@ -86,7 +86,11 @@ class Scenario:
         the law, by the vine; and by the smooth map, if that is in use. A wide book of known
         positions under the t has only their exact loss.
     nearest_days : DataFrame
-        The five rows of the history nearest the scenario, with their distance and loss.
+        The five rows of the history nearest the scenario, with their distance and loss. In a
+        backfilled history, `estimated` marks those that hold expected values for some moves.
+    filled_share : float
+        The share of the move's loss that comes from backfilled factors, or 0 if there are none.
+        It is negative if they gain, and over 1 if the other factors do.
     diagnostics : dict
         The loss map and its scores, how the search went, and the warnings. A scenario that is taken
         from simulated paths has the `day` on which it reaches its loss, counted in rows from 1, and
@@ -128,6 +132,7 @@ class Scenario:
     nearest_days: pd.DataFrame
     diagnostics: dict[str, Any]
     _against_history: pd.DataFrame
+    filled_share: float = 0.0
     _positions: Positions | None = None
 
     @property
@@ -265,6 +270,7 @@ class Scenario:
             + ("" if self.relative_likelihood == 1 else relative),
             *filter(None, [self.diagnostics.get("timing")]),
             *self._two_moves(period),
+            *filter(None, [of_filled_factors(self)]),
             *([f"Screened out, and held at the mode: {screened}"] if screened else []),
             *([] if self.interval is None else [interval_scope(self)]),
         ]
@@ -288,6 +294,18 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         return as_html(*self._shown())
+
+
+def of_filled_factors(scenario: Scenario) -> str:
+    """How much of the loss rests on factors whose early moves are estimates, if any are."""
+    if not (names := scenario.diagnostics.get("filled")):
+        return ""
+    share = scenario.filled_share
+    does = f"{'carry' if share >= 0 else 'offset'} {abs(share):.0%} of this loss"
+    return (
+        f"The early moves of {name_list(names, 5)} are estimates, and so are the past losses of "
+        f"those dates. Backfilled factors {does}."
+    )
 
 
 def stated_error(scenario: Scenario) -> str:

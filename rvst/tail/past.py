@@ -88,6 +88,13 @@ class Past:
             return self._dates[0].tz_localize(labels.tz)
         return None
 
+    def estimated_in(self, period: Period) -> tuple[Any, ...]:
+        """The factors that were backfilled in any of a period's steps, and so in its first."""
+        if self.book.backfill is None:
+            return ()
+        marks = self.book.backfill.marks(self._steps.iloc[[self._order[period.first]]])
+        return tuple(marks.columns[marks.to_numpy()[0]])
+
     def worst(self, losses: np.ndarray, most: int) -> list[Period]:
         """The rows of the largest `losses` that share no step, the worst first."""
         rows: list[int] = []

@@ -13,20 +13,24 @@ from rvst.data.domain import compounding
 from rvst.errors import Caution, warn
 from rvst.model.ahead_book import AheadBook
 from rvst.model.model import Model
+from rvst.model.noiseless import noiseless
 from rvst.paths.one_path import Route, RoutedPositions
 from rvst.paths.valuation import Valuation
 from rvst.tail.multiple import least_multiple
 from rvst.tail.past import Past, Period, named_periods
 from rvst.text.display import figure
-from rvst.text.names import listed
+from rvst.text.names import counted, listed
 
 #: The columns that come before the moves.
 FACTS = ("start", "end", "loss", "multiple")
+#: The column that comes after them, if the history is backfilled.
+ESTIMATED = "estimated"
 _MOST_WORST = 10
 
 
 def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> pd.DataFrame:
     """See `StressModel.replay`."""
+    model = noiseless(model)
     past, found = Past(model.portfolio), dict[Any, Period]()
     routes: list[Route | None]
     if periods is None:
@@ -61,7 +65,24 @@ def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> p
     for place, column in enumerate([starts, ends, losses, multiples]):
         table.insert(place, FACTS[place], column)
     table.attrs.update(threshold=threshold, reasons=reasons)
+    if model.portfolio.backfill is not None:
+        _mark_estimates(table, [past.estimated_in(period) for period in found.values()])
     return table
+
+
+def _mark_estimates(table: pd.DataFrame, estimated: list[tuple[Any, ...]]) -> None:
+    """Add a last column that names each period's backfilled factors, and warn of them."""
+    table.insert(
+        table.shape[1], ESTIMATED, pd.Series(estimated, table.index), allow_duplicates=True
+    )
+    if factors := list(dict.fromkeys(name for names in estimated for name in names)):
+        text = (
+            f"In {sum(map(bool, estimated))} of the {counted(len(table), 'replayed period')}, the "
+            f"moves of {listed(factors, 8)} are estimates and not history. They are what the older "
+            "series imply, with none of the factor's own risk, so the real loss could have been "
+            "larger or smaller."
+        )
+        warn(Caution("replay-backfilled", text))
 
 
 def _own_period(model: Model, past: Past, period: Period) -> tuple[Period, Route | None]:

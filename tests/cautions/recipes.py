@@ -316,6 +316,7 @@ RECIPES = {
     "assumed-proxy": lambda: book(factors=X.assign(b=X.b[-20:]), proxies={"b": "a"}),
     "weak-backfill": lambda: book(factors=X.assign(b=pd.Series(NOISE, DAYS)[99:]), backfill=True),
     "nothing-to-backfill": lambda: book(factors=X[100:].reindex(DAYS), backfill=True),
+    "replay-backfilled": lambda: held(factors=X.assign(b=X.b[200:]), backfill=True).replay(),
     "late-factor": lambda: book(factors=X.assign(b=X.b.shift(fill_value=0.01))),
     "stale-price": lambda: book(factors=X.assign(b=X.b.mask(DAYS > DAYS[-4], 0))),
     "suspect-last-move": lambda: book(factors=X.assign(b=X.b.mask(DAYS == DAYS[-1], -0.3))),

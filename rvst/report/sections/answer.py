@@ -16,6 +16,7 @@ from rvst.report.book_table import understood
 from rvst.report.exports import question_entry, scenario_entry
 from rvst.report.findings import Finding, answered, grouped
 from rvst.report.formats import Entries
+from rvst.scenario.result import of_filled_factors
 from rvst.text.names import counted
 
 
@@ -34,6 +35,7 @@ def _threshold(group: Sequence[Finding], analysis: Analysis, page: bool, first: 
     if finding.scenario is not None:
         yield from _likelihood(finding, analysis, page, first)
         yield from _story(finding, analysis, page, first)
+        yield Paragraph(of_filled_factors(finding.answer))
         yield from _moves(finding, analysis, page)
         yield from _ways(finding, analysis, page)
     if finding.scenario is None or not page:

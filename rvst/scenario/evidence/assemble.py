@@ -12,6 +12,7 @@ from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest
 from rvst.maps.scoring import error_at, unexplained
 from rvst.model.model import Model
+from rvst.model.noiseless import noiseless
 from rvst.sampling.region import tie_width
 from rvst.scenario.evidence import cautions
 from rvst.scenario.evidence.contributions import contributions
@@ -58,6 +59,7 @@ def scenario_from(
     if loss_map.name == "smooth":  # The other maps then miss the shape, and would stand alone.
         bands.loc[loss_map.name] = loss_map.band(move)
     given = _given_loss(model, question, answer, others)
+    is_filled = book.factors.columns.isin([] if book.backfill is None else list(book.backfill.fits))
     return Scenario(
         shocks=shocks,
         method=question.method,
@@ -81,7 +83,7 @@ def scenario_from(
         baseline_loss=baseline,
         interval=interval,
         loss_bands=bands,
-        nearest_days=_nearest_days(book, move),
+        nearest_days=_nearest_days(noiseless(model).portfolio, move),
         diagnostics={
             **_map_diagnostics(model, loss_map, question),
             "fitted_loss_given_loss": (
@@ -95,9 +97,11 @@ def scenario_from(
             "conditions": " ".join(model.description()) or None,
             "extrapolated": bool(threshold.warnings or against["extrapolated"].any()),
             "screened": [book.factors.columns[j] for j in model.screened],
+            **({"filled": list(book.factors.columns[is_filled])} if is_filled.any() else {}),
             "warnings": warnings,
         },
         _against_history=against,
+        filled_share=_share(parts if pnl is None else pnl, is_filled),
         _positions=None if callable(question.loss_map) else model.book.positions,
     )
 
@@ -116,6 +120,10 @@ def _pnl(model: Model, question: Question, move: np.ndarray, loss: float) -> np.
         return None
     sizes = np.abs(parts) if parts.any() else np.ones(len(parts))
     return 0 - (parts + at_rest * sizes / sizes.sum())
+
+
+def _share(parts: np.ndarray, chosen: np.ndarray) -> float:
+    return float(parts[chosen].sum() / parts.sum()) if chosen.any() and parts.sum() else 0.0
 
 
 def _given_loss(
@@ -168,4 +176,8 @@ def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:
     rows = np.argsort(distance, kind="stable")[:5]
     values = np.column_stack([distance[rows], book.loss.to_numpy()[rows], x[rows]])
     columns = pd.Index(["distance", "loss", *book.factors.columns], tupleize_cols=False)
-    return pd.DataFrame(values, book.factors.index[rows], columns)
+    table = pd.DataFrame(values, book.factors.index[rows], columns)
+    if book.backfill is not None:
+        marks = book.filled.to_numpy()[rows].any(axis=1)
+        table.insert(len(columns), "estimated", marks, allow_duplicates=True)
+    return table
