@@ -71,7 +71,8 @@ def _options_model() -> rvst.StressModel:
 
 def _options_ahead() -> list[float]:
     model = _options_model()
-    return [_cpu(partial(model.ahead, QUARTER, within)) for within in (False, True)]
+    model.ahead(2, paths=1000)  # What is prepared on first use is not timed.
+    return [_cpu(partial(model.ahead, QUARTER, within, paths=PATHS)) for within in (False, True)]
 
 
 def along_the_way() -> None:

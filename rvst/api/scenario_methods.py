@@ -337,12 +337,13 @@ class ScenarioMethods(ModelBasics):
         >>> boot.interval().loc["AUD"].round(3).to_dict()
         {'estimate': -0.015, 'lower': -0.016, 'upper': -0.012}
         """
-        if self._model.is_simulated:
-            raise InputError(
+        self._model.require_real_rows(
+            InputError(
                 "A model of the rows ahead has no bootstrap: resampled paths would show only the "
                 "Monte Carlo error, and pass it off as evidence. See the scenario's "
                 "threshold_interval, or bootstrap real periods (horizon= and overlap=True)."
             )
+        )
         if method is not None and methods is not None:
             raise InputError("Give either method or methods, not both.")
         names = [method or "auto"] if methods is None else methods

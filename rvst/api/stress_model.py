@@ -304,10 +304,9 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         >>> model.threshold() < at_the_end.threshold() < on_the_way.threshold()
         True
         """
-        if self._model.is_simulated:
-            raise InputError(
-                "This model already looks ahead. Call ahead on the model that it came from."
-            )
+        self._model.require_real_rows(
+            InputError("This model already looks ahead. Call ahead on the model that it came from.")
+        )
         horizon = Horizon.of(self._model.portfolio, periods, within, drift, paths, seed)
         return StressModel(ahead(self._model, horizon))
 

@@ -38,8 +38,9 @@ def saved_model(options: dict[str, Any], asking: Collection[Any]) -> tuple[Stres
         )
     with collected() as heard:
         model, inputs = load(options["model"]), [options["model"]]
-        if options["ahead"] and model._model.is_simulated:
-            raise InputError(f"{options['model']} already looks ahead. Drop --ahead.")
+        if options["ahead"]:
+            refusal = InputError(f"{options['model']} already looks ahead. Drop --ahead.")
+            model._model.require_real_rows(refusal)
         if reading:
             model = model.with_positions(**{name: options[name] for name in reading})
             inputs.append(Path(options["positions"]))

@@ -65,11 +65,15 @@ class AheadModel(Model):
     valued: ValuedPaths
     valued_from_any_day: ValuedPaths
 
-    is_simulated = True
+    extrapolated_by = "rests on how single rows were taken to follow one another"
 
     @property
     def real(self) -> Model:
         return self.parent
+
+    @property
+    def evidence(self) -> History:
+        return self.observed
 
     @property
     def paths(self) -> Paths:
@@ -172,6 +176,14 @@ class AheadModel(Model):
             law = partial(self._law_for_the_curve, function)
             return JoinedLosses(PastLosses.fitted(losses, None), law, is_exact=True)
         return CountedLosses.of(losses, partial(self._largest_loss, function))
+
+    def distributions(self, function: LossMap | None = None) -> tuple[LossDistribution, ...]:
+        """For the book's own loss, the long run needs no more than each path's loss."""
+        if function or self.horizon.periods == 1 or self.valued_from_any_day is self.valued:
+            return super().distributions(function)
+        return self.losses, CountedLosses.of(
+            self.valued_from_any_day.losses, lambda: self.losses.largest
+        )
 
     def _largest_loss(self, function: LossMap | None) -> float:
         """Instruments that are settled on different rows can each meet their own worst move."""
@@ -283,8 +295,11 @@ def _cautions(model: AheadModel) -> Iterator[Caution]:
     yield from cautions.of_the_paths(book, paths)
     yield from cautions.of_the_gammas(book, positions, paths, model.history.x)
     if paths.periods > 1:
-        imitation = replace(model.valued, paths=model.simulation.imitation).outcomes
-        yield from cautions.of_the_width(model.portfolio, positions, imitation.losses)
+        at_the_end = replace(model.book.valuation, within=False)
+        losses = ValuedPaths(model.simulation.imitation, at_the_end, model.valued.are_shared).losses
+        yield from cautions.of_the_width(
+            model.portfolio, positions, model.book.final_losses, losses
+        )
     yield from of_learnt_positions(model.parent.book)
     if model.parent.settings.vine is not None:
         yield Caution(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -28,12 +27,14 @@ _ROUNDING = 1e-4
 class AheadBook(Book):
     """Its rows are the real periods, each valued as a path is. `rows` says where each counts.
 
+    `final_losses` are those at the periods' ends, wherever they count.
     Its positions take a move to be made along the `route`, or else at an even pace to the end.
     """
 
     valuation: Valuation
     compounds: np.ndarray
     rows: np.ndarray
+    final_losses: np.ndarray
     route: Route | None = None
 
     @classmethod
@@ -45,8 +46,15 @@ class AheadBook(Book):
         residuals = _residuals(parent, positions) if horizon.keeps_residuals else None
         valuation = horizon.valuation(positions, residuals)
         periods, outcomes = horizon.real_periods(book, valuation)
-        own = dict[str, Any](valuation=valuation, compounds=horizon.compounds, rows=outcomes.rows)
-        return cls(periods, History.of(periods), parent.screened, **own)
+        return cls(
+            periods,
+            History.of(periods),
+            parent.screened,
+            valuation=valuation,
+            compounds=horizon.compounds,
+            rows=outcomes.rows,
+            final_losses=outcomes.final_losses,
+        )
 
     @cached_property
     def positions(self) -> Positions:

@@ -60,8 +60,8 @@ class Model:
     is_update: bool = False
     fits: LossFits = field(default_factory=LossFits)
 
-    #: Whether the rows of `history` are simulated, and so are no evidence.
-    is_simulated: ClassVar[bool] = False
+    #: What an answer beyond the history rests on, if that is not the fitted law.
+    extrapolated_by: ClassVar[str | None] = None
 
     @classmethod
     def of(cls, portfolio: Portfolio, settings: Settings, kept: Choices = Choices()) -> Model:
@@ -132,8 +132,18 @@ class Model:
 
     @property
     def real(self) -> Model:
-        """The model of real rows that this one rests on: itself, unless it `is_simulated`."""
+        """The model of real rows that this one rests on: itself, unless it looks ahead."""
         return self
+
+    @property
+    def evidence(self) -> History:
+        """The real periods, as this model weighs them: rescaled, if it has conditions."""
+        return self.history
+
+    def require_real_rows(self, refusal: Exception) -> None:
+        """Raise the refusal unless the model's own rows are its evidence, as paths are not."""
+        if self.evidence is not self.history:
+            raise refusal
 
     def description(self) -> list[str]:
         """Sentences on the market that it is for."""

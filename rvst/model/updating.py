@@ -32,11 +32,12 @@ _OTHER_PACE = 1.5
 
 def refitted(earlier: Model, rows: Portfolio) -> Model:
     """With everything selected afresh."""
-    if earlier.is_simulated:
-        raise InputError(
+    earlier.require_real_rows(
+        InputError(
             "Paths cannot be simulated from a part of the real periods. Fit that part's single "
             "rows, and look ahead from that model."
         )
+    )
     book, cautions = checked(rows)
     return assumed_like(earlier, fitted(book, earlier.settings, cautions))
 

@@ -101,12 +101,14 @@ def of_the_gammas(
         )
 
 
-def of_the_width(periods: Portfolio, positions: Positions, losses: np.ndarray) -> Iterator[Caution]:
-    """Compare a book's real `periods` with its `losses` on paths that imitate the whole history.
+def of_the_width(
+    periods: Portfolio, positions: Positions, happened: np.ndarray, losses: np.ndarray
+) -> Iterator[Caution]:
+    """Compare the final losses that `happened` in real `periods` with those of paths like them.
 
     A width is the mean distance of the losses from their median.
     """
-    real, simulated = (np.abs(each - np.median(each)).mean() for each in (periods.loss, losses))
+    real, simulated = (np.abs(each - np.median(each)).mean() for each in (happened, losses))
     unhedged = np.abs(positions.exposures) @ periods.factors.to_numpy().std(axis=0)
     separate = len(periods.loss) / overlap_span(periods)
     limit = max(_FAR_WIDER, np.exp(_CLEARLY * _WIDTH_ERROR / np.sqrt(separate)))

@@ -49,6 +49,10 @@ class RunningLoss:
             if not kind.is_linear:
                 self.parts += _parts(kind, self.held, periods, days, exact)
 
+    @property
+    def is_exact(self) -> bool:
+        return not any(isinstance(part, _Tabled) for part in self.parts)
+
     def __call__(self, batch: Batch) -> np.ndarray:
         held = slice(None) if len(self.held) == len(batch.compounds) else self.held
         moves = np.empty((self.periods, batch.count, len(self.held)))

@@ -27,6 +27,14 @@ class ValuedPaths:
     def outcomes(self) -> Outcomes:
         return self.valuation.outcomes(self.batches())
 
+    @cached_property
+    def losses(self) -> np.ndarray:
+        """The same as in the `outcomes`, but found sooner where the moves are not needed."""
+        running = self.valuation.running_loss() if self.valuation.within else None
+        if running is None or not running.is_exact or "outcomes" in vars(self):
+            return self.outcomes.losses
+        return np.concatenate([running(batch).max(axis=0) for batch in self.batches()])
+
     def further(self, stream: int, count: int) -> ValuedPaths:
         """The same book on other paths. See `Paths.other`."""
         if (stream, count) not in self._further:

@@ -75,7 +75,7 @@ class Analysis:
         """None if the law is of simulated paths, or is a vine too wide to draw from quickly."""
         core = self.model._model
         is_slow = core.has_vine_law and core.history.is_wide
-        return None if core.is_simulated or is_slow else self.model.summary("fit")
+        return None if self.simulation or is_slow else self.model.summary("fit")
 
     def of_role(self, *roles: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.role in roles]

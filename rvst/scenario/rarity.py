@@ -24,7 +24,7 @@ _OTHER_UNITS = 30
 def rated(model: Model, loss: float, level: float | None) -> Threshold:
     """A loss with its probabilities. `level` is the level that named it, if one did."""
     interval = None if level is None else model.level_interval(level)
-    warnings = _extrapolation(model, level, loss, model.observed.loss, model.history.loss)
+    warnings = _extrapolation(model, level, loss, model.observed.loss, model.evidence.loss)
     found = Threshold(loss, level, *model.probabilities(loss), tuple(warnings), interval)
     return replace(found, is_nominal=_is_tied(model, found))
 
@@ -38,7 +38,7 @@ def under_function(model: Model, threshold: Threshold, function: LossMap) -> Thr
     now, long_run = model.distributions(function)
     with collected():
         probabilities = _probability(now, loss), _probability(long_run, loss)
-    rescaled = happened if model.history is model.observed else function.predict(model.history.x)
+    rescaled = happened if model.evidence is model.observed else function.predict(model.evidence.x)
     warnings = tuple(_extrapolation(model, threshold.level, loss, happened, rescaled))
     is_nominal = threshold.is_nominal or not model.observed.has_losses(happened)
     return Threshold(
@@ -77,10 +77,10 @@ def _extrapolation(
 ) -> list[Caution]:
     """It speaks of the losses as they `happened`, even where the model has `rescaled` them."""
     periods, reached = model.observed.effective_rows, loss - tie_width(loss, 0)
-    is_unseen = reached > (happened if model.is_simulated else rescaled).max()
+    is_unseen = reached > rescaled.max()
     if not is_unseen and (level is None or level <= 1 - 1 / periods):
         return []
-    if FLAT in model.warnings and not model.is_simulated:
+    if FLAT in model.warnings and model.extrapolated_by is None:
         text = "lies beyond the history, in which the loss never changed. Only the law speaks."
         return [Caution("extrapolated", f"{named(level, loss)} {text}")]
     largest, day = happened.max(), row_name(model.portfolio.factors.index[happened.argmax()])
@@ -93,8 +93,7 @@ def _extrapolation(
     else:
         text = f"is rarer than the history's {periods:,.0f} separate periods can show."
     basis = "is extrapolated from the fitted tails" if is_unseen else "rests on one or two episodes"
-    if model.is_simulated:
-        basis = "rests on how single rows were taken to follow one another"
+    basis = model.extrapolated_by or basis
     units = " Check the threshold's units." * bool(
         level is None and loss > _OTHER_UNITS * largest > 0
     )

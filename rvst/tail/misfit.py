@@ -28,7 +28,7 @@ def tail_misfit(model: Model, source: LossLaw, threshold: float, draws: Draws) -
     history = model.history
     past = history.loss[(history.loss >= threshold) & source.inside(history.x)]
     periods = len(past) // history.span
-    if model.is_simulated or periods < _FEWEST:
+    if history is not model.evidence or periods < _FEWEST:
         return []
     shape = _SIMULATIONS, min(periods, _MOST)
     means = np.random.default_rng(0).choice(draws.losses, shape, p=draws.weights).mean(axis=1)

@@ -163,8 +163,8 @@ def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
     names = ["vine", "linear"] if model.has_vine_law else ["linear"]
     if model.portfolio.exposures is not None and not model.has_vine_law and model.history.is_wide:
         names = ["positions"]  # A regression on so many factors is slow, or cannot be had.
-    if model.is_simulated:
-        names = ["positions"]  # Nor can one be had on the few real periods.
+    if model.evidence is not model.history:
+        names = ["positions"]  # Nor can one be had on the few real periods behind paths.
     bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 

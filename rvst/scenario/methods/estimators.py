@@ -202,11 +202,12 @@ class GKK(Estimator):
             raise NoScenarioError(
                 "gkk makes no search, so it takes no fix or bounds. Use another method."
             )
-        if model.is_simulated:
-            raise NoScenarioError(
+        model.require_real_rows(
+            NoScenarioError(
                 "gkk averages the real periods that lose this much, and simulated paths are none. "
                 "Use the method 'auto', or fit real periods with horizon= and overlap=True."
             )
+        )
         shocks, facts = gkk_shocks(model.history.x, model.history.loss, question.threshold.loss)
         periods = facts["exceedances"] / model.history.span
         text = (
