@@ -18,7 +18,7 @@ from rvst.data.domain import price_domain
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.time_order import dates_of, time_order
-from rvst.data.volatility import Forecast
+from rvst.data.volatility import MEMORIES, Forecast
 from rvst.errors import Caution, InputError
 from rvst.text.names import counted, listed, row_name
 
@@ -98,6 +98,13 @@ class Rescaling:
     observed: History
     loss_map: Callable[[], Predict]
     trained: int | None = None
+    must_move: bool = False
+
+    @cached_property
+    def with_moving_correlations(self) -> Rescaling:
+        """Itself, unless it found too little evidence to let the correlations change at all."""
+        is_constant = self.forecast.memories[1] == MEMORIES[-1]
+        return replace(self, must_move=True) if is_constant else self
 
     @cached_property
     def _steps(self) -> pd.DataFrame:
@@ -148,7 +155,8 @@ class Rescaling:
         return steps @ np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=None)[0]
 
     def _forecast_of(self, values: np.ndarray) -> Forecast:
-        return Forecast.of(values, self._step_losses, self._trained_steps, self._horizon)
+        losses, trained = self._step_losses, self._trained_steps
+        return Forecast.of(values, losses, trained, self._horizon, self.must_move)
 
     @cached_property
     def forecast(self) -> Forecast:

@@ -56,8 +56,18 @@ class Forecast:
     memories: tuple[Memory, Memory]
 
     @classmethod
-    def of(cls, x: np.ndarray, loss: np.ndarray, trained: int, horizon: int = 1) -> Forecast:
-        """Means, scales and memories come from the first `trained` rows alone."""
+    def of(
+        cls,
+        x: np.ndarray,
+        loss: np.ndarray,
+        trained: int,
+        horizon: int = 1,
+        must_move: bool = False,
+    ) -> Forecast:
+        """Means, scales and memories come from the first `trained` rows alone.
+
+        If the shape `must_move`, the memory that holds it constant is not considered.
+        """
         y, unit = _standardized(x, trained)
         z = _standardized(loss[:, None], trained)[0]
         tilt = 1 + _DOWNSIDE * np.sign(loss - np.median(loss[:trained]))
@@ -71,7 +81,7 @@ class Forecast:
         weights = (tilt / ((1 - _OWN_SIZE) * level + _OWN_SIZE * size))[:, None, None]
 
         shapes, level = _Means(pairs * weights[:trained], trained), level[:trained, None, None]
-        slower = _likeliest(pairs, lambda m: level * shapes.after(m)[:trained])
+        slower = _likeliest(pairs, lambda m: level * shapes.after(m)[:trained], must_move)
 
         def forecast(products: np.ndarray, periods: int) -> np.ndarray:
             weighted = products * weights.reshape(-1, *[1] * (products.ndim - 1))
@@ -202,7 +212,9 @@ class _Means:
         return self.long_run + total
 
 
-def _likeliest(pairs: np.ndarray, forecasts: Callable[[Memory], np.ndarray]) -> Memory:
+def _likeliest(
+    pairs: np.ndarray, forecasts: Callable[[Memory], np.ndarray], must_move: bool = False
+) -> Memory:
     """The memory under which each factor, paired with the loss, is likeliest as a bivariate t.
 
     `pairs` and the forecasts have shape (n, 3, d): the factor's square, the product, and the loss's
@@ -219,5 +231,5 @@ def _likeliest(pairs: np.ndarray, forecasts: Callable[[Memory], np.ndarray]) -> 
             scale *= np.mean(q / (_SCORING_NU * scale + q)) * (_SCORING_NU + 2) / 2
         misfit = (_SCORING_NU + 2) / 2 * np.log1p(q / (_SCORING_NU * scale))
         scores.append(-len(pairs) * (np.log(scale) + np.mean(np.log(determinant) / 2 + misfit)))
-    scores[-1] += _EVIDENCE
+    scores[-1] += -np.inf if must_move else _EVIDENCE
     return MEMORIES[int(np.argmax(scores))]

@@ -17,6 +17,8 @@ MARGIN_TAIL = 0.01
 #: A move is large if it is among this share of the factor's largest falls, or of its rises.
 LARGE_SHARE = 0.05
 _LEADING_FACTORS = 4
+#: With so many draws, an expected count is about twice as precise as the observed one.
+_DRAWS_PER_ROW = 4
 #: A margin's distribution function is interpolated between its quantiles at these normal scores.
 _SCORES = np.linspace(-6, 6, 961)
 MARGIN = "margin"
@@ -34,7 +36,8 @@ def fit_table(model: Model) -> pd.DataFrame:
     ]
     weights = (loss_directions(model) ** 2).sum(axis=0)
     leading = np.sort(np.argsort(-weights, kind="stable")[:_LEADING_FACTORS])
-    seen, drawn = (_large_moves(each[:, leading]) for each in (x, law.measuring_draws()))
+    draws = law.measuring_draws(_DRAWS_PER_ROW * len(x))
+    seen, drawn = (_large_moves(each[:, leading]) for each in (x, draws))
     for pair in combinations(range(len(leading)), 2):
         labels = [names[leading[k]] for k in pair]
         for check, own, by_law in zip(JOINT_MOVES, _joint(seen, *pair), _joint(drawn, *pair)):

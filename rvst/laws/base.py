@@ -89,9 +89,9 @@ class Law(ABC):
         with progress("Simulating", n) as tick:
             return self.from_scores(rng.standard_normal((n, self.tail_indices.shape[1])), tick)
 
-    def measuring_draws(self) -> np.ndarray:
+    def measuring_draws(self, enough: float = np.inf) -> np.ndarray:
         """Always the same draws, enough to measure its dependence at a modest cost."""
-        count = np.clip(_DRAW_EFFORT / self.tail_indices.shape[1] ** 2, *_DRAW_LIMITS)
+        count = np.clip(min(enough, _DRAW_EFFORT / self.tail_indices.shape[1] ** 2), *_DRAW_LIMITS)
         return self.draws(int(count), np.random.default_rng(0))
 
     @cached_property

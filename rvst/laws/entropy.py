@@ -16,6 +16,8 @@ from scipy import linalg
 
 #: Added to the diagonal of a correlation matrix, so that factors may be exactly collinear.
 _RIDGE = 1e-10
+#: Stated correlations that force an eigenvalue under this leave no density, and so cannot hold.
+_SINGULAR = 1e-8
 _MAX_NEWTON_STEPS, _MAX_HALVINGS = 60, 40
 #: In terms of Newton's decrement: below the first a full step is safe, and below the second the
 #: step that follows leaves an error of about its square.
@@ -88,7 +90,7 @@ def conflict(pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
         if len(chosen) < 3:  # Only a cycle of pairs can contradict itself.
             return True
         found = nearest_correlation(np.eye(len(factors)), places.reshape(-1, 2), values[chosen])
-        return found is not None and np.linalg.eigvalsh(found)[0] > _RIDGE
+        return found is not None and np.linalg.eigvalsh(found)[0] > _SINGULAR
 
     kept = np.arange(len(pairs))
     if can_hold(kept):

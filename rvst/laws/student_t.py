@@ -115,6 +115,10 @@ class StudentT(Law):
         y = z * np.sqrt(q / np.maximum(square, _SMALLEST))[:, None]
         return self.location + self.scatter.coloured(y)
 
+    def draws(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        normal = self.scatter.coloured(rng.standard_normal((n, self.d)))
+        return self.location + normal * np.sqrt(self.nu / rng.chisquare(self.nu, (n, 1)))
+
     def exact_mode(
         self, lower: np.ndarray, upper: np.ndarray, beyond: Plane | None
     ) -> np.ndarray | None:

@@ -40,13 +40,13 @@ def student_t_of(model: Model) -> StudentT:
 
 def scale_at(model: Model, place: int) -> np.ndarray:
     """The scale matrix of a Student t that is fitted under the conditions of this place."""
-    rows = model.book.rescaling.history_at(place)
+    rows = model.book.rescaling.with_moving_correlations.history_at(place)
     return StudentT.fit(rows, model.settings, model.market.screened, student_t_of(model)).scale
 
 
 def forecast_correlations(rescaling: Rescaling, i: int, j: int) -> pd.Series:
     """Of two factors, as forecast after each step from which a forecast can be made."""
-    units = np.zeros((2, rescaling.observed.d))
+    rescaling, units = rescaling.with_moving_correlations, np.zeros((2, rescaling.observed.d))
     units[[0, 1], [i, j]] = 1
     first, second = (_times_roots(rescaling, unit) for unit in units)
     sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
@@ -57,19 +57,14 @@ def forecast_correlations(rescaling: Rescaling, i: int, j: int) -> pd.Series:
 def loss_directions(model: Model) -> np.ndarray:
     """Rows v whose products v'v sum to the mean of g'g over the book's worst rows.
 
-    g is the slope of the loss, for one standard deviation of each factor. A linear book has one
+    g is the slope of the loss, for one unit of each factor's scale. A linear book has one
     direction. A change C in the correlations adds the sum of v C v' to the loss's local variance.
     """
     history, loss_map = model.history, model.book.plain_map
     worst = _tail_rows(history.loss)[-1 if loss_map.is_linear else 0 :]
-    slopes = loss_map.gradient(history.x[worst]) * _volatilities(model)
+    slopes = loss_map.gradient(history.x[worst]) * student_t_of(model).scatter.deviations
     _, sizes, axes = np.linalg.svd(slopes / np.sqrt(len(worst)), full_matrices=False)
     return (sizes[:, None] * axes)[:_MAX_DIRECTIONS]
-
-
-def _volatilities(model: Model) -> np.ndarray:
-    """In proportion to the model's own, by a measure that one outlier cannot sway."""
-    return model.history.spread[:-1]
 
 
 def _tail_rows(losses: np.ndarray) -> np.ndarray:
@@ -79,7 +74,7 @@ def _tail_rows(losses: np.ndarray) -> np.ndarray:
 
 def _worst_place(model: Model) -> int:
     """A linear book's is where its variance is largest. Any other is revalued on the best few."""
-    rescaling = model.book.rescaling
+    rescaling = model.book.rescaling.with_moving_correlations
     variances = np.sum(
         [(_times_roots(rescaling, v) ** 2).sum(axis=1) for v in loss_directions(model)], axis=0
     )
@@ -101,8 +96,8 @@ def _times_roots(rescaling: Rescaling, v: np.ndarray) -> np.ndarray:
 
 def _shortfall_at(model: Model, place: int) -> float:
     """The book's mean tail loss, with that place's correlations and the model's volatilities."""
-    moves, centre = model.book.rescaling.moves_at(place, slice(None)), model.history.median[:-1]
+    moves = model.book.rescaling.with_moving_correlations.moves_at(place, slice(None))
     gaps = moves - np.median(moves, axis=0)
-    moves = centre + gaps * _volatilities(model) / np.abs(gaps).mean(axis=0)
+    moves = model.history.median[:-1] + gaps * model.history.spread[:-1] / np.abs(gaps).mean(axis=0)
     losses = model.book.plain_map.predict(np.clip(moves, *model.book.domain))
     return float(losses[_tail_rows(losses)].mean())
