@@ -254,6 +254,9 @@ def _below_nothing(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
 
 def _jumps(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> Iterator[Caution]:
     n, index = values.shape[1], book.factors.index
+    if book.backfill is not None:  # An estimate is no fault of the data, and must not hide one.
+        values = np.vstack([np.where(book.filled.to_numpy().T, 0, values[:-1]), values[-1]])
+        ordered = np.sort(values, axis=1)
     median = (ordered[:, [n // 2]] + ordered[:, [(n - 1) // 2]]) / 2
     ends = np.sort(np.abs(ordered[:, np.r_[:4, -4:0]] - median), axis=1)
     upward = ordered[:, -1] - median[:, 0] >= median[:, 0] - ordered[:, 0]

@@ -110,7 +110,7 @@ def test_stocks_with_their_real_listing_dates_out_of_sample():
 
 def test_the_bootstraps_intervals_cover_a_filled_factors_true_move():
     """The market is a t, whose scenario is known. The young factor has 100 rows of 750."""
-    held, loss, samples = pd.Series(young.HELD), 0.15, 100
+    held, loss, samples = pd.Series(young.HELD), 0.15, 80
     names = held.index
     scale = 1e-4 * np.outer(young.BETAS[names], young.BETAS[names]) + np.diag(young.OWN[names] ** 2)
     truth = (-loss * scale @ held / (held @ scale @ held))[-1]

@@ -8,6 +8,7 @@ import rvst
 from benchmarks.factor_market import FactorMarket
 from rvst.data.backfill.refill import refilled, with_expected_moves
 from rvst.data.backfill.regression import _PENALTIES, regression
+from rvst.data.checks import checked
 from rvst.errors import InputError
 from tests.backfill.young import DAYS, HELD, ROWS, codes, hidden, moves, prices, read
 
@@ -109,6 +110,17 @@ def test_own_risk_grows_in_a_storm_and_a_young_factors_drift_is_not_carried_back
     noise = (book.factors - with_expected_moves(book).factors)["new"]
     assert 2.5 < noise[110:190].std() / noise[300:600].std() < 5
     assert abs(book.factors["new"][300:600].mean()) < 0.003
+
+
+def test_a_real_jump_is_named_alone_and_is_not_made_larger_in_a_storm():
+    x = moves()
+    x.iloc[:600] *= 3
+    x.iloc[700, 3] = 0.5
+    book = read(hidden(x, {"new": 600}), changes="relative")
+    noise = (book.factors - with_expected_moves(book).factors)["new"]
+    assert 0.4 < noise.max() < 0.55
+    [jump] = [caution for caution in checked(book)[1] if caution.code == "jump"]
+    assert f"jump: 1.5-fold up at {DAYS[700].date()}." in jump
 
 
 def test_no_estimate_takes_a_price_below_zero_or_moves_on_a_holiday():

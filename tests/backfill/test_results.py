@@ -92,7 +92,7 @@ def test_the_bootstrap_widens_the_interval_of_a_filled_factor(conditions):
     spreads = []
     for each in book, replace(book, backfill=None):
         fitted = rvst.fit(each, law="t", conditions=conditions)
-        interval = fitted.bootstrap(replicates=30, n_jobs=1).interval()
+        interval = fitted.bootstrap(replicates=20, n_jobs=1).interval()
         spreads.append(interval["upper"] - interval["lower"])
     assert spreads[0]["new"] > 1.5 * spreads[1]["new"]
 

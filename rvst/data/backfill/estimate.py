@@ -38,6 +38,9 @@ _NAMED_SOURCES = 3
 _DECAY, _OWN_DAY, _POWER = 0.94, 0.25, 0.9
 #: In units of the usual variance: the least for a day, and the most that one move counts for.
 _CALMEST, _WILDEST = 0.01, 100.0
+#: A residual is not scaled up past the largest real one, or so many standard deviations of its day
+#: if that is more. A jump on company news is no larger for falling in a storm.
+_MOST_DEVIATIONS = 5
 #: An estimate does not take a price down by more than this, unless a real move has.
 _DEEPEST_FALL = -0.9
 
@@ -281,4 +284,8 @@ class _Filler:
         usual -= np.average(usual, weights=counts)
         ends = np.cumsum(counts)
         donors = np.searchsorted(ends, self._quantiles * ends[-1], "right")
-        return usual[np.minimum(donors, len(rows) - 1)] * self.sizes[: self.start]
+        sizes, deviation = self.sizes[: self.start], np.sqrt(np.average(usual**2, weights=counts))
+        most = np.maximum(
+            np.abs(usual * self.sizes[rows]).max(), _MOST_DEVIATIONS * deviation * sizes
+        )
+        return np.clip(usual[np.minimum(donors, len(rows) - 1)] * sizes, -most, most)
