@@ -33,7 +33,7 @@ pytest: test-tools
 validate: test-tools
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 -m validate --verbose -rP --show-capture=stdout
 
-bench: dev-tools
+bench: test-tools
 	$(BIN)/python -m benchmarks
 
 docs: dev-tools

@@ -12,7 +12,7 @@ import threadpoolctl
 import rvst
 from benchmarks import against_paper, ahead, backtest, growth, hedging, plain_run, positions
 from benchmarks import replicates, simulation, tails, wide
-from benchmarks import desks
+from benchmarks import desks, pricing
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -29,6 +29,7 @@ PARTS = {
     "hedging": hedging.main,
     "ahead": ahead.main,
     "positions": positions.main,
+    "pricing": pricing.main,
     "desks": desks.main,
     "sparse": growth.sparse,
 }

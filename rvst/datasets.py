@@ -1,4 +1,4 @@
-"""Four example portfolios: real exchange rates, made-up books.
+"""Example portfolios: four made-up books on real exchange rates, and a fund in a simulated market.
 
 The rates are units per US dollar, computed from the European Central Bank's euro reference rates.
 """
@@ -33,24 +33,35 @@ _BOOKS = {
     "D": "it has sold a call on MXN and a strangle on JPY, and holds a collar on EUR, a delta and "
     "gamma in GBP and a forward in AUD",
 }
-NAMES = tuple(_BOOKS)
+FUND = "fund"
+#: The fund's history, its positions, and some puts that it could hedge with.
+FUND_FILES = tuple(_RATES.with_name(f"fund_{part}.csv") for part in ("prices", "positions", "puts"))
+_FUND_CURVE = {"2Y": 2, "5Y": 5, "10Y": 10, "30Y": 30}
+_FUND_NOTE = (
+    "The example fund sells options on a stock index, and holds government and corporate bonds. "
+    "Its positions are made up, and its market history is simulated."
+)
+NAMES = (*_BOOKS, FUND)
 _PLANS = ("currencies",)
 
 
 def portfolio(name: str) -> Portfolio:
-    """Load an example portfolio: daily changes in real exchange rates, and a made-up book's losses.
+    """Load an example portfolio: daily changes in a market, and a made-up book's losses.
 
     Parameters
     ----------
-    name : {"A", "B", "C", "D"}
+    name : {"A", "B", "C", "D", "fund"}
         A is linear in 4 currencies. B is linear in 5, and reverses its positions on 146 days.
         C holds 18, and is convex in MXN. D holds options on 5, and comes with its positions, from
-        the file ``rvst/data/portfolio_d_positions.csv``.
+        the file ``rvst/data/portfolio_d_positions.csv``. The fund sells puts and holds bonds, in
+        three desks. ``rvst.datasets.FUND_FILES`` has the paths of its history, its positions and
+        some puts to hedge with.
 
     Returns
     -------
     Portfolio
-        Relative changes in units per US dollar, from the European Central Bank's reference rates.
+        For A to D, relative changes in units per US dollar, from the European Central Bank's
+        reference rates. The fund's history is simulated.
 
     Examples
     --------
@@ -59,7 +70,8 @@ def portfolio(name: str) -> Portfolio:
     >>> book.factors.shape, list(book.factors.columns)
     ((3046, 4), ['CAD', 'GBP', 'AUD', 'HKD'])
     """
-    require_choice("name", name, NAMES)
+    if require_choice("name", name, NAMES) == FUND:
+        return replace(_fund(), notes=(_FUND_NOTE,))
     notes = (
         f"Example portfolio {name}. The book is made up: {_BOOKS[name]}.",
         "The rates are real: units per US dollar, computed from the European Central Bank's "
@@ -103,10 +115,10 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
 
     Parameters
     ----------
-    name : {"A", "B", "C", "D"}
+    name : {"A", "B", "C", "D", "fund"}
         As for `portfolio`.
     factors : DataFrame of shape (n, d)
-        Relative changes, with a column for each currency of the portfolio, in any order.
+        Changes, with a column for each factor of the portfolio, in any order.
         A Series, such as a scenario's shocks, counts as one row.
 
     Returns
@@ -123,7 +135,8 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
     >>> rvst.datasets.true_loss("A", shocks).round(4).tolist()
     [0.05]
     """
-    options = _options_book() if require_choice("name", name, NAMES) == "D" else None
+    read = {"D": _options_book, FUND: _fund}.get(require_choice("name", name, NAMES))
+    options = None if read is None else read()
     held = list(_WEIGHTS[name] if options is None else options.factors.columns)
     moves = factors.to_frame().T if isinstance(factors, pd.Series) else pd.DataFrame(factors)
     absent = [currency for currency in held if currency not in moves.columns]
@@ -139,6 +152,12 @@ def true_loss(name: str, factors: pd.DataFrame) -> pd.Series:
 
 def _options_book() -> Portfolio:
     return read_portfolio(_RATES, positions=_POSITIONS, prices=True, check=False)
+
+
+def _fund() -> Portfolio:
+    prices, positions, _ = FUND_FILES
+    rates, curves = [*_FUND_CURVE, "CREDIT"], {"USD": _FUND_CURVE}
+    return read_portfolio(prices, positions=positions, prices=True, absolute=rates, curves=curves)
 
 
 def _flipped(dates: pd.Index) -> np.ndarray:

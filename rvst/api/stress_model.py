@@ -182,7 +182,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
     ) -> Hedge:
         r"""Find the trades of least expected shortfall, or the cheapest that make a loss rare.
 
-        rvst prices nothing. The costs and the P&L grids are yours, and no cost is part of the loss.
+        The P&L of a call or a put is net of its premium. No other cost is part of the loss.
 
         Parameters
         ----------
@@ -197,7 +197,8 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         threshold, probability : float, optional
             In place of `level`: make a loss of `threshold` or more this rare, at the least cost.
         costs : dict or float, optional
-            Of one unit, bought or sold, by instrument or for all. By default 1.
+            Of one unit, bought or sold, by instrument or for all. By default it is the net premium
+            of an instrument that holds only options, and 1 for any other.
         bounds : dict or tuple, optional
             ``(lower, upper)`` in units, by instrument or for all, with None for an open end.
         seed : int

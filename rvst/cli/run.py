@@ -70,16 +70,19 @@ def run(**options: Any) -> None:
 
 
 @click.command(cls=Recorded)
-@click.argument("name", type=click.Choice(datasets.NAMES, False), default="A", metavar="[A|B|C|D]")
+@click.argument(
+    "name", type=click.Choice(datasets.NAMES, False), default="A", metavar="[A|B|C|D|fund]"
+)
 @analysis_options
 def demo(name: str, **options: Any) -> None:
-    """Analyse an example portfolio: real exchange rates, a made-up book.
+    """Analyse an example portfolio. Each book is made up; A to D are on real exchange rates.
 
     \b
     A  4 currencies: every method, at levels 0.99 and 0.999 (the default).
     B  5 currencies, with positions that are reversed at times: regimes.
     C  18 currencies, with a loss that is convex in MXN.
     D  5 currencies, with options known by their positions: the alternatives.
+    fund  Sold options and bonds, in a simulated market: the loss by desk.
     """
     book = datasets.portfolio(name)
     request = request_from_options(options, book)
@@ -88,6 +91,8 @@ def demo(name: str, **options: Any) -> None:
     if name == "A" and not (options["level"] or options["threshold"]):
         request = replace(request, levels=(0.99, 0.999))
     request = replace(request, alternatives=request.alternatives or name == "D")
+    if name == datasets.FUND and not request.by:
+        request = replace(request, by="desk")
     regimes = request.regimes or (name == "B" and not options["ahead"])
     _carry_out(book, replace(request, regimes=regimes), options, [])
 

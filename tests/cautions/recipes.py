@@ -3,7 +3,6 @@
 import json
 import warnings
 from contextlib import contextmanager
-from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -16,7 +15,6 @@ import rvst
 from rvst.cli.main import cli
 from rvst.errors import Caution, collected, warn
 from rvst.validation import check_reference, export_reference
-from tests.pricing.market import market, option
 
 ROWS = 300
 DAYS = pd.bdate_range("2020-01-06", periods=ROWS, name="Date")
@@ -244,10 +242,8 @@ def backtest(factors, loss):
 
 
 def put_that_expires_soon():
-    factors = replace(market(), horizon=21, overlap=True)
-    option(factors, found := [], expiry="1W", vol_factor=None)
-    for caution in found:
-        warn(caution)
+    put = "type,underlying,quantity,multiplier,strike,expiry,volatility\nput,a,1,1,100%,1W,20%\n"
+    return rvst.read_portfolio(PRICES, prices=True, positions=write(put), horizon=10)
 
 
 #: Guards against faults for which no small example is known.

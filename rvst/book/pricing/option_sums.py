@@ -41,7 +41,8 @@ def summed_value(
     weights = np.zeros((2 * n, 2))
     weights[:n, 0], weights[n:, 1] = amounts * of_spot, amounts * of_strike
     size, has_floor = max(_BLOCK_CELLS // (2 * n), 1), contracts.is_american.any()
-    normal, total = _NormalTable((size, 2 * n)), np.empty(len(spot))
+    largest = np.abs(terms).max(axis=0, initial=0) @ np.abs(d1).max(axis=1)
+    normal, total = _NormalTable((size, 2 * n), largest), np.empty(len(spot))
     for start in range(0, len(spot), size):
         rows = slice(start, start + size)
         shares = normal.of_product(terms[rows], coefficients)
@@ -57,15 +58,20 @@ def summed_value(
 
 @cache
 def _entries() -> tuple[np.ndarray, np.ndarray]:
-    """The distribution function at each step, and its slope for one step."""
+    """The distribution function at each step, and its slope for one step.
+
+    The slopes at the ends are zero, since those entries also stand for all that lies beyond.
+    """
     d = np.arange(-_MIDDLE, _MIDDLE + 1) / _STEPS
-    return ndtr(d), np.exp(-d * d / 2) / np.sqrt(2 * np.pi) / _STEPS
+    return ndtr(d), np.exp(-d * d / 2) / np.sqrt(2 * np.pi) / _STEPS * (np.abs(d) < _REACH)
 
 
 class _NormalTable:
     """The normal distribution function, with working arrays that are used again for each block."""
 
-    def __init__(self, shape: tuple[int, int]) -> None:
+    def __init__(self, shape: tuple[int, int], largest: float) -> None:
+        """No argument will be more than `largest` steps from zero."""
+        self._may_overflow = not largest < np.iinfo(np.intp).max / 2
         self._floats, self._places = np.empty((3, *shape)), np.empty(shape, dtype=np.intp)
 
     def of_product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -73,8 +79,8 @@ class _NormalTable:
         (offset, nearest, entry), places = self._floats[:, : len(left)], self._places[: len(left)]
         values, slopes = _entries()
         np.matmul(left, right, out=offset)
-        np.minimum(offset, _MIDDLE, out=offset)
-        np.maximum(offset, -_MIDDLE, out=offset)
+        if self._may_overflow:
+            np.clip(offset, -_MIDDLE, _MIDDLE, out=offset)
         np.rint(offset, out=nearest)
         offset -= nearest
         places[...] = nearest

@@ -35,6 +35,8 @@ _HIGH_VOLATILITY = 3.0
 _PRICE_GAP, _LEVEL_GAP = 0.25, 0.002
 #: An option that expires this many days or more before a row of the history ends draws a warning.
 _EARLY_EXPIRY = 3
+#: A swap that starts within this many days of today counts its tenor from today.
+_SPOT_LAG = 4
 #: A bond's price outside these is not for 100 of its face value.
 _BOND_PRICES = (2.0, 500.0)
 #: An implied spread outside these suggests a wrong curve, coupon or price.
@@ -311,7 +313,7 @@ def swaps(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Swa
     rows = _Rows(table, factors, warnings)
     terms, start, coupon = _fixed_terms(rows, "swap"), rows.days("start"), rows.numbers("coupon")
     rows.refuse(
-        (np.abs(start) > _EARLY_EXPIRY + 1) & ~rows.is_date("maturity"),
+        (np.abs(start) > _SPOT_LAG) & ~rows.is_date("maturity"),
         lambda i: "does not start today, so its maturity could count from its start or from "
         "today. Give the maturity as a date.",
     )
