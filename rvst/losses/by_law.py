@@ -25,6 +25,8 @@ _RUNG_SHARE = 1 / 30
 #: resolves no more, and a narrow elliptical law goes as far as the second number.
 _RAREST_RUNG, _RAREST_ELLIPTICAL_RUNG = 1e-7, 1e-14
 _MOST_RUNGS = 16
+#: So many draws with the same loss show that it has a mass.
+_FEWEST_TIED = 3
 #: The closed form is checked at losses whose heights above the median grow by this factor.
 _CHECK_STEP = 2.0
 
@@ -33,37 +35,27 @@ _CHECK_STEP = 2.0
 class _Rung:
     """A loss and its probability; and above it, rising `losses` with the share that reaches each.
 
-    Draws that tie are a mass. Its loss is listed twice: with the mass, and just above without it.
+    A draw still reaches a loss that is a tie's width above its own. So where many draws tie, the
+    share falls just above their loss, and that loss keeps all their mass.
     """
 
     loss: float
     probability: float
     losses: np.ndarray
     shares: np.ndarray
-    masses: np.ndarray
+    scale: float
 
     @classmethod
     def of(cls, loss: float, draws: Draws, at_most: float, scale: float) -> _Rung:
         order = np.argsort(draws.losses)
-        losses = draws.losses[order]
-        is_new = np.diff(losses, prepend=-np.inf) > tie_width(losses, scale) / 2
-        first, group = np.flatnonzero(is_new), np.cumsum(is_new) - 1
-        weights = np.bincount(group, draws.weights[order])
-        last = np.append(first[1:], len(losses))[: len(first)] - 1
-        reaching, is_mass = np.cumsum(weights[::-1])[::-1], last - first >= 2
-        masses = np.maximum(losses[last][is_mass], loss)
-        edges = masses + tie_width(masses, scale)
-        points = np.concatenate(
-            [[loss], np.maximum(losses[first], loss), edges, np.nextafter(edges, np.inf)]
-        )
-        at_first = np.where(is_mass, reaching, reaching - weights / 2)
-        shares = np.concatenate([[1], at_first, reaching[is_mass], (reaching - weights)[is_mass]])
-        order = np.argsort(points, kind="stable")
-        shares = np.maximum(np.minimum.accumulate(shares[order]), 0)
-        return cls(loss, min(draws.probability, at_most), points[order], shares, masses)
+        weights, losses = draws.weights[order], draws.losses[order]
+        shares = np.append(1, np.cumsum(weights[::-1])[::-1] - weights / 2)
+        losses = np.append(min([loss - tie_width(loss, scale), *losses[:1]]), losses)
+        return cls(loss, min(draws.probability, at_most), losses, shares, scale)
 
     def share(self, loss: float) -> float:
-        return float(np.interp(loss, self.losses, self.shares, right=0))
+        lowest = loss - tie_width(loss, self.scale)
+        return float(np.interp(lowest, self.losses, self.shares, right=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +93,8 @@ class LawLosses(LossDistribution):
         """Whether the draws from `start` up show a mass at this loss, and nothing beyond it."""
         if self._is_linear:
             return False
-        rung, width = self._rung(0), 3 * tie_width(loss, self._scale)
-        return bool((np.abs(rung.masses - loss) <= width).any()) and not rung.share(loss + width)
+        highest = self._rung(0).losses[-_FEWEST_TIED:]
+        return bool((np.abs(highest - loss) <= tie_width(loss, self._scale)).all())
 
     def probability(self, loss: float) -> float:
         if self._is_linear and (loss <= self.start or self._closed_form_ends_before(loss) is None):
@@ -152,8 +144,6 @@ class LawLosses(LossDistribution):
         """A mass begins a rung of its own, and the rung after that begins just above it."""
         loss = float(np.interp(-_RUNG_SHARE, -last.shares, last.losses))
         width = tie_width(loss, self._scale)
-        if len(masses := last.masses[np.abs(last.masses - loss) <= 2 * width]):
-            loss = float(masses[0])
         if loss <= last.loss + 2 * width:
             loss = last.loss + 3 * width
         return loss, last.probability
@@ -165,7 +155,7 @@ class LawLosses(LossDistribution):
         rarest = _RAREST_ELLIPTICAL_RUNG if goes_far else _RAREST_RUNG
         for k in range(_MOST_RUNGS):
             rung = self._rung(k)
-            if rung.probability == 0 or loss - tie_width(loss, self._scale) <= rung.loss:
+            if rung.probability == 0 or loss <= rung.loss:
                 return rung.probability
             above = self._rung(k + 1)
             if above.probability == 0:

@@ -78,7 +78,7 @@ def named_by_level(finding: Finding) -> str:
     scenario = finding.answer
     if scenario.level is None or finding.ahead:
         return ""
-    if scenario.diagnostics["stated_probability"] != float(f"{1 - scenario.level:.12g}"):
+    if scenario._is_level_nominal:
         return (
             f"Level {scenario.level:.12g} only picks the loss. Its probability is not "
             f"{share(1 - scenario.level)}, because many moves lose exactly that much, or because "

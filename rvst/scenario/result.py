@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Collection
 
@@ -238,6 +239,11 @@ class Scenario:
         stated = self.diagnostics["stated_probability"]
         return stated, stated if self.conditions == "all" else self.long_run_probability
 
+    @property
+    def _is_level_nominal(self) -> bool:
+        """Whether a level picked the loss, but does not give its probability."""
+        return self.level is not None and not math.isclose(self._stated[0], 1 - self.level)
+
     def _rarity(self, title: str, period: str) -> list[str]:
         """The title, with how rare the loss is. Constrained moves are rarer, and it says so."""
         (stated, long_run), conditions = self._stated, self.diagnostics["conditions"]
@@ -259,7 +265,8 @@ class Scenario:
 
     def _headline(self) -> list[str]:
         period = period_name(self.horizon, self.diagnostics["periods_per_year"])
-        level = "" if self.level is None else f" (level {self.level:.12g})"
+        picked = "picked by " * self._is_level_nominal
+        level = "" if self.level is None else f" ({picked}level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
         screened = name_list(self.diagnostics["screened"])
         title = f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Sequence
 
 import numpy as np
@@ -55,7 +55,7 @@ class _Estimates:
         chosen = fitted(book, settings_of(History.of(book).names, law="auto"), cautions)
         vine = chosen.with_law("vine")
         special: dict[str, dict[str, Any]] = {
-            "CM*": dict(method="cm2", loss_map=design.loss),
+            "CM*": dict(method="cm2"),
             "law=auto": {},
         }
         found: dict[str, list[float] | str] = {}
@@ -64,6 +64,8 @@ class _Estimates:
             how = special.get(name, {"method": name.lower()})
             try:
                 question = question_for(model, threshold_for(model, None, design.threshold), **how)
+                if name == "CM*":  # Set afterwards, since its own probabilities are not needed.
+                    question = replace(question, loss_map=design.loss)
                 best = ESTIMATORS[question.method].answers(model, question)[0]
                 found[name] = best.shocks.tolist()
             except SetupError:

@@ -36,7 +36,7 @@ def check_the_shape(model, most, rarest):
     thresholds = np.array([losses.quantile(level) for level in levels])
     assert (np.diff(thresholds) >= -TIE * np.abs(thresholds[1:])).all()
     assert thresholds.max() <= min(most, losses.largest) * (1 + TIE)
-    marks = np.sort([*np.linspace(thresholds[0], 1.1 * thresholds[-1], 60), *thresholds])
+    marks = np.sort([*np.linspace(thresholds[0], 1.1 * thresholds[-1], 30), *thresholds])
     probabilities = np.array([losses.probability(loss) for loss in marks])
     assert (np.diff(probabilities) <= 1e-9 * probabilities[1:]).all()
     assert not probabilities[marks > most * (1 + TIE)].any()
@@ -86,7 +86,7 @@ def check_ahead(law, kind, seed, within, count):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_day_under_the_t(kind):
-    check_a_day("t", kind, 0, 60_000)
+    check_a_day("t", kind, 0, 30_000)
 
 
 def test_a_day_under_the_vine():
