@@ -12,7 +12,7 @@ import threadpoolctl
 import rvst
 from benchmarks import against_paper, ahead, backtest, growth, hedging, plain_run, positions
 from benchmarks import replicates, simulation, tails, wide
-from benchmarks import desks, pricing
+from benchmarks import assumptions, desks, pricing
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -23,6 +23,7 @@ PARTS = {
     "backtest": backtest.main,
     "growth": growth.main,
     "wide": wide.main,
+    "assumptions": assumptions.main,
     "simulation": simulation.main,
     "tails": tails.main,
     "run": plain_run.main,

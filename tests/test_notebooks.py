@@ -9,7 +9,11 @@ from scripts.notebooks import EXAMPLES, executed
 EXPECTED = {
     "first-analysis": (r"True loss / threshold: 1\.000", 4),
     "regimes": (r"Regime 0: CAD \+1\.\d%\nRegime 1: CAD -1\.\d%", 4),
-    "for-r-users": (r"rvst +(\d+\.\d{5})\d\nrvinecopulib +\1\d\nVineCopula +\1\d", 0),
+    "for-r-users": (
+        r"(?s)rvst +(\d+\.\d{5})\d\nrvinecopulib +\1\d\nVineCopula +\1\d.*"
+        r"Largest gap: 0\.00000.*clayton.*AUD +-1\.3\d +-1\.[89]\d",
+        0,
+    ),
     # The figures that the tutorial's text quotes.
     "tutorial": (
         r"(?s)loss of 2\.289 .*shortfall 2\.86.*GBP +\+2\.26% +\+1\.4\d% +\+3\.4\d%.*"

@@ -10,6 +10,7 @@ from scipy import stats
 
 import rvst
 from benchmarks import books
+from tests.inference.heavy_riskmetrics import heavy_riskmetrics
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 #: The forecast's constants were chosen on these books alone.
@@ -17,9 +18,14 @@ TUNED_ON = ["dow_long", "multi_asset", "bonds"]
 YEAR = 250
 
 
+#: Stands for the t with nu="loss", in place of a law's name.
+OWN_TAIL = "t with the loss's tail"
+
+
 @cache
 def backtested(name, law, conditions="all"):
-    return rvst.backtest(books.book(name), law=law, conditions=conditions, n_jobs=1)
+    options = {"nu": "loss"} if law == OWN_TAIL else {"law": law}
+    return rvst.backtest(books.book(name), conditions=conditions, n_jobs=1, **options)
 
 
 def measures(name, law, conditions="all"):
@@ -94,6 +100,53 @@ def test_the_probabilities_and_shortfalls_are_nearer_than_riskmetrics(law):
         assert own < np.log(1.5) < theirs
     own, theirs = abs(table[["over_shortfall", "riskmetrics_over_shortfall"]].mean() - 1)
     assert own < 0.05 < theirs
+
+
+def test_the_heavy_rival_is_the_backtests_own_riskmetrics_when_its_tails_are_normal():
+    book = books.book("carry")
+    book = replace(book, factors=book.factors[:500], loss=book.loss[:500])
+    result = rvst.backtest(book, law="t", window=300, step=100, n_jobs=1)
+    own, days = heavy_riskmetrics(result, nu=1e6), result.days
+    np.testing.assert_allclose(own["probability"], days["riskmetrics_probability"], atol=1e-5)
+    np.testing.assert_allclose(own["shortfall"], days["riskmetrics_shortfall"], rtol=1e-4)
+    # Each finds the ends of its ranges by a lattice rule, and a miss counts 20 times.
+    assert days["breach"].sum() >= 3
+    np.testing.assert_allclose(own["score"], days["riskmetrics_interval_score"], rtol=0.02)
+
+
+def beside_the_heavy_rival(name):
+    """Every model has the same thresholds, so all are judged on the same breaches."""
+    days = backtested(name, "t", "today").days
+    columns = {"probability": "probability", "cover": "cover", "interval_score": "score"}
+    found = {
+        law: backtested(name, law, "today").days.rename(columns=columns) for law in ("t", OWN_TAIL)
+    }
+    assert found[OWN_TAIL]["breach"].equals(days["breach"])
+    found["RiskMetrics, t6"] = heavy_riskmetrics(backtested(name, "t", "today"), nu=6)
+    return pd.DataFrame(
+        {
+            "cover": own["cover"].mean(),
+            "score": own["score"].mean() / days["riskmetrics_interval_score"].mean(),
+            "over_shortfall": days["loss"][days["breach"]].mean() / own["shortfall"].mean(),
+            "days": len(own),
+            **{p: (own["probability"] <= p).sum() for p in (0.01, 0.001)},
+        }
+        for own in found.values()
+    ).set_axis(list(found))
+
+
+@pytest.mark.validate
+def test_the_losss_own_tail_beside_the_plain_t_and_a_heavy_tailed_riskmetrics():
+    table = pd.concat({name: beside_the_heavy_rival(name) for name in books.NAMES})
+    means, sums = table.groupby(level=1).mean(), table.groupby(level=1).sum()
+    held_out = table.drop(TUNED_ON).groupby(level=1).mean()
+    print(*(each.round(3).to_string() for each in (table, means, held_out, sums)), sep="\n")
+    own, plain, rival = (means.loc[name] for name in (OWN_TAIL, "t", "RiskMetrics, t6"))
+    assert own["score"] < min(plain["score"] - 0.05, rival["score"] + 0.02)
+    assert table.loc[("bonds", OWN_TAIL), "score"] < 0.95
+    assert 0.87 <= own["cover"] <= 0.93 and abs(own["over_shortfall"] - 1) < 0.05
+    for p in 0.01, 0.001:
+        assert 1 / 1.5 < sums.loc[OWN_TAIL, p] / (p * sums.loc[OWN_TAIL, "days"]) < 1.5
 
 
 def vine_over_t(name):
