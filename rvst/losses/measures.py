@@ -75,14 +75,17 @@ def measures(source: LossLaw, threshold: float, draws: Draws) -> Measures:
     stopped = ((draws.moves == source.domain[0]) | (draws.moves == source.domain[1])).any(axis=1)
     if exact is not None and exact.nu > 1 and stopped.mean() < _MOST_STOPPED:
         return _closed_form(source, exact)
+    if np.isinf(source.tail_indices).all():  # Bounded moves, as those of paths are, have a mean.
+        return _estimated(source, draws)
     order, index, factor = _growth(source, draws)
     name = source.history.names[factor]
     if order > _HIGHEST_POWER:
         cut = draws.quantiles(draws.losses[:, None], np.array([1 - _LEFT_OUT]))[0, 0]
         text = (
-            f"The loss grows exponentially with {name!r}, as a short holding's does under log "
-            "changes, so strictly the law gives it no finite mean. The expected shortfall leaves "
-            f"out the worst {_LEFT_OUT:.1%} of the tail. Relative changes need no such cut."
+            f"The loss grows exponentially with {name!r}, as it does for a short holding under "
+            "log changes, or for a short bond or payer swap when yields fall without limit. So "
+            "strictly the law gives it no finite mean, and the expected shortfall leaves out the "
+            f"worst {_LEFT_OUT:.1%} of the tail."
         )
         found = _estimated(source, draws.only(draws.losses <= cut))
         quantiles = partial(draws.quantiles, draws.moves)
@@ -143,9 +146,9 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
     indices = source.tail_indices[rises.astype(int), leading]
     # A log price's ceiling is so far out that it would hide exponential growth, so it is ignored.
     highest = np.inf if source.bounds is None else source.bounds[1]
-    stretched = (
+    stretched = [
         np.clip(centre + k * (moves - centre), source.allowed[0], highest) for k in _STRETCHES
-    )
+    ]
     worst = np.abs(draws.losses[likely]).max()  # Where it loses less, nothing grows.
     with np.errstate(all="ignore"):
         near, far, furthest = (np.maximum(source.loss_map.predict(x), worst) for x in stretched)
@@ -154,4 +157,8 @@ def _growth(source: LossLaw, draws: Draws) -> tuple[float, float, int]:
         orders = np.round(np.nan_to_num(np.log(growth) / np.log(1e2), posinf=1e3), 1)
     orders[far > 1e4**_HIGHEST_POWER * worst] = np.inf
     k = int(np.argmax(orders - indices))
+    if orders[k] > _HIGHEST_POWER:  # The factor that explodes need not be the one that loses now.
+        alone = np.where(np.eye(len(centre), dtype=bool), stretched[1][k], centre)
+        with np.errstate(all="ignore"):
+            leading[k] = np.argmax(np.fmax(source.loss_map.predict(alone), -np.inf))
     return float(orders[k]), float(indices[k]), int(leading[k])

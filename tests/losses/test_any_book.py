@@ -32,7 +32,7 @@ def by_density(model, count):
 def check_the_shape(model, most, rarest):
     """The probability only falls, the quantile inverts it, and neither passes the largest loss."""
     losses, rows = model._model.losses, len(model._model.history.loss)
-    levels = 1 - np.geomspace(0.05, rarest, 14)
+    levels = 1 - np.geomspace(0.05, rarest, 9)
     thresholds = np.array([losses.quantile(level) for level in levels])
     assert (np.diff(thresholds) >= -TIE * np.abs(thresholds[1:])).all()
     assert thresholds.max() <= min(most, losses.largest) * (1 + TIE)

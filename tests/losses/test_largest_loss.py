@@ -96,3 +96,13 @@ def test_weighted_draws_give_their_own_figures():
     drawn = DrawnLosses(np.array([3.0, 1.0, 2.0]), np.array([0.01, 0.1, 0.03]))
     assert drawn.probability(2) == approx(0.04) and drawn.shortfall(2) == approx(2.25)
     assert [drawn.quantile(level) for level in (0.995, 0.97, 0.9)] == [3, 2, 1]
+
+
+def test_the_factor_that_explodes_is_named_and_paths_need_no_cut(market):
+    def loss(x):
+        return 100 * x["GBP"] + 1e-3 * np.exp(np.minimum(50 * x["EUR"], 500))
+
+    (warning,) = [w for w in market.tail(threshold=2, loss_map=loss).warnings if "mean" in w.code]
+    assert "exponentially with 'EUR'" in warning
+    ahead = market.ahead(2, paths=3000).tail(threshold=1, loss_map=loss)
+    assert "no-finite-mean" not in [each.code for each in ahead.warnings]
