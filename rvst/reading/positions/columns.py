@@ -91,7 +91,8 @@ def _find_names(
         if not best:
             return
         roles["factor"] = best[0]
-        taken = {*terms.values(), *(j for columns in found.values() for j in columns), *headed}
+        taken = {j for role, columns in found.items() if role not in SIZES for j in columns}
+        taken |= {*terms.values(), *headed}
         if len(sample[best[0]]) > 1 and len(set(filter(None, sample[best[0]]))) == 1:
             _refuse_rival(grid, header, best[0], [j for j in others if known[j] > 1], taken)
     for j in headed:

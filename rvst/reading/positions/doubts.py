@@ -34,6 +34,14 @@ _PLAINLY_IDLE = re.compile(
 #: Rows of one factor that differ in such a column are different positions.
 _ADDITIVE = re.compile(rf"{ACCOUNTS.pattern}|trade|lot|\bid\b")
 _LOOSE = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
+_IN_MONEY = "an amount of money for the whole position"
+_ROLES_IN_WORDS = {
+    "exposure": _IN_MONEY,
+    "gamma": _IN_MONEY,
+    "share delta": "a number of shares",
+    "share gamma": "a number of shares",
+    "unit gamma": "for one share",
+}
 _NEARLY = 0.2  # two sets of rows whose totals differ by less may be one book twice
 
 
@@ -141,11 +149,12 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
             yield Caution(
                 "position-unit",
                 f"{heading!r} was taken for the change in the delta over a move of 100%, but desks "
-                f"often mean 1%. Say which with {flag('units', f'{heading}=1%')}, or 100%.",
+                f"often mean a move of 1%. If that is meant, say so with "
+                f"{flag('units', f'{heading}=1%')}. Write 100% to confirm the reading.",
             )
         elif role not in chosen and (abs(sheet.rough_numbers(role)) < 1)[quantity != 0].all():
             if (~np.isnan(quantity) & sheet.filled(role)).any():
-                yield _sense(heading, "the whole position's, in money", "unit gamma", "gamma")
+                yield _sense(heading, "gamma", "unit gamma")
     heading = amounts.heading("exposure")
     if is_unsaid("exposure") and "exposure" not in chosen and heading_of(heading).role == "delta":
         delta = sheet.rough_numbers("exposure")
@@ -156,13 +165,13 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         is_value = any((delta == sheet.rough_numbers(role)).any() for role in HELD[:2])
         beside = np.isfinite(np.add(*deltas_and_quantities(sheet, sheet.roles["exposure"]))).any()
         if (is_small or beside and not is_value) and not heading_of(heading).unit.currency:
-            yield _sense(heading, "the whole position's, in money", "share delta", "exposure")
+            yield _sense(heading, "exposure", "share delta")
     for role in filter(is_unsaid, ("share delta", "share gamma")):
         heading = amounts.heading(role)
         is_plain = "share" in heading.lower() or amounts.are_per_share or role in chosen
         if not is_plain and not np.equal(*deltas_and_quantities(sheet, "share delta")).any():
             money = "exposure" if role == "share delta" else "gamma"
-            yield _sense(heading, "a number of shares", money, role)
+            yield _sense(heading, role, money)
     wrong = (rows.instrument == "put") & (sheet.rough_numbers("unit delta") > 0)
     for i in np.flatnonzero(wrong)[:1]:
         yield Caution(
@@ -176,15 +185,18 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         yield Caution(
             "position-unit",
             f"{heading!r} was taken to be in the units of each factor's level. Confirm that with "
-            f"{flag('units', f'{heading}=1')}; write 100% for fractions of it, or 1% for percent.",
+            f"{flag('units', f'{heading}=1')}. If the shifts are fractions of the level, write "
+            "100% instead, and if they are percentages of it, write 1%.",
         )
 
 
-def _sense(heading: str, taken: str, other: str, same: str) -> Caution:
+def _sense(heading: str, taken: str, other: str) -> Caution:
+    """A column was `taken` to have one role, but may have the `other`."""
     return Caution(
         "position-unit",
-        f"{heading!r} was taken for {taken}. If it is not, give its role, as in "
-        f"{flag('columns', f'{other}={heading}')}. The role {same!r} confirms it.",
+        f"{heading!r} was taken to be {_ROLES_IN_WORDS[taken]}. If that is right, confirm it with "
+        f"{flag('columns', f'{taken}={heading}')}. If it is {_ROLES_IN_WORDS[other]}, write "
+        f"'{other}={heading}' instead.",
     )
 
 

@@ -12,7 +12,7 @@ from rvst.reading.cells.numerals import is_missing
 from rvst.reading.positions import words
 from rvst.reading.positions.amounts import Amounts
 from rvst.reading.positions.currencies import code_of, is_money
-from rvst.reading.positions.headings import VALUES, heading_of
+from rvst.reading.positions.headings import GAMMAS, VALUES, heading_of
 from rvst.reading.positions.priced.bonds import names_a_curve
 from rvst.reading.positions.priced.kinds import debt_kinds, says_unpriced_type
 from rvst.reading.positions.priced.words import listed_option
@@ -27,7 +27,6 @@ OPTIONS = ("put", "option")
 #: currency pair is one, since it owes as much of one currency as it holds of the other.
 UNFUNDED = ("future", "swap", "pair")
 _QUANTITIES = ("shares", "short shares", "face", "short face")
-_SIZES = (*_QUANTITIES, *VALUES)
 #: What a column of types may hold beside P and C, if those are to mean put and call.
 _OTHER_TYPES = frozenset(" - s stock equity etf bond swap future cash call put".split(" "))
 
@@ -72,7 +71,7 @@ class Identity:
         sheet, has = self.sheet, self.market.has
         names = factors = names_of(sheet)
         others = [sheet.cells("underlying"), sheet.cells("name")]
-        others += [np.where(names == "", sheet.cells("description"), "")]
+        others += [np.where((names == "") & sheet.filled("type"), sheet.cells("description"), "")]
         for other in others:
             factors = np.where(~mapped(factors, has) & mapped(other, has), other, factors)
         for j in () if mapped(factors, has).all() else sheet.descriptions:
@@ -133,7 +132,8 @@ class Identity:
             kinds[is_unknown & (kinds == "") & says_unpriced_type(sheet, kind)] = kind
         has_dv01 = sheet.filled("dv01") & self.amounts.is_stated("dv01")
         kinds[~(is_unknown | names_a_curve(sheet)) | has_dv01] = ""
-        is_sized = np.any([sheet.filled(role) for role in (*_SIZES, "weight")], axis=0)
+        has_greeks = sheet.any_filled(*GAMMAS, "cross gamma", "vega", "dv01", "measure")
+        is_sized = sheet.any_filled(*_QUANTITIES, *VALUES, "weight") | ~has_greeks
         is_option = np.isin(self.instrument, OPTIONS) & ~has_dv01
         return np.where(is_option, np.where(is_sized, "option", ""), kinds).astype(object)
 
@@ -156,9 +156,11 @@ class Identity:
             found = np.where(self.is_currency_risk, sheet.each("factor", code_of, object), found)
         # A quantity of a pair gains in the pair's second currency, whichever the row names.
         quoted = mapped(self.factor, self._quoted_in, object)
-        is_counted = sheet.filled("shares") | sheet.filled("share delta") | (self.contract != "")
-        is_quoted = (quoted != "") & is_counted & ~sheet.filled("exposure")
-        is_quoted &= (found == "") | mapped(self.factor, sheet.request.is_currency_pair)
+        is_counted = sheet.filled("shares") & self.amounts.may_use("shares")
+        is_counted |= sheet.filled("share delta") | (self.contract != "")
+        is_quoted = (quoted != "") & is_counted & ~sheet.any_filled("exposure", "pnl")
+        is_unsaid = (found == "") & ~sheet.any_filled(*VALUES)  # as for gold in XAUUSD
+        is_quoted &= is_unsaid | mapped(self.factor, sheet.request.is_currency_pair)
         if is_quoted.any() and not any(found):
             found = np.full(len(sheet), sheet.request.base or "", dtype=object)
         return np.where(is_quoted, quoted, found)

@@ -15,6 +15,7 @@ from rvst.reading.cells.limits import require_within
 from rvst.reading.cells.numerals import is_missing, is_number
 from rvst.reading.positions.columns import SAMPLE_ROWS, roles_under
 from rvst.reading.positions.headings import AMOUNTS, SIZES, heading_of
+from rvst.reading.positions.priced.headings import term_columns
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.selection import latest_rows
 from rvst.reading.positions.sheet import Sheet, flag
@@ -34,7 +35,7 @@ def sheet_of(grid: Grid, request: Request, market: Market) -> Sheet:
     require_within(grid.source, len(grid.rows) - 1, MAX_POSITIONS, "rows of positions")
     grid = _with_moves_in_rows(grid, market)
     if tables := list(_tables(grid, request, market)):
-        top, roles = max(tables, key=lambda table: _promise(grid, table[0]))
+        top, roles = max(tables, key=lambda table: _rank(grid, market, *table))
         sheet = Sheet(grid, list(grid.rows[top]), np.arange(0), roles, request)
         for other, _ in tables:
             if other < top:
@@ -100,6 +101,13 @@ def _promise(grid: Grid, top: int) -> int:
     return bool(POSITIONS.search(title)) - bool(TRADES.search(title))
 
 
+def _rank(grid: Grid, market: Market, top: int, roles: dict[str, int]) -> tuple[int, bool]:
+    """A table of contracts that names no series comes after one that has a column of factors."""
+    j, below = roles["factor"], range(top + 1, min(top + 1 + SAMPLE_ROWS, len(grid.rows)))
+    is_headed = heading_of(grid.cell(top, j)).role == "factor"
+    return _promise(grid, top), is_headed or any(market.has(grid.cell(i, j)) for i in below)
+
+
 def _rows_under(sheet: Sheet, top: int, market: Market) -> np.ndarray:
     """Up to the header of another table."""
     grid, rows = sheet.grid, []
@@ -135,7 +143,8 @@ def _leave_table(sheet: Sheet, top: int, market: Market) -> None:
     text = f"another table begins at {grid.quote(top)}, and is left out."
     rest = grid.rows[top + 1 : top + 1 + SAMPLE_ROWS]
     is_of_trades = _promise(grid, top) < 0
-    if is_of_trades or not any(market.has(cell) for row in rest for cell in row):
+    has_contracts = bool(term_columns(grid.rows[top]).keys() & {"coupon", "maturity", "strike"})
+    if is_of_trades or not (has_contracts or any(market.has(c) for row in rest for c in row)):
         sheet.note(text)
     else:
         remedy = "If it holds positions, put them all under one header."
@@ -222,8 +231,9 @@ def _with_amounts(sheet: Sheet, market: Market) -> Sheet:
             sheet.note("the amounts add up to 1, and were taken for weights.")
         else:
             text = (
-                "no heading says what the amounts are, and they were taken for market values. Say "
-                f"so, or say shares or exposure, with {flag('columns', 'market value=amount')}."
+                "no heading says what the amounts are, so they were taken for market values. "
+                f"Confirm that with {flag('columns', 'market value=amount')}. If they are shares "
+                "or exposures, write shares=amount or exposure=amount instead."
             )
             sheet.warn(Caution("position-unit", text))
     return sheet

@@ -13,6 +13,7 @@ from rvst.book.factors import Factors
 from rvst.book.money import Exchange, in_major, major
 from rvst.errors import Caution, InputError
 from rvst.reading.positions.headings import BASE, LOCAL, VALUES, heading_of
+from rvst.reading.positions.priced.bonds import LEAST_PRICE
 from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.stated import Statement
 from rvst.text.display import figure
@@ -29,8 +30,6 @@ _EXCHANGES = dict.fromkeys("PA DE AS MI MC BR HE".split(), "EUR") | dict(
 )
 _EXCHANGES |= dict(JO="ZAC", TA="ILA")
 _SMALL_UNITS = {"GBX": "pence", "ZAC": "cents", "ILA": "agorot"}
-#: A price for 100 of face value is above this. A lower one may be for a face value of 1.
-_LEAST_BOND_PRICE = 2
 
 
 @dataclass
@@ -92,7 +91,7 @@ class Money:
         self._warn_of_prices(is_counted & is_stale & ~is_blind, level)
         self._check_currencies(is_counted)
         self._check_conversion(is_unsaid & (own != self._in_major) & np.isnan(quantity), level, own)
-        self._check_faces(is_counted & np.isnan(value) & (level < _LEAST_BOND_PRICE), level)
+        self._check_faces(is_counted & np.isnan(value) & (level < LEAST_PRICE), level)
         return is_counted
 
     @cached_property
@@ -159,13 +158,13 @@ class Money:
             raise InputError(
                 f"{self.statement.source}: {term.name!r} on line {term.line} is a future, and its "
                 f"{term.heading!r} is too small to be its size. Give a column 'multiplier' or "
-                "'notional'."
+                f"'notional', or state its multiplier, as in {flag('units', f'{term.name}=x50')}."
             )
 
     def _warn_of_values(self, rows: np.ndarray, price: np.ndarray, is_counted: np.ndarray) -> None:
         for i in np.flatnonzero(rows)[:1]:
             term = self.terms.iloc[i]
-            more = f" So it is on {counted(int(rows.sum()) - 1, 'more line')}." * int(
+            more = f" The same goes for {counted(int(rows.sum()) - 1, 'more line')}." * int(
                 rows.sum() > 1
             )
             self._warn(
@@ -174,8 +173,9 @@ class Money:
                 f"{'price' if term.price > 0 else 'last level'} is "
                 f"{figure(term.quantity * price[i])}, but {term.heading!r} is "
                 f"{figure(term.amount)}.{more} The {'quantity' if is_counted[i] else 'value'} was "
-                "used. A bond's price is for 100 of its face value, a contract has a multiplier, "
-                "and a price may be in another currency. --position-columns chooses the column.",
+                "used. The usual causes are a bond that is priced for 100 of its face value, a "
+                "contract with a multiplier, and a price in another currency. To use the other "
+                "amount, name its column with --position-columns (position_columns= in Python).",
             )
 
     def _warn_of_prices(self, rows: np.ndarray, level: np.ndarray) -> None:
@@ -230,7 +230,8 @@ class Money:
             self._warn(
                 "position-unit",
                 f"the value of {name!r} was taken to be in hundredths, such as pence, as its price "
-                "is. If it is in whole units, write their code, such as GBP, on its row.",
+                "is. If the values are in whole units, state their currency, as in "
+                f"{flag('units', 'VALUE=GBP')}, with the heading of their column.",
             )
         self._check_exchanges(terms[is_counted & ~(terms.price > 0) & terms.amount.isna()])
 

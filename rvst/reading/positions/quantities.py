@@ -50,7 +50,7 @@ def _is_bond(sheet: Sheet) -> np.ndarray:
 
 def _is_open_to_doubt(amounts: Amounts) -> np.ndarray:
     """The rows whose quantity no value checks, and whose unit the user has not stated."""
-    is_valued = np.any([amounts.sheet.filled(role) for role in VALUES], axis=0)
+    is_valued = amounts.sheet.any_filled(*VALUES)
     return ~is_valued & np.isnan(amounts.stated_multiplier) & (not amounts.is_stated("shares"))
 
 
@@ -69,7 +69,7 @@ def check_sizes(
     counted = counted & _is_open_to_doubt(amounts)
     multiplier, shares = sheet.rough_numbers("multiplier"), sheet.rough_numbers("shares")
     is_future = counted & (instrument == "future") & np.isnan(multiplier)
-    for i in np.flatnonzero(is_future & says_future(sheet))[:1] if is_future.any() else ():
+    for i in np.flatnonzero(is_future.any() and is_future & says_future(sheet))[:1]:
         label = sheet.label_of(i, np.flatnonzero(is_future & (factor == factor[i])))
         raise sheet.refusal(
             f"{sheet.quote(i)} is a future with no multiplier, so its size is not known. Give what "

@@ -96,9 +96,9 @@ class Request:
     def conventions(self) -> dict[str, Any]:
         """Those of its keywords that say what amounts mean, as plain data."""
         columns = {role: str(heading) for role, heading in self.columns.items()}
-        given = dict(position_columns=columns, position_units=self.units, base=self.base)
+        given: dict[str, Any] = dict(position_columns=columns, position_units=self.units)
         curves = {name: curve.as_given for name, curve in self.curves.items()}
-        given |= dict(curves=curves, exchange_rates=self.exchange_rates)
+        given |= dict(base=self.base, curves=curves, exchange_rates=self.exchange_rates)
         return {name: value for name, value in given.items() if value}
 
     def fitted_to(self, grid: Grid) -> Request:

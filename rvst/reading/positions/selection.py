@@ -14,7 +14,9 @@ from rvst.reading.positions import words
 from rvst.reading.positions.currencies import code_of, currency_in, is_currency
 from rvst.reading.cells.dates import dates_from_numbers, is_date, is_date_heading, read_dates
 from rvst.reading.cells.numerals import UNSAVED, is_number
-from rvst.reading.positions.headings import AMOUNTS, SIZES, words_of
+from rvst.reading.positions.headings import AMOUNTS, HELD, SIZES, words_of
+from rvst.reading.positions.priced.kinds import debt_kinds
+from rvst.reading.positions.priced.words import listed_option
 from rvst.reading.positions.request import Market
 from rvst.reading.positions.sheet import Sheet, flag, mapped
 from rvst.reading.history.timeline import date_bounds
@@ -74,7 +76,7 @@ def cash_rows(sheet: Sheet, market: Market) -> np.ndarray:
         says = sheet.each(j, words.says_cash)
         cash |= says & ~(says & known).any()
         if (names == "").any():  # with no ticker, any mention of cash is enough
-            says = sheet.each(j, words.mentions_cash)
+            says = sheet.each(j, lambda c: words.mentions_cash(c) and not words.may_be_total(c))
             cash |= says & (names == "") & ~(says & known).any()
     return cash & ~known
 
@@ -85,16 +87,18 @@ def _known_rows(sheet: Sheet, market: Market) -> np.ndarray:
     known = mapped(names, market.has) | sheet.each("underlying", market.has)
     if known.all():
         return known
-    known |= (names == "") & sheet.each("description", market.has)
     known |= sheet.each("measure", lambda cell: words.risk_type_in(cell) is not None)
-    has_terms = sheet.filled("curve") | (sheet.rough_numbers("strike") > 0)
-    has_terms |= sheet.filled("maturity") & (sheet.filled("coupon") | sheet.filled("face"))
-    has_terms |= (sheet.filled("maturity") | sheet.filled("expiry")) & (names == "")
+    is_typed = sheet.filled("type")
+    has_terms = (debt_kinds(sheet) != "") | (sheet.rough_numbers("strike") > 0)
+    has_terms &= is_typed | sheet.any_filled(*HELD)
+    if (names == "").any():
+        is_named = sheet.each("description", lambda c: market.has(c) or bool(listed_option(c).root))
+        has_terms |= (names == "") & is_typed & is_named
+    has_terms &= ~sheet.any_filled(*(role for role in SIZES if role not in (*HELD, "dv01")))
     if has_terms.any():
-        for j in (*sheet.descriptions, *sheet.types):
-            has_terms &= ~sheet.each(j, words.says_total)
-        has_terms &= (names != "") | sheet.filled("description") | sheet.filled("type")
+        has_terms &= ~sheet.any_says(words.says_total, [*sheet.descriptions, *sheet.types])
         has_terms &= ~mapped(names, words.says_cash) & ~sheet.each("type", words.says_cash)
+        has_terms &= (names != "") | is_typed | sheet.filled("description")
     return known | has_terms
 
 
@@ -236,8 +240,9 @@ def _of_one_date(sheet: Sheet) -> Sheet:
                 is_doubtful |= not set(sheet.cells(k)[before]) <= set(sheet.cells(k)[kept])
         if is_doubtful and not is_told:
             text = (
-                f"only the rows of {row_name(dates[kept][0])} were read, as the whole book. If "
-                f"other dates hold more of it, add them all with {flag('columns', 'date=')}."
+                f"only the rows dated {row_name(dates[kept][0])} were read, and were taken to be "
+                "the whole book. If the rows of other dates are further positions, add them all "
+                f"with {flag('columns', 'date=')}."
             )
             sheet.warn(Caution("position-dates", text))
         sheet.roles["date"] = j
@@ -264,8 +269,8 @@ def _without_details(sheet: Sheet) -> Sheet:
             _same_totals(sheet.rough_numbers(k), names, sums, parts) for k in sizes
         ):
             sheet.note(
-                f"left out {counted(int(parts.sum()), 'row')} that others sum up, as column "
-                f"{sheet.header[j]!r} says."
+                f"left out {counted(int(parts.sum()), 'row')} of detail, because column "
+                f"{sheet.header[j]!r} shows that other rows already hold their totals."
             )
             return sheet.only(~parts)
     return sheet

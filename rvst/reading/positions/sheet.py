@@ -136,6 +136,9 @@ class Sheet:
             return np.zeros(len(self), dtype=bool)
         return ~self.each(column, is_missing)
 
+    def any_filled(self, *roles: str) -> np.ndarray:
+        return np.any([self.filled(role) for role in roles], axis=0)
+
     def numerals(self, j: int) -> Numerals:
         if j not in self._numerals:
             self._numerals[j] = Numerals.read(self.cells(j).tolist(), self.lines)

@@ -61,7 +61,8 @@ class Sides:
         text = (
             f"{sheet.quote(int(unsigned.argmax()))} is short, but its {sheet.header[j]!r} is "
             "positive, and was taken as it is. Give each such amount the sign of the whole "
-            f"position's gain. If it has that, say so with {flag('columns', 'side=')}."
+            "position's gain. If the amounts already have that sign, ignore the sides with "
+            f"{flag('columns', 'side=')}."
         )
         sheet.warn(Caution("unsigned-position", text))
         return values
@@ -107,8 +108,8 @@ def _find_column(sheet: Sheet) -> None:
             if not (is_sides and "short" in said):
                 text = (
                     f"column {heading!r} was {'' if is_sides else 'not '}taken for each position's "
-                    f"side. Say that it is with {flag('columns', f'side={heading}')}, or that it "
-                    "is not with side=."
+                    f"side. If it is the side, say so with {flag('columns', f'side={heading}')}. "
+                    "If it is not, write side= with no heading."
                 )
                 sheet.warn(Caution("unsigned-position", text))
             if is_sides:

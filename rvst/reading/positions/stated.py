@@ -69,8 +69,7 @@ class Statement:
     @property
     def held(self) -> list[Any]:
         """The factors on which the loss depends, apart from rates of exchange."""
-        held = _mentioned(self.terms[_is_held(self.terms)])
-        return list(dict.fromkeys([*held, *self.contracts.factors]))
+        return _mentioned(self.terms[_is_held(self.terms)], self.contracts)
 
     @property
     def rates(self) -> list[Any]:
@@ -85,7 +84,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         hints = [caution for caution in statement.warnings if caution.code == "encoding"]
         hint = " ".join([*hints, f"To leave a row out, use {flag('rows', 'COLUMN!=VALUE')}."])
     terms, statement.read_with = statement.terms, request.conventions
-    names = {"": "", **{name: market.find(name, hint) for name in _mentioned(terms)}}
+    names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
     for role in ("factor", "factor2"):
         terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
     if not _is_held(terms).any():
@@ -182,6 +181,7 @@ def _is_held(terms: pd.DataFrame) -> pd.Series:
     return (terms[["amount", "quantity", "worth"]].fillna(0) != 0).any(axis=1)
 
 
-def _mentioned(terms: pd.DataFrame) -> list[Any]:
-    names = dict.fromkeys(name for pair in zip(terms.factor, terms.factor2) for name in pair)
+def _mentioned(terms: pd.DataFrame, contracts: Contracts) -> list[Any]:
+    others, rows = contracts.factors, zip(terms.row.tolist(), terms.factor, terms.factor2)
+    names = dict.fromkeys(name for row, *pair in rows for name in (*pair, *others.get(row, ())))
     return [name for name in names if name != ""]

@@ -97,7 +97,7 @@ class Yields:
                 by_duration = f"Or use its duration, with {flag('columns', named)}."
             raise self.sheet.refusal(
                 f"{self.sheet.quote(term.row)} seems to be a {kind}, and {term.factor!r} seems to "
-                "be a yield, so it cannot be valued as a share is. To price it in full from its "
+                "be a yield and not its price. It has no curve. To price it in full from its "
                 f"coupon and maturity, declare its curve, as in {EXAMPLE}. {by_duration} If "
                 f"{term.factor!r} is really its price, say so with {flag('columns', 'curve=')}."
             )

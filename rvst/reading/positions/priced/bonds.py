@@ -7,6 +7,7 @@ from typing import Any, Mapping
 
 import numpy as np
 
+from rvst.book.instruments.bond import QUOTED_FACE
 from rvst.errors import Caution
 from rvst.reading.cells.numerals import is_number
 from rvst.reading.positions.headings import FACE_OR_SHARES, heading_of
@@ -18,10 +19,8 @@ from rvst.reading.positions.priced.kinds import refuse_unpriced
 from rvst.reading.positions.sheet import Sheet, flag, mapped
 from rvst.text.names import folded, listed
 
-#: A bond's price is for this much of its face value.
-QUOTED_FACE = 100
 #: A price below this is for a face value of 1, or is a mistake.
-_LEAST_PRICE = 2.0
+LEAST_PRICE = 2.0
 #: A value agrees with face x price if it is within this share, which allows for accrued interest.
 _VALUE_TOLERANCE = 0.15
 
@@ -41,15 +40,6 @@ def names_a_curve(sheet: Sheet) -> np.ndarray:
         return np.zeros(len(sheet), dtype=bool)
     points = {folded(name) for curve in curves.values() for name in (curve.name, *curve.points)}
     return sheet.filled("curve") | sheet.each("factor", lambda cell: folded(cell) in points)
-
-
-def no_curve(kind: str) -> str:
-    """The end of a message about a row."""
-    return (
-        f"is a {kind}, and no curve is declared to price it on. Name the yields of the history "
-        f"that make up each curve, as in {EXAMPLE}. If there are several curves, name each row's "
-        "in a column 'curve'."
-    )
 
 
 def bond_terms(rows: ContractRows) -> dict[str, Any]:
@@ -90,6 +80,12 @@ def swap_terms(rows: ContractRows) -> dict[str, Any]:
         np.nan_to_num(rows.numbers("spread")) != 0,
         "is a swap with a spread. Subtract that from its fixed rate, and leave the spread empty.",
     )
+    if not sheet.columns("coupon") and np.isnan(terms["coupon"]).any():
+        text = (
+            "no column gives the swaps' fixed rates, so they were taken to be at today's par "
+            f"rates. If a column does, name it with {flag('columns', 'coupon=NAME')}."
+        )
+        sheet.warn(Caution("position-unit", text))
     amount = np.where(side == "payer", -notional, notional)
     return terms | {
         "amount": amount,
@@ -109,7 +105,8 @@ def _spread_unit(sizes: np.ndarray) -> str:
 
 def _shared_terms(rows: ContractRows, kind: str) -> dict[str, Any]:
     refuse_unpriced(rows, kind)
-    curve, coupon = _curves(rows, kind), rows.fractions("coupon")
+    curve = _curves(rows, kind)
+    coupon = rows.fractions("coupon" if rows.sheet.columns("coupon") else "rate")
     maturity = rows.times("maturity", "years")
     if not maturity.astype(bool).all():
         maturity = np.where(maturity.astype(bool), maturity, rows.times("expiry"))
@@ -128,7 +125,12 @@ def _curves(rows: ContractRows, kind: str) -> np.ndarray:
     """The curve in a row's own column, or else one that another cell names, or the only one."""
     sheet, curves, stated = rows.sheet, rows.sheet.request.curves, rows.texts("curve")
     if not curves:
-        rows.refuse(0, no_curve(kind))
+        rows.refuse(
+            0,
+            f"is a {kind} with no curve to price it on. Name the yields of the history that make "
+            f"up each curve, as in {EXAMPLE}. If there are several curves, name each row's in a "
+            "column 'curve'.",
+        )
     found = mapped(stated, lambda cell: curve_named(cell, curves), object)
     for i in np.flatnonzero((stated != "") & (found == ""))[:1]:
         rows.refuse(
@@ -189,7 +191,7 @@ def _faces_and_prices(rows: ContractRows) -> tuple[np.ndarray, np.ndarray]:
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         shown = QUOTED_FACE * np.abs(value / face)  # the price that the value implies
-        is_for_one = (price < _LEAST_PRICE) & _agree(shown, QUOTED_FACE * price)
+        is_for_one = (price < LEAST_PRICE) & _agree(shown, QUOTED_FACE * price)
         price = np.where(is_for_one, QUOTED_FACE * price, price)
         face = np.where(np.isnan(face), QUOTED_FACE * value / price, face)
     rows.refuse(
@@ -197,7 +199,7 @@ def _faces_and_prices(rows: ContractRows) -> tuple[np.ndarray, np.ndarray]:
         "is a bond with no face value. Give it in a column 'face', or give both a market value "
         "and a price.",
     )
-    for i in np.flatnonzero(price < _LEAST_PRICE)[:1]:
+    for i in np.flatnonzero(price < LEAST_PRICE)[:1]:
         heading = rows.heading("price")
         rows.refuse(
             i,

@@ -232,7 +232,7 @@ class ContractRows:
 
     def refuse(self, rows: Any, text: str) -> None:
         """Refuse the first of the rows in a mask, or the row with this number."""
-        for i in np.flatnonzero(rows)[:1] if isinstance(rows, np.ndarray) else [rows]:
+        for i in np.flatnonzero(rows)[:1].tolist() if isinstance(rows, np.ndarray) else [rows]:
             raise self.sheet.refusal(f"{self.subject(i)} {text}")
 
     def subject(self, i: int) -> str:

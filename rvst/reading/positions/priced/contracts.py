@@ -53,6 +53,7 @@ class Contracts:
     def read(self, kind: str, rows: ContractRows) -> pd.DataFrame:
         """Add the rows of one kind, with their series found in the market, and give their table."""
         terms, source = CONTRACT_KINDS[kind].read(rows), rows.sheet.grid.source
+        rows.column("type")
         terms["where"] = [f"{source}: {rows.subject(i)}" for i in range(len(rows))]
         for name in terms.keys() & {*_SERIES}:
             terms[name] = _found(rows, terms[name], name.replace("_", " "))
@@ -64,11 +65,17 @@ class Contracts:
         return self.tables[kind]
 
     @property
-    def factors(self) -> list[Any]:
-        """Every series on which the contracts depend."""
-        named = [n for t in self.tables.values() for c in _SERIES if c in t for n in t[c]]
-        named += [label for points in self.points.values() for label in points]
-        return [name for name in dict.fromkeys(named) if name != ""]
+    def factors(self) -> dict[int, tuple[Any, ...]]:
+        """By row, the series on which each contract depends. One that is not given is empty."""
+        return {
+            row: (*main, other)
+            for table in self.tables.values()
+            for row, main, other in zip(
+                table.index,
+                self.main_factors(table),
+                table.get("vol_factor", table.get("spread_factor", [""] * len(table))),
+            )
+        }
 
     def main_factors(self, table: pd.DataFrame) -> list[tuple[Any, ...]]:
         """For each contract, its underlying or all the points of its curve."""
@@ -104,9 +111,10 @@ class Contracts:
 
 
 def points_in(market: Market, curve: DeclaredCurve) -> dict[Any, float]:
-    """A curve's maturities, by the labels that the history gives its factors."""
+    """A curve's maturities, by the labels that the history gives its factors, shortest first."""
     subject = f"The curve {curve.name!r} has"
-    return {market.find(name, subject=subject): years for name, years in curve.points.items()}
+    points = sorted(curve.points.items(), key=lambda point: point[1])
+    return {market.find(name, subject=subject): years for name, years in points}
 
 
 def _found(rows: ContractRows, names: np.ndarray, role: str) -> list[Any]:

@@ -65,7 +65,9 @@ def refuse_unpriced(rows: ContractRows, kind: str) -> None:
 def other_ways(rows: ContractRows, i: int, opening: str = "Give") -> str:
     """What the user can do about a row that cannot be priced."""
     leaving_out = flag("rows", rows.sheet.without(rows.rows[i]))
+    stated = flag("units", f"{rows.heading('dv01')}=-0.01")
+    unit = f" To use its DV01, state the unit, as in {stated}." * bool(rows.texts("dv01")[i])
     return (
         f"{opening} it as a grid of P&L (columns 'move' and 'pnl') or by its Greeks (such as "
-        f"'delta', 'gamma' and 'dv01'), or leave it out with {leaving_out}."
+        f"'delta', 'gamma' and 'dv01'), or leave it out with {leaving_out}.{unit}"
     )

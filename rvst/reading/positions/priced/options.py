@@ -165,7 +165,8 @@ def _units(rows: ContractRows, listed: list[words.ListedOption], price: np.ndarr
     multiplier[is_listed] = ROUND_LOT
     is_unsaid = np.isnan(multiplier) & ~is_notional
     counts_contracts = heading_of(heading).name in CONTRACTS
-    is_doubtful = is_unsaid & (counts_contracts | (quantity % ROUND_LOT != 0))
+    is_described = np.array([option.root != "" for option in listed])
+    is_doubtful = is_unsaid & (counts_contracts | is_described | (quantity % ROUND_LOT != 0))
     for i in np.flatnonzero(is_doubtful)[:1]:
         remedy = (
             "Give the units of the underlying in each contract in a column 'multiplier', or with "
@@ -173,7 +174,7 @@ def _units(rows: ContractRows, listed: list[words.ListedOption], price: np.ndarr
         )
         if counts_contracts:
             rows.refuse(i, f"is an option with no multiplier. {remedy}")
-        text = f"is an option with no multiplier, and was taken to be on {quantity[i]:g} units"
+        text = f"is an option with no multiplier, and was taken to be on {abs(quantity[i]):g} units"
         sheet.warn(Caution("position-unit", f"{rows.subject(i)} {text}. {remedy}"))
     return quantity * np.where(np.isnan(multiplier), 1, multiplier)
 
