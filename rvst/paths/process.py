@@ -32,6 +32,8 @@ _PULL_ROWS = 5
 #: The pull counts only if the Dickey-Fuller statistic of m changes is beyond the first figure plus
 #: the second over m. About one random walk in a hundred passes that, whatever its length.
 _CLEAR_PULL, _SMALL_SAMPLE_TERM = 3.3, 12.0
+#: A level that has kept to a range moves by at most this many times the width of that range.
+_RANGES = 1.25
 #: Shocks should be of one size throughout. A factor is refused if their standard deviation in any
 #: quarter of the history is under this share of that in the whole.
 _LEAST_SHOCK_SIZE = 0.4
@@ -62,6 +64,9 @@ class Process:
     pull : array of shape (d,)
         The share of a path's move so far that each row takes back. It is 0 unless the level has
         clearly kept to a range, as a volatility index does.
+    reach : array of shape (d,)
+        The furthest that a path may move, in standard deviations. For a level that has kept to a
+        range it is a little more than that range, and otherwise it is infinite.
     start : array of shape (d,), or None
         The variances that paths start from. With None, each starts from its first row's own.
     present : array of shape (n, d), or None
@@ -85,6 +90,7 @@ class Process:
     first: np.ndarray
     largest: np.ndarray
     pull: np.ndarray
+    reach: np.ndarray
     start: np.ndarray | None = None
     present: np.ndarray | None = None
     correlation_persistence: float = 0.0
@@ -129,7 +135,8 @@ class Process:
                 variances[j] = variance
         shocks -= shocks.mean(axis=0)
         pull = np.where(pegged, 0, _group_means(_pull(moves), groups))
-        parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0), pull
+        reach = np.where(pull > 0, _RANGES * np.ptp(moves.cumsum(axis=0), axis=0) / unit, np.inf)
+        parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0), pull, reach
         return cls(mean, unit, tuple(variances), pegged, groups, *parts)
 
     def starting(self, place: int, rescaled: np.ndarray) -> Process:

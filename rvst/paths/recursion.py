@@ -58,7 +58,10 @@ class Recursion:
             sums *= kept
             sums += np.maximum(np.minimum(move, rise, out=move), fall, out=move)
             meet(move)
-        return {**found, len(runs): sums}
+        found[len(runs)], ranged = sums, np.flatnonzero(process.pull)
+        for own in found.values() if len(ranged) and len(runs) > 1 else ():
+            own[:, ranged] = np.clip(own[:, ranged], -process.reach[ranged], process.reach[ranged])
+        return found
 
 
 class RecursionWithGaps(Recursion):

@@ -271,7 +271,7 @@ def _advise(analysis: Analysis, under_t: StressModel | None, earlier: StressMode
     model, request, book = analysis.model, analysis.request, analysis.book
     for lead in [lead for lead in analysis.leads if lead.regime is None]:
         finding = lead
-        if under_t is not None:
+        if under_t is not None and not lead.answer._is_from_paths:
             options = request.search_options("auto") | {"search": "fast"}
             finding = replace(
                 finding, benchmark=beside(under_t, threshold=lead.threshold, **options)

@@ -229,7 +229,8 @@ def _joined(items: list[str]) -> str:
 def basis(finding: Finding) -> str:
     """The method and the fitted loss."""
     scenario = finding.answer
-    text = f"Method {finding.method}, {LAWS[scenario.law].title} law: fitted loss "
+    source = "from the paths" if scenario._is_from_paths else f"{LAWS[scenario.law].title} law"
+    text = f"Method {finding.method}, {source}: fitted loss "
     text += f"{amount(scenario.fitted_loss)} by {loss_map(finding)} ({accuracy(scenario)})."
     if scenario.shocks_given_loss is not None:
         text += (

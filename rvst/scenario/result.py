@@ -223,6 +223,11 @@ class Scenario:
 
         return shocks(self, ax=ax, percent=percent)
 
+    @property
+    def _is_from_paths(self) -> bool:
+        """Whether it is the median of simulated paths, and so rests on no law."""
+        return self.diagnostics.get("search") == "paths"
+
     def _two_moves(self, period: str) -> list[str]:
         if self.shocks_given_loss is None:
             return []
@@ -268,11 +273,12 @@ class Scenario:
         picked = "picked by " * self._is_level_nominal
         level = "" if self.level is None else f" ({picked}level {self.level:.12g})"
         relative = f", relative likelihood {self.relative_likelihood:.3g}"
+        source = "from the paths" if self._is_from_paths else f"{self.law} law"
         screened = name_list(self.diagnostics["screened"])
         title = f"Scenario for a loss of {self.threshold:.4g} or more in one {period}{level}"
         return [
             *self._rarity(title, period),
-            f"{self.method}, {self.law} law, {self.diagnostics['loss_map']} loss map: fitted loss "
+            f"{self.method}, {source}, {self.diagnostics['loss_map']} loss map: fitted loss "
             f"{self.fitted_loss:.4g} ({accuracy(self)}), log density {self.log_density:.2f}"
             + ("" if self.relative_likelihood == 1 else relative),
             *filter(None, [self.diagnostics.get("timing")]),

@@ -164,3 +164,10 @@ def test_only_a_level_that_has_kept_to_a_range_is_drawn_back():
     # Two far ends of this autoregression differ by 4.5, and one from its mean by 3.2.
     walk, kept = paths(process, 250).ends().std(axis=0)
     assert walk == pytest.approx(np.sqrt(250), rel=0.1) and 3 < kept < 4.5
+
+
+def test_a_level_that_has_kept_to_a_range_stays_near_it_even_from_a_storm():
+    level = signal.lfilter([1], [1, -0.98], gjr(normal(3000, 1), 0.15, 0.99), axis=0)
+    moves = np.diff(level, axis=0, prepend=0)
+    ends = paths(Process.of(moves).starting(3000, 100 * moves), 60).ends()
+    assert np.abs(ends).max() == pytest.approx(1.25 * np.ptp(level))
