@@ -62,9 +62,7 @@ class Statement:
     @property
     def named(self) -> list[Any]:
         """Every factor, in the order of its first mention."""
-        return list(
-            dict.fromkeys([*_mentioned(self.terms), *self.contracts.factors, *self.declared])
-        )
+        return list(dict.fromkeys([*_mentioned(self.terms, self.contracts), *self.declared]))
 
     @property
     def held(self) -> list[Any]:
