@@ -17,18 +17,19 @@ test-tools: dev-tools
 demo: setup
 	@$(BIN)/rvst demo A --out build/demo
 
+# mypy takes longest and uses one core, so the other checks run beside it.
 lint: dev-tools
-	$(BIN)/python -m flake8
-	$(BIN)/python -m black --check --quiet --diff .
-	$(BIN)/python -m mypy rvst benchmarks docker examples/port
-	Rscript scripts/lint.R
+	$(BIN)/python -m mypy rvst benchmarks docker examples/port & types=$$!; \
+	$(BIN)/python -m flake8 && $(BIN)/python -m black --check --quiet --diff . \
+		&& Rscript scripts/lint.R; \
+	others=$$?; wait $$types && exit $$others
 
 test: lint pytest
 
 # Many tests start a new Python, which need not then compile the source again.
 pytest: test-tools
 	@$(BIN)/python -m compileall -q rvst
-	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadfile --durations=15
 
 validate: test-tools
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 -m validate --verbose -rP --show-capture=stdout

@@ -1,5 +1,6 @@
 """Models and simulated books that many tests share."""
 
+import gc
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +20,16 @@ from rvst.model.model import Model
 
 SCALE = np.array([[1.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 1.0]])
 WEIGHTS = np.array([0.7, 0.3, -0.4])
+
+
+def pytest_collection_modifyitems(items):
+    """The readers' many short files go last, so that neither worker waits long for the other."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/reading/"))
+
+
+def pytest_collection_finish():
+    """The tests and their libraries are never freed, so the collector need not scan them."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

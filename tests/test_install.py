@@ -47,8 +47,8 @@ def venv(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     source = git_url(folder) if request.param == "git" else distribution(request.param, folder)
     home = folder / "my env"
-    run(sys.executable, "-m", "venv", "--system-site-packages", home, cwd=folder)
-    pip = [home / "bin" / "python", "-m", "pip"]
+    run(sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", home, cwd=folder)
+    pip = [sys.executable, "-m", "pip", "--python", home / "bin" / "python"]
     run(*pip, "install", "--no-index", "--no-build-isolation", source, cwd=folder)
     return home
 

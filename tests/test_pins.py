@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy
 import pytest
 
-from rvst.bridge.doctor import examine
-from rvst.bridge.locate import setup_command
+from rvst.bridge.locate import r_folder, rscript, setup_command
 
 VERIFY = [sys.executable, Path(__file__).resolve().parents[1] / "docker" / "verify.py"]
 
@@ -28,7 +27,8 @@ def publish(folder, version, more="", name="pinned"):
 
 @pytest.fixture(scope="module")
 def library():
-    return next(finding.found for finding in examine() if finding.name == "R library")
+    source = f"source('{r_folder() / 'setup' / 'library.R'}'); cat(package_library())"
+    return subprocess.check_output([rscript(), "-e", source], text=True)
 
 
 @pytest.fixture

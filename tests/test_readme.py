@@ -2,13 +2,13 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import rvst
+from rvst.cli.main import cli
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
@@ -16,8 +16,14 @@ README = (ROOT / "README.md").read_text("utf-8")
 
 def printed(command):
     arguments = shlex.split(re.search(r"^rvst run (.*?)\n```", README, re.M | re.S)[1])
-    arguments = [sys.executable, "-m", "rvst", *command, *filter(str.strip, arguments)]
-    return subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    done = CliRunner().invoke(cli, [*command, *filter(str.strip, arguments)])
+    assert done.exit_code == 0, done.output
+    return done.output
+
+
+@pytest.fixture(autouse=True)
+def in_the_checkout(monkeypatch):
+    monkeypatch.chdir(ROOT)
 
 
 def test_the_quoted_answer_is_what_the_command_prints():

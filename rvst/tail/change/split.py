@@ -172,9 +172,9 @@ class _Mixtures:
         past, losses = (predict(self._as_seen_by(book, s.moves)) + s.noise for s in (rows, draws))
         order = np.argsort(-losses, kind="stable")
         reached = np.cumsum(draws.weights[order])
-        count = np.searchsorted(reached, 1 - self.level) + 1
+        count = int(np.searchsorted(reached, 1 - self.level)) + 1
         if self.level <= 1 - 1 / len(past):  # The history then names the loss, as it does in tail.
-            count = max(np.sum(losses >= np.quantile(past, self.level)), 1)
+            count = max(np.count_nonzero(losses >= np.quantile(past, self.level)), 1)
         worst = order[:count]
         return draws.moves[worst], losses[worst], draws.weights[worst] / reached[count - 1]
 
