@@ -112,7 +112,8 @@ class TailMethods(ModelBasics):
             `start` and `end`, the dates of its two levels; `loss`; `multiple`, the least scale of
             the move that loses the threshold; and each factor's move. The multiple is NaN if the
             period gains, or if no scale loses so much while every price stays above zero. A warning
-            and ``attrs["reasons"]`` then say which.
+            and ``attrs["reasons"]`` then say which. If the history is backfilled, a last column,
+            `estimated`, names the factors whose move in the period is an expected value.
 
         Notes
         -----

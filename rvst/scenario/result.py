@@ -316,8 +316,8 @@ def of_filled_factors(scenario: Scenario) -> str:
     share = scenario.filled_share
     does = f"{'carry' if share >= 0 else 'offset'} {abs(share):.0%} of this loss"
     return (
-        f"The early moves of {name_list(names, 5)} are estimates, and so are the past losses of "
-        f"those dates. Backfilled factors {does}."
+        f"The early moves of {name_list(names, 5)} are estimates, so the past losses of those "
+        f"dates are partly estimates too. Backfilled factors {does}."
     )
 
 

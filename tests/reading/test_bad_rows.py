@@ -150,7 +150,8 @@ def test_a_price_that_the_files_own_change_contradicts_is_named(field, layout):
 def test_a_table_that_goes_on_under_a_new_header_is_joined_by_name(names, tmp_path):
     table = priced(moves()).assign(d=np.arange(600) + 0.5).set_axis(names, axis=1).round(3)
     blocks = table.iloc[:300, :3], table.iloc[300:, [0, 2, 3]]
-    (tmp_path / "rates.txt").write_text("".join(block.to_csv(sep="|") for block in blocks))
+    text = blocks[0].to_csv(sep="|") + blocks[1].to_csv(sep="|").replace("Date|w", "DATE|W")
+    (tmp_path / "rates.txt").write_text(text)
     found = rvst.read_table(tmp_path / "rates.txt", decimal=".")
     assert list(found) == names
     np.testing.assert_array_equal(found, pd.concat(blocks))

@@ -139,8 +139,9 @@ def backfilled(
     )
     places, fits = [place[name] for name in late], {}
     for name, j in zip(late, places):
-        sources, *figures = found.fits[j]
-        fits[name] = FilledFactor(tuple(labels[k] for k in sources), *figures)
+        fit = found.fits[j]
+        sources = tuple(labels[k] for k in fit.sources)
+        fits[name] = FilledFactor(sources, fit.regressors, fit.shared, fit.r_squared)
     expected = np.where(real.iloc[:, places].isna(), found.expected[:, places], np.nan)
     record = Backfill(pd.DataFrame(expected, real.index, late), fits, proxies, outside, seed)
     return pd.DataFrame(found.drawn[:, :d], real.index, real.columns), record

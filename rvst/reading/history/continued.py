@@ -7,18 +7,18 @@ from typing import Sequence
 from rvst.errors import InputError
 from rvst.reading.cells.dates import is_date
 from rvst.reading.cells.grid import Grid
-from rvst.text.names import listed
+from rvst.text.names import folded, listed
 
 
 def join_continuations(grid: Grid, header: int, date_column: int) -> str | None:
     """Put the cells of every block under one header with all their names, and return a note.
 
     A block continues the table if its header has the same heading over the dates and most of the
-    same names, and its dates are new. Any other is left as it is.
+    same names, in any case, and its dates are new. Any other is left as it is.
     """
-    first, corner = grid.rows[header], grid.cell(header, date_column)
+    first, corner = grid.rows[header], grid.cell(header, date_column).casefold()
     rows = range(header + 1, len(grid.rows))
-    heads = [i for i in rows if grid.cell(i, date_column) == corner] if corner else []
+    heads = [i for i in rows if grid.cell(i, date_column).casefold() == corner] if corner else []
     if all(grid.rows[i] == first for i in heads):
         return None
     blocks = [range(top, end) for top, end in zip([header, *heads], [*heads, len(grid.rows)])]
@@ -28,9 +28,11 @@ def join_continuations(grid: Grid, header: int, date_column: int) -> str | None:
     are_alike = len({len(min(each)) > len("2020-1") for each in dates if each}) == 1
     if not (are_new and are_alike and all(_continues(first, grid.rows[b[0]]) for b in blocks)):
         return None
-    names = list(dict.fromkeys(name for block in blocks for name in _named(grid.rows[block[0]])))
+    names: dict[str, str] = {}
+    for name in (name for block in blocks for name in _named(grid.rows[block[0]])):
+        names.setdefault(folded(name), name)
     for block, data in zip(blocks, dated):
-        own = _named(grid.rows[block[0]])
+        own = list(map(folded, _named(grid.rows[block[0]])))
         for i in data:
             if any(grid.rows[i][len(own) :]):
                 raise InputError(
@@ -39,7 +41,7 @@ def join_continuations(grid: Grid, header: int, date_column: int) -> str | None:
                 )
             cells = dict(zip(own, grid.rows[i]))
             grid.rows[i] = [cells.get(name, "") for name in names]
-        grid.rows[block[0]] = names
+        grid.rows[block[0]] = list(names.values())
     return (
         f"{grid.source}: the table goes on under a new header (line "
         f"{listed((grid.lines[i] for i in heads), most=6)}), and its columns were matched by name."
@@ -52,6 +54,6 @@ def _named(header: Sequence[str]) -> list[str]:
 
 
 def _continues(first: Sequence[str], header: Sequence[str]) -> bool:
-    names, earlier = _named(header), _named(first)
+    names, earlier = (list(map(folded, _named(cells))) for cells in (header, first))
     shared = len(set(names) & set(earlier)) - 1
     return len(set(names)) == len(names) and 2 * shared >= min(len(names), len(earlier)) - 1 > 0

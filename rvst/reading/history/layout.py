@@ -288,7 +288,8 @@ def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
             if inside and not numbers and words == len(layout.number_columns) and len(cells) > 1:
                 raise InputError(
                     f"{grid.source}: {grid.quote(i)} is neither data nor, it seems, the header of "
-                    "a second table. Correct that line, or delete it."
+                    "a second table. If it names the columns below it, put that part in a file of "
+                    "its own, and give both files. Otherwise correct that line, or delete it."
                 )
             if numbers and i >= first - 1:
                 numeric.append(i)
