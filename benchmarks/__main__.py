@@ -12,7 +12,7 @@ import threadpoolctl
 import rvst
 from benchmarks import against_paper, ahead, backtest, growth, hedging, plain_run, positions
 from benchmarks import replicates, simulation, tails, wide
-from benchmarks import assumptions, backfill, desks, pricing
+from benchmarks import assumptions, backfill, desks, packs, pricing
 from rvst.bridge.session import call
 from rvst.text.progress import no_progress
 
@@ -33,6 +33,7 @@ PARTS = {
     "pricing": pricing.main,
     "desks": desks.main,
     "backfill": backfill.main,
+    "packs": packs.main,
     "sparse": growth.sparse,
 }
 

@@ -42,7 +42,7 @@ _FUND_NOTE = (
     "Its positions are made up, and its market history is simulated."
 )
 NAMES = (*_BOOKS, FUND)
-_PLANS = ("currencies",)
+_PLANS = (FUND, "currencies")
 
 
 def portfolio(name: str) -> Portfolio:
@@ -94,8 +94,9 @@ def plan(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"currencies"}
-        Two daily tests of a small currency book.
+    name : {"fund", "currencies"}
+        Four tests of the example fund, with its desks and a hedge; or two daily tests of a small
+        currency book.
 
     Returns
     -------

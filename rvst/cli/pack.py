@@ -55,11 +55,18 @@ def pack(plan: Path, **options: Any) -> None:
     """
     if options["out"] is None and packing.recorded_at(plan) is None:
         options["out"] = plan.parent / "pack"
-    carry_out(plan, options)
+    result = made_and_shown(plan, options)
+    statuses = {
+        MISMATCH: result.matches is False,
+        BREACH: result.breached,
+        NO_ANSWER: bool(result.unanswered),
+    }
+    for status in filter(statuses.get, statuses):
+        click.get_current_context().exit(status)
 
 
-def carry_out(plan: Path, options: dict[str, Any]) -> None:
-    """Make, write and print the pack, and end with its status."""
+def made_and_shown(plan: Path, options: dict[str, Any]) -> packing.Pack:
+    """Make the pack, write it to any `out`, and print it."""
     out, since = options["out"], options.get("since")
     if since is not None and since == out and not out.exists():
         click.echo(f"There is no earlier pack in {since} yet, so none is compared.", err=True)
@@ -71,10 +78,4 @@ def carry_out(plan: Path, options: dict[str, Any]) -> None:
         click.echo(f"Wrote {out / PAGE}. Its folder holds a copy of the data.", err=True)
     description = result._description
     click.echo(description.as_json() if options["json"] else description.as_text())
-    statuses = {
-        MISMATCH: result.matches is False,
-        BREACH: result.breached,
-        NO_ANSWER: bool(result.unanswered),
-    }
-    for status in filter(statuses.get, statuses):
-        click.get_current_context().exit(status)
+    return result

@@ -9,24 +9,33 @@ from pathlib import Path
 from typing import Any, Sequence
 
 import click
+from click.core import ParameterSource
 
 from rvst import datasets
 from rvst.api.fitting import fit, load
 from rvst.api.report_methods import analysis_of
 from rvst.api.stress_model import StressModel
-from rvst.cli.analysis_options import ahead_keywords, analysis_options, request_from_options
+from rvst.cli.analysis_options import ahead_keywords, analysis_options, flag_name
+from rvst.cli.analysis_options import request_from_options
 from rvst.cli.assumptions import assumption_calls, with_assumptions
 from rvst.cli.instruments import READING, portfolio_with, using_given
+from rvst.cli.pack import made_and_shown
 from rvst.cli.reading import portfolio_from_options, reading_options
 from rvst.cli.saved import saved_model
 from rvst.cli.workers import OutputPath, dask_client
 from rvst.data.checks import checked
+from rvst.data.output import write_atomically
 from rvst.data.portfolio import Portfolio
 from rvst.errors import InputError, Refusal, attempt, collected
 from rvst.report.description import as_json, as_text
-from rvst.report.folder import check_request_outputs, is_page, make_folder, write_report
+from rvst.report.folder import check_request_outputs, earlier_model_beside, is_page, make_folder
+from rvst.report.folder import write_report
 from rvst.report.request import Request
 from rvst.scenario.methods.estimators import METHODS
+
+_PACK = "pack"
+#: The options of `demo` that a plan leaves open.
+_OF_A_PACK = ("out", "json", "jobs", "scheduler")
 
 
 class Recorded(click.Command):
@@ -71,7 +80,10 @@ def run(**options: Any) -> None:
 
 @click.command(cls=Recorded)
 @click.argument(
-    "name", type=click.Choice(datasets.NAMES, False), default="A", metavar="[A|B|C|D|fund]"
+    "name",
+    type=click.Choice([*datasets.NAMES, _PACK], False),
+    default="A",
+    metavar="[A|B|C|D|fund|pack]",
 )
 @analysis_options
 def demo(name: str, **options: Any) -> None:
@@ -83,7 +95,10 @@ def demo(name: str, **options: Any) -> None:
     C  18 currencies, with a loss that is convex in MXN.
     D  5 currencies, with options known by their positions: the alternatives.
     fund  Sold options and bonds, in a simulated market: the loss by desk.
+    pack  That fund's plan of tests, as `rvst pack` runs it. Add --out DIR for the page.
     """
+    if name == _PACK:
+        return _demo_pack(options)
     book = datasets.portfolio(name)
     request = request_from_options(options, book)
     if name == "A" and not (options["method"] or options["ahead"]):
@@ -97,6 +112,31 @@ def demo(name: str, **options: Any) -> None:
     _carry_out(book, replace(request, regimes=regimes), options, [])
 
 
+def _demo_pack(options: dict[str, Any]) -> None:
+    """It ends with status 0, although one of the example's limits is breached."""
+    source = click.get_current_context().get_parameter_source
+    for name in options.keys() - set(_OF_A_PACK):
+        if source(name) is ParameterSource.COMMANDLINE:
+            raise InputError(
+                f"The example pack takes its tests from its plan, so it has no {flag_name(name)}. "
+                f"Copy {datasets.plan(datasets.FUND)} and its data, edit it, and use rvst pack."
+            )
+    made_and_shown(datasets.plan(datasets.FUND), options)
+
+
+def _repeating(copy: Path | None) -> str:
+    """The command, changed to update a `copy` of the earlier model and to save nothing."""
+    if copy is None:
+        return command_line()
+    words, kept = iter(shlex.split(command_line())), []
+    for word in words:
+        if word in ("--update", "--save"):
+            next(words)
+        elif not word.startswith(("--update=", "--save=")):
+            kept.append(word)
+    return shlex.join([*kept[:2], "--update", str(copy), *kept[2:]])
+
+
 def _carry_out(
     book: Portfolio,
     request: Request,
@@ -108,9 +148,11 @@ def _carry_out(
     out, save, update = options["out"], options["save"], options["update"]
     # The model that is updated may be replaced by --save, and by nothing else.
     kept = [] if update is None or (save and save.resolve() == update.resolve()) else [update]
+    # A report must be repeatable, so it gets a copy of a model that --save replaces.
+    copy = earlier_model_beside(out) if out and update and not kept else None
     using = using_given(options["hedge"])
     inputs = [*inputs, *([using] if isinstance(using, Path) else [])]
-    check_request_outputs(out, request, [save] if save else [], [*inputs, *kept])
+    check_request_outputs(out, request, list(filter(None, [save, copy])), [*inputs, *kept])
     earlier = None if update is None else load(update)
     with dask_client(options["scheduler"]) as client:
         if out is not None:
@@ -140,8 +182,10 @@ def _carry_out(
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))
     finally:  # A reader that has gone, such as head, must not cost the files.
+        if copy is not None:
+            write_atomically(copy, update.read_bytes())
         if save is not None:
             analysis.model.save(save)
             click.echo(f"Saved the model to {save}", err=True)
         if out is not None:
-            click.echo(f"Wrote {write_report(analysis, out, inputs, command_line())}", err=True)
+            click.echo(f"Wrote {write_report(analysis, out, inputs, _repeating(copy))}", err=True)

@@ -27,6 +27,8 @@ _MOST_ROWS, _MOST_NAMED = 10, 3
 _WORST_SHOWN = 3
 #: A factor is named if it loses at least this share of what the leading one does.
 _NAMED_SHARE = 0.15
+#: Two sums that differ by less than this share are told as equal.
+_ROUNDING = 0.005
 #: Beyond this, a return period says no more than that the loss is very rare.
 _MOST_YEARS = 10_000
 
@@ -120,7 +122,7 @@ class Telling:
         yield "The loss tested", words.money(loss), words.of_capital(loss)
         highest = "no limit is set" if limit is None else f"the limit is {percent(limit, 6)}"
         likelihood = chance(scenario.probability, limit)
-        yield f"Its chance {words.when(self.test)}", likelihood, highest
+        yield f"Its chance over {words.span(self.test)}", likelihood, highest
         if tail is not None and math.isfinite(mean := tail.expected_shortfall):
             yield "If it happens, the average loss", words.money(mean), words.of_capital(mean)
 
@@ -140,7 +142,7 @@ class Telling:
             return ""
         often = f"about once in {duration(years * wait)}" if years * wait < _MOST_YEARS else ""
         return (
-            "Over calm and stormy years together, these positions would lose this much "
+            "Taking calm and stormy years together, such a loss would come "
             f"{often or f'less than once in {_MOST_YEARS:,} years'}."
         )
 
@@ -159,9 +161,9 @@ class Telling:
         if 0 < lost[drivers].sum() < lost.sum() / 2:
             return (
                 f"Most likely, many markets move at once: {(lost > 0).sum():,} of {len(lost):,} "
-                f"bring a loss. The largest losses come from {moves}."
+                f"bring a loss. The moves that lose most: {moves}."
             )
-        return f"The most likely cause is {moves}."
+        return f"The most likely cause: {moves}."
 
     def _scenario(self) -> Blocks:
         words, scenario, analysis = self.words, self.scenario, self.outcome.analysis
@@ -175,18 +177,20 @@ class Telling:
         levels = analysis.book.stressed_prices(scenario.shocks)
         if levels is not None and (now := analysis.book.prices) is not None:
             steps = [f"{digits(now[name], 4)} to {digits(levels[name], 4)}" for name in shown]
-            columns.append(("Its level goes from", steps))
+            columns.append(("Level, before and after", steps))
         if (tail := analysis.lead.tail) is not None:
             ends = tail.ranges(analysis.request.coverage)
             spans = [" to ".join(words.move(name, x) for x in ends.loc[name]) for name in shown]
             columns.append(("Range of the move", spans))
         yield Heading("What would cause it", minor=True)
-        yield Paragraph(self._bounds(), self._cause())
+        yield Paragraph(self._bounds(), self._cause(), self._leading_positions())
         yield self._gains_table(columns, gains, shown, "other markets")
         yield Paragraph(
             "The most likely moves happen together, and just reach the loss tested.",
             "Real losses of this size or more vary: in 9 out of 10 of them, a market's move lies "
             "in its range." * (tail is not None),
+            "A move with no % sign is a difference in the market's level: from 4 to 4.5 is +0.5."
+            * any(analysis.book.changes_of(name) == "absolute" for name in shown),
             style="note",
         )
         yield from self._stories()
@@ -229,8 +233,22 @@ class Telling:
         if (desks := self.outcome.desks) is None or not desks["pnl"].min() < 0:
             return ""
         pnl = desks["pnl"]
-        text = f"{plain(pnl.idxmin())} loses most: {self.words.in_full(-pnl.min())}."
-        return text + " The others together gain." * bool(pnl.min() < 1.005 * pnl.sum())
+        noun, loss = self.words.noun, self.words.in_full(-pnl.min())
+        text = f"The {noun} that loses most is {plain(pnl.idxmin())}: {loss}."
+        if pnl.min() < (1 + _ROUNDING) * pnl.sum():
+            text += " That is more than the whole loss, because the others together gain."
+        return text
+
+    def _leading_positions(self) -> str:
+        """Unless the positions are named only by their factors, which have been told."""
+        if (pnl := self.outcome.positions) is None:
+            return ""
+        losses = -pnl.nsmallest(_MOST_NAMED)
+        losses = losses[(losses > 0) & (losses >= _NAMED_SHARE * losses.max())]
+        if losses.index.isin(self.words.book.factors.columns).all():
+            return ""
+        told = [f"“{plain(name)}” ({self.words.money(loss)})" for name, loss in losses.items()]
+        return f"The largest losses on single positions: {joined(told)}."
 
     def _desks(self) -> Blocks:
         if (desks := self.outcome.desks) is None:
@@ -261,7 +279,7 @@ class Telling:
         when = day(end) if span == "one day" else f"the {span} to {day(end)}"
         held = "today's positions would have" if scenario.pnl is not None else "the portfolio"
         result = f"{'lost' if nearest.iloc[1] > 0 else 'gained'} "
-        yield Heading("Has it happened before?", minor=True)
+        yield Heading("What history shows", minor=True)
         yield Paragraph(
             self._seen(),
             f"The moves most like the scenario came {'on' if span == 'one day' else 'in'} {when}, "
@@ -289,10 +307,10 @@ class Telling:
         dated = isinstance(index, pd.DatetimeIndex)
         history = f"since {index.min().year}" if dated else "in the history"
         if self.outcome.analysis.book.loss.max() >= self.scenario.threshold:
-            return f"Yes. Markets have moved far enough to lose this much {history}."
+            return f"Markets have moved far enough {history} to bring such a loss."
         return (
-            f"Not {history}. No move over {self.words.span(self.test)} would have lost this much, "
-            "so the chance rests on the model alone, and is a rough guide."
+            f"No move over {self.words.span(self.test)} {history} would have lost this much. So "
+            "the chance rests on the model alone, and is a rough guide."
         )
 
     def _shocks(self) -> Blocks:
@@ -303,6 +321,22 @@ class Telling:
         reached = [_SIZE_HEADING, *map(self._reached, shocks)]
         yield Heading("How large a shock it takes", minor=True)
         yield Table([[*row, text] for row, text in zip(cells, reached)])
+        yield Paragraph(
+            "In each shock, the markets that it does not name stay still.",
+            self._passing_time(),
+            style="note",
+        )
+
+    def _passing_time(self) -> str:
+        """If the book gains or loses even when no market moves."""
+        core = self.outcome.analysis.model._model
+        gain = -float(core.plain_map.predict(np.zeros((1, len(self.scenario.shocks))))[0])
+        if core.book.positions is None or abs(gain) < _ROUNDING * self.scenario.threshold:
+            return ""
+        return (
+            f"The figures include the {self.words.money(abs(gain))} that the positions "
+            f"{'earn' if gain > 0 else 'cost'} over {self.words.span(self.test)} as time passes."
+        )
 
     def _reached(self, found: Multiple) -> str:
         shock, multiple = found.shock, found.multiple
@@ -355,7 +389,7 @@ class Telling:
             )
         if isinstance(using, str):  # The instruments are parts of the book.
             return f"{'increase' if trade > 0 else 'cut'} {plain(name)} by {percent(abs(trade))}"
-        return f"{verb} {digits(abs(trade))} of “{plain(name)}”"
+        return f"{verb} {digits(abs(trade))} units of “{self.words.factor(name)}”"
 
     def _cost_is_money(self, hedge: Hedge) -> bool:
         """With no costs given, each unit counts as 1, and the sum is only a size."""

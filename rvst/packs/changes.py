@@ -68,10 +68,10 @@ class Earlier:
 
     def _split(self, before: Test, test: Test, model: StressModel) -> Any:
         """Tests that differ only in their loss or limit share one."""
-        level = test.level or DEFAULT_LEVEL
+        level, seed = test.level or DEFAULT_LEVEL, self.markets.plan.seed
 
         def split() -> dict[str, Any]:
-            change = model.since(self.markets.model_for(before), level)
+            change = model.since(self.markets.model_for(before), level, seed=seed)
             return strict({"causes": change, **change.attrs})
 
         if (key := repr([_market(before), _market(test), level])) not in self.splits:

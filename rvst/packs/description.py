@@ -75,7 +75,7 @@ class Description:
             found.append(f"The market data ends on {day(end)}.")
         if capital is not None:
             found.append(f"The capital is {self.words.money(capital)}.")
-        return [text for text in found if text]
+        return [text for text in [*found, self.words.plan.note] if text]
 
     def _summary(self, page: bool) -> Blocks:
         return summary.verdicts(self.results, self.words, self.facts["since"], page)

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 from rvst.api.report_methods import analysis_of
 from rvst.api.stress_model import StressModel
+from rvst.book.labels import NAME
 from rvst.errors import Caution, RvstError, SetupError, collected
 from rvst.hedging.result import Hedge
 from rvst.packs.plan import Plan, Shock, Test
@@ -38,13 +39,15 @@ class Outcome:
     """A test's `analysis`, and what a pack adds to it. A part that has no answer is left unset.
 
     `desks` has each label's `pnl` in the scenario and its part of the `expected_shortfall`.
-    `loss_at_limit` is the loss whose probability is the test's limit.
+    `positions` has each position's P&L in the scenario, if they have names. `loss_at_limit` is
+    the loss whose probability is the test's limit.
     """
 
     test: Test
     analysis: Analysis
     warnings: list[Caution]
     desks: pd.DataFrame | None = None
+    positions: pd.Series | None = None
     shocks: list[Multiple] = field(default_factory=list)
     loss_at_limit: float | None = None
     hedge: Hedge | None = None
@@ -86,13 +89,16 @@ def carried_out(test: Test, plan: Plan, model: StressModel) -> Outcome:
     if plan.by is not None and test.only is None:
         with outcome.optional(f"split by {plan.by}"):
             outcome.desks = _desks(analysis, plan.by)
+    if (held := model._model.book.positions) is not None and NAME in held.labels:
+        with outcome.optional("split by position"):
+            outcome.positions = scenario.by(NAME)
     for shock in test.shocks:
         with outcome.optional(f"multiple of {shock.name!r}"):
             outcome.shocks.append(_multiple(model, shock, scenario.threshold))
     if test.limit is not None:
         with outcome.optional("loss at the limit"):
             outcome.loss_at_limit = _loss_with(model, test.limit, scenario.threshold)
-    if test.hedge:
+    if test.hedge and (outcome.breached or test.limit is None):
         with outcome.optional("hedge"):
             outcome.hedge = model.hedge(**test.hedge, **_goal(outcome), seed=plan.seed)
             outcome.analysis.request = replace(request, hedge=outcome.hedge)

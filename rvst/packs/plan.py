@@ -26,6 +26,7 @@ MOST_TESTS, MOST_NAMED_MOVES, MOST_BYTES = 1000, 100, 2_000_000
 
 _PLAN = {
     "title": TEXT,
+    "note": TEXT,
     "capital": NUMBER,
     "currency": TEXT,
     "unit": TEXT,
@@ -107,6 +108,7 @@ class Plan:
     model: Mapping[str, Any]
     tests: tuple[Test, ...]
     title: str = "Reverse stress tests"
+    note: str = ""
     capital: float | None = None
     currency: str = ""
     unit: str = ""

@@ -42,13 +42,15 @@ def results_of(markets: Markets, earlier: Earlier | None, workers: Workers) -> l
         raise InputError(refusals[0])
     if earlier is not None:
         earlier.prepare(markets.plan)
+    by_label = sorted(tests, key=lambda test: test.only or "")  # A label's tests share its model.
     places = np.array_split(np.arange(len(tests)), min(len(tests), _MOST_BATCHES))
-    job = _Job(markets, earlier, [[tests[k] for k in batch] for batch in places])
-    results: list[Result] = []
+    job = _Job(markets, earlier, [[by_label[k] for k in batch] for batch in places])
+    results: dict[str, Result] = {}
     for batch, done in zip(job.batches, workers.run(job, len(places), "Testing")):
-        is_lost = isinstance(done, Lost)
-        results += [job.unanswered(test, done.reason) for test in batch] if is_lost else done
-    return results
+        if isinstance(done, Lost):
+            done = [job.unanswered(test, done.reason) for test in batch]
+        results.update((result.entry["name"], result) for result in done)
+    return [results[test.name] for test in tests]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Mapping, Sequence
 
 import pandas as pd
@@ -139,8 +140,11 @@ class Words:
 
     def years_in(self, test: Test) -> float | None:
         """The length of a test's horizon, if the history has dates."""
-        per_year = periods_per_year(self.book)
-        return test.ahead.get("periods", 1) / per_year if per_year else None
+        return test.ahead.get("periods", 1) / self._per_year if self._per_year else None
+
+    @cached_property
+    def _per_year(self) -> float | None:
+        return periods_per_year(self.book)
 
     def span(self, test: Test) -> str:
         """Such as "one day" or "3 months"."""
@@ -172,7 +176,7 @@ class Words:
     def who(self, test: Test) -> str:
         if test.only is None:
             return "the portfolio"
-        return f"the {self.noun} {plain(test.only)}"
+        return f"the {self.noun} “{plain(test.only)}”"
 
     @property
     def noun(self) -> str:

@@ -34,6 +34,12 @@ def is_page(path: Path) -> bool:
     return path.suffix.lower() in (".html", ".htm") and not path.is_dir()
 
 
+def earlier_model_beside(place: Path) -> Path:
+    """Where a report at this place keeps the model that its own is an update of."""
+    name = "earlier-model.json"
+    return place.with_name(f"{place.stem}.{name}") if is_page(place) else place / name
+
+
 def check_request_outputs(
     place: Path | None, request: Request, others: Sequence[Path], inputs: Sequence[Path]
 ) -> None:

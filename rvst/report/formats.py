@@ -7,6 +7,7 @@ import io
 import json
 import math
 import platform
+from functools import cache
 from importlib import metadata
 from typing import Any, Iterable, Iterator, Mapping, Sequence
 
@@ -69,6 +70,11 @@ def data_hash(book: Portfolio) -> str:
 
 
 def versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
     found = {"rvst": __version__, "Python": platform.python_version()}
     found.update({name: metadata.version(name) for name in _LIBRARIES})
     return {**found, **{name: str(value[0]) for name, value in call("versions").items()}}

@@ -7,6 +7,8 @@ import subprocess
 
 import pytest
 
+from rvst.cli.main import cli
+
 #: A4, less Chromium's margins, in pixels.
 PAPER_WIDTH, PAPER_HEIGHT = 718, 1047
 SCREEN_HEIGHT = 900
@@ -50,16 +52,17 @@ def chromium(page, folder, *options):
     return subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
 
 
-@pytest.fixture(scope="module")
-def seen(morning, tmp_path_factory):
+def measured(path, folder):
     """The page's policy is removed, so that it cannot hide a request or a script."""
-    folder = tmp_path_factory.mktemp("view")
-    page = re.sub(
-        "<meta http-equiv[^>]*>", "", (morning.folder / "pack/pack.html").read_text("utf-8")
-    )
+    page = re.sub("<meta http-equiv[^>]*>", "", path.read_text("utf-8"))
     (folder / "probe.html").write_text(page.replace("</body>", PROBE + "</body>"), "utf-8")
     dom = chromium(folder / "probe.html", folder, "--dump-dom")
     return json.loads(html.unescape(re.search("<body[^>]*>(.*)</body>", dom, re.S)[1]))
+
+
+@pytest.fixture(scope="module")
+def seen(morning, tmp_path_factory):
+    return measured(morning.folder / "pack" / "pack.html", tmp_path_factory.mktemp("view"))
 
 
 def words(text):
@@ -89,7 +92,7 @@ def test_a_test_says_what_would_happen_which_desk_and_what_to_do(seen, morning):
     for said in [
         "loses USD 2 million (1% of capital) or more in one day",
         f"Pounds per dollar up {100 * test['moves']['GBP']:.2g}%",
-        f"Macro loses most: USD {-test['desks']['Macro']['pnl']:.3g} million",
+        f"The desk that loses most is Macro: USD {-test['desks']['Macro']['pnl']:.3g} million",
         "March 6 March 2020 to 19 March 2020",
         "Sterling falls -15.0 -7.5% 0.13 times: 1.33 percent",
         f"buy USD {test['hedge']['trades']['GBP']:.3g} million of Pounds per dollar",
@@ -120,3 +123,14 @@ def test_it_prints_with_each_test_on_its_own_sheets(morning, tmp_path):
     sheets = len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "pack.pdf").read_bytes()))
     # The summary, one or two for each of four tests, and two to five for the appendix.
     assert 1 + 4 + 2 <= sheets <= 1 + 8 + 5
+
+
+@pytest.mark.validate
+def test_the_example_funds_page_tells_what_would_sink_it(tmp_path):
+    cli.main(["demo", "pack", "--out", str(tmp_path / "pack")], standalone_mode=False)
+    seen = measured(tmp_path / "pack" / "pack.html", tmp_path)
+    summary = words(seen["screen"]["texts"]["summary"])
+    for said in "is breached: “A loss that closes the fund”", "Share prices down", "is Options":
+        assert said in summary
+    assert re.search(r"What to do To come back within the limit, buy .*protection", summary)
+    assert seen["screen"]["bottoms"][0] < SCREEN_HEIGHT and seen["paper"]["clipped"] == []

@@ -3,9 +3,12 @@
 import re
 
 import pytest
+from click.testing import CliRunner
 
 import rvst
-from rvst.packs.plan import MOST_TESTS
+from rvst.cli.main import cli
+from rvst.packs.inputs import bound_to, read_data
+from rvst.packs.plan import MOST_TESTS, read_plan
 
 
 @pytest.fixture(autouse=True)
@@ -96,3 +99,12 @@ def test_the_command_refuses_with_status_2(firm):
         status, printed = firm.run(*options)
         assert status == 2 and message in printed
     assert not (firm.folder / "pack").exists()
+
+
+def test_the_example_plan_suits_its_data_and_the_demo_takes_no_question():
+    plan = read_plan(rvst.datasets.plan("fund"))
+    book = read_data(plan, None)
+    assert book.loss.equals(rvst.datasets.portfolio("fund").loss)
+    assert set(book.factors) <= set(bound_to(plan, book).names)
+    result = CliRunner().invoke(cli, "demo pack --level 0.9")
+    assert result.exit_code == 2 and "has no --level" in result.output
