@@ -16,6 +16,7 @@ import numpy as np
 from scipy import stats
 
 from rvst.laws.scatter import Scatter
+from rvst.laws.t_quantile import t_quantile
 
 #: Consecutive Fibonacci numbers, whose lattice covers the unit square most evenly.
 _LATTICE_STEP, _LATTICE_SIZE = 6765, 10946
@@ -52,7 +53,7 @@ class HalfSpace:
     def of_probability(self, slopes: np.ndarray, p: float) -> HalfSpace:
         """The same law beyond the plane of these slopes that it passes with probability p."""
         size = replace(self, slopes=slopes)._size
-        height = slopes @ self.location + stats.t.isf(p, self.nu) * size
+        height = slopes @ self.location - t_quantile(p, self.nu) * size
         return replace(self, slopes=slopes, height=height)
 
     @property
@@ -69,8 +70,8 @@ class HalfSpace:
         """Each factor's, of shape (len(p), d), by a lattice rule over T and its own `across`."""
         k = np.arange(_LATTICE_SIZE)
         u, v = (np.array([k, k * _LATTICE_STEP % _LATTICE_SIZE]) + 0.5) / _LATTICE_SIZE
-        t = stats.t.isf(self.probability * u, self.nu)
-        across = stats.t.ppf(v, self.nu + 1) * np.sqrt((self.nu + t**2) / (self.nu + 1))
+        t = -t_quantile(self.probability * u, self.nu)
+        across = t_quantile(v, self.nu + 1) * np.sqrt((self.nu + t**2) / (self.nu + 1))
         angles = np.arccos(np.clip(self._along / self.scatter.deviations, -1, 1))
         grid = np.sort(angles) if len(angles) <= _ANGLES else np.linspace(0, np.pi, _ANGLES)
         table = np.quantile(np.outer(np.cos(grid), t) + np.outer(np.sin(grid), across), p, axis=1)
@@ -79,7 +80,7 @@ class HalfSpace:
 
     def draw(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Independent moves."""
-        t = stats.t.isf(self.probability * (1 - rng.random(n)), self.nu)
+        t = -t_quantile(self.probability * (1 - rng.random(n)), self.nu)
         normal = self.scatter.coloured(rng.standard_normal((n, len(self.location))))
         across = normal - np.outer(normal @ self.slopes / self._size, self._along)
         stretch = np.sqrt((self.nu + t**2) / rng.chisquare(self.nu + 1, n))

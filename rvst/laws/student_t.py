@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Hashable, Sequence, cast
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from rvst.bridge.session import Prepared
 from rvst.data.history import History
@@ -22,6 +22,7 @@ from rvst.laws.settings import LOSS, Settings
 from rvst.laws.student_t_fit import LARGEST_NU, log_constant, maximum_likelihood
 from rvst.laws.student_t_vine import vine_of_t
 from rvst.laws.student_t_wide import Structure, shrunk_fit
+from rvst.laws.t_quantile import t_quantile
 from rvst.limits import MOST_UNSHRUNK
 from rvst.text.names import listed
 from rvst.text.progress import Tick
@@ -95,7 +96,7 @@ class StudentT(Law):
         return Density(self._log_density(q), gradient, np.ones(len(x)))
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
-        return self.location + np.outer(stats.t.ppf(p, self.nu), self.scatter.deviations)
+        return self.location + np.outer(t_quantile(p, self.nu), self.scatter.deviations)
 
     def marginal_mode(self, factor: int) -> float:
         return float(self.location[factor])

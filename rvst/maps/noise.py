@@ -9,6 +9,7 @@ from scipy import linalg, optimize, special
 
 from rvst.data.history import History
 from rvst.laws.student_t_fit import log_constant
+from rvst.laws.t_quantile import t_quantile
 from rvst.limits import MOST_COMBINED
 from rvst.maps.base import LossMap
 from rvst.maps.scoring import unexplained
@@ -71,7 +72,7 @@ class Noise:
 
     def at_scores(self, z: np.ndarray, x: np.ndarray, loss: np.ndarray) -> np.ndarray:
         """Its values at standard normal scores, at moves with the map's `loss`."""
-        t = -np.sign(z) * special.stdtrit(self.nu, np.maximum(special.ndtr(-np.abs(z)), 1e-50))
+        t = -np.sign(z) * t_quantile(np.maximum(special.ndtr(-np.abs(z)), 1e-50), self.nu)
         return self.offset + np.sqrt(self._sizes(x, loss)[0] @ self.weights) * t
 
     def log_survival(

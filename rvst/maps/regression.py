@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
+from rvst.laws.t_quantile import t_quantile
 from rvst.maps import pursuit
 from rvst.maps.base import LossMap
 from rvst.maps.least_squares import folds, solve
@@ -152,7 +153,7 @@ class Polynomial(Regression):
         freedom = max(history.effective_rows - len(row), 1)
         leverage = history.span * row @ solve(self._gram, row)
         variance = residuals @ residuals / history.span / freedom * (1 + leverage)
-        half = stats.t.ppf(0.975, freedom) * np.sqrt(variance)
+        half = t_quantile(0.975, freedom) * np.sqrt(variance)
         return self.predict(move[None])[0] + np.array([0, -half, half])
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import interpolate, special
 
+from rvst.laws.t_quantile import t_quantile
+
 # The parameters are atanh(rho) and 1 / nu, with nu from 2 to 50 as in rvinecopulib.
 _LOWER = np.array([-np.arctanh(0.99999), 1 / 50])
 _UPPER = np.array([np.arctanh(0.99999), 1 / 2])
@@ -45,7 +47,7 @@ class RankPairs:
         size = np.abs(self.scores)
         knots = np.linspace(0, max(size.max(), 1), 150)
         nodes = chebyshev.chebpts1(_DEGREE + 1)
-        exact = -special.stdtrit(1 / (_MIDDLE + _RADIUS * nodes[:, None]), special.ndtr(-knots))
+        exact = -t_quantile(special.ndtr(-knots), 1 / (_MIDDLE + _RADIUS * nodes[:, None]))
         series = chebyshev.chebfit(nodes, np.arcsinh(exact), _DEGREE)
         self._series = interpolate.CubicSpline(knots, series, axis=1)(size)
         self._series *= np.sign(self.scores)

@@ -8,13 +8,13 @@ from typing import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from rvst import datasets
 from rvst.api.fitting import fit
 from rvst.data.history import History
 from rvst.laws.base import Law
 from rvst.laws.settings import Settings
+from rvst.laws.t_quantile import t_quantile
 from rvst.laws.vine_law import VineLaw
 
 # By method: MPE and RMSPE for each factor in %, ML2 x 100, and E_r in %.
@@ -64,7 +64,7 @@ def bivariate_t() -> Design:
     """Four degrees of freedom, L = 0.7 X1 + 0.3 X2, and the 0.99 quantile of L."""
     weights = np.array([0.7, 0.3])
     square = weights @ _T_SCALE @ weights
-    threshold = stats.t.ppf(0.99, _T_FREEDOM) * np.sqrt(square)
+    threshold = t_quantile(0.99, _T_FREEDOM) * np.sqrt(square)
     truth = pd.Series(threshold * _T_SCALE @ weights / square, ["X1", "X2"])
     return Design("t", weights, float(threshold), truth, _draw_t)
 

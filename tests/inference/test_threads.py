@@ -1,10 +1,13 @@
 """Tasks in many threads of one process: they never hang, and each has one BLAS thread."""
 
+import re
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pytest
 import threadpoolctl
 from distributed import Client, LocalCluster
@@ -12,6 +15,7 @@ from distributed import Client, LocalCluster
 import rvst
 from rvst.inference import threads
 from rvst.inference.workers import Workers
+from rvst.laws.t_quantile import t_quantile
 
 #: One thread loads new libraries with the GIL held, as a first import does. Tasks start in another.
 RACE = """
@@ -36,6 +40,17 @@ def test_tasks_start_while_another_thread_loads_libraries(tmp_path):
     """With threadpoolctl's own scan in place of ours, this hangs."""
     done = subprocess.run([sys.executable, "-c", RACE], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_t_quantiles_are_the_same_from_several_threads():
+    """SciPy 1.10's own get about ten of each 20,000 wrong here."""
+    p, freedoms = np.random.default_rng(0).random(20_000), [3.3, 5.1]
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(lambda nu: t_quantile(p, nu), 2 * freedoms))
+    np.testing.assert_array_equal(together, 2 * [t_quantile(p, nu) for nu in freedoms])
+    sources = Path(rvst.__file__).parent.rglob("*.py")
+    direct = [s.name for s in sources if re.search(r"stdtrit|\bt\.(ppf|isf)", s.read_text("utf-8"))]
+    assert direct == ["t_quantile.py"]
 
 
 def blas_threads():
