@@ -23,6 +23,7 @@ from rvst.inference.backtest_tables import by_year, tables
 from rvst.inference.checkpoint import Checkpoint
 from rvst.inference.workers import Workers
 from rvst.limits import MIN_ROWS
+from rvst.paths.horizon import Horizon
 from rvst.report import backtest as outputs
 from rvst.scenario.arguments import number
 from rvst.text.display import as_html, as_text
@@ -223,10 +224,10 @@ def backtest(
     checkpoint : path, optional
         A file that keeps finished windows. The same call resumes from it.
     seed : int
-        Of the draws that give the tail where it has no closed form.
+        Of the draws that give the tail where it has no closed form, and of the paths.
     ahead : int, optional
         Test `StressModel.ahead` over this many rows, against the root of time. Its thresholds come
-        from paths, so the law has no bearing. It runs in this process, with no checkpoint.
+        from paths, so the law has no bearing.
     within, drift
         With `ahead`, as for `StressModel.ahead`.
     law, conditions, margins, screen
@@ -237,8 +238,8 @@ def backtest(
     Returns
     -------
     Backtest
-        Print it for the verdict. With `ahead` it is a `BacktestAhead`, which has `days`, `summary`
-        and `plot` of its own.
+        Print it for the verdict. With `ahead` it is a `BacktestAhead`, which has `days`, `summary`,
+        `plot` and `report` of its own.
 
     Notes
     -----
@@ -273,20 +274,20 @@ def backtest(
     book = replace(book, factors=book.factors.iloc[order], loss=book.loss.iloc[order], steps=steps)
     settings = settings_of((*book.factors.columns, book.loss.name), **options)
     sizes = require_count("window", window, MIN_ROWS), require_count("step", step)
+    level, seed = number("level", level), require_count("seed", seed, 0)
+    workers = Workers(n_jobs, client)
     if ahead is not None:
-        if client is not None or checkpoint is not None or seed != 0:
-            raise InputError(
-                "A backtest of the rows ahead takes no client, checkpoint or seed. Leave them out."
-            )
         warn(*cautions)
-        level = number("level", level)
-        return backtest_ahead(book, settings.conditions, level, *sizes, ahead, within, drift)
+        horizon = Horizon.of(book, ahead, within, drift, None, seed)
+        found = backtest_ahead(
+            book, horizon, settings.conditions, level, *sizes, workers, checkpoint
+        )
+        return replace(found, warnings=(*reading_cautions(book), *cautions))
     if within or not (np.isscalar(drift) and drift == 0):
         raise InputError("within and drift are for simulated paths. Add ahead=N, or drop them.")
     book = without_idle_rows(book, settings.conditions)
-    task = Windows(book, settings, number("level", level), *sizes, require_count("seed", seed, 0))
+    task = Windows(book, settings, level, *sizes, seed)
     _require_testable(task)
-    workers = Workers(n_jobs, client)
     kept = None if checkpoint is None else Checkpoint(checkpoint, task.identity())
     warn(*cautions)
     task = task if kept is None else task.resuming(kept)

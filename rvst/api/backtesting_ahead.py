@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,9 +12,11 @@ import pandas as pd
 from rvst.book.valuations import backtest_notes
 from rvst.data.conditions import ALL, TODAY
 from rvst.data.portfolio import Portfolio
-from rvst.errors import InputError
+from rvst.errors import Caution, InputError
 from rvst.inference.backtest_ahead import PATHS, START_EVERY, forecasts, measures
+from rvst.inference.workers import Workers
 from rvst.paths.horizon import FEWEST_BEYOND, Horizon, require_history
+from rvst.report import backtest_ahead as outputs
 from rvst.text.display import as_html, as_text
 from rvst.text.names import counted
 
@@ -39,6 +43,8 @@ class BacktestAhead:
         Whether each loss is the worst on the way.
     notes : tuple of str
         How options, bonds and swaps were treated, if the book holds any.
+    warnings : tuple of str
+        What was warned of about the data.
     """
 
     days: pd.DataFrame
@@ -46,6 +52,7 @@ class BacktestAhead:
     periods: int
     within: bool
     notes: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     def summary(self) -> pd.Series:
         """The counts and scores.
@@ -76,6 +83,10 @@ class BacktestAhead:
 
         return breaches(self, ax)  # type: ignore[arg-type]
 
+    def report(self, path: str | os.PathLike) -> Path:
+        """Write the HTML page, as `Backtest.report` does, and return its path."""
+        return outputs.write(self, Path(path).expanduser(), [], "rvst.backtest(book, ahead=...)")
+
     def _verdicts(self) -> list[str]:
         found = self.summary()
         loss = "worst loss within" if self.within else "loss over"
@@ -91,25 +102,24 @@ class BacktestAhead:
         ]
 
     def __repr__(self) -> str:
-        return as_text(self._verdicts(), None)
+        return as_text(self._verdicts(), None, self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self._verdicts(), None)
+        return as_html(self._verdicts(), None, self.warnings)
 
 
 def backtest_ahead(
     book: Portfolio,
+    horizon: Horizon,
     conditions: str,
     level: float,
     window: int,
     step: int,
-    periods: Any,
-    within: Any = False,
-    drift: Any = 0,
+    workers: Workers = Workers(1),
+    checkpoint: Any = None,
 ) -> BacktestAhead:
     """Of a checked portfolio in time order. Each start uses all the rows before it, and the first
     has `window` of them. No law is fitted, since a threshold is a quantile of the paths."""
-    horizon = Horizon.of(book, periods, within, drift, None, 0)
     require_history(window, horizon.periods, "window")
     if book.exposures is None:
         raise InputError("A backtest of the rows ahead needs the book's positions. Give them.")
@@ -126,7 +136,7 @@ def backtest_ahead(
             f"level={level:g} must lie above 0.5, and at or below {1 - FEWEST_BEYOND / PATHS:g}: "
             f"the {PATHS:,} paths from each start show no rarer loss. Use another level."
         )
-    [days] = forecasts(book, [horizon], conditions, level, window, step)
+    [days] = forecasts(book, [horizon], conditions, level, window, step, workers, checkpoint)
     notes = tuple(backtest_notes(book.ledger))
     return BacktestAhead(
         days=days, level=level, periods=horizon.periods, within=horizon.within, notes=notes

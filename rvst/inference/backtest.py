@@ -71,13 +71,9 @@ class Windows:
         """What a checkpoint must share with this backtest."""
         book, settings = self.book, self.settings.stored()
         del settings["cores"]
-        positions = Positions.of(book)
         return {
             "work": "backtest",
-            "data": digest(History.of(book).values),
-            "steps": None if book.steps is None else digest(book.steps.to_numpy()),
-            "positions": positions
-            and digest(positions.loss(3 * book.factors.to_numpy()).astype("f4")),
+            **data_identity(book),
             **settings,
             **{name: getattr(self, name) for name in ("level", "window", "step", "span")},
             **({"seed": self.seed} if self.seed else {}),
@@ -110,6 +106,16 @@ def _rows(book: Portfolio, start: int, stop: int) -> Portfolio:
         first, last = steps.index.get_indexer(factors.index[[0, -1]]) + 1
         steps = steps.iloc[max(first - (book.horizon or 1), 0) : last]
     return replace(book, factors=factors, loss=book.loss.iloc[start:stop], steps=steps)
+
+
+def data_identity(book: Portfolio) -> dict[str, Any]:
+    """The part of a checkpoint's identity that tells one history and one book from another."""
+    positions = Positions.of(book)
+    return {
+        "data": digest(History.of(book).values),
+        "steps": None if book.steps is None else digest(book.steps.to_numpy()),
+        "positions": positions and digest(positions.loss(3 * book.factors.to_numpy()).astype("f4")),
+    }
 
 
 def _forecasts(window: Window) -> dict[str, Any]:

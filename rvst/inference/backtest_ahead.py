@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from rvst.book.positions import Positions
 from rvst.data.backfill.refill import first_testable, refilled, require_real_rows
 from rvst.data.conditions import ALL, Rescaling
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
+from rvst.errors import RvstError
+from rvst.inference.backtest import data_identity
+from rvst.inference.checkpoint import Checkpoint
+from rvst.inference.riskmetrics import root_of_time
+from rvst.inference.workers import Lost, Workers
 from rvst.paths.batch import additive
 from rvst.paths.horizon import Horizon
 from rvst.paths.process import Process
-from rvst.paths.valuation import Outcomes
+from rvst.paths.valuation import Outcomes, Valuation
 from rvst.paths.valued import ValuedPaths
-from rvst.text.progress import progress
 
 #: The rows between starts, which is a month of days, and the paths from each.
 START_EVERY, PATHS = 21, 2_000
-#: The rival is a normal law with RiskMetrics' variance, of this decay, times the horizon.
-_RIVAL_DECAY = 0.97
 #: A range is the middle of a factor's moves on the paths beyond this level's loss.
 RANGE_LEVEL, RANGE_COVERAGE = 0.9, 0.9
 
@@ -36,6 +37,8 @@ def forecasts(
     level: float,
     window: int,
     step: int,
+    workers: Workers = Workers(1),
+    checkpoint: Any = None,
 ) -> list[pd.DataFrame]:
     """For each horizon, a row for each start. See `BacktestAhead.days`.
 
@@ -48,55 +51,96 @@ def forecasts(
     assert positions is not None
     valuations = [horizon.valuation(positions) for horizon in horizons]
     real = [horizon.real_periods(book, own)[0] for horizon, own in zip(horizons, valuations)]
-    starts = range(window, max(len(periods.loss) for periods in real), START_EVERY)
-    variances = (book.loss**2).ewm(alpha=1 - _RIVAL_DECAY).mean().to_numpy()
-    found: list[dict[int, dict[str, float]]] = [{} for _ in horizons]
-    processes = _processes(whole, positions, horizons[0].compounds, conditions, starts, step)
-    with progress("Backtest", len(starts)) as tick:
-        for start, process in zip(starts, processes):
-            for horizon, valuation, periods, rows in zip(horizons, valuations, real, found):
-                if start >= len(periods.loss):
-                    continue
-                paths = horizon.paths_of(process, horizon.paths or PATHS)
-                valued = ValuedPaths(replace(paths, seed=horizon.seed + start), valuation)
-                happened = periods.factors.to_numpy()[start], periods.loss.iloc[start]
-                # By the reflection principle, a worst point passes a loss twice as often.
-                score = stats.norm.isf((1 - level) / (1 + horizon.within))
-                rival = score * np.sqrt(horizon.periods * variances[start - 1])
-                rows[start] = {**_verdict(valued.outcomes, *happened, level), "root_of_time": rival}
-            tick(1)
-    return [
-        pd.DataFrame(list(rows.values()), periods.loss.index[list(rows)])
-        for periods, rows in zip(real, found)
-    ]
+    task = PathWindows(
+        whole, positions, horizons, valuations, real, conditions, level, window, step
+    )
+    kept = None if checkpoint is None else Checkpoint(checkpoint, task.identity())
+    results = workers.run(task, task.count, "Backtest", kept)
+    for lost in (result for result in results if isinstance(result, Lost)):
+        raise RvstError(f"A window of the backtest has no result. {lost.reason} Use fewer workers.")
+    tables = []
+    for horizon, periods, *windows in zip(horizons, real, *results):
+        days = pd.DataFrame([row for rows in windows for row in rows])
+        starts = np.array(task.starts[: len(days)])
+        rival = root_of_time(book.loss.to_numpy(), level, horizon.periods, horizon.within)
+        days["root_of_time"] = rival[starts - 1]
+        tables.append(days.set_axis(periods.loss.index[starts]))
+    return tables
 
 
-def _processes(
-    book: Portfolio,
-    positions: Positions,
-    compounds: np.ndarray,
-    conditions: str,
-    starts: range,
-    step: int,
-) -> Iterator[Process]:
-    """At each start. The parameters are estimated again once they are `step` rows old.
+@dataclass(frozen=True, eq=False)
+class PathWindows:
+    """The task: for each horizon, the verdicts on the starts that share window k's parameters.
 
-    So are any backfilled moves, from the rows before that start.
+    Each horizon has a valuation of the `positions`, and its `real` periods.
     """
-    trained, process = -step, None
-    for start in starts:
-        if start - trained >= step:
-            trained, process, rows = start, None, slice(start + step)
-            known = replace(refilled(book, start), steps=None)
-            moves = additive(known.factors.to_numpy(), compounds)
-            known = replace(known, factors=known.factors.iloc[rows], loss=known.loss.iloc[rows])
-            rescaling = Rescaling(known, History.of(known), lambda: positions.loss, trained)
-        process = Process.of(moves[:start], process, compounds)
-        if conditions == ALL:
-            yield process
-        else:
-            rescaled = rescaling.moves_at(start, slice(start))
-            yield process.starting(start, additive(rescaled, compounds))
+
+    book: Portfolio
+    positions: Positions
+    horizons: Sequence[Horizon]
+    valuations: Sequence[Valuation]
+    real: Sequence[Portfolio]
+    conditions: str
+    level: float
+    window: int
+    step: int
+
+    @property
+    def starts(self) -> range:
+        return range(self.window, max(len(periods.loss) for periods in self.real), START_EVERY)
+
+    @property
+    def _starts_per_window(self) -> int:
+        """The parameters are estimated again once they are `step` rows old."""
+        return len(range(0, self.step, START_EVERY))
+
+    @property
+    def count(self) -> int:
+        return len(self.starts[:: self._starts_per_window])
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint must share with this backtest."""
+        horizons = [
+            [each.periods, each.within, None if each.drift is None else each.drift.tolist()]
+            for each in self.horizons
+        ]
+        return {
+            "work": "backtest ahead",
+            **data_identity(self.book),
+            "horizons": horizons,
+            "seed": [each.seed for each in self.horizons],
+            **{name: getattr(self, name) for name in ("conditions", "level", "window", "step")},
+        }
+
+    def __call__(self, k: int) -> list[list[dict[str, float]]]:
+        starts = self.starts[k * self._starts_per_window :][: self._starts_per_window]
+        found: list[list[dict[str, float]]] = [[] for _ in self.horizons]
+        for start, process in zip(starts, self._processes(starts)):
+            for horizon, own, periods, rows in zip(
+                self.horizons, self.valuations, self.real, found
+            ):
+                if start < len(periods.loss):
+                    paths = horizon.paths_of(process, horizon.paths or PATHS)
+                    seed = (horizon.seed, start) if horizon.seed else start
+                    outcomes = ValuedPaths(replace(paths, seed=seed), own).outcomes
+                    happened = periods.factors.to_numpy()[start], periods.loss.iloc[start]
+                    rows.append(_verdict(outcomes, *happened, self.level))
+        return found
+
+    def _processes(self, starts: range) -> Iterator[Process]:
+        """At each start. The parameters and any backfilled moves use only rows before the first."""
+        compounds, trained, process = self.horizons[0].compounds, starts[0], None
+        known, rows = replace(refilled(self.book, trained), steps=None), slice(trained + self.step)
+        moves = additive(known.factors.to_numpy(), compounds)
+        known = replace(known, factors=known.factors.iloc[rows], loss=known.loss.iloc[rows])
+        rescaling = Rescaling(known, History.of(known), lambda: self.positions.loss, trained)
+        for start in starts:
+            process = Process.of(moves[:start], process, compounds)
+            if self.conditions == ALL:
+                yield process
+            else:
+                rescaled = rescaling.moves_at(start, slice(start))
+                yield process.starting(start, additive(rescaled, compounds))
 
 
 def _verdict(paths: Outcomes, happened: np.ndarray, loss: float, level: float) -> dict[str, float]:
@@ -106,6 +150,7 @@ def _verdict(paths: Outcomes, happened: np.ndarray, loss: float, level: float) -
     ends = (1 - RANGE_COVERAGE) / 2, (1 + RANGE_COVERAGE) / 2
     lower, upper = np.quantile(moves[losses >= large], ends, axis=0)
     inside = np.mean((lower <= happened) & (happened <= upper)) if loss >= large else np.nan
+    loss, threshold, inside = float(loss), float(threshold), float(inside)
     return {"loss": loss, "threshold": threshold, "breach": loss > threshold, "in_range": inside}
 
 

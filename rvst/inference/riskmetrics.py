@@ -54,13 +54,34 @@ class RiskMetrics:
         return (self.mean + np.quantile(moves, p, axis=1, method="hazen"))[:, :-1]
 
 
+def weighted_means(values: np.ndarray, opening: np.ndarray | None = None) -> np.ndarray:
+    """The exponentially weighted mean after each row. `opening` is the mean before the first.
+
+    With no opening, the weights of the rows so far are scaled to sum to 1.
+    """
+    start = np.zeros_like(values[:1]) if opening is None else opening
+    sums = signal.lfilter([1 - DECAY], [1, -DECAY], values, axis=0, zi=DECAY * start)[0]
+    if opening is not None:
+        return sums
+    return (sums.T / (1 - DECAY ** np.arange(1, len(values) + 1))).T
+
+
+def root_of_time(losses: np.ndarray, level: float, periods: int, within: bool) -> np.ndarray:
+    """After each row, the loss at `level` over the next `periods` rows, whose mean is taken as 0.
+
+    By the reflection principle, the worst loss `within` them passes a threshold twice as often.
+    """
+    score = -special.ndtri((1 - level) / (1 + within))
+    return score * np.sqrt(periods * weighted_means(losses**2))
+
+
 def riskmetrics(window: Window) -> dict[int, RiskMetrics]:
     """Each tested row's, from what had ended when it began. The mean is the window's."""
     mean = window.model.observed.values.mean(axis=0)
     gaps, unseen, places = _departures(window, mean)
     products = np.stack([gaps**2, gaps * gaps[:, -1:]], axis=1)
     opening = products[: places[0]].mean(axis=0, keepdims=True)
-    after = signal.lfilter([1 - DECAY], [1, -DECAY], products, axis=0, zi=DECAY * opening)[0]
+    after = weighted_means(products, opening)
     after[:, :, -1] += unseen
     return {row: RiskMetrics(mean, *after[place - 1]) for row, place in zip(window.rows, places)}
 

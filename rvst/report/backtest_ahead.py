@@ -8,6 +8,7 @@ from typing import Protocol, Sequence
 
 import pandas as pd
 
+from rvst.errors import Caution
 from rvst.report import page, terminal
 from rvst.report.backtest import VERSION, labelled, write_files
 from rvst.report.blocks import Bullets, Code, Document, Figure, Heading, Paragraph, Section, Terms
@@ -19,7 +20,13 @@ FORMAT = "rvst-backtest-ahead"
 class BacktestAhead(Protocol):
     """What ``rvst.backtest(ahead=...)`` returns."""
 
-    days: pd.DataFrame
+    @property
+    def days(self) -> pd.DataFrame:
+        """A row for each start."""
+
+    @property
+    def warnings(self) -> Sequence[Caution]:
+        """About the data."""
 
     def summary(self) -> pd.Series:
         """The counts and scores."""
@@ -39,7 +46,7 @@ def as_json(backtest: BacktestAhead) -> str:
         "summary": backtest.summary().to_dict(),
         "days": labelled(backtest.days).to_dict("records"),
     }
-    return json_document(FORMAT, VERSION, body)
+    return json_document(FORMAT, VERSION, body, warnings=backtest.warnings)
 
 
 def write(backtest: BacktestAhead, path: Path, inputs: Sequence[Path], command: str) -> Path:
@@ -58,8 +65,9 @@ def write(backtest: BacktestAhead, path: Path, inputs: Sequence[Path], command: 
         style="note",
     )
     record = Code(command), Heading("Versions", minor=True), Terms(list(versions().items()))
+    alerts = Bullets(backtest.warnings, "alert")
     sections = [
-        Section("findings", [Heading("Findings"), Bullets(findings), breaches, note]),
+        Section("findings", [Heading("Findings"), Bullets(findings), alerts, breaches, note]),
         Section("reproduce", [Heading("Reproducing it"), *record]),
     ]
     html = page.rendered(Document("Backtest", [tested], sections))

@@ -203,9 +203,19 @@ def test_the_command_tests_paths_ahead_as_the_call_does(book, tmp_path):
     read = rvst.read_portfolio(
         tmp_path / "moves.csv", changes="relative", positions=tmp_path / "held.csv"
     )
-    result = rvst.backtest(read, ahead=10, within=True, window=650)
+    asked = dict(ahead=10, within=True, window=650, step=40, n_jobs=1)
+    result = rvst.backtest(read, **asked, checkpoint=tmp_path / "kept")
+    assert rvst.backtest(read, **asked, checkpoint=tmp_path / "kept").days.equals(result.days)
+    assert not rvst.backtest(read, **asked, seed=1).days.equals(result.days)
+    with pytest.raises(rvst.InputError, match="another run: it differs in seed"):
+        rvst.backtest(read, **asked, seed=1, checkpoint=tmp_path / "kept")
+    # By the reflection principle, the worst point passes 2.5% where the end passes 1.25%.
+    variance = (read.loss**2).ewm(alpha=0.03).mean().iloc[649]
+    rival = stats.norm.isf(0.0125) * np.sqrt(10 * variance)
+    assert result.days["root_of_time"].iloc[0] == pytest.approx(rival, rel=1e-12)
+    assert "root of time" in result.report(tmp_path / "page.html").read_text()
     command = f"backtest {tmp_path}/moves.csv --changes relative --positions {tmp_path}/held.csv"
-    flags = f"--window 650 --ahead 10 --within --out {tmp_path}/out"
+    flags = f"--window 650 --step 40 --jobs 2 --ahead 10 --within --out {tmp_path}/out"
     assert "worst loss within 10 rows" in CliRunner().invoke(cli, f"{command} {flags}").output
     document = json.loads((tmp_path / "out/backtest.json").read_text())
     assert_allclose([day["threshold"] for day in document["days"]], result.days["threshold"])
@@ -217,7 +227,6 @@ def test_the_command_tests_paths_ahead_as_the_call_does(book, tmp_path):
     [
         (dict(within=True), "Add ahead=N"),
         (dict(drift="history"), "Add ahead=N"),
-        (dict(ahead=10, checkpoint="kept"), "takes no client, checkpoint or seed"),
         (dict(seed=-1), "seed must be"),
     ],
 )

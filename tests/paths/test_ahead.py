@@ -15,6 +15,7 @@ import rvst
 from rvst import InputError, NoScenarioError, RvstWarning
 from rvst.api.backtesting_ahead import backtest_ahead
 from rvst.data.checks import checked
+from rvst.paths.horizon import Horizon
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 Z = stats.norm.ppf(0.99)
@@ -325,10 +326,12 @@ def test_a_vine_and_the_report_work_on_it(book, tmp_path):
 
 
 def test_a_backtest_never_looks_ahead(book):
+    horizon = Horizon.of(book, 21, False, 0, None, 0)
+
     def days(book):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            return backtest_ahead(checked(book)[0], "today", 0.99, 1000, 250, 21).days
+            return backtest_ahead(checked(book)[0], horizon, "today", 0.99, 1000, 250).days
 
     scale = np.where(np.arange(1500) < 1210, 1, 3)
     first = days(book)
