@@ -62,19 +62,18 @@ def test_a_pin_is_installed_whether_current_or_archived(run):
         assert run(VERIFY, f"R package,pinned,{other}").returncode == 1
 
 
-@pytest.mark.parametrize(
-    "listing",
-    ["", "\nPackage: pinned\nVersion: 2.0\nDepends: R (>= 99.0)\n"],
-    ids=["withdrawn", "only for a newer R"],
-)
-def test_a_pin_comes_from_the_archive_with_its_own_dependencies(run, tmp_path, listing):
-    served = tmp_path / "src" / "contrib"
+def test_a_pin_that_is_withdrawn_or_too_new_comes_from_the_archive_with_its_imports(run, tmp_path):
+    served, names = tmp_path / "src" / "contrib", ["withdrawn", "too.new"]
     publish(served, "1.0", name="needed")
-    publish(served / "Archive" / "pinned", "1.0-1", "Imports: needed\n")
-    (served / "PACKAGES").write_text(f"Package: needed\nVersion: 1.0\n{listing}")
-    done = run(setup_command("packages"), "R package,pinned,1.0-1")
+    for name in names:
+        publish(served / "Archive" / name, "1.0-1", "Imports: needed\n", name)
+    (served / "PACKAGES").write_text(
+        "Package: needed\nVersion: 1.0\n\nPackage: too.new\nVersion: 2.0\nDepends: R (>= 99.0)\n"
+    )
+    done = run(setup_command("packages"), *(f"R package,{name},1.0-1" for name in names))
     assert done.returncode == 0, done.stderr
-    assert "Version: 1.0-1" in (tmp_path / "library" / "pinned" / "DESCRIPTION").read_text()
+    for name in names:
+        assert "Version: 1.0-1" in (tmp_path / "library" / name / "DESCRIPTION").read_text()
     assert (tmp_path / "library" / "needed").is_dir()
 
 

@@ -65,10 +65,10 @@ def test_a_later_rows_density_integrates_to_one(book):
     """One factor, so that the forecast density of the last row can be traced and summed."""
     x, grid = book.factors[["GBP"]].iloc[:430].copy(), np.linspace(-0.06, 0.06, 21)
     x.iloc[400:] *= 3
-    density = []
+    density, few_breaches = [], dict(SMALL, level=0.9975)
     for value in grid:
         x.iloc[-1] = value
-        days = rvst.backtest(x, -3 * x["GBP"], law="t", conditions="today", **SMALL).days
+        days = rvst.backtest(x, -3 * x["GBP"], law="t", conditions="today", **few_breaches).days
         density.append(np.exp(days["log_density"].iloc[-1]))
     # The grid leaves out under 1% in the tails. Without the Jacobian the sum would be near 2.
     assert np.sum(density) * 0.006 == pytest.approx(1, abs=0.02)
@@ -78,7 +78,7 @@ def test_a_later_rows_density_integrates_to_one(book):
 def test_changing_the_last_rows_changes_no_earlier_forecast(book, law, exposures):
     noise = 0 if exposures else np.random.default_rng(0).normal(0, 0.004, 730)
     book = replace(book, loss=book.loss + noise, exposures=book.exposures if exposures else None)
-    stretch = np.where(np.arange(730) >= 620, -5, 1)
+    book, stretch = rows(book, 0, 641), np.where(np.arange(641) >= 620, -5, 1)
     other = replace(book, factors=book.factors.mul(stretch, axis=0), loss=book.loss * stretch)
     one, two = (rvst.backtest(b, law=law, conditions="today", **SMALL) for b in (book, other))
     pd.testing.assert_frame_equal(one.days[:220], two.days[:220], check_exact=True)
@@ -98,7 +98,7 @@ def test_overlapping_rows_are_forecast_from_before_they_begin(book):
     assert one.days.index[0] == book.factors.index[408]
     assert one.summary().loc["all", "periods"] == len(one.days) / 5
     changed = book.factors.mul(np.where(np.arange(730) >= 404, 4, 1), axis=0)
-    first, second = run(changed).days["threshold"][:2] == one.days["threshold"][:2]
+    first, second = run(changed[:420]).days["threshold"][:2] == one.days["threshold"][:2]
     assert first and not second
 
 
