@@ -232,7 +232,7 @@ def backtest(
         With `ahead`, as for `StressModel.ahead`.
     law, conditions, margins, screen
         As for `fit`, but `conditions` cannot be a date.
-    family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
+    family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset, vine, nu
         As for `fit`. They concern only the vine.
 
     Returns

@@ -75,7 +75,7 @@ class Regimes(Split):
         ----------
         law, conditions, margins, screen
             As for `rvst.fit`.
-        family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset
+        family_set, selcrit, trunc_lvl, tau_threshold, copula_data, cores, fitter, preset, vine, nu
             As for `rvst.fit`. They concern only the vine.
 
         Returns

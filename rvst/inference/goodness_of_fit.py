@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ def fit_table(model: Model) -> pd.DataFrame:
     x, names, law = model.history.x, model.history.names, model.law
     ends = law.quantiles(np.array([MARGIN_TAIL, 1 - MARGIN_TAIL]))
     beyond = ((x < ends[0]) | (x > ends[1])).sum(axis=0)
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (MARGIN, name, "", statistic, count, 2 * MARGIN_TAIL * len(x))
         for name, statistic, count in zip(names, _anderson_darling(law, x), beyond)
     ]

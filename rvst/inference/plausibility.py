@@ -77,7 +77,7 @@ def _largest_changes(model: AssumedModel, count: int) -> tuple[list[list[int]], 
         return [], np.empty(0)
     directions = loss_directions(model.base) * reshaping.multiples
     products = directions.T @ directions
-    variance = max(float((products * present).sum()), np.finfo(float).tiny)
+    variance = max(float((products * present).sum()), float(np.finfo(float).tiny))
     i, j = np.triu_indices(len(present), 1)
     effects = (2 * products * (reshaping.correlation - present) / variance)[i, j]
     chosen = np.argsort(-np.abs(effects), kind="stable")[:count]

@@ -174,7 +174,7 @@ def _nu(value: Any) -> float | str | None:
             f"nu must be {LOSS!r}, or a number of degrees of freedom from {SMALLEST_NU:g} up, such "
             f"as 6. It is {value!r}."
         )
-    return float(min(value, NORMAL_NU))
+    return min(float(value), NORMAL_NU)
 
 
 _CHECKS = {

@@ -96,7 +96,8 @@ class VineLaw(Law):
             return law.with_loss(history, settings, screened)
         with progress("Fitting", settings.pair_count(history.d)) as tick:
             if not settings.has_fixed_vine:
-                margins.append(margin_of(history, -1, settings, start and start.margins[-1]))
+                kept = start.margins[-1] if start else None
+                margins.append(margin_of(history, -1, settings, kept))
                 return self._on(tuple(margins), True, history, settings, screened, start, tick)
             x = reshaping.applied(self.draws(_STAND_IN_ROWS, np.random.default_rng(0)))
             drawn = stats.rankdata(x, axis=0) / (len(x) + 1)

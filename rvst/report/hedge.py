@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Sequence
+from typing import TYPE_CHECKING, Any, Sequence
 
 from rvst.data.output import write_together
 from rvst.hedging.result import Hedge
@@ -31,8 +31,8 @@ def as_text(hedge: Hedge, model: StressModel) -> str:
 
 
 def as_json(hedge: Hedge, model: StressModel) -> str:
-    assumed = {"assumptions": model.assumptions} if model.assumptions else {}
-    body = {"conditions": model.conditions, **assumed, **entry(hedge)}
+    assumed: dict[str, Any] = {"assumptions": model.assumptions} if model.assumptions else {}
+    body: dict[str, Any] = {"conditions": model.conditions, **assumed, **entry(hedge)}
     book, settings = model.portfolio, model.settings
     return json_document(
         FORMAT, VERSION, body, book=book, warnings=hedge.warnings, settings=settings

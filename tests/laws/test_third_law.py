@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from scipy import stats
 
 import rvst
+from rvst.cli.analysis_options import _FIT
 from rvst.cli.main import cli
 from rvst.laws.base import Density, Law
 from rvst.laws.choice import LAWS
@@ -85,9 +86,8 @@ def with_a_third_law(monkeypatch, tmp_path):
     monkeypatch.setitem(LAWS, "normal", Normal)
     saved = SavedForm(lambda law: {"mean": law.mean, "covariance": law.covariance}, from_json)
     monkeypatch.setitem(SAVED_LAWS, "normal", saved)
-    for command in cli.commands.values():  # The flags took their choices when they were imported.
-        for flag in (flag for flag in command.params if flag.name == "law"):
-            monkeypatch.setattr(flag.type, "choices", (*LAWS, "auto"))
+    # --law took its choices when it was imported.
+    monkeypatch.setattr(_FIT["law"][0]["type"], "choices", (*LAWS, "auto"))
     monkeypatch.chdir(tmp_path)
     X.to_csv("moves.csv", index_label="date")
     Path("book.csv").write_text("factor,exposure\nstocks,60\nlong,30\n")
