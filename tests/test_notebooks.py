@@ -14,6 +14,11 @@ EXPECTED = {
         r"Largest gap: 0\.00000.*clayton.*AUD +-1\.3\d +-1\.[89]\d",
         0,
     ),
+    "options-and-bonds": (
+        r"(?s)0\.20 +-23\.7 +-22\.1.*Options +-7[78]\d{5}\.0.*"
+        r"95% put +0 .*85% put +0 .*75% put +\+[23]\d\d\.",
+        1,
+    ),
     # The figures that the tutorial's text quotes.
     "tutorial": (
         r"(?s)loss of 2\.289 .*shortfall 2\.86.*GBP +\+2\.26% +\+1\.4\d% +\+3\.4\d%.*"

@@ -83,9 +83,8 @@ def measures(source: LossLaw, threshold: float, draws: Draws) -> Measures:
         cut = draws.quantiles(draws.losses[:, None], np.array([1 - _LEFT_OUT]))[0, 0]
         text = (
             f"The loss grows exponentially with {name!r}, as it does for a short holding under "
-            "log changes, or for a short bond or payer swap when yields fall without limit. So "
-            "strictly the law gives it no finite mean, and the expected shortfall leaves out the "
-            f"worst {_LEFT_OUT:.1%} of the tail."
+            "log changes. So strictly the law gives it no finite mean, and the expected shortfall "
+            f"leaves out the worst {_LEFT_OUT:.1%} of the tail."
         )
         found = _estimated(source, draws.only(draws.losses <= cut))
         quantiles = partial(draws.quantiles, draws.moves)

@@ -123,6 +123,14 @@ def test_a_bond_that_matures_pays_its_face_and_coupons_whatever_the_rates():
     assert_allclose(held.values + held.gain(some_moves(held.factors), 800.0), 108)
 
 
+def test_a_bond_goes_on_in_a_straight_line_when_rates_fall_absurdly():
+    held, falls = bond(market(), coupon=0.0), np.array([100.0, 200.0, 300.0])
+    x = np.outer(-falls, [name in POINTS for name in LEVELS])
+    slopes = np.diff(held.gain(x, 0.0)) / 100
+    assert_allclose(slopes, -held.gradient(x[1:], 0.0).sum(axis=1))
+    assert_allclose(slopes, held.details()["dv01"][0] * 100 * np.exp(5))
+
+
 def test_a_par_swap_on_a_flat_curve_earns_nothing_and_pays_for_a_rise():
     factors = market(**dict.fromkeys(POINTS, 4.0))
     held, x = swap(factors, coupon=None), np.zeros((1, len(LEVELS)))

@@ -45,6 +45,7 @@ def test_the_scenario_loses_its_threshold_and_the_desks_sum_to_it(book, model, l
 def test_the_desks_sum_to_the_shortfall(model):
     tail = model.tail(level=0.99)
     assert tail.by("desk").sum() == pytest.approx(tail.expected_shortfall)
+    assert not tail.warnings  # The payer swap must not seem to have an infinite mean loss.
 
 
 def test_a_saved_model_is_of_version_4_and_gives_the_same(book, model, tmp_path):
@@ -93,3 +94,10 @@ def test_the_command_shows_values_greeks_and_dv01s():
     assert note["value"] == pytest.approx(25e6 * (99.3 + accrued) / 100) and note["delta"] is None
     # The small move of a curve is one basis point, whose convexity is 0.05% of the DV01.
     assert note["pnl"] == pytest.approx(-note["dv01"], rel=1e-3)
+
+
+def test_the_bootstrap_and_an_update_keep_the_priced_positions(book, model):
+    replicates = model.bootstrap(threshold=3e6, replicates=2, n_jobs=1).replicates
+    updated = model.update(book.factors[20:], book.loss[20:]).scenario(threshold=3e6).shocks
+    for moves in replicates, updated:
+        assert_allclose(book.revalue(moves, days=ROW_DAYS), -3e6, 1e-4)

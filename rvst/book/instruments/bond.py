@@ -18,7 +18,6 @@ from rvst.book.instruments.priced import Priced, rows_alike
 from rvst.book.pricing.calendar import YEAR, Periods, coupon_periods
 from rvst.book.pricing.cash_flows import CashFlows, condensed
 from rvst.book.pricing.curve import Curve
-from rvst.book.pricing.levels import LARGEST_EXPONENT
 
 #: A bond's price is quoted for this much of its face value.
 QUOTED_FACE = 100.0
@@ -26,6 +25,9 @@ _BASIS_POINT = 1e-4
 #: The summed payments are kept for this many ages: enough for each day of a year's paths.
 _AGES_KEPT = 400
 _BLOCK_ROWS = 1_000
+#: When rates fall so far that a payment's value has grown by this exponent, or about 150 times, it
+#: goes on along its tangent. Otherwise a short bond would have no mean loss under a heavy tail.
+_TANGENT_FROM = 5.0
 
 
 class _Aged(NamedTuple):
@@ -38,22 +40,26 @@ class _Aged(NamedTuple):
     values: np.ndarray  # (h, p)
     durations: np.ndarray  # (k, p)
 
-    def exponents(self, changes: np.ndarray) -> np.ndarray:
-        return np.minimum(-changes @ self.durations, LARGEST_EXPONENT)
-
     def gains(self, changes: np.ndarray) -> np.ndarray:
-        return self.carry + np.expm1(self.exponents(changes)) @ self.values.T
+        return self.carry + _rise(-changes @ self.durations) @ self.values.T
 
     def slopes(self, changes: np.ndarray) -> np.ndarray:
         """Of the one holder's gain, in each rate."""
-        return -(np.exp(self.exponents(changes)) * self.values[0]) @ self.durations.T
+        growth = np.exp(np.minimum(-changes @ self.durations, _TANGENT_FROM))
+        return -(growth * self.values[0]) @ self.durations.T
 
     def gains_by_rate(self, changes: np.ndarray) -> np.ndarray:
         """Each payment's gain is shared among the rates by their parts of its exponent."""
-        exponents = self.exponents(changes)
+        exponents = -changes @ self.durations
         ratios = np.ones(exponents.shape)
-        np.divide(np.expm1(exponents), -changes @ self.durations, out=ratios, where=exponents != 0)
+        np.divide(_rise(exponents), exponents, out=ratios, where=exponents != 0)
         return -changes * ((ratios * self.values[0]) @ self.durations.T)
+
+
+def _rise(exponents: np.ndarray) -> np.ndarray:
+    """exp - 1, continued in a straight line from `_TANGENT_FROM`."""
+    curved = np.minimum(exponents, _TANGENT_FROM)
+    return np.expm1(curved) + np.exp(_TANGENT_FROM) * (exponents - curved)
 
 
 class FixedIncome(Priced):

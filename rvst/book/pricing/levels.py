@@ -7,7 +7,7 @@ import numpy as np
 from rvst.book.factors import Factors
 
 #: Exponents are held below this, so that a search far from the data meets no overflow.
-LARGEST_EXPONENT = 50.0
+_LARGEST_EXPONENT = 50.0
 
 
 def level_changes(
@@ -18,7 +18,7 @@ def level_changes(
     change, is_log = x[:, places].astype(float), factors.is_log[places]
     slope = np.tile(scale, (len(x), 1))
     if is_log.any():
-        change[:, is_log] = np.expm1(np.minimum(change[:, is_log], LARGEST_EXPONENT))
+        change[:, is_log] = np.expm1(np.minimum(change[:, is_log], _LARGEST_EXPONENT))
         slope[:, is_log] *= 1 + change[:, is_log]
     return change * scale, slope
 
