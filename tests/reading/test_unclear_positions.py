@@ -235,3 +235,16 @@ def test_advice_about_yields(text, keywords, flag, moves, expected):
 def test_a_duration_beside_a_price_is_not_used():
     book, cautions = read(LEVELS, "Symbol,MV,Duration|BOND,1000,8", prices="absolute")
     assert net(book) == approx(10) and "Duration" in cautions["position-columns-unused"]
+
+
+@pytest.mark.parametrize(
+    "text, keywords",
+    [
+        ("Symbol,Asset Class,MV,Maturity|France,Fixed Income,1000,7.5", {}),  # a cheap bond fund
+        ("Symbol,MV|EURUSD,995|AAA,5", {"base": "USD"}),
+        ("Symbol,MV|10Y,1000", {"position_columns": "curve=", **YIELDS}),
+    ],
+)
+def test_plain_values_raise_no_question(text, keywords):
+    book, cautions = read(LEVELS, text, **keywords)
+    assert net(book) == approx(10) and not cautions

@@ -80,9 +80,6 @@ class Amounts:
         is_named = role in ("vega", "dv01") and role in self.sheet.request.columns
         return is_named or self.sheet.roles.get(role) in self.stated
 
-    def heading(self, role: str) -> str:
-        return self.sheet.header[self.sheet.roles[role]] if role in self.sheet.roles else ""
-
     def unit(self, j: int, unit: Unit | None = None) -> Unit:
         unit = unit or heading_of(self.sheet.header[j]).unit
         return stated_unit(self.stated[j], unit) if j in self.stated else unit
@@ -264,9 +261,9 @@ class Amounts:
         for cell, heading in said.items():
             if heading.role not in _MEASURED:
                 raise sheet.refusal(
-                    f"column {self.heading('measure')!r} holds {cell!r}, which is no delta, gamma "
+                    f"column {sheet.heading('measure')!r} holds {cell!r}, which is no delta, gamma "
                     f"or vega. Leave those rows out with "
-                    f"{flag('rows', self.heading('measure') + '!=' + cell)}."
+                    f"{flag('rows', sheet.heading('measure') + '!=' + cell)}."
                 )
             role = {"delta": "exposure", "cash gamma": "gamma"}.get(heading.role, heading.role)
             unit = replace(heading.unit, currency=usual.currency) if heading.unit.per else usual
@@ -321,7 +318,7 @@ class Amounts:
         self.stated_currency[rows & bool(unit.currency)] = unit.currency
 
     def _is_scaled(self, role: str) -> bool:
-        return heading_of(self.heading(role)).is_scaled and not self.is_stated(role)
+        return heading_of(self.sheet.heading(role)).is_scaled and not self.is_stated(role)
 
     def _settle_greeks(self) -> None:
         """A bare delta is for a share if it is small beside a quantity. Its gamma follows it."""
@@ -345,7 +342,7 @@ class Amounts:
                 follows = "share"
             roles.setdefault(f"{follows} delta" if follows else "exposure", j)
         if follows and "gamma" in roles and "gamma" not in sheet.request.columns:
-            if heading_of(self.heading("gamma")).unit.currency == "":
+            if heading_of(self.sheet.heading("gamma")).unit.currency == "":
                 roles.setdefault(f"{follows} gamma", roles.pop("gamma"))
 
 

@@ -106,7 +106,7 @@ def _scaled(rows: Rows) -> Iterator[Caution]:
 def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
     """A quantity that nothing checks, and that may not be a number of shares."""
     sheet, amounts = rows.sheet, rows.amounts
-    heading = amounts.heading("shares")
+    heading = sheet.heading("shares")
     if not heading or amounts.is_stated("shares"):
         return
     name, bare = heading_of(heading).name, sheet.filled("shares") & ~amounts.has_multiplier
@@ -143,7 +143,7 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         return j in amounts.used and j not in amounts.stated and not amounts.unit(j).per
 
     for role in filter(is_unsaid, ("cash gamma", "gamma")):
-        heading = amounts.heading(role)
+        heading = sheet.heading(role)
         is_cash = heading_of(heading).role == "cash gamma" or heading_of(heading).unit.currency
         if is_cash and (terms.per2[terms.heading == heading] == "change").any():
             yield Caution(
@@ -155,7 +155,7 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         elif role not in chosen and (abs(sheet.rough_numbers(role)) < 1)[quantity != 0].all():
             if (~np.isnan(quantity) & sheet.filled(role)).any():
                 yield _sense(heading, "gamma", "unit gamma")
-    heading = amounts.heading("exposure")
+    heading = sheet.heading("exposure")
     if is_unsaid("exposure") and "exposure" not in chosen and heading_of(heading).role == "delta":
         delta = sheet.rough_numbers("exposure")
         is_held = ~np.isnan(quantity) | sheet.filled("market value") | sheet.filled("value")
@@ -167,7 +167,7 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         if (is_small or beside and not is_value) and not heading_of(heading).unit.currency:
             yield _sense(heading, "exposure", "share delta")
     for role in filter(is_unsaid, ("share delta", "share gamma")):
-        heading = amounts.heading(role)
+        heading = sheet.heading(role)
         is_plain = "share" in heading.lower() or amounts.are_per_share or role in chosen
         if not is_plain and not np.equal(*deltas_and_quantities(sheet, "share delta")).any():
             money = "exposure" if role == "share delta" else "gamma"
@@ -181,7 +181,7 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         )
     sizes = set(terms["shift"][(terms.per == "level") & (terms.money != "local")])
     if is_unsaid("shift") and sizes in ({0.01}, {1.0}) and "shift type" not in sheet.roles:
-        heading = amounts.heading("shift")
+        heading = sheet.heading("shift")
         yield Caution(
             "position-unit",
             f"{heading!r} was taken to be in the units of each factor's level. Confirm that with "

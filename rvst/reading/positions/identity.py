@@ -100,7 +100,7 @@ class Identity:
         right = sheet.each(_right_column(sheet), str.lower, object)
         found[(sheet.rough_numbers("strike") > 0) & (found != "put") | (right == "c")] = "option"
         found[right == "p"] = "put"
-        is_on_factor = heading_of(self.amounts.heading("factor")).name == "underlying"
+        is_on_factor = heading_of(self.sheet.heading("factor")).name == "underlying"
         underlying = self.texts("factor" if is_on_factor else "underlying")
         names = sheet.cells("name") if is_on_factor else names_of(sheet)
         tickers = mapped(names, lambda name: folded(name.partition(" ")[0]), object)

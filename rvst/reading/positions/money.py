@@ -218,7 +218,7 @@ class Money:
             self._warn(
                 "mixed-currencies", f"{names} has no currency, and was taken to be in the base."
             )
-        elif (terms.instrument == "pair").any() and self.unit and (terms.currency == "").any():
+        elif (is_local & (terms.instrument == "pair")).any() and (terms.currency == "").any():
             names = listed(terms.name[terms.currency == ""].unique(), 8)
             self._warn(
                 "mixed-currencies",

@@ -94,7 +94,7 @@ def check_sizes(
 
 def _check_faces(amounts: Amounts, rows: np.ndarray, instrument: np.ndarray) -> None:
     """A quantity that may be a face value, which is priced for 100, or a number of units."""
-    sheet, heading = amounts.sheet, amounts.heading("shares")
+    sheet, heading = amounts.sheet, amounts.sheet.heading("shares")
     is_either = heading_of(heading).name in set(FACE_OR_SHARES) - {"nominal"}
     if not rows.any():
         return

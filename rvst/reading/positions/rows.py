@@ -180,7 +180,7 @@ class Rows:
         value, money = np.full(len(sheet), np.nan), np.full(len(sheet), "", dtype=object)
         heading, prefers = (np.full(len(sheet), text, dtype=object) for text in ("", "quantity"))
         heading[:] = np.where(
-            sheet.filled("shares"), amounts.heading("shares"), amounts.heading("face")
+            sheet.filled("shares"), sheet.heading("shares"), sheet.heading("face")
         )
         is_unfunded = np.isin(self.instrument, UNFUNDED)
         for role in roles:
@@ -211,7 +211,7 @@ class Rows:
         )
         self.open = self.open & ~rows
         amounts.used |= {
-            sheet.roles[role] for role in roles if amounts.heading(role) in heading[rows]
+            sheet.roles[role] for role in roles if sheet.heading(role) in heading[rows]
         }
         if roles == ["weight"]:
             money[:] = BASE

@@ -240,7 +240,8 @@ class _Placing:
         names = [
             n for n in self.labels[j[self.levels[j] < HIGHEST_YIELD]] if YIELD_NAME.search(str(n))
         ]
-        if names:
+        sheet = self.statement.sheet
+        if names and (sheet is None or not sheet.request.ignores("curve")):
             text = (
                 f"{listed(names, 8)} may be yields, but were taken for prices, so each amount is "
                 "the gain if the level doubles. If they are yields, name them with --absolute "

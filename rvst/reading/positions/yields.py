@@ -47,8 +47,8 @@ class Yields:
     def __post_init__(self) -> None:
         sheet = self.sheet
         self.kinds = debt_kinds(sheet)
-        self.is_debt = (self.kinds == "bond") | sheet.filled("face")
-        self.is_debt |= (self.kinds == "swap") & sheet.filled("coupon")
+        # A bond fund has a type and an average maturity too, so those are not enough.
+        self.is_debt = sheet.filled("face") | (self.kinds != "") & sheet.filled("coupon")
 
     @property
     def sheet(self) -> Sheet:
