@@ -16,10 +16,15 @@ from rvst.sampling.region import tie_width
 _FITTED_SHARE, _FEWEST_FITTED = 0.05, 10
 #: A larger Pareto shape would come close to leaving the tail without a mean.
 _LARGEST_SHAPE = 0.9
+#: The worst loss is the book's limit if a search finds no more than this share beyond it.
+_AT_THE_LIMIT = 1e-5
 
 
 class _ParetoTail(NamedTuple):
-    """The `share` of the losses that tie for the worst, and a generalized Pareto law for more."""
+    """The `share` of the probability that lies beyond the worst loss, and its Pareto law.
+
+    That is one loss's share, however many tie for the worst: their mass lies at it, not beyond.
+    """
 
     share: float
     shape: float
@@ -48,7 +53,8 @@ class CountedLosses(LossDistribution):
 
     @cached_property
     def largest(self) -> float:
-        return np.inf if self.find_largest is None else max(self.find_largest(), self.worst)
+        found = np.inf if self.find_largest is None else self.find_largest()
+        return found if found > self.worst + _AT_THE_LIMIT * abs(self.worst) else self.worst
 
     @cached_property
     def _scale(self) -> float:
@@ -67,7 +73,7 @@ class CountedLosses(LossDistribution):
         shape = float(np.clip(2 - mean / gap, 0, _LARGEST_SHAPE)) if gap > 0 else 0.0
         least = max(1e-12 * np.ptp(self.losses), 1e-100)
         scale = max(mean * (1 - shape) + shape * excess[0], least)
-        return _ParetoTail(float(self._reaching(self.worst).mean()), shape, scale)
+        return _ParetoTail(1 / len(self.losses), shape, scale)
 
     def probability(self, loss: float) -> float:
         if (reaching := self._reaching(loss)).any():

@@ -22,7 +22,7 @@ _PILOT_PER_SCORE, _MOST_PILOTS, _PILOT_SIZE = 10, 12, 25
 _FEWEST_REACHING, _HIGHEST_SHARE = 30, 0.15
 #: Drawing stops at this many times the effective size that was asked for, if by then the draws
 #: are worth the second share of it.
-_USUAL_DRAWS, _ENOUGH = 7, 1 / 3
+_USUAL_DRAWS, _ENOUGH = 5, 1 / 3
 #: The proposal learns from at most this many of the latest batches.
 _REMEMBERED = 4
 #: A normal law is dropped if it has less than this share of the tail.

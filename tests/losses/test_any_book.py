@@ -45,7 +45,8 @@ def check_the_shape(model, most, rarest):
             at, above = losses.probability(loss), losses.probability(loss * (1 + TIE))
             assert above <= p * 1.001 and at >= p / 1.001
         elif p >= 20 / rows:  # A count of 20 has a standard error of 22%.
-            assert losses.probability(loss + TIE) < 1.6 * p and losses.probability(loss) > p / 1.6
+            at, above = losses.probability(loss), losses.probability(loss + TIE)
+            assert above < 1.6 * p and at > p / 1.6
 
 
 def ratios_beyond(model, worst, simulated, weights, rarest):

@@ -79,6 +79,7 @@ def test_counted_losses_keep_ties_together_and_stop_at_the_limit():
     tied = CountedLosses.of(values * (1 + 1e-15 * np.resize([-1, 1], 1000)), lambda: 4.0)
     assert tied.probability(4) == tied.mass_at(4) == 0.018 and tied.probability(4.001) == 0
     assert tied.quantile(1 - 1e-9) == approx(4) == tied.shortfall(4)
+    assert 0 < CountedLosses.of(values).probability(4.001) < 1 / len(values)
     short_of_it = CountedLosses.of(values[100:], lambda: 2.5)
     assert short_of_it.quantile(1 - 1e-9) == 2.5 and short_of_it.probability(2.5) > 1e-9
     assert 2.4 < short_of_it.shortfall(2.4) < 2.5

@@ -116,7 +116,7 @@ def test_any_number_of_stories_may_be_asked_for(model):
     assert tail.shares.tolist() == approx([0.5, 0.5], abs=0.05)
 
 
-@pytest.mark.parametrize("is_two_sided", [False, True])
+@pytest.mark.parametrize("is_two_sided", [False, pytest.param(True, marks=pytest.mark.validate)])
 def test_the_sampler_of_a_wide_vine_finds_a_closed_form(is_two_sided):
     """It works with any law, so the t's own tail judges it. Two wings have both tails' sum."""
     market = FactorMarket.of(60)
