@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,12 @@ from rvst.report.replayed import Replayed
 from rvst.report.sentences import lost_by_factor
 from rvst.report.tables import Column, from_columns
 from rvst.scenario.result import Scenario
-from rvst.text.display import joined, plain
+from rvst.text.display import joined, name_list, plain
 
 #: The most factors, labels and trades in a table, and the most factors in a sentence.
 _MOST_ROWS, _MOST_NAMED = 10, 3
 #: The worst past periods that are shown.
-_WORST_SHOWN = 3
+_WORST_NAMES = ("The worst", "The second worst", "The third worst")
 #: A factor is named if it loses at least this share of what the leading one does.
 _NAMED_SHARE = 0.15
 #: Two sums that differ by less than this share are told as equal.
@@ -134,7 +134,29 @@ class Telling:
             "stressed": "a market as stormy as on the portfolio's most volatile day in the history",
         }.get(conditions, f"a market as calm or as stormy as it was on {day(conditions)}")
         text = f"The test starts from {market}. It assumes that nothing is traded meanwhile."
-        return text if assumptions is None else f"{text} {assumptions['text']}"
+        if assumptions is None:
+            return text
+        return f"{text} {self._assumption(assumptions)}"
+
+    def _assumption(self, assumed: Mapping[str, Any]) -> str:
+        """`assumed` is the model's record of it."""
+        factor, clauses = self.words.factor, []
+        if assumed["day"]:
+            clauses.append(f"markets move together as they did on {day(assumed['day'])}")
+        for first, second, value in assumed["correlation"]:
+            way = "tend to move " + ("the same way" if value > 0 else "opposite ways")
+            way = way if value else "do not tend to move together"
+            clauses.append(f"{factor(first)} and {factor(second)} {way} (correlation {value:g})")
+        if assumed["volatility"] != 1:
+            clauses.append(f"every market's moves are {assumed['volatility']:g} times as large")
+        for name, multiple in assumed["volatility_by_factor"]:
+            clauses.append(f"the moves of {factor(name)} are {multiple:g} times as large")
+        if len(clauses) > _MOST_ROWS:
+            clauses[_MOST_ROWS:] = ["more, which the appendix's plan lists"]
+        return (
+            f"It then supposes that {joined(clauses or ['nothing changes'])}. The chance holds "
+            "only if that is so."
+        )
 
     def _long_run(self) -> str:
         years, wait = self.words.years_in(self.test), self.scenario.return_period
@@ -273,17 +295,19 @@ class Telling:
 
     def _history(self) -> Blocks:
         analysis, scenario = self.outcome.analysis, self.scenario
-        periods = [each for each in analysis.replay if (each.rank or 0) <= _WORST_SHOWN]
+        periods = [each for each in analysis.replay if (each.rank or 0) <= len(_WORST_NAMES)]
         (end, nearest), *_ = scenario.nearest_days.iterrows()
         span = self.words.span(self.test)
-        when = day(end) if span == "one day" else f"the {span} to {day(end)}"
+        when = f"on {day(end)}" if span == "one day" else f"in the {span} to {day(end)}"
+        when = when.replace("in the 1 ", "in the ")
         held = "today's positions would have" if scenario.pnl is not None else "the portfolio"
         result = f"{'lost' if nearest.iloc[1] > 0 else 'gained'} "
         yield Heading("What history shows", minor=True)
         yield Paragraph(
             self._seen(),
-            f"The moves most like the scenario came {'on' if span == 'one day' else 'in'} {when}, "
-            f"when {held} {result}{self.words.in_full(abs(nearest.iloc[1]))}.",
+            f"The moves most like the scenario came {when}, when {held} {result}"
+            f"{self.words.in_full(abs(nearest.iloc[1]))}.",
+            self._estimated(),
         )
         if not periods:
             return
@@ -311,6 +335,16 @@ class Telling:
         return (
             f"No move over {self.words.span(self.test)} {history} would have lost this much. So "
             "the chance rests on the model alone, and is a rough guide."
+        )
+
+    def _estimated(self) -> str:
+        """A backfilled move must not pass for history."""
+        if (filled := self.words.book.backfill) is None:
+            return ""
+        names = name_list(map(self.words.factor, filled.fits), _MOST_ROWS)
+        return (
+            f"Not all of this history is real: moves that are missing from the data of {names} "
+            "were estimated from other markets."
         )
 
     def _shocks(self) -> Blocks:
@@ -424,9 +458,8 @@ def _size(multiple: float) -> str:
 
 
 def _period_name(period: Replayed) -> str:
-    if period.name is not None:
-        return plain(period.name)
-    return ["The worst", "The second worst", "The third worst"][(period.rank or 1) - 1]
+    name = plain(period.name) if period.rank is None else _WORST_NAMES[period.rank - 1]
+    return name + " (partly estimated)" * bool(period.estimated)
 
 
 def _dates(period: Replayed) -> str:

@@ -11,9 +11,9 @@ from rvst.packs.outcome import Outcome
 from rvst.packs.plan import Plan, Test
 from rvst.packs.record import VERSION
 from rvst.report import tail_exports
+from rvst.report.exports import scenario_entry
 from rvst.report.formats import as_csv, strict
 from rvst.report.sections import hedge
-from rvst.text.names import row_name
 
 BREACHED, WITHIN, NO_LIMIT, NO_ANSWER = "breached", "within limit", "no limit", "no answer"
 #: The columns of tests.csv, and of `Pack.summary`.
@@ -71,10 +71,7 @@ def entry(outcome: Outcome, plan: Plan) -> dict[str, Any]:
         "ranges": tail.get("ranges"),
         "stories": tail.get("stories"),
         "desks": None if desks is None else desks.to_dict("index"),
-        "nearest": [
-            {"row": row_name(label), "loss": loss}
-            for label, loss in scenario.nearest_days.iloc[:, 1].items()
-        ],
+        "nearest": scenario_entry(analysis.lead)["nearest_days"],
         "periods": [_period(each) for each in tail_exports.replay(analysis)],
         "shocks": [
             {
@@ -92,7 +89,7 @@ def entry(outcome: Outcome, plan: Plan) -> dict[str, Any]:
 
 def _period(replayed: Mapping[str, Any]) -> dict[str, Any]:
     (reaching,) = replayed["multiples"]
-    facts = {key: replayed[key] for key in ("name", "rank", "start", "end", "loss")}
+    facts = {key: value for key, value in replayed.items() if key not in ("moves", "multiples")}
     return {**facts, "multiple": reaching["multiple"], "reason": reaching["reason"]}
 
 

@@ -159,6 +159,8 @@ def _bound(test: Test, plan: Plan, rows: Portfolio, labels: list[str]) -> Test:
         (shock.place / "moves").refuse('give a move that is not zero, as in { GBP = "10%" }.')
     reading = {name: plan.data[name] for name in _READING if name in plan.data}
     hedge = test.hedge and {**test.hedge, **reading}
+    if isinstance(using := hedge.get("using"), Path):
+        test = replace(test, hedge_file=using.read_bytes())
     return replace(
         test, only=only, ahead=ahead, assuming=assuming, bounds=bounds, shocks=shocks, hedge=hedge
     )

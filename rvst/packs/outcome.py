@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import os
+import tempfile
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Iterator
+from pathlib import Path
+from typing import Any, Iterator, Mapping
 
 import pandas as pd
 from scipy.optimize import brentq
@@ -99,8 +102,8 @@ def carried_out(test: Test, plan: Plan, model: StressModel) -> Outcome:
         with outcome.optional("loss at the limit"):
             outcome.loss_at_limit = _loss_with(model, test.limit, scenario.threshold)
     if test.hedge and (outcome.breached or test.limit is None):
-        with outcome.optional("hedge"):
-            outcome.hedge = model.hedge(**test.hedge, **_goal(outcome), seed=plan.seed)
+        with outcome.optional("hedge"), _hedge_keywords(test) as keywords:
+            outcome.hedge = model.hedge(**keywords, **_goal(outcome), seed=plan.seed)
             outcome.analysis.request = replace(request, hedge=outcome.hedge)
     return outcome
 
@@ -137,6 +140,18 @@ def _loss_with(model: StressModel, probability: float, near: float) -> float | N
         if (excess(end) > 0) != (step > 0):
             return near * 2 ** brentq(excess, end - step, end, xtol=_PRECISION)
     return None
+
+
+@contextmanager
+def _hedge_keywords(test: Test) -> Iterator[Mapping[str, Any]]:
+    """A worker that does not have the file of instruments reads a copy of it."""
+    using = test.hedge["using"]
+    if test.hedge_file is None or (os.path.isfile(using) and using.read_bytes() == test.hedge_file):
+        yield test.hedge
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, using.name)).write_bytes(test.hedge_file)
+        yield {**test.hedge, "using": copy}
 
 
 def _goal(outcome: Outcome) -> dict[str, Any]:

@@ -77,6 +77,7 @@ class Test:
     """One question of a plan. Exactly one of `loss`, which is an amount, and `level` is set.
 
     `ahead`, `assuming` and `hedge` are keywords of those methods of a model, or are empty.
+    `hedge_file` has the bytes of any file of instruments, for a worker on another machine.
     """
 
     name: str
@@ -90,6 +91,7 @@ class Test:
     assuming: Mapping[str, Any] = field(default_factory=dict)
     bounds: Mapping[Any, Any] = field(default_factory=dict)
     hedge: Mapping[str, Any] = field(default_factory=dict)
+    hedge_file: bytes | None = None
     periods: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     shocks: tuple[Shock, ...] = ()
 

@@ -2,10 +2,15 @@
 
 import csv
 
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
 import rvst
+from rvst.packs.inputs import bound_to, read_data
+from rvst.packs.markets import Markets
+from rvst.packs.outcome import carried_out
+from rvst.packs.plan import read_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
@@ -138,3 +143,43 @@ def test_a_cluster_gives_the_same_figures(morning):
 def test_worker_processes_give_the_same_figures(morning, tests):
     there = rvst.pack(morning.plan, "2020-06-30", morning.folder / "earlier", n_jobs=2)
     assert there.tests == tests
+
+
+def test_a_worker_without_the_file_of_instruments_finds_the_same_hedge(firm):
+    (puts := firm.folder / "puts.csv").write_text("instrument,factor,exposure\nCable,GBP,2\n")
+    firm.keep_tests(1)
+    text = firm.plan.read_text().replace("limit = 0.01", "limit = 0.002")
+    firm.plan.write_text(text.replace('["GBP", "AUD"]', '"puts.csv"'))
+    plan = read_plan(firm.plan)
+    markets = Markets(bound_to(plan, book := read_data(plan, None)), book)
+    (test,) = markets.plan.tests
+    model = markets.model_for(test)
+    expected = model.hedge(puts, threshold=2, probability=0.002).trades["Cable"]
+    puts.unlink()
+    assert carried_out(test, markets.plan, model).hedge.trades["Cable"] == same(expected) != 0
+
+
+def test_a_book_known_by_its_losses_with_no_dates_and_no_capital(book_a, tmp_path):
+    rows = book_a.factors[["CAD", "GBP"]].assign(L=book_a.loss).iloc[-300:]
+    rows.to_csv(tmp_path / "book.csv", index=False)
+    (plan := tmp_path / "plan.toml").write_text(
+        'data = { path = "book.csv", loss = "L" }\nmodel.law = "t"\n'
+        'test = [{ name = "Bad", loss = 0.02, limit = 0.001 }]'
+    )
+    result = rvst.pack(plan, out=tmp_path / "pack")
+    model = rvst.fit(rvst.read_portfolio(tmp_path / "book.csv", "L"), law="t")
+    assert result.tests[0]["probability"] == same(model.scenario(threshold=0.02).probability)
+    page = (tmp_path / "pack" / "pack.html").read_text("utf-8")
+    assert "loses 0.02 or more in one period of the data" in page and "of capital" not in page
+    with pytest.raises(rvst.InputError, match="date"):
+        rvst.pack(plan, as_of="2020-06-29")
+
+
+def test_a_backfilled_move_is_not_told_as_history(firm):
+    firm.keep_tests(1)
+    text = firm.plan.read_text().replace('hedge = ["GBP", "AUD"]', "")
+    firm.plan.write_text(text.replace("prices = true", "prices = true\nbackfill = true"))
+    rates = pd.read_csv(firm.folder / "rates.csv", index_col=0)
+    rates.assign(CAD=rates["CAD"].iloc[200:]).to_csv(firm.folder / "rates.csv")
+    page = rvst.pack(firm.plan).write(firm.folder / "pack").read_text("utf-8")
+    assert "Not all of this history is real: moves that are missing from the data of CAD" in page
