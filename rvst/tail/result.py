@@ -184,8 +184,8 @@ class Tail:
         if self._level_probability and not self._moves_asked:
             error = f"with a Monte Carlo error of {self.expected_shortfall_error:.2g}"
             return [
-                f"Its probability is {self._level_probability:.3g}. By the {basis} its expected "
-                f"shortfall is {shortfall}, {error if is_drawn else 'in closed form'}.",
+                f"Its probability is {self._level_probability:.3g}, and by the {basis} its "
+                f"expected shortfall {shortfall}, {error if is_drawn else 'in closed form'}.",
                 f"As a check, the {basis} alone would put that probability at "
                 f"{self.probability:.3g}.",
             ]
