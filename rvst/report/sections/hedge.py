@@ -37,7 +37,7 @@ def blocks(hedge: Hedge, page: bool, stated: Hedge | None = None) -> Blocks:
         if stated and title == "Figure":
             lines = [
                 f"The trades were chosen by the {hedge._basis}. These figures measure the book "
-                "before and after them in the same way as the headline:"
+                "before and after them in the same way as the headline, over all moves:"
             ]
         yield Paragraph(*lines)
         yield _table(title, frame)
