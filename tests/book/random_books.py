@@ -7,6 +7,8 @@ import rvst
 from rvst.errors import collected
 
 LAST = pd.Series({"US": 100.0, "DE": 50.0, "JP": 3000.0, "EURUSD": 1.25, "USDJPY": 150.0})
+LAST = pd.concat([LAST, pd.Series({"VOL": 20.0, "2Y": 4.0, "10Y": 4.5})])
+CURVE = {"2Y": 2, "10Y": 10}
 CURRENCY = {"US": "USD", "DE": "EUR", "JP": "JPY"}
 DESKS = ["Equity", "Macro", "Options", ""]
 GRID_MOVES = [-0.2, -0.05, 0.0, 0.05, 0.2]
@@ -42,13 +44,34 @@ def _grid(rng, ticker):
     return [dict(move=x, pnl=gain, currency="USD") for x, gain in zip(GRID_MOVES, gains)]
 
 
-MAKERS = [_shares, _greeks, _cross_gamma, _grid]
+def _option(rng, ticker):
+    terms = dict(type=rng.choice(["put", "call"]), strike=f"{rng.integers(85, 115)}%")
+    terms |= {"expiry": f"{rng.integers(5, 200)}D", "volatility": "25%", "vol factor": "VOL"}
+    size = dict(shares=rng.integers(1, 9) * rng.choice([1, -1]), multiplier=10)
+    return [terms | size | dict(currency=CURRENCY[ticker])]
+
+
+def _coupons(rng, ticker):
+    coupon, maturity = f"{rng.uniform(1, 6):.2f}%", f"{rng.integers(1, 15)}Y"
+    return dict(ticker=None, coupon=coupon, maturity=maturity, curve="G", currency=CURRENCY[ticker])
+
+
+def _bond(rng, ticker):
+    return [_coupons(rng, ticker) | dict(type="bond", face=rng.integers(1, 9) * 1000)]
+
+
+def _swap(rng, ticker):
+    side = rng.choice(["payer", "receiver"])
+    return [_coupons(rng, ticker) | dict(type="swap", notional=5000, side=side)]
+
+
+MAKERS = [_shares, _greeks, _cross_gamma, _grid, _option, _bond, _swap]
 
 
 def random_positions(seed):
-    """Three of each kind, each with its own name, on desks that share their factors."""
+    """Two of each kind, each with its own name, on desks that share their factors."""
     rng, rows = np.random.default_rng(seed), []
-    for k, make in enumerate(3 * MAKERS):
+    for k, make in enumerate(2 * MAKERS):
         ticker = rng.choice(list(CURRENCY))
         shared = dict(ticker=ticker, position=f"P{k}", desk=DESKS[rng.integers(len(DESKS))])
         rows += [shared | own for own in make(rng, ticker)]
@@ -56,7 +79,9 @@ def random_positions(seed):
 
 
 def read(positions, prices=True, **options):
-    options = dict(base="USD", factors=list(LAST.index), check=False) | options
+    if "factors" not in options:
+        options |= dict(factors=list(LAST.index), absolute=list(CURVE), curves={"G": CURVE})
+    options = dict(base="USD", check=False) | options
     with collected():
         return rvst.read_portfolio(LEVELS, prices=prices, positions=positions, **options)
 

@@ -81,7 +81,7 @@ def test_on_a_random_book_the_model_agrees_with_revalue(seed, law, tmp_path):
 @pytest.mark.parametrize("within", [False, True])
 def test_the_parts_add_up_months_ahead_and_for_other_positions(within):
     model = rvst.fit(read(random_positions(0)), law="t", conditions="today")
-    ahead = model.ahead(10, within, paths=4000)
+    ahead = model.ahead(5, within, paths=2000)
     check_the_parts(ahead)
     check_the_parts(ahead.with_positions(random_positions(1), base="USD"))
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import rvst
 from rvst import InputError
-from tests.book.random_books import GRID_MOVES, LAST, random_moves, random_positions, read
+from tests.book.random_books import CURVE, GRID_MOVES, LAST, random_moves, random_positions, read
 
 TWO_DESKS = pd.DataFrame(
     {
@@ -40,18 +40,18 @@ def test_a_column_of_account_numbers_splits_the_book_too():
 def test_the_parts_of_a_random_book_sum_to_the_whole_and_match_its_table(seed, prices):
     held, moves = random_positions(seed), random_moves(seed)
     book = read(held, prices)
-    by_desk, by_position = (book.revalue(moves, by=by) for by in ("desk", "position"))
-    assert by_desk.sum(axis=1).to_numpy() == approx(book.revalue(moves).to_numpy())
+    by_desk, by_position = (book.revalue(moves, 30, by) for by in ("desk", "position"))
+    assert by_desk.sum(axis=1).to_numpy() == approx(book.revalue(moves, 30).to_numpy())
     desks = held.groupby("position", sort=False).desk.first().replace("", "(no desk)")
     assert by_position.T.groupby(desks).sum().T[by_desk.columns].values == approx(by_desk.values)
     table = rvst.position_table(book).iloc[:-2]
     is_percent = table.drop_duplicates("factor").set_index("factor")["move"] == "+1%"
     by_share = {"relative": 0.01, "log": np.log(1.01)}
     for name, row in table.iterrows():
-        move = {
-            factor: by_share.get(prices, 0.01 * (LAST[factor] if is_percent.get(factor) else 1))
-            for factor in row.factor.split(" x ")
-        }
+        move = dict.fromkeys(CURVE, 0.01)  # A bond's small move is of its whole curve.
+        if (factors := row.factor.split(" x "))[0] in LAST:
+            sizes = {factor: LAST[factor] if is_percent.get(factor) else 1 for factor in factors}
+            move = {factor: by_share.get(prices, 0.01 * size) for factor, size in sizes.items()}
         assert book.revalue(move, by="position")[name][0] == approx(row.pnl, abs=1e-9)
 
 
