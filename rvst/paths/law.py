@@ -13,6 +13,9 @@ from rvst.paths.horizon import FEWEST_BEYOND
 from rvst.paths.valued import ValuedPaths
 from rvst.sampling.region import Draws, LossLaw, Measure, Points
 
+#: A tail stops at this many draws once they have taken so many moves of one factor on one row.
+_ENOUGH_DRAWS, _USUAL_EFFORT = 1_000, 100_000_000
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathLaw(LossLaw):
@@ -35,6 +38,11 @@ class PathLaw(LossLaw):
     def tail_indices(self) -> np.ndarray:
         """Every move of a path is bounded."""
         return np.full((2, self.history.d), np.inf)
+
+    def affordable(self, size: int, probability: float) -> int:
+        """A rare tail of long paths is costly, since most paths are made only to be thrown away."""
+        paths = _USUAL_EFFORT / (next(self.sets()).paths.periods * self.history.d)
+        return min(size, max(_ENOUGH_DRAWS, int(paths * probability)))
 
     def half_space(self, threshold: float) -> None:
         return None

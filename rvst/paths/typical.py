@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
+from scipy.sparse import csgraph
 
 from rvst.book.instruments.base import Days
 from rvst.book.positions import Positions
@@ -144,17 +144,23 @@ class _Group:
         """The largest first.
 
         Clustering also cuts up one broad cloud of paths, whose median is more typical than that of
-        any piece. So the pieces count only if they lie apart, or if that median loses too little.
+        any piece. So pieces that touch are joined again, unless their median loses too little.
         """
         count, losses = len(self.numbers), self.valued.outcomes.losses[self.numbers]
         parts = self.valued.total(_signed_parts, self.numbers)
         draws = Draws(self.sums, losses, np.full(count, 1 / count), 1.0, 0.0, count, count)
         labels = story_labels(parts, np.sign(parts), draws, _MOST_STORIES, count)
-        pieces = [self._only(labels == label) for label in np.unique(labels)]
-        is_cloud = not any(_lie_apart(a._points, b._points) for a, b in combinations(pieces, 2))
-        if is_cloud and self._median.loss(1.0) >= _NEARLY_AS_MUCH * self._median_loss:
-            return [self]
-        return sorted(pieces, key=lambda piece: -len(piece.numbers))
+        pieces = [labels == label for label in np.unique(labels)]
+        points = [self._points[piece] for piece in pieces]
+        touching = [[a is b or not _lie_apart(a, b) for b in points] for a in points]
+        cloud_count, clouds = csgraph.connected_components(np.array(touching))
+        found = []
+        for k in range(cloud_count):
+            own = [piece for piece, cloud in zip(pieces, clouds) if cloud == k]
+            whole = self._only(np.any(own, axis=0))
+            is_typical = whole._median.loss(1.0) >= _NEARLY_AS_MUCH * whole._median_loss
+            found += [whole] if is_typical else map(self._only, own)
+        return sorted(found, key=lambda story: -len(story.numbers))
 
     def typical(self, loss: float) -> Typical | None:
         """The median path. If no stretch of that loses so much, the real path nearest to it."""

@@ -169,6 +169,10 @@ class LossLaw:
         """What the draws come from."""
         return f"{self.law.name} law"
 
+    def affordable(self, size: int, probability: float) -> int:
+        """How many draws to make of a tail of this probability, where `size` would be ideal."""
+        return size
+
     def valued(self, measure: Measure, positions: Positions, moves: np.ndarray) -> np.ndarray:
         """A measure of the book's positions, such as their P&L by desk, at some of the draws."""
         return np.asarray(measure(positions, moves, None))

@@ -44,7 +44,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     source = model.loss_law(question.map_for(model), noisy=True)
     if question.is_constrained:
         source = replace(source, bounds=usable_bounds(model, question))
-    size = _WIDE_SIZE if model.history.is_wide else SIZE
+    size = source.affordable(_WIDE_SIZE if model.history.is_wide else SIZE, threshold.probability)
     try:
         draws = tail_draws(source, threshold.loss, size, question.seed)
     except NoScenarioError as error:
