@@ -11,12 +11,12 @@ OPENING = """\
 <!-- Made by scripts/warnings_page.py from rvst/cautions.ini. -->
 # Warnings
 
-Each warning has a `code`, which stays the same when its text is reworded, so a program can rely on
-it. This page says what each warning means and, in italics, *what to do* about it. The message itself
-names the column, date or factor concerned.
+Each warning has a `code`, which stays the same when its text is reworded, so a program can rely
+on it. This page says what each warning means and, in italics, *what to do* about it. The message
+itself names the column, date or factor concerned.
 
-Options are mostly given by their Python names. On the command line, `header_line` is `--header-line`,
-and so on. The [glossary](glossary.md) explains rvst's own terms.
+Options are mostly given by their Python names. On the command line, `header_line` is
+`--header-line`, and so on. The [glossary](glossary.md) explains rvst's own terms.
 """
 
 
