@@ -1,4 +1,4 @@
-"""What is asked of a law of the factors. Moves have shape (m, d) throughout."""
+"""The interface of a law, the joint distribution of the factors. Moves have shape (m, d)."""
 
 from __future__ import annotations
 
@@ -19,15 +19,19 @@ from rvst.text.progress import Tick, progress
 
 #: No law is trusted nearer than this to a probability of 0 or 1. It is rvinecopulib's clamp.
 CLAMP = 1e-10
-#: A law is measured on this many draws over the square of its factors, but within these limits.
+#: To measure a law's dependence, the number of draws is this divided by the squared number of
+#: factors, kept within these limits.
 _DRAW_EFFORT, _DRAW_LIMITS = 2e7, (5_000, 50_000)
-#: For its correlations, this share of the draws at each end is pulled in. They may have no fourth
-#: moment, and the few largest would otherwise decide the answer.
+#: Correlations are computed after winsorizing this share of the draws at each end. The draws may
+#: have no fourth moment, and the few largest would otherwise decide the answer.
 _WINSORIZED = 2e-4
 
 
 class Density(NamedTuple):
-    """The log density, its gradient, and the probability nearest 0 or 1 that it rests on."""
+    """The log density and its gradient.
+
+    `smallest_tail` is the nearest that any probability used in the calculation came to 0 or 1.
+    """
 
     log: np.ndarray
     gradient: np.ndarray
@@ -35,7 +39,7 @@ class Density(NamedTuple):
 
 
 class Plane(NamedTuple):
-    """The moves x with ``slopes @ x == height``. Those beyond it have more."""
+    """The moves x with ``slopes @ x == height``. Beyond the plane, ``slopes @ x`` is greater."""
 
     slopes: np.ndarray
     height: float
@@ -52,24 +56,24 @@ class Law(ABC):
     def fit(cls, history: History, settings: Settings, screened: Sequence[int], start: Any) -> Law:
         """Select and estimate everything; given a `start` of this class, keep its choices.
 
-        The `screened` factors are to have no bearing on the others.
+        The `screened` factors are modelled as unrelated to the others.
         """
 
     @property
     @abstractmethod
     def parameter_count(self) -> float:
-        """How much freedom it had to fit the factors."""
+        """The effective number of parameters that were fitted to the factors."""
 
     @abstractmethod
     def density(self, x: np.ndarray) -> Density:
-        """What a search climbs."""
+        """The log density with its gradient, which the search maximizes."""
 
     @abstractmethod
     def log_density(self, x: np.ndarray) -> np.ndarray:
-        """As results state it."""
+        """The log density of each move, as it is reported in results."""
 
     def own_log_density(self, x: np.ndarray) -> np.ndarray:
-        """The same by the quickest way, for many rows that are only summed."""
+        """The log density by the quickest method, for many rows that are only summed."""
         return self.log_density(x)
 
     @abstractmethod
@@ -82,7 +86,7 @@ class Law(ABC):
 
     @abstractmethod
     def from_scores(self, z: np.ndarray, tick: Tick) -> np.ndarray:
-        """Its inverse. `tick` counts the rows done."""
+        """The inverse of `to_scores`. `tick` counts the rows done."""
 
     def draws(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Independent moves."""
@@ -90,7 +94,7 @@ class Law(ABC):
             return self.from_scores(rng.standard_normal((n, self.tail_indices.shape[1])), tick)
 
     def measuring_draws(self, enough: float = np.inf) -> np.ndarray:
-        """Always the same draws, enough to measure its dependence at a modest cost."""
+        """Draws from a fixed seed, enough to measure the law's dependence at a modest cost."""
         count = np.clip(min(enough, _DRAW_EFFORT / self.tail_indices.shape[1] ** 2), *_DRAW_LIMITS)
         return self.draws(int(count), np.random.default_rng(0))
 
@@ -109,9 +113,10 @@ class Law(ABC):
         screened: Sequence[int],
         start: Any,
     ) -> Law:
-        """Its counterpart for a `history` that is its own after the `reshaping`.
+        """The law after a `reshaping` of its volatilities or correlations.
 
-        The other arguments are those of `fit`, which serves unless a law has a better way.
+        `history` holds the reshaped rows, and the other arguments are those of `fit`. By default
+        the law is simply fitted again.
         """
         return self.fit(history, settings, screened, start)
 
@@ -126,7 +131,10 @@ class Law(ABC):
     @property
     @abstractmethod
     def tail_indices(self) -> np.ndarray:
-        """The order from which each factor's falls and rises have no moment, of shape (2, d)."""
+        """The tail index of each factor's falls and rises, of shape (2, d).
+
+        Moments of that order and above are infinite.
+        """
 
     @abstractmethod
     def margin_rows(self) -> list[dict[str, Any]]:
@@ -137,11 +145,14 @@ class Law(ABC):
         """The fit, in a line."""
 
     def cautions(self, history: History) -> list[Caution]:
-        """About its fit to this history."""
+        """The warnings about the law's fit to this history."""
         return []
 
     def near_twins(self) -> list[tuple[int, int, float]]:
-        """Factors whose small gap its use of ranks would overstate, with their Kendall's tau."""
+        """Pairs of nearly identical factors, each with its Kendall's tau.
+
+        A law that is fitted to ranks overstates the small spread between such a pair.
+        """
         return []
 
     @cached_property
@@ -151,11 +162,11 @@ class Law(ABC):
 
     @abstractmethod
     def marginal_mode(self, factor: int) -> float:
-        """Where a factor that was screened out is held."""
+        """The mode of one factor's margin. A factor that was screened out is held there."""
 
     @property
     def elliptical_scatter(self) -> Scatter | None:
-        """The shape of its contours, if they are ellipses. Such a density has only one peak."""
+        """The scatter matrix if the law is elliptical, and so has only one mode, or else None."""
         return None
 
     def exact_mode(

@@ -15,7 +15,7 @@ from rvst.laws.vine_law import VineLaw
 LAWS: dict[str, type[Law]] = {"vine": VineLaw, "t": StudentT}
 #: "auto" keeps this law unless another is clearly better.
 SIMPLEST = "t"
-#: A gain is clear at this many standard errors.
+#: One law is clearly better than another if it leads by this many standard errors.
 CLEAR = 2.0
 
 
@@ -35,11 +35,14 @@ class Gain(NamedTuple):
 
 
 def row_scores(law: Law, history: History) -> np.ndarray:
-    """Each row's log density, less Akaike's allowance for having been fitted to those rows."""
+    """Each row's log density, less its share of Akaike's penalty for the fitted parameters."""
     return law.own_log_density(history.x) - law.parameter_count / history.effective_rows
 
 
 def gain(scores: np.ndarray, others: np.ndarray, span: int) -> Gain:
-    """Vuong's comparison. Stormy rows come together, so the standard error is Newey and West's."""
+    """Vuong's comparison of two laws' row scores.
+
+    The standard error is Newey and West's, because volatile rows come in clusters.
+    """
     gaps = scores - others
     return Gain(float(gaps.mean()), float(np.sqrt(variance_of_mean(gaps, span))))

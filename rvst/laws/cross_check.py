@@ -1,6 +1,6 @@
-"""A model in other R libraries, evaluated and estimated again.
+"""Check a model by evaluating it and estimating it again with other R libraries.
 
-VineCopula takes the regression vine, and sn the Azzalini margins.
+VineCopula checks the regression vine, and sn checks the Azzalini margins.
 """
 
 from __future__ import annotations

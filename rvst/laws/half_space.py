@@ -20,7 +20,8 @@ from rvst.laws.t_quantile import t_quantile
 
 #: Consecutive Fibonacci numbers, whose lattice covers the unit square most evenly.
 _LATTICE_STEP, _LATTICE_SIZE = 6765, 10946
-#: With more factors than this, their quantiles are interpolated between as many angles.
+#: With more factors than this, the quantiles are computed at this many angles to the plane's
+#: normal, and each factor's are interpolated.
 _ANGLES = 61
 
 
@@ -61,13 +62,13 @@ class HalfSpace:
         return self.nu > 1
 
     def mean(self) -> np.ndarray:
-        """Only if it `has_mean`."""
+        """The mean move beyond the plane. It exists only if `has_mean` is true."""
         edge, nu = self._edge, self.nu
         hazard = np.exp(stats.t.logpdf(edge, nu)) / self.probability
         return self.location + self._along * (nu + edge**2) / (nu - 1) * hazard
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
-        """Each factor's, of shape (len(p), d), by a lattice rule over T and its own `across`."""
+        """Each factor's quantiles, of shape (len(p), d), by a lattice rule over T and `across`."""
         k = np.arange(_LATTICE_SIZE)
         u, v = (np.array([k, k * _LATTICE_STEP % _LATTICE_SIZE]) + 0.5) / _LATTICE_SIZE
         t = -t_quantile(self.probability * u, self.nu)

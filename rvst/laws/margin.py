@@ -70,7 +70,7 @@ class Margin:
 
     @property
     def tail_indices(self) -> tuple[float, float]:
-        """The order from which the lower and the upper tail have no moment."""
+        """The lower and the upper tail index. Moments of that order and above are infinite."""
         given = self.parameters
         if self.family == "kde_gpd":
             return 1 / max(given["lower_shape"], 1e-9), 1 / max(given["upper_shape"], 1e-9)
@@ -83,7 +83,11 @@ class Margin:
         return {"family": self.family, **self.parameters, **statistics, "at_bound": at_bound}
 
     def cautions(self, name: Any, rows: int, span: int) -> list[Caution]:
-        """If it is far from its data. The statistic grows with the rows, so the limit does too."""
+        """The warning, if any, that the margin fits its data badly.
+
+        The Anderson-Darling statistic of a slight misfit grows with the rows, so the limit does
+        too.
+        """
         if (statistic := self.statistics[self.family]) <= max(5 * span, rows / 200):
             return []
         text = (

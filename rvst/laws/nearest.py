@@ -12,15 +12,19 @@ from scipy.sparse.linalg import LinearOperator, cg
 from rvst.laws.base import Plane
 from rvst.laws.scatter import Metric
 
-#: A constraint missed by this many scales is met: the rest is rounding.
-_MET = 1e-7
+#: A constraint that is violated by less than this many scale units counts as met.
+_CONSTRAINT_TOLERANCE = 1e-7
 _MOST_SWAPS = 40
-#: With more bounds in play than this, their matrix is never formed.
+#: With more active bounds than this, their Gram matrix is not formed, and conjugate gradients are
+#: used.
 _MANY = 300
 
 
 class Nearest(NamedTuple):
-    """`multiplier` is the plane's: the point is c + multiplier S slopes, but for the box."""
+    """The nearest point, and the Lagrange multiplier of the plane.
+
+    If no bound is active, the point is c + multiplier S slopes.
+    """
 
     point: np.ndarray
     multiplier: float
@@ -39,19 +43,20 @@ def nearest(
     beyond: Plane | None,
     scales: np.ndarray,
 ) -> Nearest | None:
-    """None if no point is allowed. `scales` are each coordinate's size, for rounding.
+    """The allowed point nearest to `centre`, or None if no point is allowed.
 
-    Bounds that the answer breaks join the constraints, until it breaks none.
+    `scales` gives each coordinate's usual size, which sets the rounding tolerance. This is an
+    active-set method: bounds that the answer violates are added, until it violates none.
     """
     lower, upper = box
-    fixed, room = lower == upper, _MET * scales
+    fixed, room = lower == upper, _CONSTRAINT_TOLERANCE * scales
     if beyond is not None:
         slack = furthest(beyond.slopes, lower, upper) - beyond.height
         if slack < -np.abs(beyond.slopes) @ room:
             return None
     if fixed.all():
         return Nearest(lower, 0.0)
-    sides = fixed.astype(float)  # 1 where a lower bound is in play, and -1 for an upper one.
+    sides = fixed.astype(float)  # 1 where a lower bound is active, and -1 for an upper one.
     for _ in range(2 * len(centre) + 2):
         ends = np.where(sides > 0, lower, upper)
         found = _nearest_on(_Constraints(metric, sides, beyond, scales), centre, ends, fixed)
@@ -67,9 +72,10 @@ def nearest(
 
 
 class _Constraints:
-    """The bounds in play and then any plane, as the rows of a matrix A. The gram is A S A'.
+    """The active bounds and then any plane, as the rows of a matrix A with Gram matrix A S A'.
 
-    Each row is divided by its size under S, so the gram's diagonal is 1, or with many about 1.
+    Each row is divided by its norm under S, so the Gram matrix has a unit diagonal. With many
+    bounds the norms are only approximate.
     """
 
     def __init__(
@@ -125,7 +131,7 @@ class _Constraints:
 def _nearest_on(
     rows: _Constraints, centre: np.ndarray, ends: np.ndarray, fixed: np.ndarray
 ) -> Nearest | None:
-    """With only the bounds in play, through the dual."""
+    """The nearest point under the constraints in `rows` alone, found by solving the dual."""
     if not len(rows.sizes):
         return Nearest(centre, 0.0)
     if not rows.sizes.all():
@@ -137,16 +143,19 @@ def _nearest_on(
     multipliers = _multipliers(rows, gaps, equal)
     step = rows.step(multipliers)
     missed = gaps - rows.at(step)
-    if (np.where(equal, np.abs(missed), missed) > _MET).any() or (multipliers[~equal] < 0).any():
+    if (np.where(equal, np.abs(missed), missed) > _CONSTRAINT_TOLERANCE).any() or (
+        multipliers[~equal] < 0
+    ).any():
         return None
     return Nearest(centre + step, 0.0 if rows.beyond is None else multipliers[-1] / rows.sizes[-1])
 
 
 def _multipliers(rows: _Constraints, gaps: np.ndarray, equal: np.ndarray) -> np.ndarray:
-    """Least m' gram m / 2 - m' gaps, with m >= 0 unless `equal`.
+    """The multipliers m that minimize m' gram m / 2 - m' gaps, with m >= 0 except where `equal`.
 
-    Swapping all the wrong constraints at once nearly always settles in a few steps, even for
-    thousands. Where it does not, bounded least squares takes them one at a time.
+    Block pivoting, which swaps all the wrongly classed constraints at once, nearly always converges
+    in a few steps, even for thousands. If it does not, bounded least squares takes them one at a
+    time.
     """
     binding = equal | (gaps > 0)
     for _ in range(_MOST_SWAPS):

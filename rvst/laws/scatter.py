@@ -23,7 +23,7 @@ class Metric(ABC):
 
 
 class Scatter(Metric):
-    """What a law needs of it."""
+    """The further operations on S that a law needs of its scatter matrix."""
 
     @property
     @abstractmethod
@@ -105,7 +105,8 @@ class Dense(Scatter):
 class LowRank(Scatter):
     """S = diag(diagonal) + loadings' loadings, where `loadings` has shape (rank, d).
 
-    With V the loadings over the diagonal's roots, all is done through I + V V' (Woodbury).
+    With V the loadings divided by the square roots of the diagonal, Woodbury's identity reduces
+    every operation to one on the small matrix I + V V'.
     """
 
     diagonal: np.ndarray

@@ -11,17 +11,19 @@ from rvst.data.history import History
 from rvst.errors import InputError
 
 
-#: A dependence counts at this level. To overturn an earlier screening, it must at the second.
+#: The significance level of the test of dependence. A factor that was screened out earlier returns
+#: only if it is significant at the second, stricter level.
 _LEVEL, _LEVEL_TO_RETURN = 0.05, 0.001
 
 
 def screened_out(
     history: History, held: Sequence[int] = (), earlier: Sequence[int] | None = None
 ) -> tuple[int, ...]:
-    """The factors whose move and whose size both lack a significant tau with the loss.
+    """The factors for which neither the move nor its size has a significant tau with the loss.
 
-    Those that the book is known to hold are kept. A hedge has no tau with the loss either, so one
-    that a linear regression needs is kept too. Given an `earlier` answer, it can only shrink.
+    Factors that the book is known to hold are never screened out. A hedge may have no Kendall's tau
+    with the loss, so a factor that a linear regression needs is kept too. Given an `earlier`
+    result, only factors in it can be screened out.
     """
     x, loss = history.x, history.loss
     # Overlap multiplies the statistic's variance by about the span.
@@ -43,7 +45,10 @@ def screened_out(
 
 
 def _unneeded(factors: list[int], x: np.ndarray, loss: np.ndarray, rows: float) -> tuple[int, ...]:
-    """Those that explain no more of the loss's variance, beyond the others, than 1% or chance."""
+    """Those `factors` whose removal from the regression costs at most 1% of the loss's variance.
+
+    The limit is higher in a short history, where chance alone could explain more.
+    """
 
     def unexplained(design: np.ndarray) -> float:
         return np.mean((loss - design @ np.linalg.lstsq(design, loss, rcond=None)[0]) ** 2)

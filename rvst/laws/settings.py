@@ -27,7 +27,7 @@ CHOICES = {
 }
 #: What the options added since version 1 of the stored formats mean where a file leaves them out.
 IMPLIED = {"law": "vine", "conditions": ALL, "vine": None, "nu": None}
-#: The `nu` that takes the t's degrees of freedom from the book's own loss.
+#: The value of `nu` that asks for the degrees of freedom to be fitted to the book's loss.
 LOSS = "loss"
 _USUAL = ("indep", "gaussian", "t", "clayton", "gumbel", "frank", "bb1")
 _PRESETS: dict[str | None, dict[str, Any]] = {
@@ -66,11 +66,11 @@ class Settings:
                 object.__setattr__(self, name, _CHECKS[name](value))
 
     def stored(self) -> dict[str, Any]:
-        """As a file holds them."""
+        """The settings as a saved file holds them, without those at their implied values."""
         return {k: v for k, v in asdict(self).items() if k not in IMPLIED or v != IMPLIED[k]}
 
     def shown(self) -> dict[str, Any]:
-        """As users see them, with a given vine by its class in R alone."""
+        """The settings as users see them. A given vine is shown only by its class in R."""
         return {**vars(self), "vine": self.vine and self.vine.kind}
 
     @property
@@ -90,7 +90,7 @@ class Settings:
 
 
 def settings_for(names: Sequence[Hashable], *, preset: Any, **options: Any) -> Settings:
-    """From all of `fit`'s keywords. `names` are the factors', then the loss's."""
+    """The settings from `fit`'s keywords. `names` are the factors' names, then the loss's."""
     defaults = _PRESETS[None if preset is None else require_choice("preset", preset, ["paper"])]
     options.update({name: value for name, value in defaults.items() if options.get(name) is None})
     options["margins"] = _margins(options["margins"], names)
@@ -104,7 +104,7 @@ def settings_for(names: Sequence[Hashable], *, preset: Any, **options: Any) -> S
 
 
 def _law(options: dict[str, Any], d: int) -> str:
-    """The one asked for, or else the one that the other options or the width call for."""
+    """The name of the law asked for, or else the default for these options and d factors."""
     law, has_vine, has_nu = options["law"], options["vine"] is not None, options["nu"] is not None
     if has_vine and has_nu:
         raise InputError("vine gives a vine copula, and nu is the Student t's. Give only one.")

@@ -51,7 +51,7 @@ class StudentT(Law):
     def fit(
         cls, history: History, settings: Settings, screened: Sequence[int], start: StudentT | None
     ) -> StudentT:
-        """With no correlation for the factors that were screened out."""
+        """Fit the t, giving the factors that were screened out no correlation with the others."""
         stated = (
             _nu_of_the_loss(history) if settings.nu == LOSS else cast("float | None", settings.nu)
         )
@@ -102,7 +102,7 @@ class StudentT(Law):
         return float(self.location[factor])
 
     def to_scores(self, x: np.ndarray) -> np.ndarray:
-        """The whitened move keeps its direction, and its length goes from F's law to chi's."""
+        """Normal scores: the whitened move, with its length mapped from an F law to a chi law."""
         y = self.scatter.whitened(x - self.location)
         q = (y**2).sum(axis=1)
         tail = np.maximum(special.fdtrc(self.d, self.nu, q / self.d), _SMALLEST)
@@ -123,7 +123,11 @@ class StudentT(Law):
     def exact_mode(
         self, lower: np.ndarray, upper: np.ndarray, beyond: Plane | None
     ) -> np.ndarray | None:
-        """The allowed move of least q: location + S a (l - a'location) / (a'S a), bounds aside."""
+        """The allowed move with the least Mahalanobis distance q.
+
+        If no bound is active, it is location + S a (l - a'location) / (a'S a), for the plane a'x =
+        l.
+        """
         scatter = self.scatter
         found = nearest(scatter, self.location, (lower, upper), beyond, scatter.deviations)
         return None if found is None else found.point
@@ -183,9 +187,10 @@ class StudentT(Law):
 
 
 def _nu_of_the_loss(history: History) -> float:
-    """That of a t fitted to the loss's regression on the factors, which for a linear book is exact.
+    """The degrees of freedom of a t fitted to the linear part of the loss.
 
-    An option's bend would make the loss's own tail heavier or lighter than that of the moves.
+    The linear part is the loss's regression on the factors, which is the whole loss of a linear
+    book. An option's convexity would make the raw loss's tail heavier or lighter than the moves'.
     """
     losses = history.loss
     if not history.is_short:

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, special
 
 #: The range in which the degrees of freedom are estimated.
 SMALLEST_NU, LARGEST_NU = 1.0, 1000.0
-#: The most that can be stated. Such a t is a normal law to six digits.
+#: The largest degrees of freedom that a user can set. Such a t is normal to six digits.
 NORMAL_NU = 1e6
 #: Added to the scale's diagonal, as a share of it, so that factors may be exactly collinear.
 _RIDGE = 1e-12
@@ -55,7 +55,11 @@ def maximum_likelihood(
 
 
 def moving_rows(x: np.ndarray, fewest: int) -> np.ndarray:
-    """Marks the rows on which something moved, if more than `fewest` can be fitted alone."""
+    """A mask of the rows on which some factor moved.
+
+    It marks every row if the moving rows could not be fitted alone, as when there are no more than
+    `fewest` of them.
+    """
     moved = np.count_nonzero(x, axis=1) > 0
     if moved.all() or (x.shape[1] > 1 and moved.sum() > fewest and np.ptp(x[moved], axis=0).all()):
         return moved
@@ -77,7 +81,7 @@ def best_nu(q: np.ndarray, d: int, floor: float = SMALLEST_NU) -> float:
 
 
 def _least_nu(tied: np.ndarray) -> tuple[float, tuple[int, ...]]:
-    """The least nu that keeps the fit well clear of collapse, and the factors that decide it.
+    """The smallest nu at which the fit cannot collapse onto ties, and the factors that set it.
 
     If k factors are all at their medians on a share p of the rows, the likelihood has a maximum
     only where (nu + d) (1 - p) > k. To keep clear, p is doubled or moved halfway to 1.

@@ -1,8 +1,9 @@
 """The Student t of a book with too many factors for maximum likelihood.
 
-Its scale is a few principal components, plus what they leave of the covariance with each factor's
-remaining correlations shrunk by how well they recur. docs/wide-books.md gives the method. Nothing
-here depends on the order, signs or units of the factors.
+Its scatter matrix is a few principal components plus the residual covariance. Each factor's
+residual correlations are shrunk according to how well they agree between two halves of the history.
+docs/wide-books.md gives the method. Nothing here depends on the order, signs or units of the
+factors.
 """
 
 from __future__ import annotations
@@ -23,21 +24,23 @@ _STRETCHES, _FOLDS = 18, 3
 #: The counts of components to try. The next list is tried only if the last of one was best.
 _COUNTS = ((1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32), (32, 40, 48, 64, 80, 96, 128))
 _PILOT_COUNT = 5
-#: A row counts at most this many times the median row, so that idle days cannot rule the fit.
-_HEAVIEST = 4
-#: The share of its variance that a factor always has to itself, so that some may be collinear.
-_LEAST_OWN = 1e-9
-#: In standard errors: what correlations must exceed to be kept, and the most a mean is shrunk by.
-_CLEAR = 3
+#: Rows' squared distances are floored at the median's divided by this, so that days on which little
+#: moved cannot get enough weight to dominate the fit.
+_MAX_WEIGHT_RATIO = 4
+#: The least share of a factor's variance that is idiosyncratic, so that factors may be collinear.
+_MIN_IDIOSYNCRATIC = 1e-9
+#: A number of standard errors. Residual correlations must exceed noise by this many to be kept, and
+#: a mean is shrunk by at most this many.
+_STANDARD_ERRORS = 3
 _NOISE_COLUMNS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What was chosen from the data, and is kept by an update and a bootstrap replicate.
+    """The shrinkage that was chosen from the data. Updates and bootstrap replicates reuse it.
 
-    `kept` is the share of each factor's remaining correlations that stays, and `drift` that of the
-    mean move.
+    `kept` is the share of each factor's residual correlations that is kept, and `drift` is the
+    share of the mean move that is kept.
     """
 
     components: int
@@ -46,7 +49,7 @@ class Structure:
 
     @property
     def parameter_count(self) -> float:
-        """An estimate that is shrunk counts as the share of it that stays."""
+        """The effective number of parameters. A shrunk estimate counts as the share kept."""
         d, k = len(self.kept), self.components
         pairs = (np.sqrt(self.kept).sum() ** 2 - self.kept.sum()) / 2
         return d * self.drift + min(d * (k + 1) - k * (k - 1) / 2 + pairs, d * (d + 1) / 2) + 1
@@ -59,7 +62,10 @@ class Structure:
 
 
 class _Weighted(NamedTuple):
-    """y'y is the weighted correlation matrix of the rows, less any correlation of those `apart`."""
+    """The weighted, standardized rows y, for which y'y is the weighted correlation matrix.
+
+    The columns of the factors that are `apart` are zero, so those have no correlations.
+    """
 
     location: np.ndarray
     sizes: np.ndarray
@@ -76,7 +82,7 @@ class _Weighted(NamedTuple):
         return cls(location, sizes, y)
 
     def factor_model(self, loadings: np.ndarray) -> LowRank:
-        own = np.maximum(1 - _squares(loadings), _LEAST_OWN)
+        own = np.maximum(1 - _squares(loadings), _MIN_IDIOSYNCRATIC)
         return LowRank(own * self.sizes**2, loadings * self.sizes)
 
 
@@ -91,7 +97,7 @@ def shrunk_fit(
     def reweighted(rows: _Weighted, count: int) -> tuple[_Weighted, float]:
         model = rows.factor_model(principal_components(rows.y, count)[1])
         q = model.squared_lengths(x - rows.location)
-        q = np.maximum(q, np.median(q) / _HEAVIEST)
+        q = np.maximum(q, np.median(q) / _MAX_WEIGHT_RATIO)
         nu = stated_nu or best_nu(q, x.shape[1])
         return _Weighted.of(x, 1 / (nu + q), apart), nu
 
@@ -106,9 +112,9 @@ def shrunk_fit(
         structure = Structure(count, start.kept, start.drift)
     else:
         mean_size = model.squared_lengths(rows.location[None])[0] * len(x) / history.span
-        drift = 1 - x.shape[1] / max(mean_size, x.shape[1])  # James and Stein's.
-        structure = Structure(count, _recurring(rest, stretches % 2 == 0), float(drift))
-    reach = _CLEAR * rows.sizes / np.sqrt(len(x) / history.span)
+        drift = 1 - x.shape[1] / max(mean_size, x.shape[1])  # James-Stein shrinkage.
+        structure = Structure(count, _signal_shares(rest, stretches % 2 == 0), float(drift))
+    reach = _STANDARD_ERRORS * rows.sizes / np.sqrt(len(x) / history.span)
     location = rows.location - np.clip((1 - structure.drift) * rows.location, -reach, reach)
     return location, _with_rest(model, rest * rows.sizes, structure.kept), nu, structure
 
@@ -136,20 +142,21 @@ def _held_out(fitted: np.ndarray, held: np.ndarray, counts: Sequence[int]) -> np
     variances, loadings, held = variances[seen], loadings[:, seen], held[:, seen]
     scores = []
     for count in counts:
-        own = np.maximum(variances - _squares(loadings[:count]), _LEAST_OWN)
+        own = np.maximum(variances - _squares(loadings[:count]), _MIN_IDIOSYNCRATIC)
         model = LowRank(own, loadings[:count])
         lengths = np.maximum(model.squared_lengths(held), np.finfo(float).tiny)
         scores.append(-len(held) * model.log_volume - len(own) / 2 * np.log(lengths).sum())
     return np.array(scores)
 
 
-def _recurring(rest: np.ndarray, half: np.ndarray) -> np.ndarray:
+def _signal_shares(rest: np.ndarray, half: np.ndarray) -> np.ndarray:
     """For each column, the share of its squared correlations with the others that is not noise.
 
-    The gap between the correlations of two halves of the history is noise alone, and as large.
+    The noise is estimated from the difference between the correlations in two halves of the
+    history, which holds no signal and has as much noise as the whole estimate.
     """
     d, sizes = rest.shape[1], _squares(rest)
-    live = sizes > _LEAST_OWN
+    live = sizes > _MIN_IDIOSYNCRATIC
     if live.sum() < 2:
         return np.zeros(d)
     r = np.ascontiguousarray(rest[:, live] / np.sqrt(sizes[live]))
@@ -158,7 +165,7 @@ def _recurring(rest: np.ndarray, half: np.ndarray) -> np.ndarray:
     gaps = np.ascontiguousarray(r[:, some].T * 2 * (half - half.mean())) @ r
     gaps[np.arange(len(some)), some] = 0
     noise = np.median((gaps**2).sum(axis=1))
-    clear = whole > noise * (1 + _CLEAR * np.sqrt(2 / len(whole)))
+    clear = whole > noise * (1 + _STANDARD_ERRORS * np.sqrt(2 / len(whole)))
     kept = np.zeros(d)
     kept[np.flatnonzero(live)[clear]] = 1 - noise / whole[clear]
     return kept
@@ -180,7 +187,9 @@ def _with_rest(model: LowRank, rest: np.ndarray, kept: np.ndarray) -> Scatter:
     (n, d), held = rest.shape, np.flatnonzero(kept)
     shrunk = rest[:, held] * np.sqrt(kept[held])
     own = model.diagonal.copy()
-    own[held] = np.maximum(own[held] - _squares(shrunk), _LEAST_OWN * model.deviations[held] ** 2)
+    own[held] = np.maximum(
+        own[held] - _squares(shrunk), _MIN_IDIOSYNCRATIC * model.deviations[held] ** 2
+    )
     if d <= n and 2 * len(held) > d:
         scale = model.loadings.T @ model.loadings + np.diag(own)
         scale[np.ix_(held, held)] += shrunk.T @ shrunk

@@ -43,7 +43,7 @@ GROUPS = {
 
 
 def computable_ranges(family: str) -> list[tuple[float, float]]:
-    """A family's bounds, drawn in where rvinecopulib's formulas break down at the bound itself."""
+    """A family's parameter bounds, narrowed where rvinecopulib's formulas fail at the bound."""
     ranges = list(FAMILIES[family])
     if family in ("gaussian", "t"):
         ranges[0] = (-1 + 1e-10, 1 - 1e-10)
@@ -169,7 +169,7 @@ class Vine:
         return Vine.from_r(call("attach_response", u, controls, own, trees, tick, pairs))
 
     def with_new_leaf(self, u: np.ndarray, controls: dict[str, Any], pairs: str) -> Vine:
-        """With the last variable attached afresh, by copula data `u`. The other edges stay."""
+        """The vine with its last variable attached again, using `u`. The other edges are kept."""
         others = self.without_last()
         with progress("Attaching the loss", len(self.edges)) as tick:
             fitted = others.with_leaf(u, controls, self.trees, pairs, tick)

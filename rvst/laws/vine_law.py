@@ -23,8 +23,8 @@ from rvst.laws.vine import Vine, fit_vine
 from rvst.text.progress import Tick, progress
 
 #: Two factors nearly coincide if their Kendall's tau is larger than this.
-_TWINS = 0.95
-#: The draws of a fixed vine that its copula is fitted to, once they are reshaped.
+_TWIN_TAU = 0.95
+#: The number of draws of a fixed vine that are reshaped, and to which its copula is refitted.
 _STAND_IN_ROWS = 10_000
 
 
@@ -38,7 +38,7 @@ class Quantiles(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class VineLaw(Law):
-    """The loss is last in `margins` and in `copula`.
+    """A vine copula with its margins. The loss is the last variable in both.
 
     With `regression` it is a leaf of every tree, and densities are those of the factors. Otherwise
     this is the joint vine, a law of the factors and the loss together.
@@ -108,14 +108,15 @@ class VineLaw(Law):
             return self._on(tuple(margins), True, history, fixed, screened, None, tick)
 
     def refitted(self, history: History, settings: Settings) -> VineLaw:
-        """The same choices, estimated on part of the history.
+        """The law with the same structure and families, estimated again on part of the history.
 
-        Every margin is, since the loss is predicted by matching its quantiles with the factors':
-        a margin that alone had seen a crisis would put every prediction out of scale.
+        Every margin is refitted, because the loss is predicted by matching its quantiles with the
+        factors'. If one margin alone had seen a crisis, every prediction would be out of scale.
         """
         margins = list(self.margins)
         for j in np.flatnonzero(history.spread):
-            with suppress(InputError):  # Too few distinct values are left, so this one stays.
+            # A margin with too few distinct values left keeps its old fit.
+            with suppress(InputError):
                 margins[j] = margin_of(history, int(j), settings, margins[j])
         return self._on(tuple(margins), True, history, settings, (), self, lambda steps: None)
 
@@ -141,13 +142,16 @@ class VineLaw(Law):
 
     @property
     def parameter_count(self) -> float:
-        """An independent pair counts as one, since it too was chosen by looking at the data."""
+        """The number of the factors' parameters.
+
+        An independence copula counts as one, since it too was chosen by looking at the data.
+        """
         pairs = sum(max(len(edge.parameters), 1) for edge in self.copula.without_last().edges)
         return pairs + sum(len(margin.parameters) for margin in self.margins[:-1])
 
     def near_twins(self) -> list[tuple[int, int, float]]:
         linked = (edge for edge in self.copula.without_last().edges if edge.tree == 1)
-        return [(edge.first, edge.second, edge.tau) for edge in linked if abs(edge.tau) > _TWINS]
+        return [(edge.first, edge.second, edge.tau) for edge in linked if abs(edge.tau) > _TWIN_TAU]
 
     @cached_property
     def prepared(self) -> Prepared:
@@ -207,7 +211,7 @@ class VineLaw(Law):
 
     @cached_property
     def _reorderings(self) -> dict[tuple[int, ...], VineLaw]:
-        """Each is kept with its R form, since a hedge draws many tails from the same one."""
+        """A cache of reordered laws with their R forms, since a hedge draws many tails from one."""
         return {}
 
     def reordered(self, order: np.ndarray) -> VineLaw:
@@ -244,7 +248,10 @@ class VineLaw(Law):
 def _around_given(
     given: GivenVine, margins: Sequence[Margin], history: History, settings: Settings, tick: Tick
 ) -> Vine:
-    """The user's vine with the loss as a leaf. A whole vine gains a tree, for the loss alone."""
+    """The user's vine with the loss attached as a leaf.
+
+    A vine that is not truncated gains one more tree, which holds only the loss's last edge.
+    """
     trees = given.vine.trees
     trees += trees == history.d - 1 and trees != settings.trunc_lvl
     u, controls = copula_data(history, settings, margins), settings.vine_controls((), history.span)

@@ -1,4 +1,4 @@
-"""How wide a book each law takes, and what is said near and past that."""
+"""The limit on a vine's number of factors, and the warning given near that limit."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def require_room_for_a_vine(history: History) -> None:
 
 
 def unwise_vine(history: History, settings: Settings) -> list[Caution]:
-    """What to say before a vine is fitted."""
+    """The warning, if any, that a vine of this many factors will be slow and unreliable."""
     if history.d <= VINE_ADVISED:
         return []
     pairs = settings.pair_count(history.d)

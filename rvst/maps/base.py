@@ -1,4 +1,4 @@
-"""What is asked of a loss map. Moves have shape (m, d), and losses shape (m,)."""
+"""The interface of a loss map. Moves have shape (m, d), and losses shape (m,)."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from rvst.laws.base import Density, Law, Plane
 from rvst.maps.bends import Residuals
 
 TAIL_SHARE = 0.05
-#: An error of this share of the large losses does not matter.
+#: An error smaller than this share of the large losses is too small to matter.
 NEGLIGIBLE = 0.001
-#: Residuals this small, as a share of the loss's standard deviation, have no shape worth finding.
-_CLOSE = 0.01
+#: Residuals smaller than this share of the loss's standard deviation are not tested for curvature.
+_NEGLIGIBLE_RESIDUAL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class LossMap(ABC):
     history: History
     name: str
 
-    #: What to do when it fits badly.
+    #: The advice that a warning gives when the map fits badly.
     remedy = (
         "Do not rely on this scenario. Try the other loss maps (the method 'auto' does), give the "
         "true one, or look for regimes and missing factors."
@@ -43,10 +43,10 @@ class LossMap(ABC):
 
     @abstractmethod
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        """Their gradients, of shape (m, d)."""
+        """The gradient of the loss at each move, of shape (m, d)."""
 
     def reported(self, x: np.ndarray) -> np.ndarray:
-        """The losses as results state them."""
+        """The losses as they are reported in results, which may be computed more exactly."""
         return self.predict(x)
 
     def terms(
@@ -65,7 +65,7 @@ class LossMap(ABC):
         return False
 
     def tangent(self, move: np.ndarray, loss: float) -> Plane:
-        """Where the map reaches `loss`, if it goes on from `move` in a straight line."""
+        """The plane on which the map's linear approximation at `move` equals `loss`."""
         slopes = self.gradient(move[None])[0]
         return Plane(slopes, loss - self.predict(move[None])[0] + slopes @ move)
 
@@ -90,11 +90,14 @@ class LossMap(ABC):
 
     @cached_property
     def held_out(self) -> np.ndarray:
-        """Each row's loss, as predicted without that row's fold. A given map has seen no row."""
+        """Each row's loss, predicted by a fit that leaves out that row's fold.
+
+        A map that the user gave was not fitted to any row, so this is just its prediction.
+        """
         return self.fitted
 
     def curved_in(self, x: np.ndarray) -> np.ndarray:
-        """The variables in which it was free to take any shape, as columns."""
+        """The values at `x` of the variables in which the map has a spline, a column for each."""
         return np.empty((len(x), 0))
 
     def refitted_losses(self, move: np.ndarray) -> np.ndarray:
@@ -103,9 +106,9 @@ class LossMap(ABC):
 
     @cached_property
     def leaves_shape(self) -> bool:
-        """Whether what it leaves of the losses still bends with the factors."""
+        """Whether the residuals still depend on the factors nonlinearly, beyond noise."""
         history, fitted = self.history, self.fitted
-        if np.std(history.loss - fitted) <= _CLOSE * history.loss.std():
+        if np.std(history.loss - fitted) <= _NEGLIGIBLE_RESIDUAL * history.loss.std():
             return False
         z = (history.x - history.median[:-1]) / history.spread[:-1]
         residuals = Residuals(z, history.loss - fitted, history.span)
@@ -113,7 +116,7 @@ class LossMap(ABC):
 
 
 def largest(losses: np.ndarray) -> np.ndarray:
-    """The rows of the top `TAIL_SHARE`."""
+    """The row numbers of the largest `TAIL_SHARE` of the losses, and of at least five."""
     return np.argsort(losses, kind="stable")[-max(5, round(TAIL_SHARE * len(losses))) :]
 
 

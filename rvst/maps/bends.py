@@ -1,4 +1,7 @@
-"""Cheap evidence that a map has left some of the loss's shape in its residuals."""
+"""Quick tests of whether a loss map's residuals still depend nonlinearly on the factors.
+
+A bend is a change of slope. It is tested by regressing the residuals on a hinge, max(u - knot, 0).
+"""
 
 from __future__ import annotations
 
@@ -9,18 +12,20 @@ from rvst.limits import MOST_COMBINED
 
 #: Hinges are tried at these shares of the way from a variable's median to each of its extremes.
 _HINGES = (0.0, 0.15, 0.3, 0.5, 0.75)
-#: The nominal chance of a bend in pure noise, counting three distinct tests for each variable.
+#: The nominal false-alarm rate on pure noise, after a Bonferroni correction that counts three
+#: distinct tests for each variable.
 _FALSE_ALARMS = 1e-3
-#: Residuals are cut at this many times their root mean square, so that one row proves nothing.
-_CUT = 3.5
+#: Residuals are clipped at this multiple of their root mean square, so that a single outlier cannot
+#: make a test significant.
+_RESIDUAL_CLIP = 3.5
 _CELLS_AT_ONCE = 200_000
 
 
 class Residuals:
-    """What a map leaves of the loss at the standardized moves `z`, of shape (n, k).
+    """The residuals of a loss map at the standardized moves `z`, which have shape (n, k).
 
-    Noise is often louder on wild days, which would pass for a bend. So each row is weighed by the
-    size that residuals have at its distance from the centre.
+    Noise is often larger on volatile days, and that could be mistaken for a bend. So each residual
+    is divided by the typical size of the residuals at its row's distance from the centre.
     """
 
     def __init__(self, z: np.ndarray, values: np.ndarray, span: int) -> None:
@@ -30,17 +35,17 @@ class Residuals:
         expected = sizes @ optimize.nnls(sizes, np.abs(values) / typical)[0]
         self._weights = 1 / np.maximum(expected, 0.3)
         even = self._weights * values / typical
-        limit = _CUT * np.sqrt(np.mean(even**2))
+        limit = _RESIDUAL_CLIP * np.sqrt(np.mean(even**2))
         even = np.clip(even, -limit, limit)
         self._even = even / max(np.sqrt(np.mean(even**2)), 1e-100)
 
     @property
     def clear(self) -> float:
-        """The t statistic from which a bend counts."""
+        """The critical value of the t statistic, above which a bend is significant."""
         return float(-special.ndtri(_FALSE_ALARMS / (6 * (self.z.shape[1] + 3))))
 
     def bends(self, u: np.ndarray) -> np.ndarray:
-        """For each column of `u`, the largest t statistic of a hinge, beyond a line in it."""
+        """For each column of `u`, the largest t statistic of a hinge added to a linear fit."""
         step = 1 + _CELLS_AT_ONCE // len(u)
         parts = [self._bends(u[:, j : j + step].T) for j in range(0, u.shape[1], step)]
         return np.concatenate(parts) / np.sqrt(self.span)
@@ -63,9 +68,10 @@ class Residuals:
         return found
 
     def ripple(self, u: np.ndarray) -> bool:
-        """Whether neighbours along a column of `u` err alike, as where a spline rings at a jump.
+        """Whether the residuals are autocorrelated when the rows are sorted by a column of `u`.
 
-        No one hinge fits such ripples. In noise, the correlation of neighbours has variance 1 / n.
+        That happens where a spline oscillates beside a jump in the loss, and no single hinge
+        detects it. For pure noise, the correlation between neighbouring rows has variance 1 / n.
         """
         ordered = (self._even - self._even.mean())[np.argsort(u, axis=0, kind="stable")]
         alike = (ordered[1:] * ordered[:-1]).mean(axis=0)
@@ -74,7 +80,8 @@ class Residuals:
     def curved_directions(self, count: int, rows: slice = slice(None)) -> np.ndarray:
         """Li's principal Hessian directions, as columns: those in which the residuals curve most.
 
-        They curve up and down in turn. Each combination of the factors has a root mean square of 1.
+        The columns alternate between the strongest downward and the strongest upward curvature.
+        Each is scaled so that its combination of the factors has a root mean square of 1.
         """
         z = self.z[rows]
         sizes, axes = np.linalg.eigh(z.T @ z / len(z))
@@ -85,11 +92,12 @@ class Residuals:
         places = np.arange(kept.sum())
         order = np.argsort(np.minimum(places, places[::-1]), kind="stable")[:count]
         found = whitening @ directions[:, order]
-        along = z @ found  # An eigenvector's sign is arbitrary: each points to its furthest row.
+        # An eigenvector's sign is arbitrary, so point each one towards its most extreme row.
+        along = z @ found
         return found * np.where(along.max(axis=0) < -along.min(axis=0), -1, 1)
 
     def has_shape(self, fitted: np.ndarray) -> bool:
-        """Whether they bend in a factor, in the fitted loss, or in a combination of the factors.
+        """Whether the residuals bend in a factor, in the fitted loss, or in a mix of factors.
 
         Each half of the rows is tested along the combinations that curve most in the other half.
         """

@@ -1,4 +1,4 @@
-"""Reasons to distrust a loss map, each told apart from noise that no map could explain."""
+"""Warnings about a loss map. Each tells a fault of the map from noise that no map explains."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from rvst.errors import Caution
 from rvst.maps.base import LossMap, tail_height
 from rvst.maps.scoring import error_near, nearest_rows, refitting_error, score, unexplained
 
-#: A given map is off if losses run this much above or below it.
-_OFF = 0.25
-#: An error that noise does not account for is warned of from this share of the loss.
-_NOTABLE = 0.06
+#: A map that the user gave is miscalibrated if the losses differ from it by more than this share.
+_MAX_MISCALIBRATION = 0.25
+#: An error that noise does not explain gets a warning if it exceeds this share of the loss.
+_NOTABLE_ERROR = 0.06
 
 
 def misfit_warning(loss_map: LossMap) -> list[Caution]:
@@ -36,15 +36,17 @@ def _is_in_proportion(loss_map: LossMap) -> bool:
     """Whether the losses regress on the map with about slope 1 and no offset, as noise allows."""
     history, predicted = loss_map.history, loss_map.held_out
     centred, errors = predicted - predicted.mean(), history.loss - predicted
-    if not centred.any() or abs(errors.mean()) > _OFF * tail_height(history):
+    if not centred.any() or abs(errors.mean()) > _MAX_MISCALIBRATION * tail_height(history):
         return False
     excess = centred @ errors / (centred @ centred)
     pulls = centred * (errors - errors.mean() - excess * centred)
-    return abs(excess) <= max(_OFF, 3 * np.sqrt(history.span * pulls @ pulls) / (centred @ centred))
+    return abs(excess) <= max(
+        _MAX_MISCALIBRATION, 3 * np.sqrt(history.span * pulls @ pulls) / (centred @ centred)
+    )
 
 
 def noise_warning(loss_map: LossMap) -> list[Caution]:
-    """For a map that does not misfit: the warning, if any, that much is left all the same."""
+    """The warning, if any, that much of the loss is noise, for a map with no misfit warning."""
     if not score(loss_map).is_bad:
         return []
     text = (
@@ -64,7 +66,7 @@ def bias_warning(loss_map: LossMap, fitted_loss: float) -> list[Caution]:
         return []
     ratios = (history.loss[rows] - history.median[-1]) / heights - 1
     bias = np.median(ratios)
-    # A sound map errs to one side on all eight rows less than one time in a hundred.
+    # For an unbiased map, the chance that all eight errors have the same sign is under 1%.
     if abs(bias) < 0.1 or (ratios * bias <= 0).any():
         return []
     text = (
@@ -83,12 +85,15 @@ def shape_warning(loss_map: LossMap, move: np.ndarray, fitted_loss: float) -> li
     if loss_map.is_given:
         return []
     error = error_near(loss_map, move, fitted_loss) / height
-    if error > _NOTABLE and loss_map.leaves_shape:
+    if error > _NOTABLE_ERROR and loss_map.leaves_shape:
         reason = (
             f"The {loss_map.name} loss map does not follow how the loss bends with the factors: "
             f"its held-out error at losses of this size is {error:.0%}."
         )
-    elif not loss_map.is_linear and (error := refitting_error(loss_map, move) / height) > _NOTABLE:
+    elif (
+        not loss_map.is_linear
+        and (error := refitting_error(loss_map, move) / height) > _NOTABLE_ERROR
+    ):
         reason = (
             f"The history has few rows like this scenario, so the {loss_map.name} loss map is "
             f"unsure of its loss: leaving rows out gives a standard error of {error:.0%}."

@@ -14,7 +14,7 @@ from rvst.errors import InputError
 from rvst.maps.base import LossMap
 
 LossFunction = Callable[[pd.DataFrame], Any]
-#: The user's function is given at most this many numbers at once, when its slopes are taken.
+#: For finite differences, the user's function is given at most this many numbers in one call.
 _MOST_NUMBERS = 5_000_000
 
 
@@ -71,7 +71,10 @@ class UserFunction(LossMap):
 
     @cached_property
     def _step(self) -> float:
-        """The shortest step at which differences settle: a function may round its losses."""
+        """The shortest relative step at which finite differences are stable.
+
+        The user's function may round its losses, and then a very short step measures only rounding.
+        """
         x = self.history.x[np.argsort(self.history.loss)[-20:]]
         for step in 1e-5, 1e-3, 1e-2, 1e-1:
             short, long = (self._slopes(x, k * step) * self.history.spread[:-1] for k in (1, 3))

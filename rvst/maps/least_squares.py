@@ -1,4 +1,4 @@
-"""Normal equations, whole and by folds."""
+"""Helpers for least squares: cross-validation folds, and a solver for the normal equations."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ FOLDS = 5
 
 
 def folds(rows: int, count: int = FOLDS) -> list[slice]:
-    """Contiguous, so that a day is not predicted from its neighbours."""
+    """Cross-validation folds. They are contiguous, so no day is predicted from its neighbours."""
     ends = np.cumsum([0, *map(len, np.array_split(np.arange(rows), count))])
     return [slice(start, end) for start, end in zip(ends, ends[1:])]
 

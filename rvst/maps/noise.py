@@ -14,8 +14,8 @@ from rvst.limits import MOST_COMBINED
 from rvst.maps.base import LossMap
 from rvst.maps.scoring import unexplained
 
-_FREEDOM = 2.0, 500.0
-#: Less of the loss's variance than this has no visible effect on its tail.
+_NU_RANGE = 2.0, 500.0
+#: Noise with less than this share of the loss's variance has no visible effect on its tail.
 _LEAST_UNEXPLAINED = 0.01
 
 
@@ -23,8 +23,9 @@ _LEAST_UNEXPLAINED = 0.01
 class Noise:
     """A Student t about `offset`, with squared scale a + b q + c (g - centre)^2.
 
-    g is the map's loss at a move, and q the move's squared Mahalanobis distance from `mean`, which
-    `whitening` measures. So it may be steady, louder on wild days, or in proportion to the loss.
+    g is the map's loss at a move, and q is the move's squared Mahalanobis distance from `mean`,
+    with `whitening` as the inverse covariance. So the noise may be constant in size, larger on
+    volatile days, or proportional to the loss.
     """
 
     offset: float
@@ -38,7 +39,11 @@ class Noise:
     def left_by(
         cls, loss_map: LossMap, history: History, least: float = _LEAST_UNEXPLAINED
     ) -> Noise | None:
-        """What a map leaves of these rows' losses; None if under `least` of their variance."""
+        """The noise fitted to a map's residuals on these rows.
+
+        Returns None if the map leaves less than the share `least` of the loss's variance
+        unexplained.
+        """
         if unexplained(loss_map) < least:
             return None
         fitted = loss_map.held_out if history is loss_map.history else loss_map.predict(history.x)
@@ -46,7 +51,7 @@ class Noise:
 
     @classmethod
     def of(cls, history: History, residuals: np.ndarray) -> Noise:
-        """By maximum likelihood."""
+        """Fit the noise to these residuals by maximum likelihood."""
         mean, whitening = history.x.mean(axis=0), _whitening(history)
         fitted, offset = history.loss - residuals, float(np.median(residuals))
         rough = cls(offset, np.ones(3), 0, float(np.median(fitted)), mean, whitening)
@@ -59,7 +64,7 @@ class Noise:
             (sizes / scales, (residuals - offset) ** 2 / unit),
             "L-BFGS-B",
             jac=True,
-            bounds=[(1e-4, 10), (0, 10), (0, 10), (1 / _FREEDOM[1], 1 / _FREEDOM[0])],
+            bounds=[(1e-4, 10), (0, 10), (0, 10), (1 / _NU_RANGE[1], 1 / _NU_RANGE[0])],
         ).x
         return cls(offset, unit * found[:3] / scales, 1 / found[3], rough.centre, mean, whitening)
 
@@ -71,7 +76,7 @@ class Noise:
         return np.column_stack([np.ones(len(x)), q, (loss - self.centre) ** 2]), 2 * pull
 
     def at_scores(self, z: np.ndarray, x: np.ndarray, loss: np.ndarray) -> np.ndarray:
-        """Its values at standard normal scores, at moves with the map's `loss`."""
+        """The noise at standard normal scores `z`, for moves `x` where the map predicts `loss`."""
         t = -np.sign(z) * t_quantile(np.maximum(special.ndtr(-np.abs(z)), 1e-50), self.nu)
         return self.offset + np.sqrt(self._sizes(x, loss)[0] @ self.weights) * t
 
@@ -92,7 +97,7 @@ class Noise:
 
 
 def _whitening(history: History) -> np.ndarray:
-    """The inverse covariance; of a wide book, only the inverse variances."""
+    """The inverse covariance matrix of the moves, or for a wide book only the inverse variances."""
     x = history.x
     if history.d > min(MOST_COMBINED, history.effective_rows / 3):
         return 1 / x.var(axis=0)

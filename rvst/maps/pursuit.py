@@ -1,6 +1,7 @@
 """Find the ridges of a smooth loss map, and how smooth each should be.
 
-Single factors join where the residuals bend in them, and combinations where R's ``ppr`` or the
+A ridge is a spline in one factor, or in a linear combination of factors (a free ridge). A factor is
+added if the residuals bend in it. A combination is added if R's projection pursuit, ``ppr``, or the
 residuals' curvature suggests one. mgcv then sets the smoothness. Moves and losses are standardized.
 """
 
@@ -18,18 +19,19 @@ from rvst.maps.least_squares import solve
 from rvst.maps.ridges import Ridge, RidgeSum, design
 
 #: A residual this small, as a share of the loss's standard deviation, is not worth a ridge.
-_CLOSE = 0.005
-#: A change of slope across a gap, and of a direction, is expected to be about this large.
-_TURN, _TILT = 0.2, 0.3
+_NEGLIGIBLE_RESIDUAL = 0.005
+#: Prior standard deviations: of the change of slope between two knots, and of a change in a ridge's
+#: direction.
+_SLOPE_CHANGE_PRIOR, _DIRECTION_PRIOR = 0.2, 0.3
 #: Each degree of freedom counts this many times in generalized cross-validation.
-_STRICTNESS = 2.0
+_GCV_INFLATION = 2.0
 #: A ridge must cut the predicted squared error by this share.
-_GAIN = 0.01
+_MIN_ERROR_REDUCTION = 0.01
 _ROUNDS, _MOST_FREE, _MOST_RIDGES, _AXES_AT_ONCE = 8, 4, 16, 6
 _STEPS = 8
 _SEARCHED_ROWS = 2500
-#: ``ppr`` works in the span of this many directions.
-_PURSUED = 8
+#: ``ppr`` searches only the span of this many principal Hessian directions.
+_PURSUIT_DIRECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,13 @@ class _Search:
     span: int
 
     def fitted(self, ridges: Sequence[Ridge], noise: float) -> _Trial:
-        """Hinges are shrunk as a prior would shrink them, given the variance of the `noise`."""
+        """Fit these ridges by penalized least squares.
+
+        The penalty is a normal prior on the hinges' coefficients, given the variance of the
+        `noise`.
+        """
         columns = design(self.z, ridges)
-        penalties = np.full(columns.shape[1], self.span * noise / _TURN**2)
+        penalties = np.full(columns.shape[1], self.span * noise / _SLOPE_CHANGE_PRIOR**2)
         penalties[: self.z.shape[1] + 1] = 0
         gram = columns.T @ columns + np.diag(penalties)
         inverse = solve(gram, np.eye(len(gram)))
@@ -59,12 +65,12 @@ class _Search:
         residuals = self.y - columns @ coefficients
         freedom = len(gram) - float(np.diag(inverse) @ penalties)
         freedom += sum(ridge.free for ridge in ridges) * self.z.shape[1]
-        room = max(1 - _STRICTNESS * freedom * self.span / len(self.y), 1e-3)
-        error = np.mean(residuals**2) / room**2 + _CLOSE**2
+        room = max(1 - _GCV_INFLATION * freedom * self.span / len(self.y), 1e-3)
+        error = np.mean(residuals**2) / room**2 + _NEGLIGIBLE_RESIDUAL**2
         return _Trial(RidgeSum(tuple(ridges), coefficients, penalties), residuals, gram, error)
 
     def settled(self, ridges: Sequence[Ridge], noise: float) -> _Trial:
-        """With its free directions refined by Gauss-Newton steps, and knots moved to its kinks."""
+        """Fit these ridges, refine free directions by Gauss-Newton, and add knots at the kinks."""
         trial = self.fitted(ridges, noise)
         for _ in range(_STEPS if any(ridge.free for ridge in ridges) else 0):
             steps = tilt_steps(trial.fit, self.z, self.y, self.span * trial.error)
@@ -79,7 +85,7 @@ class _Search:
         return self.fitted(sharper, trial.error)
 
     def pruned(self, trial: _Trial) -> _Trial:
-        """Without the ridges that others have made needless, by their Wald statistics."""
+        """Drop the ridges that others have made redundant, judged by their Wald statistics."""
         while len(trial.fit.ridges) > 1:
             inverse, fit = solve(trial.gram, np.eye(len(trial.gram))), trial.fit
             uses = [
@@ -90,13 +96,13 @@ class _Search:
             if uses[k] > 0.5 * len(self.y) * trial.error:
                 break
             fewer = self.fitted(fit.ridges[:k] + fit.ridges[k + 1 :], trial.error)
-            if fewer.error > (1 + _GAIN) * trial.error:
+            if fewer.error > (1 + _MIN_ERROR_REDUCTION) * trial.error:
                 break
             trial = fewer
         return trial
 
     def additions(self, trial: _Trial) -> Iterator[list[Ridge]]:
-        """The factors in which the residuals bend most; and the best combination of factors."""
+        """Yield candidate ridges: first in the factors that bend most, then in a combination."""
         z, ridges, k = self.z, trial.fit.ridges, self.z.shape[1]
         residuals = Residuals(z, trial.residuals, self.span)
         bends = residuals.bends(z)
@@ -114,7 +120,7 @@ class _Search:
                 yield [Ridge.along(directions[:, np.argmax(bends)], z, True)]
 
     def _combinations(self, residuals: Residuals, trial: _Trial) -> np.ndarray:
-        curved = residuals.curved_directions(_PURSUED)
+        curved = residuals.curved_directions(_PURSUIT_DIRECTIONS)
         found = [curved[:, :2], trial.fit.gradient(self.z).mean(axis=0)]
         if curved.shape[1] > 1:
             found.append(curved @ call("pursued_directions", self.z @ curved, residuals.values, 2))
@@ -123,21 +129,24 @@ class _Search:
     def best(self) -> _Trial:
         trial = self.fitted((), 1)
         for _ in range(_ROUNDS):
-            if trial.error < 2 * _CLOSE**2 or len(trial.fit.ridges) >= _MOST_RIDGES:
+            if trial.error < 2 * _NEGLIGIBLE_RESIDUAL**2 or len(trial.fit.ridges) >= _MOST_RIDGES:
                 break
             grown = [
                 self.settled([*trial.fit.ridges, *new], trial.error)
                 for new in self.additions(trial)
             ]
             better = max(grown, key=lambda each: _merit(each, trial), default=trial)
-            if better.error > (1 - _GAIN) * trial.error:
+            if better.error > (1 - _MIN_ERROR_REDUCTION) * trial.error:
                 break
             trial = self.pruned(better)
         return trial
 
 
 def _merit(grown: _Trial, before: _Trial) -> float:
-    """A combination must do clearly better than single factors, which are easier to believe."""
+    """The fall in log error from adding ridges.
+
+    It is discounted for a combination of factors, because single factors are more plausible.
+    """
     return np.log(before.error / grown.error) * (0.8 if grown.fit.ridges[-1].free else 1)
 
 
@@ -149,7 +158,9 @@ def tilt_steps(fit: RidgeSum, z: np.ndarray, y: np.ndarray, noise: float) -> np.
 
 
 def linearized_penalties(fit: RidgeSum, size: int, noise: float) -> np.ndarray:
-    return np.append(fit.penalties, np.full(size - len(fit.penalties), noise / _TILT**2))
+    return np.append(
+        fit.penalties, np.full(size - len(fit.penalties), noise / _DIRECTION_PRIOR**2)
+    )
 
 
 def tilted(fit: RidgeSum, steps: np.ndarray) -> list[Ridge]:
@@ -180,7 +191,7 @@ def estimated(start: RidgeSum, z: np.ndarray, y: np.ndarray) -> RidgeSum:
 
 
 def _searched_rows(z: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Of a long history, each variable's extremes and an even share of the rest."""
+    """The rows to search on. A long history is thinned, but keeps each variable's extremes."""
     stride = len(y) // max(_SEARCHED_ROWS, 20 * z.shape[1])
     if stride < 2:
         return np.arange(len(y))
@@ -191,9 +202,10 @@ def _searched_rows(z: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _smoothed(trial: _Trial, y: np.ndarray, span: int) -> RidgeSum:
-    """Penalize each hinge by how little the slope turns there and beside it, as mgcv sees fit.
+    """Refit with an adaptive penalty, which is heavy on hinges where the slope changes little.
 
-    So a kink stays sharp, while a straight stretch stays straight into the tails.
+    So a kink stays sharp, while a straight stretch stays straight into the tails. mgcv chooses the
+    overall strength of each ridge's penalty.
     """
     fit = trial.fit
     gram, target = trial.gram - np.diag(fit.penalties), trial.gram @ fit.coefficients
@@ -206,11 +218,11 @@ def _smoothed(trial: _Trial, y: np.ndarray, span: int) -> RidgeSum:
     sizes, axes = np.linalg.eigh(gram)
     roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]))
     reduced = target @ axes / roots
-    left = max(y @ y - reduced @ reduced, 0) + len(y) * (_CLOSE / 10) ** 2
+    left = max(y @ y - reduced @ reduced, 0) + len(y) * (_NEGLIGIBLE_RESIDUAL / 10) ** 2
     blocks, firsts = [weights[at] for at in fit.places], [at.start + 1 for at in fit.places]
     problem = (axes * roots).T, reduced, left, len(y), blocks, np.array(firsts)
     for at, multiplier in zip(
-        fit.places, call("smoothing_multipliers", *problem, _STRICTNESS * span)
+        fit.places, call("smoothing_multipliers", *problem, _GCV_INFLATION * span)
     ):
         weights[at] *= multiplier
     return RidgeSum(fit.ridges, solve(gram + np.diag(weights), target), weights)

@@ -17,7 +17,7 @@ from rvst.maps.ridges import RidgeSum
 from rvst.maps.scoring import error_at
 
 #: Normal equations are cheap up to this many rows x coefficients^2: about a second.
-_CHEAP = 1.5e9
+_MAX_CHEAP_WORK = 1.5e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Regression(LossMap):
 
     @abstractmethod
     def _design(self, z: np.ndarray) -> np.ndarray:
-        """The columns that are fitted again without each fold."""
+        """The design matrix of the linear regression that is refitted without each fold."""
 
     def _penalties(self, size: int) -> np.ndarray:
         return np.zeros(size)
@@ -95,7 +95,7 @@ class Regression(LossMap):
 
 @dataclass(frozen=True, eq=False)
 class Polynomial(Regression):
-    """Of degree 1 or 2. Without `crossed`, a quadratic has only squares."""
+    """A polynomial of degree 1 or 2. Unless `crossed` is set, a quadratic has no cross terms."""
 
     degree: int
     crossed: bool = True
@@ -110,21 +110,25 @@ class Polynomial(Regression):
 
     @cached_property
     def _has_cross_terms(self) -> bool:
-        """They need ten rows for each coefficient and, if they are costly, some sign of use."""
+        """Whether the quadratic includes the products of different factors.
+
+        They need ten rows for each coefficient. If they are costly to fit, a fit with squares alone
+        must also have left curvature in its residuals.
+        """
         k = len(self.used)
         size = (k + 1) * (k + 2) / 2
         if self.degree == 1 or not self.crossed or self.history.effective_rows < 10 * size:
             return False
-        return len(self.history.loss) * size**2 <= _CHEAP or self._squares.leaves_shape
+        return len(self.history.loss) * size**2 <= _MAX_CHEAP_WORK or self._squares.leaves_shape
 
     @property
     def is_costly(self) -> bool:
         size = 1 + len(self.used) + len(self._products[0])
-        return len(self.history.loss) * size**2 > _CHEAP
+        return len(self.history.loss) * size**2 > _MAX_CHEAP_WORK
 
     @cached_property
     def _products(self) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs of factors multiplied."""
+        """The two factors in each quadratic term, as two arrays of indices."""
         if self._has_cross_terms:
             first, second = np.triu_indices(len(self.used))
             return first, second
@@ -184,7 +188,7 @@ class Smooth(Regression):
         return self.start._in_own_units(slopes * (self._unit / self.start._unit))
 
     def _design(self, z: np.ndarray) -> np.ndarray:
-        """With tilts, so that each fold finds the directions again, to first order."""
+        """The design, with columns that let each fold re-estimate the directions to first order."""
         return self.fit.linearized(z)
 
     def curved_in(self, x: np.ndarray) -> np.ndarray:
@@ -202,6 +206,6 @@ class Smooth(Regression):
         return self._in_own_units(self.fit.gradient(self._standardized(x)))
 
     def band(self, move: np.ndarray) -> np.ndarray:
-        """From the held-out error there, taken as normal."""
+        """The loss and its 95% band, from a normal distribution with the map's local error."""
         loss = self.predict(move[None])[0]
         return loss + stats.norm.ppf([0.5, 0.025, 0.975]) * error_at(self, move, loss)

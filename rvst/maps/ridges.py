@@ -17,15 +17,17 @@ from scipy import special
 _KNOTS, _EXTRA_KNOTS = 21, 8
 #: Gaps are at least this wide, in root mean squares of the ridge's variable.
 _NARROWEST = 0.04
-#: The two outer gaps set the slopes beyond the data, so they are this share of their distance out.
+#: The two outermost gaps set the slopes beyond the data, so each must be at least this share of its
+#: distance from the centre.
 _OUTERMOST = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """The variable ``z @ direction``, with its knots. Unless it is `free`, it is one factor.
+    """The variable ``z @ direction``, with the knots of its spline.
 
-    `typical` is the mean move for each unit of that variable.
+    If the ridge is `free`, its direction is estimated. Otherwise the variable is a single factor.
+    `typical` is the mean move for each unit of the variable.
     """
 
     direction: np.ndarray
@@ -35,13 +37,16 @@ class Ridge:
 
     @classmethod
     def along(cls, direction: np.ndarray, z: np.ndarray, free: bool) -> Ridge:
-        """With knots evenly spaced in normal scores, so that they run far into both tails."""
+        """A ridge with knots evenly spaced in normal scores, so that they reach into both tails."""
         direction = direction / np.sqrt(np.mean((z @ direction) ** 2))
         u = z @ direction
         return cls(direction, u @ z / len(z), _knots(np.sort(u), np.empty(0)), free)
 
     def sharpened(self, z: np.ndarray, turns: np.ndarray) -> Ridge:
-        """With more knots where the slope turns most, as at a strike. `turns` are its hinges'."""
+        """The ridge with extra knots where the slope changes most, as it does at a strike.
+
+        `turns` are the coefficients of its hinges.
+        """
         mass = np.cumsum(np.append(0, np.abs(turns) + 1e-100))
         marks = (np.arange(_EXTRA_KNOTS) + 0.5) / _EXTRA_KNOTS * mass[-1]
         u = z @ self.direction
@@ -62,17 +67,17 @@ class Ridge:
         return inside * (past - inside / 2) / width
 
     def slopes(self, z: np.ndarray, turns: np.ndarray) -> np.ndarray:
-        """s' at each row."""
+        """The derivative of the spline at each row, given its hinges' coefficients, `turns`."""
         side, start, width = self._gaps
         past = (z @ self.direction)[:, None] * side - start
         return np.minimum(np.maximum(past, 0), width) @ (side * turns / width)
 
     def tilts(self, z: np.ndarray, turns: np.ndarray) -> np.ndarray:
-        """The slopes of s(w'z) in w, for changes of w that turn it and do not stretch it."""
+        """The derivatives of s(w'z) in w, for changes of w that rotate it without rescaling it."""
         return self.slopes(z, turns)[:, None] * (z - np.outer(z @ self.direction, self.typical))
 
     def tilted(self, step: np.ndarray) -> Ridge:
-        """Turned by coefficients of `tilts`."""
+        """The ridge with its direction rotated by `step`, the coefficients fitted to `tilts`."""
         return replace(self, direction=step + (1 - self.typical @ step) * self.direction)
 
 
@@ -124,6 +129,6 @@ class RidgeSum:
         return sum((np.outer(r.slopes(z, turns), r.direction) for r, turns in self.terms), line)
 
     def linearized(self, z: np.ndarray) -> np.ndarray:
-        """`design`, and then the `tilts` of each free ridge."""
+        """The columns of `design`, followed by each free ridge's derivatives in its direction."""
         tilts = [ridge.tilts(z, turns) for ridge, turns in self.terms if ridge.free]
         return np.column_stack([design(z, self.ridges), *tilts])

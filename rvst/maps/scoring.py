@@ -8,7 +8,7 @@ import numpy as np
 
 from rvst.maps.base import LossMap, largest, tail_height
 
-#: A slow map's `Score` rests on the largest losses and about this many other rows.
+#: To save time, a slow map is scored on the largest losses and only about this many other rows.
 _QUIET_ROWS = 300
 #: The error at a loss is taken from this share of the periods, within these limits.
 _NEAR_SHARE, _FEWEST_NEAR, _MOST_NEAR = 0.01, 12, 100
@@ -18,10 +18,12 @@ _SPLINE_NEIGHBOURS = 6
 
 @dataclass(frozen=True)
 class Score:
-    """How a map predicts the top 5% of actual losses, in the loss's units; the vine as it stands.
+    """How well a map predicts the largest 5% of actual losses, in the loss's units.
 
-    `relative_error` is `tail_error` over the mean height of those losses above the median. Noise
-    puts rows among them, so even the true map errs there: the choice of a map does not use this.
+    The predictions are held-out, except for the vine, which is too slow and is scored in sample.
+    `relative_error` is `tail_error` divided by the mean excess of those losses over the median.
+    Some rows are among the largest only through noise, so even the true map errs on them. That is
+    why this score is not used to choose a map.
     """
 
     tail_error: float
@@ -58,7 +60,7 @@ def unexplained(loss_map: LossMap) -> float:
 
 
 def nearest_rows(loss_map: LossMap, loss: float, count: int) -> np.ndarray:
-    """Rows that do not overlap, at which the map's loss is nearest `loss`."""
+    """The `count` non-overlapping rows at which the map's loss is nearest to `loss`."""
     span, rows = loss_map.history.span, []
     taken = np.zeros(len(loss_map.fitted), bool)
     for row in np.argsort(np.abs(loss_map.fitted - loss), kind="stable"):
@@ -73,8 +75,9 @@ def nearest_rows(loss_map: LossMap, loss: float, count: int) -> np.ndarray:
 def error_near(loss_map: LossMap, move: np.ndarray, loss: float) -> float:
     """The root mean square held-out error, where the map predicts about this move's loss.
 
-    A spline overshoots beside a jump, and a search makes for that spot. So while the map leaves
-    some shape, what it misses on the rows nearest the move, along any of its splines, counts too.
+    A spline overshoots beside a jump, and the search is drawn to that spot. So if the residuals
+    still bend, the error on the rows nearest to the move along each spline is measured too, and the
+    largest error is returned.
     """
     history = loss_map.history
     count = int(np.clip(_NEAR_SHARE * history.effective_rows, _FEWEST_NEAR, _MOST_NEAR))

@@ -22,7 +22,10 @@ _CHEAP = 1e6
 
 @dataclass(frozen=True, eq=False)
 class VineMap(LossMap):
-    """An average of the conditional quantiles at the normal `SCORES`: here, the median."""
+    """A weighted average of the loss's conditional quantiles at the normal `SCORES`.
+
+    The default is the single score 0, which gives the conditional median.
+    """
 
     vine: VineLaw
     settings: Settings
@@ -36,7 +39,10 @@ class VineMap(LossMap):
 
     @cached_property
     def _without_folds(self) -> list[tuple[slice, VineMap]]:
-        """The same structure and families, estimated again. A costly vine has two folds."""
+        """Each fold, with the vine refitted without it.
+
+        The structure and families are kept. A costly vine has only two folds.
+        """
         rows, found = np.arange(len(self.history.loss)), []
         cuts = folds(len(rows), 2 if self.is_costly else FOLDS)
         with progress("Trying the vine on held-out rows", len(cuts)) as tick, collected():
@@ -83,7 +89,11 @@ class VineMedian(VineMap):
         return self._quantiles(np.array([0.5, 0.025, 0.975]), np.tile(move, (3, 1)))
 
     def _quantiles(self, p: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """By rvinecopulib, unless the vine is so wide that it would take longer than the search."""
+        """The loss's conditional quantiles at probabilities `p`.
+
+        They come from rvinecopulib, except on a wide book, where that would take longer than the
+        search and rvst's own engine is used.
+        """
         if self.history.is_wide:
             return self.vine.terms(x, special.ndtri(p), density=False)[1].loss
         return self.vine.loss_quantile(p, x)

@@ -14,14 +14,19 @@ from rvst.sampling.wide_importance import wide_importance_draws
 from rvst.text.progress import progress
 
 _MARKOV_STEPS = 6
-#: Exact draws are made again, in greater number, if the domain leaves fewer than were asked for.
+#: If too many exact draws are rejected at the ends of the domain, they are drawn again, with up to
+#: this multiple of the number asked for.
 _MOST_EXACT = 50
-#: Importance sampling has failed if its draws are worth less than this share of those asked for.
-_TOO_FEW = 0.05
+#: Importance sampling has failed if its effective sample size is under this share of the size asked
+#: for.
+_MIN_EFFECTIVE_SHARE = 0.05
 
 
 def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws:
-    """Worth about `size` independent draws; none if none reached the threshold."""
+    """Weighted draws of the tail, with an effective sample size of about `size`.
+
+    The result is empty if no draw reached the threshold.
+    """
     rng = np.random.default_rng(seed)
     if (exact := source.exact_draws(threshold, size, rng)) is not None:
         if (kept := len(exact.losses)) < size:
@@ -33,7 +38,7 @@ def weighted_draws(source: LossLaw, threshold: float, size: int, seed: int) -> D
         return split_draws(source, lowest, size, rng)
     sampler = wide_importance_draws if source.history.is_wide else importance_draws
     draws = sampler(source, lowest, size, rng)
-    if source.bounds is not None and draws.effective_size < _TOO_FEW * size:
+    if source.bounds is not None and draws.effective_size < _MIN_EFFECTIVE_SHARE * size:
         return split_draws(source, lowest, size, rng)  # Narrow bounds are hard to hit by chance.
     return draws
 
@@ -50,7 +55,7 @@ def tail_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws
 
 
 def equal_draws(source: LossLaw, threshold: float, n: int, seed: int) -> Draws:
-    """`n` draws of equal weight: resampled, with Markov steps to part the copies."""
+    """`n` equally weighted draws, made by resampling and then MCMC steps to separate duplicates."""
     draws, rng = tail_draws(source, threshold, n, seed), np.random.default_rng([seed, 1])
     is_equal = draws.scores is None and len(draws.losses) >= n
     rows = np.arange(n) if is_equal else draws.resampled(n, rng)

@@ -1,7 +1,8 @@
 """Draws beyond a threshold by importance sampling, among independent standard normal scores.
 
-The proposals are normal laws that start at each way to lose the threshold, and are adapted to the
-weighted draws. So the cost grows only slowly as the loss gets rarer.
+The proposal is a mixture of normal laws. It starts with a component at each distinct way to lose
+the threshold, and is adapted to the weighted draws. So the cost grows only slowly as the loss gets
+rarer.
 """
 
 from __future__ import annotations
@@ -45,7 +46,7 @@ def importance_draws(
 
 
 def gathered(parts: list[Points], ratios: np.ndarray, count: int) -> Draws:
-    """From batches of points with their density ratios, which took `count` draws in all."""
+    """Join batches of points and their importance weights, from `count` proposals in all."""
     points = Points(*map(np.concatenate, zip(*parts)))
     kept = ratios > _WEIGHTLESS * ratios.max(initial=0)
     return Draws.weighted(points.rows(kept), ratios[kept], count)

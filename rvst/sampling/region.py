@@ -18,16 +18,18 @@ from rvst.search.problem import ModeBeyond, far_limits
 from rvst.search.starts import on_the_threshold
 from rvst.text.progress import Tick
 
-#: The ends of the domain are ignored where the law passes them this much less often than the loss.
+#: The ends of the domain are ignored if the chance of passing them is under this share of the
+#: tail's probability.
 _NEGLIGIBLE = 1e-3
 _MOST_RAYS, _MOST_WAYS = 200, 6
-#: Losses that differ by this share of their size are the same loss: only rounding parts them.
+#: Losses that differ by less than this share of their size are treated as tied.
 _TIE = 1e-8
-#: A half-space stands for a linear book's tail if this share of its draws still reach the loss when
-#: prices stop at zero, and if no more than the second share lose more because a short gains less.
+#: Stopping prices at zero makes a linear book's tail differ from a half-space. The half-space is
+#: still used if at least the first share of its draws reach the threshold afterwards, and at most
+#: the second share lose more than before, because a short position gains less.
 _LEAST_KEPT, _MOST_RAISED = 0.2, 0.05
-#: That is judged from this many draws.
-_JUDGED = 500
+#: The number of trial draws from which those two shares are estimated.
+_TRIAL_DRAWS = 500
 
 #: Something that adds up over a book's instruments, from positions, moves and the days that pass.
 Measure = Callable[[Positions, np.ndarray, Any], Any]
@@ -69,7 +71,10 @@ class Draws:
 
     @classmethod
     def weighted(cls, points: Points, ratios: np.ndarray, count: int) -> Draws:
-        """From `count` draws, of which these reached the threshold, with their density ratios."""
+        """The draws from `count` proposals, of which these `points` reached the threshold.
+
+        `ratios` are their importance weights: the law's density over the proposal's.
+        """
         total = ratios.sum()
         weights, size = ratios / (total or 1), effective_size(ratios)
         error = total / count * np.sqrt(max(float(weights @ weights) - 1 / count, 0))
@@ -78,7 +83,7 @@ class Draws:
         )
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """Of a value, or a row of them, for each draw."""
+        """The weighted mean of `values`, which holds a number or a row for each draw."""
         return self.weights @ values
 
     def error(self, values: np.ndarray) -> np.ndarray:
@@ -87,7 +92,7 @@ class Draws:
         return np.sqrt(dependence * self.weights**2 @ (values - self.mean(values)) ** 2)
 
     def quantiles(self, values: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Of each column of `values`, with a row for each of `p`."""
+        """The weighted quantiles of each column of `values`, with a row for each of `p`."""
         found = []
         for column in values.T:
             order = np.argsort(column)
@@ -96,12 +101,12 @@ class Draws:
         return np.transpose(found)
 
     def resampled(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """The numbers of `n` draws that have equal weights, in a random order."""
+        """The indices of `n` draws chosen by systematic resampling, in a random order."""
         marks = (rng.random() + np.arange(n)) / n * self.weights.sum()
         return rng.permutation(np.searchsorted(np.cumsum(self.weights), marks))
 
     def only(self, kept: np.ndarray) -> Draws:
-        """The same tail, seen through some of the draws."""
+        """Only the `kept` draws, with their weights renormalized. The probability is unchanged."""
         weights = self.weights[kept] / self.weights[kept].sum()
         moves, losses = self.moves[kept], self.losses[kept]
         return replace(self, moves=moves, losses=losses, weights=weights, scores=None)
@@ -119,10 +124,11 @@ def effective_size(weights: np.ndarray) -> float:
 class LossLaw:
     """A law of the moves, with a map to their loss. `history` has the rows that the law describes.
 
-    A move beyond the `domain`, of shape (2, d), stops at its end: a price can lose all its value
-    and no more. `noise` is the part of the loss that the map leaves, and takes one more score.
-    Scores are in the history's own order of the factors, so the order of the columns has no effect.
-    With `bounds`, of shape (2, d), a tail holds only the moves that lie inside them.
+    A move beyond the `domain`, of shape (2, d), is clipped to it: a price can lose all its value
+    and no more. `noise` is the part of the loss that the map does not explain, and takes one more
+    normal score. Scores are in the history's canonical order of the factors, so the order of the
+    columns has no effect. With `bounds`, of shape (2, d), a tail holds only the moves that lie
+    inside them.
     """
 
     history: History
@@ -149,7 +155,7 @@ class LossLaw:
 
     @property
     def tail_indices(self) -> np.ndarray:
-        """Of each factor's falls and rises, of shape (2, d)."""
+        """The tail index of each factor's falls and of its rises, of shape (2, d)."""
         return self.law.tail_indices
 
     def at(self, scores: np.ndarray, tick: Tick) -> Points:
@@ -203,7 +209,7 @@ class LossLaw:
         return self.loss_map.tangent(self.history.median[:-1], threshold)
 
     def half_space(self, threshold: float) -> HalfSpace | None:
-        """The tail's closed form, if it has one but for the ends of the domain."""
+        """The tail in closed form, ignoring the ends of the domain, or None if there is none."""
         is_plane = self.loss_map.is_linear and self.noise is None and self.bounds is None
         return self.law.beyond(self._plane(threshold)) if is_plane else None
 
@@ -226,7 +232,7 @@ class LossLaw:
             return False
         if self.history.is_wide or not tail.probability or self.stays_in_domain(tail.probability):
             return True
-        free = self._unstopped(threshold, _JUDGED, np.random.default_rng(0))
+        free = self._unstopped(threshold, _TRIAL_DRAWS, np.random.default_rng(0))
         losses = self.loss_map.predict(np.clip(free, *self.domain))
         raised = self.lowest_reaching(losses) > self.loss_map.predict(free)
         kept = losses >= self.lowest_reaching(threshold)
@@ -240,7 +246,7 @@ class LossLaw:
         return tail.draw(n if tail.probability > 0 else 0, rng)[:, np.argsort(self._order)]
 
     def half_space_draws(self, threshold: float, n: int, rng: np.random.Generator) -> Draws:
-        """Of `n` from the `half_space`, those that still lose the threshold inside the domain."""
+        """Make `n` draws of the `half_space`, clip them to the domain, and keep the tail's."""
         tail = self.half_space(threshold)
         assert tail is not None
         moves = np.clip(self._unstopped(threshold, n, rng), *self.domain)
@@ -250,12 +256,13 @@ class LossLaw:
         return replace(draws, effective_size=len(kept.losses), scores=None)
 
     def ways(self, threshold: float) -> np.ndarray:
-        """The scores of a few moves that just lose the threshold, each in its own way."""
+        """The normal scores of a few well-separated moves that just lose the threshold."""
         box = far_limits(self.history, self.law, self.domain, threshold)
         box = box if self.bounds is None else np.clip(self.bounds, *box)
         problem = ModeBeyond(self.history, self.law, self.loss_map, threshold, *box)
         moves = on_the_threshold(problem, _MOST_RAYS)
-        if not len(moves) or self.bounds is not None:  # Rays end too soon, or miss the likeliest.
+        # The rays may stop short of the threshold, or miss the most likely move within the bounds.
+        if not len(moves) or self.bounds is not None:
             guesses = np.reshape(problem.guesses(), (-1, self.history.d))[:1]
             moves = np.vstack([moves, guesses[self._come_near(guesses, problem)]])
         moves = moves[:, self._order]

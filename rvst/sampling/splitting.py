@@ -1,7 +1,8 @@
 """Draws beyond a curved threshold on a wide book, by Au and Beck's (2001) subset simulation.
 
-Importance weights fail among hundreds of factors. Here the draws with the largest losses are
-copied, and parted by Markov steps that stay above those losses; and so on up to the threshold.
+Importance weights degenerate among hundreds of factors. Here the draws with the largest losses are
+copied, and the copies are separated by MCMC steps that stay above an intermediate threshold. That
+threshold is raised in stages until it reaches the one asked for.
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ import numpy as np
 from rvst.sampling.region import Draws, LossLaw, Points
 from rvst.text.progress import Tick, progress
 
-_FEWEST, _SURVIVING, _MOST_STAGES = 500, 0.2, 15
-#: Copies are stepped until their scores keep this correlation with their parent's.
-_PARTED, _MOST_STEPS = 0.35, 25
-#: The share of steps that should be taken, by which their length is tuned.
-_TAKEN = 0.35
+_MIN_DRAWS, _SURVIVING, _MOST_STAGES = 500, 0.2, 15
+#: MCMC steps go on until the copies' scores have less than this correlation with their parents', or
+#: until the most steps allowed.
+_TARGET_CORRELATION, _MOST_STEPS = 0.35, 25
+#: The acceptance rate to which the length of the steps is tuned.
+_TARGET_ACCEPTANCE = 0.35
 
 
 def markov_steps(
@@ -29,10 +31,10 @@ def markov_steps(
     rng: np.random.Generator,
     tick: Tick,
 ) -> tuple[Points, float, int]:
-    """The points, the correlation that they keep with their `start`, and the steps made.
+    """Run MCMC from `start`. Returns the points, their correlation with it, and the step count.
 
-    Autoregressive steps keep the normal law, so each one is taken if it stays above `bar`, which
-    is a height on the way to the tail of the `threshold`.
+    Autoregressive (preconditioned Crank-Nicolson) proposals preserve the normal law of the scores.
+    So each is accepted if it stays above `bar`, an intermediate level on the way to `threshold`.
     """
     points, likeness = Points(*map(np.array, start)), np.ones(len(start[0]))
     length = 1.5 / max(float(np.linalg.norm(points.scores.mean(axis=0))), 2)
@@ -45,17 +47,18 @@ def markov_steps(
         for old, new in zip(points, proposed):
             old[taken] = new[taken]
         likeness[taken] *= kept
-        length = min(length * np.exp(2 * (taken.mean() - _TAKEN)), 0.95)
-        if likeness.mean() < _PARTED:
+        length = min(length * np.exp(2 * (taken.mean() - _TARGET_ACCEPTANCE)), 0.95)
+        if likeness.mean() < _TARGET_CORRELATION:
             break
     return points, float(likeness.mean()), step
 
 
 def split_draws(source: LossLaw, threshold: float, size: int, rng: np.random.Generator) -> Draws:
-    n = max(size, _FEWEST)
+    n = max(size, _MIN_DRAWS)
     with progress("Sampling", n * _MOST_STEPS * 3) as tick:
         points = source.at(rng.standard_normal((n, source.dimension)), tick)
-        # `shared` is the sum of a draw's correlations with its relatives.
+        # `shared` is the sum of a draw's correlations with the draws that share an ancestor with
+        # it.
         probability, relative_variance, count, shared = 1.0, 0.0, n, 0.0
         for _ in range(_MOST_STAGES):
             heights = source.heights(points, threshold)

@@ -1,4 +1,4 @@
-"""SLSQP from one start, in whitened coordinates and with exact gradients."""
+"""A climb is one local search. It runs SLSQP in whitened coordinates, with exact gradients."""
 
 from __future__ import annotations
 
@@ -13,17 +13,18 @@ from rvst.search.optimum import Optimum
 from rvst.search.problem import Problem, Values
 from rvst.search.wide_climb import wide_climb
 
-#: A climb ends at a known optimum once it is this near: in the objective, and as a share of that
-#: optimum's distance from the centre. Its last digits would cost a third of its steps.
+#: A climb stops early when it is this close to a known optimum: in the objective, and in position
+#: as a share of that optimum's distance from the centre. Converging fully would take a third of its
+#: steps.
 _JOINING_HEIGHT, _JOINING_SHARE = 0.05, 0.02
 
 
-class _Spent(Exception):
+class _OutOfEvaluations(Exception):
     """A climb has used up its evaluations."""
 
 
-class _Joined(Exception):
-    """A climb has all but reached an optimum that is known: its argument."""
+class _ReachedKnownOptimum(Exception):
+    """A climb has nearly reached a known optimum, which is the exception's argument."""
 
 
 @dataclass
@@ -41,16 +42,16 @@ class _Record:
             if optimum.converged and abs(seen.objective - optimum.objective) < _JOINING_HEIGHT:
                 reach = problem.distance(optimum.point, problem.centre)
                 if problem.distance(seen.point, optimum.point) < _JOINING_SHARE * reach:
-                    raise _Joined(optimum)
+                    raise _ReachedKnownOptimum(optimum)
         if seen.feasible and (self.best is None or seen.objective > self.best.objective):
             self.best = seen
         self.left -= 1
         if self.left < 0:
-            raise _Spent
+            raise _OutOfEvaluations
 
 
 def _stretched_basis(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """Heavy tails flatten out: far from the centre, a natural step is longer."""
+    """The problem's basis, scaled up far from the centre, where a heavy tail is flatter."""
     radius = problem.distance(point, problem.centre)
     return problem.basis * np.sqrt((4 + radius**2) / (4 + len(problem.free)))
 
@@ -58,8 +59,8 @@ def _stretched_basis(problem: Problem, point: np.ndarray) -> np.ndarray:
 def ridges_at(problem: Problem, point: np.ndarray) -> np.ndarray:
     """A change of basis that shortens the directions in which the objective curves sharply.
 
-    A vine has ridges that correlations do not show. They run much the same way everywhere, so one
-    batch of gradients serves every start of a search.
+    A vine's density has narrow ridges that the correlations do not show. Their directions are much
+    the same everywhere, so one estimate of the Hessian serves every start of a search.
     """
     basis, step = _stretched_basis(problem, point), 0.05
     points = np.clip(np.vstack([point, point + step * basis.T]), problem.lower, problem.upper)
@@ -122,7 +123,8 @@ def climb(
 ) -> Optimum:
     """The local optimum that SLSQP reaches. `tolerance` is on the objective.
 
-    Where it reaches none, as on a loss map that jumps, the best feasible point that it saw.
+    If SLSQP does not converge, as on a loss map that jumps, the best feasible point seen is
+    returned.
     """
     if not problem.free:
         return Optimum.at(problem, start)
@@ -130,11 +132,11 @@ def climb(
         return wide_climb(problem, start)
     ridges = ridges_at(problem, start) if ridges is None else ridges
     record = _Record(problem, known, left=120 + 30 * len(problem.free))
-    with suppress(_Spent), np.errstate(all="ignore"):
-        for _ in range(3):  # A fresh start mends a Hessian estimate that has gone astray.
+    with suppress(_OutOfEvaluations), np.errstate(all="ignore"):
+        for _ in range(3):  # Restarting resets an estimate of the Hessian that has gone wrong.
             try:
                 end = _slsqp(_Whitened(problem, start, ridges, record), tolerance)
-            except _Joined as joined:
+            except _ReachedKnownOptimum as joined:
                 return replace(joined.args[0], starts=1)
             if end.converged and end.feasible:
                 return end

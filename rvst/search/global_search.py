@@ -21,13 +21,13 @@ from rvst.text.progress import Tick, progress
 #: Starts agree when their objectives are this close.
 AGREEMENT = 0.01
 _PENALTY = 200.0
-#: A wide book's start keeps this share of its day's own noise, so that no two are the same.
-_OWN_NOISE = 0.1
+#: On a wide book, a start keeps this share of its day's idiosyncratic noise, so that all differ.
+_KEPT_NOISE_SHARE = 0.1
 _WIDE_STARTS = 24
 
 
 class FalsePeak(NoScenarioError):
-    """Every climb left the data for a false peak of a wide vine."""
+    """Every climb ended far from the data, heading for a spurious mode of a wide vine."""
 
 
 def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Optimum]:
@@ -46,12 +46,13 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
         evolved = _evolve(problem, days, _box(problem, days), 8, rng, lambda steps: tick(0))
         ridges = ridges_at(problem, evolved[0])
         tick(1)
-        # The days themselves keep the basins that the population has already left.
+        # Start from the historical days too, since evolution may have abandoned their basins.
         pairs = zip(_spread_out(problem, evolved), _spread_out(problem, days))
         for start in chain(problem.guesses(), chain.from_iterable(pairs)):
             found.append(climb(problem, start, ridges, known=ranked(problem, found)))
             tick(1)
-            if len(found) == 1 and found[0].converged:  # An optimum shows the ridges better.
+            # The curvature is better estimated at an optimum.
+            if len(found) == 1 and found[0].converged:
                 ridges = ridges_at(problem, found[0].point)
             best = ranked(problem, found)[:1]
             if len(found) >= 3 * least or (len(found) >= least and best and best[0].starts >= 3):
@@ -60,10 +61,13 @@ def fast_search(problem: Problem, seed: int, thorough: bool = False) -> list[Opt
 
 
 def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> list[Optimum]:
-    """Evolution finds nothing among so many factors, so the climbs start from smoothed days."""
+    """The search for a wide book, by climbs from historical days with their noise removed.
+
+    Differential evolution makes no progress among so many factors.
+    """
     days = starting_points(problem, _WIDE_STARTS, rng)
     centres = smoothed(problem, days)
-    starts = _spread_out(problem, centres + _OWN_NOISE * (days - centres))
+    starts = _spread_out(problem, centres + _KEPT_NOISE_SHARE * (days - centres))
     least = 3 if problem.loss_map.is_linear or problem.loss_map.is_slow else 6
     least *= 1 + thorough
     found: list[Optimum] = []
@@ -76,7 +80,7 @@ def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> 
                 break
             if best and problem.is_settled_by(best[0].objective):
                 break
-    # On a plane, only the law can keep a climb from settling.
+    # With a linear loss, a climb can fail to converge only because the law has spurious modes.
     on_a_plane = problem.loss_map.is_linear and problem.law.elliptical_scatter is None
     if on_a_plane or any(optimum.strayed for optimum in found):
         found = [optimum for optimum in found if optimum.converged]
@@ -89,7 +93,7 @@ def _wide_search(problem: Problem, rng: np.random.Generator, thorough: bool) -> 
 
 
 def warm_search(problem: Problem, moves: np.ndarray, seed: int) -> list[Optimum]:
-    """SLSQP from the answers to a similar problem; the whole search if that fails."""
+    """Climb from the answers to a similar problem, and run the full search if that fails."""
     climbs = (climb(problem, start) for start in problem.points(moves))
     found = _exact(problem) or ranked(problem, climbs)
     return found if found and found[0].converged else fast_search(problem, seed)
@@ -103,7 +107,7 @@ def _exact(problem: Problem) -> list[Optimum]:
 def paper_search(
     problem: Problem, seed: int, populations: int = 10, generations: int = 4000
 ) -> list[Optimum]:
-    """DEoptim alone, from random populations of ten members a dimension."""
+    """The paper's search: DEoptim alone, from random populations of ten members per dimension."""
     if not problem.free:
         return fast_search(problem, seed)
     if problem.history.is_wide and (exact := _exact(problem)):
@@ -126,7 +130,7 @@ def paper_search(
 
 
 def ranked(problem: Problem, found: Iterable[Optimum]) -> list[Optimum]:
-    """The feasible optima, best first, each standing for those that ended beside it."""
+    """The feasible optima, best first, with those that nearly coincide merged into one."""
     distinct: list[Optimum] = []
     for optimum in sorted((o for o in found if o.feasible), key=lambda o: -o.objective):
         for k, kept in enumerate(distinct):
@@ -158,7 +162,7 @@ def _polished(problem: Problem, optimum: Optimum) -> Optimum:
 
 
 def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:
-    """The points in turn: the first, then always the one pointing least like any taken so far."""
+    """Yield the first point, then always the one whose direction is least like those yielded."""
     directions = problem.standardized(points - problem.centre)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
     likeness, k = np.full(len(points), -np.inf), 0
@@ -170,7 +174,11 @@ def _spread_out(problem: Problem, points: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _box(problem: Problem, inside: np.ndarray) -> np.ndarray:
-    """The observed range, tripled about the median, holding `inside`, and cut to the limits."""
+    """The box that differential evolution searches.
+
+    It is the observed range, tripled about the median, widened to contain the points `inside`, and
+    clipped to the problem's limits.
+    """
     history, d = problem.history, problem.history.d
     median, box = history.median[:-1], np.array([problem.lower, problem.upper])
     box[:, :d] = median + 3 * (np.array([history.x.min(axis=0), history.x.max(axis=0)]) - median)
@@ -196,7 +204,7 @@ def _evolve(
     rng: np.random.Generator,
     tick: Tick,
 ) -> np.ndarray:
-    """DEoptim on the free coordinates, the box scaled to the unit cube. Best member first."""
+    """Run DEoptim on the free coordinates, and return its last population, best member first."""
     free, low, width = problem.free, box[0, problem.free], (box[1] - box[0])[problem.free]
 
     def points(unit: np.ndarray) -> np.ndarray:

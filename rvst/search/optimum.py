@@ -1,4 +1,4 @@
-"""Where a climb ended."""
+"""The result of one local search."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ import numpy as np
 
 from rvst.search.problem import WORST, Problem, Values
 
-#: A slack this little below zero is rounding, and the answer is moved across afterwards.
+#: The smallest slack that counts as feasible. So small a violation is rounding error, and the
+#: answer is moved across the threshold afterwards.
 FEASIBLE = -2e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a start ended. `starts` counts those that ended there: none, for a closed form."""
+    """The point at which a local search ended.
+
+    `starts` counts the searches that ended there, and is 0 for a closed form.
+    """
 
     point: np.ndarray
     objective: float

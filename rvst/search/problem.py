@@ -1,4 +1,7 @@
-"""What a search solves: maximize an objective in a box, keeping a slack >= 0."""
+"""The optimization problems: maximize an objective in a box, subject to slack >= 0.
+
+The slack is the value of the constraint, such as the scaled excess of the loss over the threshold.
+"""
 
 from __future__ import annotations
 
@@ -15,27 +18,29 @@ from rvst.laws.scatter import Dense, Scatter
 from rvst.maps.base import LossMap
 
 _TANGENTS = 6
-#: Minus this stands for an objective or a slack that is not finite.
+#: An objective or a slack that is not finite is replaced by minus this number.
 WORST = 1e8
-#: An elliptical law has a closed form at any distance. Its search may go this many scales out.
-_FURTHEST = 1e4
-#: For a huge loss it goes further: this many scales for each usual loss, up to the second number.
-_SCALES_PER_LOSS, _UTMOST = 100, 1e8
+#: An elliptical density is accurate at any distance, so its search may go this many scale units
+#: out.
+_ELLIPTICAL_REACH = 1e4
+#: For a huge threshold the search goes further: this many scale units for each multiple of a
+#: typical loss, up to the second number.
+_SCALES_PER_LOSS, _MAX_ELLIPTICAL_REACH = 100, 1e8
 
 
 def far_limits(history: History, law: Law, domain: np.ndarray, threshold: float) -> np.ndarray:
-    """All the moves in the `domain` that the law can describe, in a search for this loss."""
+    """The box for a search at this threshold: the part of `domain` that the law can resolve."""
     limits, scatter = law.limits, law.elliptical_scatter
     if scatter is not None:
         usual_losses = abs(threshold) / history.spread[-1]
-        scales = np.clip(_SCALES_PER_LOSS * usual_losses, _FURTHEST, _UTMOST)
+        scales = np.clip(_SCALES_PER_LOSS * usual_losses, _ELLIPTICAL_REACH, _MAX_ELLIPTICAL_REACH)
         reach = np.maximum(scales * scatter.deviations - (limits[1] - limits[0]) / 2, 0)
         limits = limits + np.array([-reach, reach])
     return np.clip(limits, *domain)
 
 
 class Values(NamedTuple):
-    """At m points: values of shape (m,), and gradients shaped like the points."""
+    """A problem evaluated at m points. Values have shape (m,), and gradients the points' shape."""
 
     objective: np.ndarray
     objective_gradient: np.ndarray
@@ -44,7 +49,7 @@ class Values(NamedTuple):
     smallest_tail: np.ndarray
 
     def or_worst(self) -> Values:
-        """Those of one point; if any is not finite, values that a climb turns back from."""
+        """One point's values, or if any is not finite, values so bad that a climb turns back."""
         if np.isfinite(np.concatenate(self, axis=None)).all():
             return self
         worst, flat = np.array([-WORST]), np.zeros(self.objective_gradient.shape)
@@ -53,7 +58,7 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem(ABC):
-    """Points are moves of the factors, between `lower` and `upper`; equal ends fix a factor."""
+    """An optimization over moves between `lower` and `upper`. Equal bounds fix a factor."""
 
     history: History
     law: Law
@@ -66,7 +71,7 @@ class Problem(ABC):
 
     @abstractmethod
     def evaluate(self, points: np.ndarray, gradient: bool) -> Values:
-        """Without `gradient`, the gradients may hold anything."""
+        """The values at these points. Unless `gradient` is set, the gradients are meaningless."""
 
     def closed_form(self) -> np.ndarray | None:
         """The one optimum, if the law and the map give it without a search."""
@@ -104,7 +109,10 @@ class Problem(ABC):
 
     @cached_property
     def basis(self) -> np.ndarray:
-        """Columns along which the free factors, given the others, vary about independently."""
+        """A whitening basis: steps along its columns are roughly uncorrelated and of usual size.
+
+        It describes the free factors, conditional on those that are held fixed.
+        """
         history, free, held = self.history, self.free, self.held()
         correlation = history.correlation + 1e-6 * np.eye(len(history.correlation))
         factor = np.linalg.cholesky(correlation[np.ix_(held + free, held + free)])
@@ -132,7 +140,7 @@ class Problem(ABC):
 
     @cached_property
     def metric(self) -> Scatter:
-        """About how the coordinates vary together, for the search of a wide book."""
+        """An approximate covariance of the coordinates, to precondition a wide book's search."""
         own, d = self.law.elliptical_scatter, self.history.d
         if own is not None and len(self.lower) == d:
             return own
@@ -141,11 +149,12 @@ class Problem(ABC):
         return Dense(correlation * np.outer(self.units, self.units))
 
     def strays(self, point: np.ndarray, start: np.ndarray) -> bool:
-        """Whether a climb has left for one of a wide vine's false peaks.
+        """Whether a climb has wandered off towards a spurious mode of a wide vine.
 
-        Thousands of tail-dependent pairs multiply into peaks that are high, hold no probability,
-        and lie many times as far out as any scenario: further from a start than it is long, and
-        than a usual day is.
+        The densities of thousands of tail-dependent pairs multiply into peaks that are high but
+        hold no probability, and lie many times as far out as any scenario. A climb has strayed if
+        its distance from its start exceeds both the start's distance from the centre and the length
+        of a typical day's move.
         """
         reach = max(self.distance(start, self.centre), np.sqrt(len(self.free)))
         return self.law.elliptical_scatter is None and self.distance(point, start) > reach
@@ -188,7 +197,10 @@ class ModeBeyond(Problem):
         return self._beyond_tangent(self.centre) if self.loss_map.is_linear else None
 
     def guesses(self) -> list[np.ndarray]:
-        """The closed form for the map's tangent, taken again at each answer; and its reflection."""
+        """Two starts: the closed form for the linearized loss map, and its mirror image.
+
+        The map is linearized again at each answer, a few times over.
+        """
         move = self.law.exact_mode(self.lower, self.upper, None)
         if move is None:
             return []
@@ -199,13 +211,13 @@ class ModeBeyond(Problem):
 
 
 class ModeShortOf(ModeBeyond):
-    """Its mirror image, for a gain: f(x) where the loss map stays under the threshold."""
+    """The most likely move whose loss is at most the threshold. It is used for gains."""
 
     sign = -1
 
 
 class LargestLoss(Problem):
-    """The loss map itself."""
+    """The move in the box that has the largest loss, however unlikely it is."""
 
     constrained = False
 

@@ -1,4 +1,4 @@
-"""Where a search starts: points at about the threshold, in as many of its basins as can be seen."""
+"""Starting points for a search, which lose about the threshold in as many ways as possible."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from rvst.limits import MOST_COMBINED
 from rvst.search.problem import ModeBeyond, Problem
 
 _MOST_DAYS = 40
-#: A ray is tried at these multiples of its day, and then the gap is halved so many times.
-_RUNGS, _HALVINGS = 0.25 * 1.5 ** np.arange(20), 7
-_TURNS = 3
+#: A ray is tried at these multiples of its day's move, and the crossing is then bisected this many
+#: times.
+_RAY_MULTIPLES, _HALVINGS = 0.25 * 1.5 ** np.arange(20), 7
+_ROTATIONS = 3
 
 
 def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -39,13 +40,13 @@ def _days_near_threshold(problem: Problem, count: int, rng: np.random.Generator)
 def on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
     """Points where a curved map reaches the threshold, even if no day's loss points that way.
 
-    Rays run through the days that lose most by the map, through their mirror images, and each way
-    along each factor. Each is then turned towards the covariance formula's move for the map's
-    tangent, for as long as that makes it likelier.
+    Rays run from the centre through the days that lose most by the map, through their mirror
+    images, and both ways along each factor. Each ray is then rotated towards the most likely move
+    of a normal law under the linearized map, if that raises the density at its crossing.
     """
     history, loss_map = problem.history, problem.loss_map
     gaps = history.x - history.median[:-1]
-    # A map may be of other rows than these, as it is where these are simulated paths.
+    # The map may have been fitted to other rows than these, as when these are simulated paths.
     is_own = len(loss_map.history.values) == len(gaps)
     losses = loss_map.held_out if is_own else loss_map.predict(history.x)
     rays = gaps[np.argsort(-problem.sign * losses, kind="stable")[:_MOST_DAYS]]
@@ -58,7 +59,7 @@ def on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
         if np.isfinite(heights).any():
             break
     points, heights = points[np.isfinite(heights)], heights[np.isfinite(heights)]
-    for _ in range(_TURNS if len(points) else 0):
+    for _ in range(_ROTATIONS if len(points) else 0):
         slopes = problem.sign * np.nan_to_num(loss_map.gradient(points))
         turned, higher = _crossings(problem, _typical_moves(gaps, slopes), *box)
         points[higher > heights] = turned[higher > heights]
@@ -67,8 +68,9 @@ def on_the_threshold(problem: ModeBeyond, count: int) -> np.ndarray:
 
 
 def _typical_moves(gaps: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """For each row of `slopes`, the mean move that takes that sum two standard deviations up."""
-    pulls = np.linalg.multi_dot([slopes, gaps.T, gaps])  # In the cheaper order, for long or wide.
+    """For each row of `slopes`, the mean move when ``slopes @ x`` is two standard deviations up."""
+    # multi_dot picks the cheaper order of multiplication for the history's shape.
+    pulls = np.linalg.multi_dot([slopes, gaps.T, gaps])
     sizes = np.sqrt(len(gaps) * np.maximum(np.einsum("ij,ij->i", pulls, slopes), 0))
     return 2 * pulls / np.where(sizes > 0, sizes, 1)[:, None]
 
@@ -89,7 +91,7 @@ def _crossings(
             reached = problem.sign * excess >= 0
             far[rows[reached]], short[rows[~reached]] = lengths[reached], lengths[~reached]
 
-    for rung in _RUNGS:
+    for rung in _RAY_MULTIPLES:
         rows = np.flatnonzero(np.isinf(far))
         attempt(np.full(len(rows), rung), rows)
     rows = np.flatnonzero(np.isfinite(far))
@@ -103,7 +105,7 @@ def _crossings(
 
 
 def _varied(points: np.ndarray, problem: Problem, count: int) -> np.ndarray:
-    """The first `count`, of which no more than three lie within a tenth of their length."""
+    """The first `count` points, skipping any that is close to three that are already kept."""
     z = (points - problem.centre) / problem.history.spread[:-1]
     kept: list[int] = []
     for k, point in enumerate(z):

@@ -1,7 +1,8 @@
-"""A climb whose steps cost little at thousands of factors, where SLSQP's grow as their cube.
+"""A local search for thousands of factors, where SLSQP's cubic cost per step is too high.
 
-It is sequential quadratic programming too. The curvature starts as the problem's `metric`, and is
-corrected by the last few steps. Each step is then a nearest point in the box, beyond a plane.
+Like SLSQP, it is sequential quadratic programming. The inverse Hessian starts as the problem's
+`metric`, and is updated from the last few steps. Each step is then a projection onto the part of
+the box that lies beyond the linearized constraint.
 """
 
 from __future__ import annotations
@@ -18,9 +19,10 @@ from rvst.laws.scatter import Metric
 from rvst.search.optimum import FEASIBLE, Optimum
 from rvst.search.problem import LargestLoss, Problem, Values
 
-_MOST_STEPS, _MOST_CUTS = 150, 12
-#: The steps that the curvature remembers, and those that a new point is compared with.
-_MEMORY, _RIVALS = 30, 3
+_MOST_STEPS, _MAX_BACKTRACKS = 150, 12
+#: The number of steps that L-BFGS remembers, and the number of recent points that the non-monotone
+#: line search compares a new point with.
+_MEMORY, _LINE_SEARCH_MEMORY = 30, 3
 _TOLERANCE = 1e-7
 _TANGENTS = 3
 
@@ -37,7 +39,7 @@ class _Curvature(Metric):
         self._sides, self._middle = np.empty((0, 0)), np.empty((0, 0))
 
     def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        """From a step and its `change` in the gradient, damped to stay positive definite."""
+        """Update from a step and its `change` in the gradient, damped to stay positive definite."""
         turned = self.start.times(change)
         expected = self.size * turned + self._correction(change)
         seen, foreseen = step @ change, expected @ change
@@ -68,7 +70,10 @@ class _Curvature(Metric):
 
 
 def smoothed(problem: Problem, points: np.ndarray) -> np.ndarray:
-    """Where an elliptical law would take these starts: a day's own noise only slows a climb."""
+    """Move each start to an elliptical law's optimum under the constraint linearized there.
+
+    This removes a day's idiosyncratic noise, which only slows a climb.
+    """
     points = points.copy()
     for _ in range((1 if problem.loss_map.is_linear else _TANGENTS) * problem.constrained):
         with np.errstate(all="ignore"):
@@ -89,7 +94,7 @@ def wide_climb(problem: Problem, start: np.ndarray) -> Optimum:
     slope = values.objective_gradient[0]
     steepness = np.sqrt(max(slope @ problem.metric.times(slope), 1))
     curvature, weight = _Curvature(problem.metric, 1 / steepness), 0.0
-    recent = deque([values], _RIVALS)
+    recent = deque([values], _LINE_SEARCH_MEMORY)
     for _ in range(_MOST_STEPS):
         slope, shortfall = values.objective_gradient[0], max(-values.slack[0], 0)
         found = _step(problem, curvature, point + curvature.times(slope), point, values)
@@ -101,7 +106,7 @@ def wide_climb(problem: Problem, start: np.ndarray) -> Optimum:
                 return Optimum.of(point, values, converged=True)
         weight = max(1.5 * multiplier, (weight + 1.5 * multiplier) / 2)
         bar, rise = min(_merit(each, weight) for each in recent), slope @ step + weight * shortfall
-        for share in 0.4 ** np.arange(_MOST_CUTS):
+        for share in 0.4 ** np.arange(_MAX_BACKTRACKS):
             reached = np.clip(point + share * step, problem.lower, problem.upper)
             there = _at(problem, reached)
             if _merit(there, weight) >= bar + 1e-4 * share * rise:
@@ -135,7 +140,8 @@ def _step(
 ) -> Nearest | None:
     """The allowed point nearest `aim`, with the slack taken as linear about `point`.
 
-    Where the box holds none, it asks for half of the slack that the box could give.
+    If no point in the box meets that constraint, it is relaxed to ask for half of the greatest
+    improvement in the slack that the box allows.
     """
     box, slopes, plane = (problem.lower, problem.upper), values.slack_gradient[0], None
     if problem.constrained and slopes.any():
@@ -149,7 +155,7 @@ def _step(
 
 
 def _in_the_box(problem: Problem, start: np.ndarray) -> Optimum:
-    """The largest loss lies on most of the bounds at once, which suits L-BFGS-B."""
+    """Maximize the loss by L-BFGS-B, which suits an optimum that lies on most of the bounds."""
     units = problem.units
 
     def cost(z: np.ndarray) -> tuple[float, np.ndarray]:
