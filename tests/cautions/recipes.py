@@ -395,7 +395,7 @@ RECIPES = {
     "clustered-rows few-replicates": lambda: held(factors=STORM).bootstrap(replicates=2, n_jobs=1),
     "doubtful-forecasts window-failed": lambda: backtest(
         X.assign(b=X.b.where(np.arange(ROWS) >= 100, 0)),
-        (LOSS + NOISE / 100).mask(DAYS == DAYS[250], 1e3),
+        (LOSS + NOISE / 100).mask(DAYS == DAYS[250], 1e9),
     ),
     "failed-replicates": lambda: held().bootstrap(0.98, method="gkk", replicates=40, n_jobs=1),
     "no-interval": lambda: run("--law t --method gkk --method auto --bootstrap 9 --jobs 1"),
