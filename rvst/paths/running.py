@@ -58,7 +58,7 @@ class RunningLoss:
         moves = np.empty((self.periods, batch.count, len(self.held)))
         for row in range(self.periods):
             moves[row] = batch.moves(row + 1, factors=held)
-        gains = moves.reshape(self.periods * batch.count, -1) @ self.exposures
+        gains = moves.reshape(self.periods * batch.count, len(self.held)) @ self.exposures
         gains = gains.reshape(self.periods, batch.count)
         for part in self.parts:
             gains += part.gains(moves, batch.compounds)

@@ -9,18 +9,26 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rvst
+from rvst.book.factors import Factors
+from rvst.book.labels import NAME, labels_table
+from rvst.book.positions import Positions
+from rvst.book.pricing import stated
+from rvst.book.pricing.curve import Curve
+from rvst.data import positions
 from rvst.data.instruments import Instruments
 from rvst.hedging.assemble import hedge
 from rvst.hedging.goal import Goal
 from rvst.inference.backtest_ahead import forecasts
 from rvst.model.repositioning import repositioned
 from rvst.paths.horizon import Horizon
-from tests.paths.markets import index_market, options, with_options
+from tests.paths.markets import dated, index_market, options, stormy, with_options
+from tests.pricing.market import built
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 #: A bought put of a week, and a sold one of three months. A row of business days is 1.4 days.
 CALENDAR = dict(days=[7, 91], units=[1.0, -2.0], strike=[100.0, 95.0])
 ROW_DAYS, WEEK_ROWS, PERIODS = 1.4, 5, 20
+QUARTER = pd.DateOffset(months=3)
 
 
 @pytest.fixture(scope="module")
@@ -163,6 +171,25 @@ def test_a_hedge_gets_no_help_from_a_put_after_it_expires(market, shares):
     assert found.trades["quarter"] == pytest.approx(1) and found.trades["week"] < 0.2
     # Both are counted on 400 or more paths beyond it, with an error of 2% or less.
     assert found.after.loss == pytest.approx(found.model.losses.quantile(0.9), rel=0.06)
+
+
+def test_a_bond_receives_its_coupons_along_the_paths():
+    yields = dated({"2Y": stormy(600, 1)[:, 0]})
+    levels, none = pd.Series({"2Y": 0.0}), pd.Series({"2Y": 0.0})
+    market = rvst.Portfolio(yields, 0 * yields["2Y"], None, levels, "absolute", none)
+    factors = Factors.of(market)
+    terms = dict(face=100.0, coupon=0.04, maturity="2Y", frequency=4)
+    bond = built(stated.bonds, factors, curve=Curve.of("US", {"2Y": 2}, factors), **terms)
+    held = Positions.holding(factors, [bond], labels_table({NAME: ["note"]}))
+    model = rvst.fit(positions.with_own_loss(positions.holding(market, held)), law="t").ahead(
+        200, paths=1000
+    )
+    rate, paid = model._model.history.x / 100, pd.date_range(factors.date, periods=9, freq=QUARTER)
+    years = ((paid[1:] - factors.date).days.to_numpy() - 200 * ROW_DAYS) / 365
+    # At a yield of zero it is worth 108 today. The three coupons that are paid are kept as cash.
+    value = np.exp(-rate * np.maximum(years, 0)) @ [*[1] * 7, 101]
+    assert (years < 0).sum() == 3
+    assert_allclose(model._model.history.loss, 108 - value, atol=1e-9)
 
 
 def test_a_table_finds_nearly_the_worst_day_and_the_loss_on_it_is_exact(shares):
