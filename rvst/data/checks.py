@@ -1,4 +1,4 @@
-"""Turn what a caller passes into a Portfolio that can be fitted, or refuse it by name."""
+"""Turn a caller's data into a Portfolio that can be fitted, or raise an error that says why not."""
 
 from __future__ import annotations
 
@@ -171,7 +171,7 @@ def _same(first: pd.Index, second: pd.Index) -> bool:
 def _fill(
     values: np.ndarray, frame: pd.DataFrame, start: int, labels: pd.Index, index: pd.Index
 ) -> None:
-    """Copy a frame into the columns of `values` from `start` on, with NaN where one is missing."""
+    """Copy a frame into the columns of `values` from `start` on. Missing values become NaN."""
     plain = np.array([isinstance(t, np.dtype) and t.kind in "fiub" for t in frame.dtypes])
     if plain.all():
         values[:, start : start + len(plain)] = frame.to_numpy(np.float64)
@@ -182,7 +182,7 @@ def _fill(
 
 
 def _floats(column: pd.Series, name: str, index: pd.Index) -> np.ndarray:
-    """A column of objects, or of one of pandas' own types."""
+    """Convert a column of objects, or of a pandas extension type, to floats."""
     present = column.notna().to_numpy()
     if column.dtype.kind not in "fiub":
         for row, value in zip(np.flatnonzero(present), column[present]):
@@ -206,7 +206,9 @@ def _is_constant(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 def _check_values(values: np.ndarray, labels: pd.Index, index: pd.Index) -> None:
-    """Refuse the first column that is not finite, of a workable size, and varying."""
+    """Raise InputError for the first column that is not finite, too large, too small or
+    constant.
+    """
     low, high = values.min(axis=0), values.max(axis=0)
     sizes = np.maximum(-low, high)
     constant = _is_constant(low, high)

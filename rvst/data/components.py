@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-_SPARE, _POWER_STEPS = 8, 2
+_OVERSAMPLING, _POWER_STEPS = 8, 2
 
 
 def principal_components(y: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal scores of shape (n, count), and the loadings scores' y, the largest first.
+    """Return orthonormal scores of shape (n, count), and the loadings ``scores.T @ y``.
 
-    By Halko, Martinsson and Tropp's subspace iteration, from a start that is always the same.
+    The largest component is first. The method is Halko, Martinsson and Tropp's randomized subspace
+    iteration, with a fixed seed so that the result is repeatable.
     """
-    scores = np.random.default_rng(0).standard_normal((len(y), min(count + _SPARE, *y.shape)))
+    scores = np.random.default_rng(0).standard_normal(
+        (len(y), min(count + _OVERSAMPLING, *y.shape))
+    )
     for _ in range(_POWER_STEPS + 1):
         scores = np.linalg.qr(y @ np.ascontiguousarray((scores.T.copy() @ y).T))[0]
     loadings = scores.T.copy() @ y

@@ -23,19 +23,20 @@ from rvst.errors import Caution, InputError
 from rvst.text.names import counted, listed, row_name
 
 ALL, TODAY, STRESSED = NAMES = ("all", "today", "stressed")
-#: The rows that a forecast needs in all, and before the day that it is for.
+#: A forecast needs FEWEST_ROWS rows in all, and FEWEST_BEFORE before the day that it is for.
 FEWEST_ROWS, FEWEST_BEFORE = 100, 30
 _STALE_RUN = 20
 #: A book's volatility can be forecast only if its loss changes in at least this many steps.
-_FEWEST_FELT = 10
-#: A factor this much calmer than usual, against the book, behaves as if pegged.
+_MIN_STEPS_WITH_LOSS = 10
+#: A factor behaves as if pegged when its forecast volatility, relative to its own history, is under
+#: this fraction of the median of that ratio over the factors.
 _PEGGED = 0.3
 
 Predict = Callable[[np.ndarray], np.ndarray]
 
 
 def conditions_name(value: Any) -> str:
-    """One of `NAMES`, or a date as ISO text."""
+    """Check a `conditions` argument, and return one of `NAMES` or a date as ISO text."""
     if isinstance(value, str) and value in NAMES:
         return value
     try:
@@ -51,9 +52,10 @@ def conditions_name(value: Any) -> str:
 
 
 def without_idle_rows(book: Portfolio, conditions: str) -> Portfolio:
-    """The rows to rescale: not those on which no factor moved, such as holidays carried forward.
+    """Before rescaling, drop the rows on which no factor moved, such as holidays.
 
-    Rescaled, they would pass for real days of a tiny size, and a law would collapse onto them.
+    Once rescaled they would look like real days with tiny moves, and the fitted distribution would
+    concentrate on them.
     """
     moved = book.factors.to_numpy().any(axis=1)
     is_plain = book.steps is None and book.factors.shape[1] > 1
@@ -87,11 +89,12 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class Rescaling:
-    """A book's rows in time, with the forecasts made along the way.
+    """A book's rows in time order, with the covariance forecast that was made before each.
 
-    A *place* counts the single steps of the source that have passed. `loss_map` gives the book's
-    map when one is first needed. Only the first `trained` rows, if that is given, tune the
-    forecasts and are rescaled: the later ones are the future.
+    A *place* is a point in time: the number of single steps of the source that have passed.
+    `loss_map` is called to get the book's loss function when it is first needed. If `trained` is
+    given, only that many leading rows tune the forecasts and are rescaled, and the later rows are
+    held out. `must_move` rules out a forecast with constant correlations.
     """
 
     book: Portfolio
@@ -102,7 +105,9 @@ class Rescaling:
 
     @cached_property
     def with_moving_correlations(self) -> Rescaling:
-        """Itself, unless it found too little evidence to let the correlations change at all."""
+        """A rescaling whose correlations vary over time: this one, unless it holds them
+        constant.
+        """
         is_constant = self.forecast.memories[1] == MEMORIES[-1]
         return replace(self, must_move=True) if is_constant else self
 
@@ -142,15 +147,19 @@ class Rescaling:
 
     @cached_property
     def _step_losses(self) -> np.ndarray:
-        """What the forecasts are tuned to: the book's loss in each single step."""
+        """The book's loss in each single step, to which the forecasts are tuned."""
         if self.book.steps is None:
             return self.observed.loss[np.argsort(self.ends)]
         steps, periods = self._steps.to_numpy(), self.observed.values[: self.trained]
         losses = self.loss_map()(steps)
         known = losses[: self._trained_steps]
-        if np.sum(np.abs(known - np.median(known)) > 1e-6 * periods[:, -1].std()) >= _FEWEST_FELT:
+        if (
+            np.sum(np.abs(known - np.median(known)) > 1e-6 * periods[:, -1].std())
+            >= _MIN_STEPS_WITH_LOSS
+        ):
             return losses
-        # Hardly a single step reaches the book's options, so take its slopes over whole periods.
+        # Hardly any single step changes the loss, as with options far out of the money. Use the
+        # slopes of a regression over whole periods instead.
         centred = periods - periods.mean(axis=0)
         return steps @ np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=None)[0]
 
@@ -176,26 +185,33 @@ class Rescaling:
 
     @cached_property
     def _shocks(self) -> np.ndarray:
-        """Each row's move, free of the conditions of its day."""
+        """The standardized moves: each centred move divided by the root of its forecast
+        covariance.
+        """
         return self.forecast.divided(self.observed.x - self._centre, self.starts)
 
     def moves_at(self, place: int, rows: slice) -> np.ndarray:
-        """These rows' moves under the forecast at `place`."""
+        """Return these rows' moves, rescaled to the covariance that was forecast at `place`."""
         return self._centre + self.forecast.multiplied(self._shocks[rows], place)
 
     def as_if_next(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Later moves as if each came next after the trained rows, and that map's log Jacobian."""
+        """Rescale held-out moves to the forecast made just after the trained rows.
+
+        Returns the moves, and the log Jacobian determinant of each one's rescaling.
+        """
         place, log_volume = self._trained_steps, self.forecast.log_volume
         return self.moves_at(place, rows), log_volume(place) - log_volume(self.starts[rows])
 
     @cached_property
     def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        """What the map leaves of each row's loss, and that part's forecast size at each place."""
+        """The loss map's residual in each row, and the residuals' forecast volatility at each
+        place.
+        """
         residuals = self.observed.loss - self.loss_map()(self.observed.x)
         places, order = np.arange(len(self._steps) + 1), np.argsort(self.ends)
         if residuals[: self.trained].std() <= 1e-9 * self.observed.loss[: self.trained].std():
             return residuals, np.ones(len(places))
-        # Overlapping rows share their steps, which would pass for a volatility that lasts.
+        # Use rows that do not overlap, since shared steps would look like persistent volatility.
         trained, span = self.trained or len(order), self.observed.span
         apart = order[(trained - 1) % span :: span]
         in_time = residuals[apart]
@@ -207,25 +223,28 @@ class Rescaling:
         return price_domain(self.book)
 
     def history_at(self, place: int) -> History:
-        """The trained rows under the forecast at `place`: moves, the map's loss and the rest."""
+        """Return the trained rows, rescaled to the forecast at `place`.
+
+        Each loss is the loss map's value at the rescaled move, plus the rescaled residual.
+        """
         rows, (residuals, sizes) = slice(self.trained), self._residuals
         x = np.clip(self.moves_at(place, rows), *self._domain)
         loss = self.loss_map()(x) + (residuals * sizes[place] / sizes[self.starts])[rows]
         return replace(self.observed, values=np.column_stack([x, loss]))
 
     def conditions(self, name: str, place: int) -> Conditions:
-        """`name` is not `ALL`."""
+        """Return the conditions at `place`, under a `name` other than `ALL`."""
         volatility = self.volatility
         ratio = float(volatility.iloc[place - 1] / volatility.median())
         return Conditions(name, row_name(volatility.index[place - 1]), ratio)
 
     def place_after(self, row: str) -> int:
-        """The place that follows the step of this name."""
+        """Return the place just after the step whose label is `row`."""
         labels = self._steps.index
         return next(k for k in range(len(labels), 0, -1) if row_name(labels[k - 1]) == row)
 
     def place_of(self, name: str) -> int:
-        """Where the conditions of this name hold. For `ALL`, which has none, today's."""
+        """Return the place at which the named conditions were forecast. `ALL` gives today's."""
         if name in (TODAY, ALL):
             return len(self._steps)
         if name == STRESSED:
@@ -246,7 +265,7 @@ class Rescaling:
         return int((dates <= asked).sum())
 
     def cautions(self, conditions: Conditions) -> Iterator[Caution]:
-        """About factors whose calm may be no guide to their risk."""
+        """Yield warnings about stale or pegged factors, whose calm may understate their risk."""
         x, labels = self._steps.to_numpy(), self._steps.columns
         moved = np.cumsum(np.vstack([np.zeros(x.shape[1]), x != 0]), axis=0)
         stale = (moved[_STALE_RUN:] == moved[:-_STALE_RUN]).any(axis=0)

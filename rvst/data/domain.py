@@ -12,7 +12,7 @@ _ENDS = {"relative": (LEAST_KEPT - 1, np.inf), "log": (np.log(LEAST_KEPT), -np.l
 
 
 def compounding(book: Portfolio, moves: np.ndarray) -> np.ndarray:
-    """Which factors' moves compound, as relative changes do. The others add.
+    """Return a mask of the factors whose moves compound over time. The others' moves add.
 
     Changes of no stated kind are taken to be relative, unless one is 1 or more in size.
     """

@@ -1,4 +1,4 @@
-"""A Portfolio's fields beside its rows, checked and put in the order of its factors."""
+"""Check a Portfolio's fields other than its rows, and put them in the order of its factors."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ UNGROUPED = "other"
 
 
 def with_checked_fields(book: Portfolio) -> Portfolio:
-    """A portfolio whose factors are already checked, with private copies of its other fields."""
+    """Return the portfolio with checked copies of its fields. Its factors are already checked."""
     labels = book.factors.columns
     horizon: Any = book.horizon
     if horizon is not None:

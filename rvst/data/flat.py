@@ -1,6 +1,6 @@
-"""Positions that no past period moved, such as an option whose strike was never reached.
+"""Handle positions whose loss never changed, such as an option far out of the money.
 
-Every fit needs a loss that varies. So such a book gains an exposure too small to show.
+Every fit needs a loss that varies, so such a book is given a negligible linear exposure.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ from rvst.data.portfolio import Portfolio
 from rvst.data.positions import holding, with_own_loss
 from rvst.errors import Caution, InputError
 
-#: The added exposure loses this share of what the book does when its factors move `_FAR`.
+#: The added exposure's loss, as a share of the book's loss at the most damaging move in `_FAR`.
 _SLIGHT = 1e-9
-#: In standard deviations.
+#: Large moves of one factor, in standard deviations, at which the book's size is measured.
 _FAR = np.array([-1000, -100, -10, 10, 100, 1000])
 FLAT = Caution(
     "flat-history",
@@ -26,12 +26,12 @@ FLAT = Caution(
 
 
 def is_slight(loss: float, losses: np.ndarray) -> bool:
-    """Whether the added exposure alone, which made these `losses`, could lose so much."""
+    """Return whether the added exposure alone, whose history is `losses`, could lose `loss`."""
     return bool(loss <= losses.max() + _FAR[-1] * losses.std())
 
 
 def with_slight_exposure(book: Portfolio) -> Portfolio:
-    """Of a checked portfolio with positions, whose loss is constant."""
+    """Add a negligible exposure to a checked portfolio whose positions give a constant loss."""
     positions, x = Positions.of(book), book.factors.to_numpy()
     assert positions is not None
     level, best = float(book.loss.iloc[0]), (0.0, 0, 0.0)

@@ -12,7 +12,7 @@ from scipy import special, stats
 from rvst.data.portfolio import Portfolio, overlap_span
 from rvst.limits import NARROW, ROWS_PER_VARIABLE
 
-#: So many rows' ranks are tried first, to tell the factors apart.
+#: The ranks of this many leading rows are tried first when the factors are put in order.
 _FIRST_ROWS = 6
 #: Losses that differ by this share of a usual loss differ only by rounding.
 _ROUNDING = 1e-6
@@ -20,7 +20,9 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`values` has shape (n, d + 1), and the loss is last in it and in `names`.
+    """The moves and losses.
+
+    `values` has shape (n, d + 1); the loss is last in it and in `names`.
 
     Where periods overlap, `span` rows hold about as much as one period that does not. In a
     resampled history, `origins` has each row's number in the original.
@@ -43,7 +45,10 @@ class History:
         return replace(self, values=self.values[numbers], origins=origins[numbers])
 
     def stretches(self, count: int) -> np.ndarray:
-        """Which of `count` stretches of time each row is in. Copies of a row are in the same."""
+        """Cut time into `count` equal blocks, and return the block of each row.
+
+        In a resampled history, all the copies of a row fall in the same block.
+        """
         origins = np.arange(len(self.values)) if self.origins is None else self.origins
         return origins * count // (origins.max() + 1)
 
@@ -78,22 +83,23 @@ class History:
 
     @property
     def distinct_names(self) -> list[Hashable]:
-        """`names`, with the loss's marked if a factor has it too."""
+        """`names`, with " (loss)" added to the loss's name if a factor has the same name."""
         *factors, loss = self.names
         return [*factors, f"{loss} (loss)" if loss in factors else loss]
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """Average ranks over n + 1."""
+        """The pseudo-observations: each column's ranks, averaged over ties and divided by n + 1."""
         return stats.rankdata(self.values, axis=0) / (len(self.values) + 1)
 
     @cached_property
     def order(self) -> list[int]:
-        """The variables in an order that their places, names and units do not affect.
+        """A canonical order of the variables, which their positions, names and units do not affect.
 
-        Fits and searches work in it, so that they break ties and draw random numbers alike. It is
-        that of the columns of `ranks` as bytes. The first rows nearly always settle it, and to
-        count their ranks is far quicker than to sort a wide book.
+        Fits and searches use it, so that reordering the columns changes neither how ties are broken
+        nor which random numbers are drawn. The factors are sorted by the bytes of their columns of
+        `ranks`, and the loss is last. The first few rows nearly always decide the order, and
+        ranking only those is far quicker for a wide book.
         """
         x = self.x
         doubled = [(x < row).sum(axis=0) + (x <= row).sum(axis=0) + 1 for row in x[:_FIRST_ROWS]]
@@ -108,10 +114,12 @@ class History:
 
     @cached_property
     def spread(self) -> np.ndarray:
-        """The mean distance from the median: robust, and positive even with many ties."""
+        """Each variable's mean absolute deviation from its median, which is positive despite
+        ties.
+        """
         return np.abs(self.values - self.median).mean(axis=0)
 
     @cached_property
     def correlation(self) -> np.ndarray:
-        """Of the normal scores."""
+        """The correlation matrix of the variables' normal scores."""
         return np.corrcoef(special.ndtri(self.ranks), rowvar=False)

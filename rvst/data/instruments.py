@@ -13,9 +13,10 @@ from rvst.errors import Caution
 
 @dataclass(frozen=True, eq=False)
 class Instruments:
-    """Each of the k `units` is a small book in the main one's market. Arrays have shape (k,).
+    """The k instruments that a hedge may trade. Each array has shape (k,).
 
-    `warnings` are those from reading them.
+    Each of the `units` holds the positions of one unit of an instrument, on the factors of the main
+    book. `warnings` are those that were given when the instruments were read.
     """
 
     names: pd.Index
@@ -27,11 +28,11 @@ class Instruments:
 
     @property
     def least_trades(self) -> np.ndarray:
-        """No trade, or as near to none as the bounds allow."""
+        """The smallest trade in each instrument that its bounds allow, which is usually zero."""
         return np.clip(0.0, self.lower, self.upper)
 
     def gains(self, x: np.ndarray) -> np.ndarray:
-        """The gain of one unit of each, at each move: shape (m, k)."""
+        """Return the gain of one unit of each instrument at each move, with shape (m, k)."""
         return np.column_stack([-unit.loss(x) for unit in self.units])
 
     def cost(self, trades: np.ndarray) -> float:

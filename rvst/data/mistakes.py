@@ -1,4 +1,4 @@
-"""Signs that finite, well-shaped data are not what their owner takes them for.
+"""Warn of likely mistakes in data that pass the basic checks, such as prices given as returns.
 
 Only the rules on percentages and prices depend on a column's units; the others rest on ranks,
 ratios or correlations. Arrays have a row for each factor, and a last one for the loss.
@@ -21,22 +21,27 @@ from rvst.limits import MOST_REGRESSED
 from rvst.text.names import column_name, counted, listed, row_name
 
 FEW_ROWS = 250
-EXACT = 1e-10  # a correlation this near to 1 leaves room for rounding only
+EXACT = 1e-10  # a correlation this near to 1 is exact, apart from rounding
 TIED_SHARE = 0.1
 FEW_VALUES = 10
 LEVEL_AUTOCORRELATION = 0.8
-JUMP_RATIO = 20  # the largest move over the fourth largest
-JUMP_FOLD = 5  # one level over the one before it, or the reverse
-SPLITS = (1.5, 2, 3, 4, 5)  # smaller folds count only near these
+JUMP_RATIO = 20  # The largest move is a jump if it is this many times the fourth largest.
+JUMP_FOLD = 5  # a price that is multiplied or divided by this much has jumped
+SPLITS = (1.5, 2, 3, 4, 5)  # a smaller price ratio is suspect only near these share splits
 SPLIT_TOLERANCE = 0.06  # leaves room for the day's own move
-SPLIT_RATIO = 8  # a split over the move that one row in ten passes
-SHIFT_SCORE = 5.5  # standard errors; chance reaches it once in 26 million
-LATE_CORRELATION = 0.25  # with another factor's move in the row before
-MOST_LEADERS = 50  # factors that are tried as the one that others follow
-HALVING_SHARE = 0.02  # of the rows; no price halves so often
-LARGEST_DAILY_PERCENT = 2.5  # the median size of a day's return, which basis points exceed
-NAMED = 5  # factors that each get a warning of one kind; one more warning counts the rest
-_SKETCH = 6  # directions on which columns are compared, to find the few that may be copies
+SPLIT_RATIO = 8  # A split must be this many times the 90th percentile of the moves' sizes.
+# A lagged correlation must be this many standard errors, which chance gives once in 26 million.
+SHIFT_SCORE = 5.5
+# A factor is late if its correlation with another's move in the row before exceeds this.
+LATE_CORRELATION = 0.25
+MOST_LEADERS = 50  # the most factors that are tried as the one that others follow
+HALVING_SHARE = 0.02  # no real price halves in this share of the rows
+# A daily series whose median absolute change exceeds this is in basis points, not percent.
+LARGEST_DAILY_PERCENT = 2.5
+# This many factors each get their own warning of a kind. One more warning counts the rest.
+NAMED = 5
+# Columns are projected on this many random directions, to find possible copies quickly.
+_PROJECTIONS = 6
 _IN_POINTS = re.compile(  # names of yields, spreads and volatilities, which move by differences
     r"(?i)yield|spread|swap|ibor|volatility|(?<![a-z])(?:yld|bps?|cds|oas|ois|sofr|vol|iv|vix)"
     r"(?![a-z])|\d ?y(?:r|ears?)?(?![a-z])"
@@ -46,7 +51,7 @@ _IN_POINTS = re.compile(  # names of yields, spreads and volatilities, which mov
 def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     """Return a warning for each likely mistake; raise InputError if a column is a copy."""
     cautions = [*_calendar(book), *doubts_of_the_last_row(book)]
-    if book.overlap:  # neighbours are alike by design, so judge periods that share no row
+    if book.overlap:  # overlapping rows are correlated by design, so keep those that share no step
         apart = slice((len(book.loss) - 1) % (book.horizon or 1), None, book.horizon)
         book = replace(book, factors=book.factors.iloc[apart], loss=book.loss.iloc[apart])
     if len(book.loss) < FEW_ROWS:
@@ -62,7 +67,7 @@ def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
     ordered, ranks = _ranked(values)
     cautions += _ties(book, ordered)
     cautions += _copies(book, values, ranks)
-    cautions += list(_below_nothing(book, values)) or _percentages(book, ordered)
+    cautions += list(_falls_beyond_total_loss(book, values)) or _percentages(book, ordered)
     cautions += _jumps(book, values, ordered)
     return (*cautions, *(list(_levels(book, ranks)) or [*_shift(book, ranks), *_late(book, ranks)]))
 
@@ -70,7 +75,7 @@ def likely_mistakes(book: Portfolio) -> tuple[Caution, ...]:
 def _each(
     book: Portfolio, code: str, found: np.ndarray, describe: Callable[[int], str], likewise: str
 ) -> Iterator[Caution]:
-    """A warning each for the loss and the first few factors `found`, and one for the rest."""
+    """Yield a warning each for the loss and the first few factors `found`, and one for the rest."""
     factors = np.flatnonzero(found[:-1])
     rest = factors[NAMED:] if len(factors) > NAMED + 1 else factors[:0]
     for j in np.setdiff1d(np.flatnonzero(found), rest):
@@ -92,7 +97,7 @@ def _calendar(book: Portfolio) -> Iterator[Caution]:
 
 
 def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row sorted, and its mid-ranks as `_unit_rows`."""
+    """Return each row sorted, and its mid-ranks, centred and scaled by `_unit_rows`."""
     n = values.shape[1]
     order = np.argsort(values, axis=1)
     order += n * np.arange(len(values))[:, None]
@@ -186,10 +191,10 @@ def _copies(book: Portfolio, values: np.ndarray, ranks: np.ndarray) -> Iterator[
 
 
 def _lookalikes(unit: np.ndarray) -> list[tuple[int, int]]:
-    """Each row with its nearest, if up to sign they all but coincide along a few directions."""
-    directions = np.random.default_rng(0).normal(size=(unit.shape[1], _SKETCH))
+    """Return the pairs of rows that may be copies: up to sign, their random projections agree."""
+    directions = np.random.default_rng(0).normal(size=(unit.shape[1], _PROJECTIONS))
     sketch = np.abs(unit @ (directions / np.linalg.norm(directions, axis=0)))
-    reach = np.sqrt(2 * EXACT * _SKETCH)
+    reach = np.sqrt(2 * EXACT * _PROJECTIONS)
     nearest = KDTree(sketch).query(sketch, k=2, distance_upper_bound=reach)[1].tolist()
     return sorted({(min(pair), max(pair)) for pair in nearest if max(pair) < len(unit)})
 
@@ -201,7 +206,7 @@ def _in_ratios(book: Portfolio) -> np.ndarray:
 
 
 def _percentages(book: Portfolio, ordered: np.ndarray) -> list[Caution]:
-    """Changes that were given as returns, or are used as such, but fall too far to be fractions."""
+    """Warn of returns that seem to be in percent, because they fall too far to be fractions."""
     if book.prices is not None or book.changes == "absolute":
         return []
     n, labels = ordered.shape[1], book.factors.columns
@@ -224,10 +229,10 @@ def _percentages(book: Portfolio, ordered: np.ndarray) -> list[Caution]:
 
 
 def _may_be_held_returns(book: Portfolio, ordered: np.ndarray, asked: np.ndarray) -> np.ndarray:
-    """Of the factors `asked` about, those with an exposure, unless they look like yields."""
+    """Return a mask of the `asked` factors that have an exposure and do not look like yields."""
     found, index = np.zeros_like(asked), book.factors.index
     is_dated = isinstance(index, pd.DatetimeIndex)
-    if book.exposures is None or not (is_dated or book.notes):  # unnamed numbers have no unit
+    if book.exposures is None or not (is_dated or book.notes):  # bare numbers have no unit
         return found
     is_daily = is_dated and index.max() - index.min() < pd.Timedelta(days=2 * len(index))
     for j in np.flatnonzero(asked & (book.exposures.to_numpy() != 0)):
@@ -237,7 +242,7 @@ def _may_be_held_returns(book: Portfolio, ordered: np.ndarray, asked: np.ndarray
     return found
 
 
-def _below_nothing(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
+def _falls_beyond_total_loss(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
     if book.changes != "relative":
         return
     found = np.flatnonzero(_in_ratios(book) & (values.min(axis=1) < -1))
@@ -254,7 +259,8 @@ def _below_nothing(book: Portfolio, values: np.ndarray) -> Iterator[Caution]:
 
 def _jumps(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> Iterator[Caution]:
     n, index = values.shape[1], book.factors.index
-    if book.backfill is not None:  # An estimate is no fault of the data, and must not hide one.
+    # Ignore backfilled moves: they are not faults in the data, and must not hide one.
+    if book.backfill is not None:
         values = np.vstack([np.where(book.filled.to_numpy().T, 0, values[:-1]), values[-1]])
         ordered = np.sort(values, axis=1)
     median = (ordered[:, [n // 2]] + ordered[:, [(n - 1) // 2]]) / 2
@@ -262,23 +268,28 @@ def _jumps(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> Iterator
     upward = ordered[:, -1] - median[:, 0] >= median[:, 0] - ordered[:, 0]
     rows = np.where(upward, values.argmax(axis=1), values.argmin(axis=1))
     found = (ends[:, -1] > JUMP_RATIO * ends[:, -4]) & (ends[:, -4] > 0)
-    found[-1] &= rows[-1] not in rows[:-1]  # else a factor's largest move explains it
-    folds = _folds(book, values, ordered)
+    found[-1] &= rows[-1] not in rows[:-1]  # a factor's jump in that row explains the loss's
+    folds = _suspect_price_ratios(book, values, ordered)
     found[list(folds)] = True
 
     def jump(j: int) -> str:
         far = f"{values[j, rows[j]]:.4g} at {row_name(index[rows[j]])}, far beyond its usual moves"
+        size = _ratios_text(folds[j], index) if j in folds else far
         return (
-            f"has a huge jump: {_spelled(folds[j], index) if j in folds else far}. If that is a "
+            f"has a huge jump: {size}. If that is a "
             "redenomination, a split or a typing error, correct it or select dates that avoid it."
         )
 
     yield from _each(book, "jump", found, jump, "have a huge jump")
 
 
-def _folds(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> dict[int, np.ndarray]:
-    """For each price that was multiplied or divided by a suspicious amount, the log of that amount
-    at those rows, and zero at the others."""
+def _suspect_price_ratios(
+    book: Portfolio, values: np.ndarray, ordered: np.ndarray
+) -> dict[int, np.ndarray]:
+    """Find the prices that were multiplied or divided by a suspicious ratio, as in a split.
+
+    For each such factor, the array holds the log ratio at those rows and zero elsewhere.
+    """
     if book.changes not in ("relative", "log"):
         return {}
     in_logs = book.changes == "log"
@@ -298,7 +309,7 @@ def _folds(book: Portfolio, values: np.ndarray, ordered: np.ndarray) -> dict[int
     return folds
 
 
-def _spelled(growth: np.ndarray, index: pd.Index) -> str:
+def _ratios_text(growth: np.ndarray, index: pd.Index) -> str:
     rows = np.flatnonzero(growth)
     found = [
         f"{np.exp(abs(growth[i])):,.{int(abs(growth[i]) < 1)}f}".removesuffix(".0")
@@ -343,11 +354,11 @@ def _shift(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
 
 
 def _late(book: Portfolio, ranks: np.ndarray) -> Iterator[Caution]:
-    """Factors that follow another's move a row later, as markets with different closes do."""
+    """Warn of factors that follow another a row later, as markets that close earlier do."""
     x, labels, n = ranks[:-1], book.factors.columns, ranks.shape[1]
     leaders = np.linspace(0, len(x) - 1, min(len(x), MOST_LEADERS)).astype(int)
     same, lagged = x @ x[leaders].T, x[:, 1:] @ x[leaders, :-1].T
-    # A leader whose own moves persist would seem to lead all that move with it.
+    # Subtract the leader's own autocorrelation, or it would seem to lead all that move with it.
     excess = np.abs(lagged - same * lagged[leaders, np.arange(len(leaders))])
     excess = np.minimum(excess, np.abs(lagged))
     least = max(LATE_CORRELATION, np.tanh(SHIFT_SCORE / np.sqrt(max(n - 4, 1))))

@@ -40,7 +40,10 @@ def moves_of(x: Any, columns: pd.Index) -> tuple[np.ndarray, pd.Index]:
 def paired(
     argument: str, given: Any, x: Any, columns: pd.Index
 ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """A value for each row of `x`: one value serves every row, and one row every value."""
+    """Return a value for each move, the moves and their labels.
+
+    A single value is repeated for every row of `x`, and a single row for every value.
+    """
     moves, index = moves_of(x, columns)
     values = np.atleast_1d(_finite(argument, given))
     if values.ndim == 1 and len(moves) == 1 and len(values) != 1:

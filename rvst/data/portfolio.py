@@ -246,17 +246,20 @@ def steps_per_row(book: Portfolio) -> int:
 
 
 def overlap_span(book: Portfolio) -> int:
-    """How many rows hold about as much as one period that overlaps no other."""
+    """Return the number of rows in a period if periods overlap, and otherwise 1."""
     return book.horizon if book.overlap and book.horizon else 1
 
 
 def effective_rows(book: Portfolio) -> int:
-    """How many of the periods share no row of the source."""
+    """Return the number of periods that do not overlap."""
     return -(-len(book.factors) // overlap_span(book))
 
 
 def periods_per_year(book: Portfolio) -> float | None:
-    """From the typical stretch of 20 rows, so that long gaps in the history do not count."""
+    """Return how many periods that do not overlap make a year, or None if rows have no dates.
+
+    It uses the typical length of 20 rows, so that long gaps in the history do not count.
+    """
     index, span = book.factors.index, overlap_span(book)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         return None

@@ -18,7 +18,7 @@ def holding(book: Portfolio, positions: Positions | None) -> Portfolio:
 
 
 def with_own_loss(book: Portfolio) -> Portfolio:
-    """A portfolio that has positions, with the loss that they give in each of its rows."""
+    """Return the portfolio with its loss computed from its positions in each row."""
     positions = Positions.of(book)
     assert positions is not None
     loss = positions.loss(book.factors.to_numpy(dtype=float))

@@ -1,17 +1,20 @@
-"""What dependence between neighbouring rows does to a mean and to a quantile."""
+"""The sampling error of a mean and of a quantile when the rows are serially dependent."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import stats
 
-#: The few rows above a high level understate how they cluster. So the level that has this many
-#: times more above it counts too, if that is no lower than 0.9.
+#: The few exceedances of a high quantile understate how they cluster. So clustering is also
+#: measured at the level that has this many times more exceedances, but not below 0.9.
 _MORE_ROWS = 10
 
 
 def variance_of_mean(values: np.ndarray, span: int) -> float:
-    """Newey and West's estimate, over 2 sqrt(n) lags, or three times the rows that overlap."""
+    """Return the Newey-West variance of the mean.
+
+    It uses 2 sqrt(n) lags, or three times the overlap `span` if that is more, up to n / 3.
+    """
     n = len(values)
     lags = min(max(round(2 * np.sqrt(n)), 3 * span), n // 3)
     # The mean square of moving sums is the sum of the autocovariances under Bartlett's weights.
@@ -20,9 +23,10 @@ def variance_of_mean(values: np.ndarray, span: int) -> float:
 
 
 def quantile_interval(values: np.ndarray, level: float, span: int) -> tuple[float, float]:
-    """95% limits of a quantile, from order statistics. The upper is infinite if no row gives it.
+    """Return a 95% confidence interval for a quantile, from order statistics.
 
-    The rows above a quantile are a binomial count, of fewer trials the more those rows cluster.
+    The number of rows above the quantile is treated as binomial, with the number of trials reduced
+    to allow for clustering. The upper limit is infinite if it lies beyond the largest value.
     """
     n, clustering = len(values), 1.0
     for p in level, min(level, max(1 - _MORE_ROWS * (1 - level), 0.9)):

@@ -1,4 +1,4 @@
-"""Which way time runs through a table's rows."""
+"""Put a table's rows in time order."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from rvst.text.names import row_name
 
 
 def time_order(index: pd.Index) -> np.ndarray:
-    """The rows from first to last: by date, or as they stand if they are numbered in order."""
+    """Return the rows' positions from oldest to newest, by date or by their rising numbers."""
     dates = index if isinstance(index, pd.DatetimeIndex) else dates_of(index)
     keys = index if dates is None else dates
     if dates is not None and dates.hasnans:

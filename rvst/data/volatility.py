@@ -21,21 +21,22 @@ from rvst.data.components import principal_components
 from rvst.limits import FEW_COMPONENTS, MOST_FORECAST_WHOLE
 
 _DECAYS = (0.85, 0.94, 0.975, 0.99, 0.996, 1.0, 1.0, 1.0, 1.0)
-#: Four decays in a row make a memory. A decay of 1 is the long-run mean, so the last never moves.
+#: A memory is four consecutive decay rates, whose exponentially weighted means are averaged. A
+#: decay of 1 gives the long-run mean, so the last memory gives a constant forecast.
 MEMORIES = [_DECAYS[k : k + 4] for k in range(6)]
 #: The long-run mean always has this weight, so that a quiet spell cannot take a forecast to zero.
 _FLOOR = 0.02
-#: A row's own size has this weight in the level that divides it, which tames outliers.
+#: A row is divided by a level that gives this weight to the row's own size, which damps outliers.
 _OWN_SIZE = 0.15
 #: Rows on which the book lost count this much more, and those on which it gained this much less.
 _DOWNSIDE = 0.4
 #: The first forecast is a mean of the early rows, with at least this decay running backwards.
 _OPENING_DECAY = 0.98
 _SCORING_NU = 6
-#: A memory must gain this much log-likelihood over a forecast that never moves.
-_EVIDENCE = 3.0
+#: A memory is chosen only if its log-likelihood beats the constant forecast's by this much.
+_MIN_LIKELIHOOD_GAIN = 3.0
 _SMALLEST_EIGENVALUE = 1e-10
-#: The whole shape is forecast only if that takes at most this many numbers.
+#: The full covariance matrices are forecast only if they hold at most this many numbers in all.
 _MOST_NUMBERS = 2e7
 #: The memories are chosen on at most this many factors.
 _MOST_SCORED = 100
@@ -45,9 +46,10 @@ Memory = tuple[float, ...]
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Place t, from 0 to n, is the forecast made after t rows, for the next `horizon` of them.
+    """Covariance forecasts. The one at place t is made after t rows, for the next `horizon` rows.
 
-    With S = D R D the covariance at a place, its *root* is D R^(1/2), by the symmetric root.
+    Places run from 0 to n. Write a covariance as D R D, where D holds the standard deviations and R
+    the correlations. Its *root* is D R^(1/2), where R^(1/2) is the symmetric square root.
     """
 
     level: np.ndarray
@@ -64,7 +66,8 @@ class Forecast:
         horizon: int = 1,
         must_move: bool = False,
     ) -> Forecast:
-        """Means, scales and memories come from the first `trained` rows alone.
+        """Forecast the covariance of `x`, taking means, scales and memories from the `trained`
+        rows.
 
         If the shape `must_move`, the memory that holds it constant is not considered.
         """
@@ -100,13 +103,15 @@ class Forecast:
 
     @cached_property
     def deviations(self) -> np.ndarray:
-        """D at each place, up to one constant: of shape (n + 1, d)."""
+        """The standard deviations D at each place, up to a common constant, with shape (n + 1,
+        d).
+        """
         variances = np.einsum("tii->ti", self.shape) * self.level[:, None]
         return self.unit * np.sqrt(variances)
 
     @cached_property
     def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
-        """R's eigenvalues and eigenvectors at each place."""
+        """The eigenvalues and eigenvectors of the correlation matrix at each place."""
         sizes = np.sqrt(np.einsum("tii->ti", self.shape))
         values, vectors = np.linalg.eigh(self.shape / sizes[:, :, None] / sizes[:, None, :])
         return np.maximum(values, _SMALLEST_EIGENVALUE), vectors
@@ -117,7 +122,7 @@ class Forecast:
         return (vectors @ turned[:, :, None])[:, :, 0]
 
     def divided(self, x: np.ndarray, places: np.ndarray | int) -> np.ndarray:
-        """Centred moves, each divided by the root at its place."""
+        """Standardize centred moves: apply to each the inverse of the root at its place."""
         return self._by_power(x / self.deviations[places], places, -0.5)
 
     def multiplied(self, z: np.ndarray, places: np.ndarray | int) -> np.ndarray:
@@ -132,7 +137,11 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class _WideForecast(Forecast):
-    """`shape` holds only the variances. R is `common` along the `axes`, and `rest` across them."""
+    """A factor-model forecast for a wide book, in which `shape` holds only the variances.
+
+    The correlation matrix is `common` in the span of the principal `axes`, and has the single
+    variance `rest` in every direction orthogonal to them.
+    """
 
     axes: np.ndarray
     common: np.ndarray
@@ -170,7 +179,10 @@ class _WideForecast(Forecast):
 
 
 def _scored_factors(y: np.ndarray, z: np.ndarray) -> np.ndarray | slice:
-    """All the factors, or an even spread of them from the least like the loss to the most."""
+    """Choose the factors on which memories are scored.
+
+    If there are too many, take an even spread from the least to the most correlated with the loss.
+    """
     if y.shape[1] <= _MOST_SCORED:
         return slice(None)
     return np.argsort(np.abs(z @ y))[np.linspace(0, y.shape[1] - 1, _MOST_SCORED).astype(int)]
@@ -182,7 +194,7 @@ def _standardized(x: np.ndarray, trained: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Means:
-    """Exponentially weighted means of the rows of `values`. With `keep`, each is made only once."""
+    """Exponentially weighted means of the rows of `values`, which are cached if `keep` is true."""
 
     def __init__(self, values: np.ndarray, trained: int, keep: bool = True) -> None:
         self.values, self.trained, self.keep = values, trained, keep
@@ -215,15 +227,16 @@ class _Means:
 def _likeliest(
     pairs: np.ndarray, forecasts: Callable[[Memory], np.ndarray], must_move: bool = False
 ) -> Memory:
-    """The memory under which each factor, paired with the loss, is likeliest as a bivariate t.
+    """Return the memory with the highest likelihood, scoring each factor jointly with the loss.
 
-    `pairs` and the forecasts have shape (n, 3, d): the factor's square, the product, and the loss's
-    square. Pairs are cheap at any width, and hold what a scenario rests on.
+    Each such pair is treated as a bivariate t. `pairs` and the forecasts have shape (n, 3, d): the
+    factor's square, its product with the loss, and the loss's square. Pairs are cheap to score for
+    any number of factors, and a scenario depends mostly on them.
     """
     scores = []
     for memory in MEMORIES:
         own, shared, loss = np.moveaxis(forecasts(memory), 1, 0)
-        shared = shared * (1 - 1e-6)  # The loss may be one factor alone.
+        shared = shared * (1 - 1e-6)  # Keeps the determinant positive if the loss is one factor.
         determinant = own * loss - shared**2
         q = (pairs[:, 0] * loss + pairs[:, 2] * own - 2 * pairs[:, 1] * shared) / determinant
         scale = q.mean() / 2
@@ -231,5 +244,5 @@ def _likeliest(
             scale *= np.mean(q / (_SCORING_NU * scale + q)) * (_SCORING_NU + 2) / 2
         misfit = (_SCORING_NU + 2) / 2 * np.log1p(q / (_SCORING_NU * scale))
         scores.append(-len(pairs) * (np.log(scale) + np.mean(np.log(determinant) / 2 + misfit)))
-    scores[-1] += -np.inf if must_move else _EVIDENCE
+    scores[-1] += -np.inf if must_move else _MIN_LIKELIHOOD_GAIN
     return MEMORIES[int(np.argmax(scores))]

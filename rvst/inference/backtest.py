@@ -25,15 +25,17 @@ from rvst.scenario.arguments import question_for
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Threshold
 
-#: Whose scenario for a large loss: the model's, the covariance formula's, and gkk's.
+#: The sources of the scenarios compared at a large loss: the model, the covariance formula and the
+#: gkk method.
 SOURCES = ("forecast", "formula", "gkk")
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The task: window k's forecasts as plain lists, or the reason that it has none.
+    """The backtest's task. Called with k, it returns window k's forecasts or why it has none.
 
-    `book` is checked and in time order. `begun` has windows that lack only their tail.
+    The forecasts are plain lists. `book` is checked and in time order. `begun` holds windows from
+    an older checkpoint that lack only their tail forecasts.
     """
 
     book: Portfolio
@@ -50,7 +52,7 @@ class Windows:
 
     @cached_property
     def first_known(self) -> int:
-        """Where the first window begins: late enough that no estimated move is ever tested."""
+        """The first row of the first window, late enough that no backfilled move is ever tested."""
         require_real_rows(self.book)
         return max(first_testable(self.book) - (self.window + self.span - 1), 0)
 
@@ -92,7 +94,10 @@ class Windows:
         return {**(self.begun.get(k) or _forecasts(window)), "tail": tail_forecasts(window, seed)}
 
     def resuming(self, checkpoint: Checkpoint) -> Windows:
-        """Windows that an earlier release kept have no tail. They are taken out to be completed."""
+        """Take from the checkpoint the windows that lack tail forecasts, so as to complete them.
+
+        An earlier release saved windows without those forecasts.
+        """
         kept = checkpoint.results
         lacking = [
             k for k, found in kept.items() if isinstance(found, dict) and "tail" not in found
@@ -137,7 +142,7 @@ def _forecasts(window: Window) -> dict[str, Any]:
 
 
 def _scenarios(window: Window, row: int) -> dict[str, Any]:
-    """Each source's move for the loss that then happened, with any doubt about the model's."""
+    """Return each source's scenario for this row's actual loss, and the model's warnings."""
     model, loss = window.model_before(row), float(window.history.loss[row])
     found: dict[str, Any] = {"formula": covariance_formula(model.observed, loss).tolist()}
     for source, method in ("forecast", "auto"), ("gkk", "gkk"):
@@ -161,7 +166,7 @@ def covariance_formula(history: History, loss: float) -> np.ndarray:
 
 
 def _normal_log_density(fitted_to: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Under the normal law that the covariance formula assumes; NaN if that is singular."""
+    """Return the log density of `x` under a normal fit, or NaN if its covariance is singular."""
     mean, unit = fitted_to.mean(axis=0), fitted_to.std(axis=0, ddof=1)
     if len(fitted_to) >= ROWS_PER_VARIABLE * len(mean):
         try:

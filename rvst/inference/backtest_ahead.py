@@ -1,4 +1,4 @@
-"""How simulated paths would have fared: from each of many starts, given only the rows before it."""
+"""Backtest the simulated paths from many start dates, each using only the rows before it."""
 
 from __future__ import annotations
 
@@ -24,9 +24,10 @@ from rvst.paths.process import Process
 from rvst.paths.valuation import Outcomes, Valuation
 from rvst.paths.valued import ValuedPaths
 
-#: The rows between starts, which is a month of days, and the paths from each.
+#: The number of rows between starts (a month of trading days), and of paths from each start.
 START_EVERY, PATHS = 21, 2_000
-#: A range is the middle of a factor's moves on the paths beyond this level's loss.
+#: A range holds the central RANGE_COVERAGE of a factor's moves, on the paths whose loss is beyond
+#: the quantile at RANGE_LEVEL.
 RANGE_LEVEL, RANGE_COVERAGE = 0.9, 0.9
 
 
@@ -40,7 +41,7 @@ def forecasts(
     workers: Workers = Workers(1),
     checkpoint: Any = None,
 ) -> list[pd.DataFrame]:
-    """For each horizon, a row for each start. See `BacktestAhead.days`.
+    """Return a table for each horizon, with a row for each start. See `BacktestAhead.days`.
 
     The book has positions, and is in time order. Its paths all compound alike. Each start holds
     today's instruments, with the moneyness and the time to expiry that they have today.
@@ -70,9 +71,10 @@ def forecasts(
 
 @dataclass(frozen=True, eq=False)
 class PathWindows:
-    """The task: for each horizon, the verdicts on the starts that share window k's parameters.
+    """The backtest's task. Called with k, it scores the starts that use window k's parameters.
 
-    Each horizon has a valuation of the `positions`, and its `real` periods.
+    For each horizon, `valuations` says how the `positions` are valued, and `real` holds the periods
+    that actually happened.
     """
 
     book: Portfolio
@@ -91,7 +93,7 @@ class PathWindows:
 
     @property
     def _starts_per_window(self) -> int:
-        """The parameters are estimated again once they are `step` rows old."""
+        """The number of starts that share one fit, which is renewed once it is `step` rows old."""
         return len(range(0, self.step, START_EVERY))
 
     @property
@@ -128,7 +130,10 @@ class PathWindows:
         return found
 
     def _processes(self, starts: range) -> Iterator[Process]:
-        """At each start. The parameters and any backfilled moves use only rows before the first."""
+        """Yield the process that generates the paths at each start.
+
+        Its parameters, and any backfilled moves, use only the rows before the first start.
+        """
         compounds, trained, process = self.horizons[0].compounds, starts[0], None
         known, rows = replace(refilled(self.book, trained), steps=None), slice(trained + self.step)
         moves = additive(known.factors.to_numpy(), compounds)
@@ -144,7 +149,7 @@ class PathWindows:
 
 
 def _verdict(paths: Outcomes, happened: np.ndarray, loss: float, level: float) -> dict[str, float]:
-    """`happened` and `loss` are the real period's move and loss."""
+    """Compare the simulated paths with the period's actual move, `happened`, and its `loss`."""
     moves, losses = paths.moves, paths.losses
     threshold, large = np.quantile(losses, [level, RANGE_LEVEL])
     ends = (1 - RANGE_COVERAGE) / 2, (1 + RANGE_COVERAGE) / 2
@@ -155,7 +160,7 @@ def _verdict(paths: Outcomes, happened: np.ndarray, loss: float, level: float) -
 
 
 def measures(days: pd.DataFrame, level: float, periods: int) -> dict[str, float]:
-    """See `BacktestAhead.summary`."""
+    """Return the figures of `BacktestAhead.summary` for one horizon."""
 
     def score(threshold: pd.Series) -> float:
         return float(((days["loss"] - threshold) * (level - (days["loss"] < threshold))).mean())

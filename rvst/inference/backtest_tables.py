@@ -17,7 +17,7 @@ from rvst.inference.workers import Lost
 from rvst.text.names import row_name
 
 ERRORS = {"forecast": "error", "formula": "formula_error", "gkk": "gkk_error"}
-#: What begins the name of a figure of the model's, and of RiskMetrics'.
+#: The prefixes of the column names for the model's figures and for those of RiskMetrics.
 PREFIXES = ("", "riskmetrics_")
 RANGE_ROWS = ("happened", "lower", "upper", "riskmetrics_lower", "riskmetrics_upper")
 WHOLE = "all"
@@ -27,7 +27,7 @@ _UNDATED_YEAR = 250
 
 
 class Tables(NamedTuple):
-    """As `Backtest` has them."""
+    """The tables and warnings that a `Backtest` holds."""
 
     days: pd.DataFrame
     scenarios: pd.DataFrame
@@ -89,7 +89,7 @@ def _stacked(
 
 
 def _tail_columns(result: dict[str, Any], x: np.ndarray) -> dict[str, np.ndarray]:
-    """Of one window, whose tested moves are `x`."""
+    """Return the columns that score one window's tail forecasts, given its tested moves `x`."""
     tail, unit, error = result["tail"], np.array(result["unit"]), np.full(len(x), np.nan)
     for day, move in zip(result["large"], tail["riskmetrics"]):
         error[day["row"]] = np.linalg.norm((move - x[day["row"]]) / unit)
@@ -106,13 +106,13 @@ def _tail_columns(result: dict[str, Any], x: np.ndarray) -> dict[str, np.ndarray
 
 
 def range_scores(move: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
-    """The share of the factors inside their ranges, and Gneiting and Raftery's mean score."""
+    """Return the share of factors in their ranges, and the mean Gneiting-Raftery interval score."""
     miss = np.maximum(lower - move, 0) + np.maximum(move - upper, 0)
     return float(np.mean(1 - np.sign(miss))), np.mean(upper - lower + 2 / (1 - COVERAGE) * miss)
 
 
 def by_year(days: pd.DataFrame, level: float, span: int) -> pd.DataFrame:
-    """See `Backtest.summary`."""
+    """Return `Backtest.summary`, which has a row for each year and one for the whole test."""
     dates = dates_of(days.index)
     years = np.arange(len(days)) // _UNDATED_YEAR + 1 if dates is None else dates.year.to_numpy()
     parts: dict[Any, pd.DataFrame] = {int(y): days[years == y] for y in np.unique(years)}
@@ -122,7 +122,7 @@ def by_year(days: pd.DataFrame, level: float, span: int) -> pd.DataFrame:
 
 
 def _measures(days: pd.DataFrame, level: float, span: int) -> dict[str, float]:
-    """Overlapping rows breach together, so `span` of them count as one period."""
+    """Summarize these tested rows. Overlapping rows breach together, so `span` count as one."""
 
     def periods(rows: Any) -> float:
         return rows / span if span > 1 else rows
@@ -160,6 +160,9 @@ def _measures(days: pd.DataFrame, level: float, span: int) -> dict[str, float]:
 
 
 def _ratio(days: pd.DataFrame, name: str, other: str) -> float:
-    """On the days that have both. With one factor every scenario is exact, and there is none."""
+    """Return the ratio of two columns' means, over the days that have both.
+
+    It is NaN if the second is zero, as with one factor, where every scenario is exact.
+    """
     own, theirs = days[[name, other]].dropna().mean()
     return own / theirs if theirs > 1e-9 else np.nan

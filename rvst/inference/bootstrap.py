@@ -30,13 +30,17 @@ from rvst.scenario.question import Answer, Question
 
 DEFAULT_REFIT, *_ = REFITS = ("parameters", "all", "forecast")
 MOST_FAILURES = 0.1
-#: Overlap alone calls for blocks of some three horizons, and seldom for this many.
-_OVERLAPS = 8
+#: Overlap alone needs blocks of about three horizons. Blocks longer than this many horizons are a
+#: sign that volatility clusters.
+_CLUSTERED_BLOCK_HORIZONS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The task: replicate k gives, for each question, its shocks or the reason that it has none."""
+    """The bootstrap's task. Called with k, it fits and solves replicate k.
+
+    For each question it returns the scenario's shocks, or the reason that there are none.
+    """
 
     model: Model
     questions: Sequence[Question]
@@ -68,7 +72,7 @@ class Replicates:
 
 
 def starts_from(found: Sequence[Answer]) -> np.ndarray:
-    """The optima that could become the best under resampling."""
+    """Return the local optima that could become the best under resampling, as starting points."""
     return np.array([answer.shocks for answer in found[:4] if answer.relative_likelihood > 0.02])
 
 
@@ -137,7 +141,10 @@ def bootstrap(
 
 
 def _block_length(model: Model, asked: Any, checkpoint: Any) -> tuple[float | None, list[Caution]]:
-    """None stands for n^(1/3), which a checkpoint that names no length was begun with."""
+    """Return the mean block length, and any warnings about it.
+
+    None means n^(1/3), which is also the length of a checkpoint that records no length.
+    """
     n = len(model.history.loss)
     if asked is not None:
         if not 1 <= number("block_length", asked) <= n / 3:
@@ -154,7 +161,7 @@ def _block_length(model: Model, asked: Any, checkpoint: Any) -> tuple[float | No
 
 
 def _clustering(model: Model, length: float | None) -> list[Caution]:
-    """Calm and stormy spells make a mixture, whose mode neither law places without a bias."""
+    """Warn if volatility clusters. Both laws are biased for a mixture of calm and wild spells."""
     if length is None or model.conditions is not None:
         return []
     text = (
@@ -163,11 +170,18 @@ def _clustering(model: Model, length: float | None) -> list[Caution]:
         "as the least uncertainty that there is, and compare both laws. For the next period, fit "
         "with conditions='today' and bootstrap with refit='forecast'."
     )
-    return [Caution("clustered-rows", text)] if length > _OVERLAPS * model.history.span else []
+    return (
+        [Caution("clustered-rows", text)]
+        if length > _CLUSTERED_BLOCK_HORIZONS * model.history.span
+        else []
+    )
 
 
 def _fixed_forecast(model: Model) -> list[Caution]:
-    """A past day's forecast is the question. Today's is a guess at the period to come."""
+    """Warn that the intervals leave out the error in today's covariance forecast.
+
+    A past day's conditions need no warning, because that forecast is part of the question.
+    """
     if model.settings.conditions != TODAY:
         return []
     text = (
@@ -199,10 +213,11 @@ def _failure_report(question: Question, reasons: Sequence[str], count: int) -> s
 def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[str, Any]:
     settings = model.settings.stored()
     del settings["cores"]
-    # Then the data and the settings do not decide the law.
+    # In these cases the data and settings do not determine the law, so record the law too.
     if model.is_update or model.conditions is not None or unassumed(model) is not model:
         settings["model"] = digest(model.law.own_log_density(model.history.x[:20]).astype("f4"))
-    if model.portfolio.backfill is not None:  # The same moves with no marks are not filled again.
+    # Only moves that are marked as backfilled are filled again, so the marks affect the result.
+    if model.portfolio.backfill is not None:
         settings["backfill"] = digest(model.portfolio.filled.to_numpy(dtype=float))
     if model.history.span > 1:
         settings["overlap"] = model.history.span
@@ -221,7 +236,10 @@ def _identity(model: Model, questions: Sequence[Question], refit: str) -> dict[s
 
 
 def _map_identity(model: Model, question: Question) -> str:
-    """A function is known by what it predicts, to single precision, in and beyond the history."""
+    """Identify the loss map for a checkpoint, by its name or by a hash of its predictions.
+
+    The predictions are taken to single precision, at the history's moves and at three times them.
+    """
     if isinstance(question.loss_map, str) and question.loss_map != "positions":
         return question.loss_map
     x = model.observed.x

@@ -1,7 +1,7 @@
-"""Tests of how often, and how independently, losses pass their forecast threshold.
+"""Tests of the frequency and the independence of value-at-risk breaches.
 
-Rows that overlap breach together, even under a sound model. Each statistic is then set against its
-law in a simulation of such rows: sums of `span` independent normal steps.
+Overlapping rows breach together even under a correct model. For them, each statistic is compared
+with its distribution in a simulation of moving sums of `span` independent normal steps.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
-#: The simulation's rows, and how many stretches of them, each as long as the test, are looked at.
+#: The length of the simulation, and the number of test-length stretches that are taken from it.
 _SIMULATED_ROWS, _STRETCHES = 4_000_000, 20_000
 _TIE = 1e-9
 
@@ -65,7 +65,11 @@ def _log_likelihood(breaches: np.ndarray, rows: np.ndarray, chance: np.ndarray) 
 
 
 def _dependence(pairs: int, first: np.ndarray, second: np.ndarray, both: np.ndarray) -> np.ndarray:
-    """The log likelihood ratio, from the pairs whose first, second, and both periods breach."""
+    """Return the log likelihood ratio of Christoffersen's test.
+
+    Of the `pairs` of successive periods, the arguments count those in which the first, the second
+    and both periods breach.
+    """
     rows, breaches = np.array([pairs - first, first]), np.array([second - both, both])
     apart = _log_likelihood(breaches, rows, breaches / rows).sum(axis=0)
     return apart - _log_likelihood(breaches, rows, second / pairs).sum(axis=0)
@@ -73,7 +77,7 @@ def _dependence(pairs: int, first: np.ndarray, second: np.ndarray, both: np.ndar
 
 @lru_cache(maxsize=16)
 def _simulated(chance: float, span: int) -> np.ndarray:
-    """The numbers of the rows that breach. It stands for a table, so its seed is fixed."""
+    """Return the rows that breach in the simulation. The seed is fixed, so p-values repeat."""
     path = np.random.default_rng(0).standard_normal(_SIMULATED_ROWS + span).cumsum()
     sums = path[span:] - path[:-span]
     return np.flatnonzero(sums > np.quantile(sums, 1 - chance))
@@ -86,6 +90,6 @@ def _counts(rows: np.ndarray, n: int, start: int, stop: int) -> np.ndarray:
 
 
 def _share_as_extreme(simulated: np.ndarray, found: float, n: int) -> float:
-    """No smaller than the simulation can resolve, with stretches of `n` rows."""
+    """Return the simulated p-value, but no less than the simulation can resolve for `n` rows."""
     least = max(n / _SIMULATED_ROWS, 1 / _STRETCHES)
     return max(float(np.mean(simulated >= found - _TIE)), least)

@@ -28,7 +28,7 @@ def digest(values: np.ndarray) -> str:
 
 
 def stored_identity(path: Any) -> Any:
-    """That of the checkpoint at `path`, or None if there is none to be read."""
+    """Return the identity of the checkpoint at `path`, or None if none can be read."""
     if not isinstance(path, (str, os.PathLike)):
         return None
     with suppress(OSError), Path(path).expanduser().open("rb") as file:
@@ -37,7 +37,10 @@ def stored_identity(path: Any) -> Any:
 
 
 class Checkpoint:
-    """`identity` names everything that decides the results; a file of another run is refused."""
+    """An open checkpoint.
+
+    `identity` holds all that decides the results, and must match the file's.
+    """
 
     def __init__(self, path: Any, identity: dict[str, Any]) -> None:
         if not isinstance(path, (str, os.PathLike)):

@@ -95,7 +95,7 @@ def extrapolate(zetas: np.ndarray, excess_semicorrelation: float) -> float:
 
 
 def _fit_power_law(zetas: np.ndarray, exponent: float, weights: np.ndarray) -> tuple[float, float]:
-    """b1 in [0, 1] and the weighted sum of squares, for zeta = b1 + b2 / a^exponent."""
+    """Fit zeta = b1 + b2 / a^exponent, and return b1 in [0, 1] and the weighted sum of squares."""
     decay = POWERS**-exponent
     limit = np.clip(np.polyfit(decay, zetas, 1, w=np.sqrt(weights))[1], 0, 1)
     slope = (weights * decay) @ (zetas - limit) / (weights @ decay**2)

@@ -1,7 +1,8 @@
-"""The sampling error of a forecast of volatilities and correlations, for a replicate to carry.
+"""Add the sampling error of the covariance forecast to a bootstrap replicate.
 
-A forecast is a weighted mean over a few dozen recent rows. Made from as many rows drawn from the
-rescaled history, it misses their covariance as the real one may miss the coming period's.
+A forecast is a weighted mean over a few dozen recent rows. A forecast made from as many rows drawn
+from the rescaled history misses their covariance by about as much as the real forecast may miss
+that of the coming period.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from rvst.limits import MOST_FORECAST_WHOLE
 from rvst.maps.base import LossMap
 from rvst.model.model import Model
 
-#: Under the longest memory, older rows than these have under 2% of the weight.
+#: The ages of the rows that are drawn. Older rows have under 2% of the weight in any memory.
 _AGES = np.arange(1000)
 #: Factors are taken to be collinear along an eigenvalue of their correlations that is under this.
 _COLLINEAR = 1e-10
@@ -24,7 +25,10 @@ _COLLINEAR = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class ForecastNoise:
-    """The weights of rows, by age, in the forecast's level and shape. The long run has the rest."""
+    """The weights of rows, by age, in the forecast's level and shape.
+
+    The remaining weight is on the long-run covariance.
+    """
 
     level_weights: np.ndarray
     shape_weights: np.ndarray
@@ -66,12 +70,15 @@ class ForecastNoise:
 
 
 def _weights(memory: Memory, horizon: int) -> np.ndarray:
-    """Over the horizon, each mean's departure from the long run fades at its own decay."""
+    """Return the weight of a row of each age in the forecast for the next `horizon` rows.
+
+    Over the horizon, each weighted mean reverts to the long-run mean at its own decay rate.
+    """
     return np.mean([(1 - decay**horizon) / horizon * decay**_AGES for decay in memory], axis=0)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    """D R^(1/2), as in the rescaling."""
+    """Return the root D R^(1/2) of a covariance, as `Forecast` defines it."""
     sizes = np.sqrt(np.diag(covariance))
     return sizes[:, None] * _correlation_power(covariance / np.outer(sizes, sizes), 0.5)
 

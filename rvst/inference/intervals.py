@@ -143,7 +143,7 @@ class Bootstrap:
 
 
 def too_few_replicates(count: int, confidence: float) -> list[Caution]:
-    """The caution, if an interval's ends would be merely the least and the greatest replicate."""
+    """Warn if an interval's ends would be merely the least and the greatest replicate."""
     needed = round(2 / (1 - confidence))
     text = (
         f"{count} replicates are too few for a {100 * confidence:.6g}% interval, whose ends are "
@@ -153,7 +153,10 @@ def too_few_replicates(count: int, confidence: float) -> list[Caution]:
 
 
 def _percentiles(draws: pd.DataFrame, confidence: float) -> pd.DataFrame:
-    """Order statistic k of B stands at k / (B + 1), so that few replicates do not narrow it."""
+    """Return percentile limits, taking the k-th of B ordered draws as the k / (B + 1) quantile.
+
+    With that convention, having few replicates does not make the interval too narrow.
+    """
     ends = [(1 - confidence) / 2, (1 + confidence) / 2]
     limits = np.full((2, draws.shape[1]), np.nan)
     if len(draws):
@@ -172,7 +175,11 @@ def bootstrap_result(
     block_length: float,
     warnings: Sequence[Caution],
 ) -> Bootstrap:
-    """`tables` has each question's replicates and failures, and `own_wings` those that count."""
+    """Assemble the `Bootstrap`.
+
+    For each question, `tables` has its replicates and failures, and `own_wings` marks the
+    replicates in the scenario's own wing, from which the interval is made.
+    """
     replicates, failures = zip(*tables)
     draws = tuple(moves[own] for moves, own in zip(replicates, own_wings))
     shares = tuple(float(np.mean(~own)) for own in own_wings)

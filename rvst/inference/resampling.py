@@ -14,7 +14,9 @@ def uniforms(n: int, seed: int, replicate: int) -> np.ndarray:
 
 
 def block_rows(draws: np.ndarray, length: float | None = None) -> np.ndarray:
-    """Rows in blocks of geometric length with mean `length`, else n^(1/3), wrapping round the end.
+    """Resample row numbers in blocks of geometric length, wrapping round the end of the history.
+
+    The mean block length is `length`, or n^(1/3) if that is None.
 
     Place i starts a block if ``draws[0, i]`` is under 1 / length, as place 0 always does, and that
     block starts at row ``floor(n * draws[1, i])``.

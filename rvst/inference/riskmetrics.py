@@ -18,7 +18,7 @@ _LATTICE_STEP, _LATTICE_SIZE = 987, 1597
 
 @dataclass(frozen=True, eq=False)
 class RiskMetrics:
-    """One row's forecast. Each array has the factors, and then the loss."""
+    """The RiskMetrics forecast for one row. Each array has the factors, and then the loss."""
 
     mean: np.ndarray
     variances: np.ndarray
@@ -26,14 +26,14 @@ class RiskMetrics:
 
     @property
     def _along(self) -> np.ndarray:
-        """The mean move for one standard deviation of the loss."""
+        """The change in each variable's conditional mean per standard deviation of the loss."""
         return self.with_loss / np.sqrt(self.variances[-1])
 
     def _score(self, loss: float) -> float:
         return (loss - self.mean[-1]) / np.sqrt(self.variances[-1])
 
     def probability(self, loss: float) -> float:
-        """Of this loss or more."""
+        """Return the probability of losing this much or more."""
         return float(special.ndtr(-self._score(loss)))
 
     def scenario(self, loss: float) -> np.ndarray:
@@ -45,7 +45,10 @@ class RiskMetrics:
         return float(self.mean[-1] + self._along[-1] * hazard)
 
     def quantiles(self, threshold: float, p: np.ndarray) -> np.ndarray:
-        """Each factor's beyond the threshold, by a lattice rule over the loss and its own part."""
+        """Return each factor's quantiles at `p`, given a loss beyond the threshold.
+
+        They are computed by a lattice rule over the loss and the factor's independent residual.
+        """
         k = np.arange(_LATTICE_SIZE)
         u, v = (np.array([k, k * _LATTICE_STEP % _LATTICE_SIZE]) + 0.5) / _LATTICE_SIZE
         scores = -special.ndtri_exp(special.log_ndtr(-self._score(threshold)) + np.log(u))
@@ -67,16 +70,20 @@ def weighted_means(values: np.ndarray, opening: np.ndarray | None = None) -> np.
 
 
 def root_of_time(losses: np.ndarray, level: float, periods: int, within: bool) -> np.ndarray:
-    """After each row, the loss at `level` over the next `periods` rows, whose mean is taken as 0.
+    """Return the value at risk over the next `periods` rows, as forecast after each row.
 
-    By the reflection principle, the worst loss `within` them passes a threshold twice as often.
+    It uses the square-root-of-time rule with a mean of zero. With `within`, it is for the worst
+    loss along the way, which by the reflection principle passes a threshold twice as often.
     """
     score = -special.ndtri((1 - level) / (1 + within))
     return score * np.sqrt(periods * weighted_means(losses**2))
 
 
 def riskmetrics(window: Window) -> dict[int, RiskMetrics]:
-    """Each tested row's, from what had ended when it began. The mean is the window's."""
+    """Return each tested row's forecast, made from the rows that had ended when it began.
+
+    The mean is that of the window's fitted rows.
+    """
     mean = window.model.observed.values.mean(axis=0)
     gaps, unseen, places = _departures(window, mean)
     products = np.stack([gaps**2, gaps * gaps[:, -1:]], axis=1)
@@ -87,10 +94,12 @@ def riskmetrics(window: Window) -> dict[int, RiskMetrics]:
 
 
 def _departures(window: Window, mean: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """Moves and losses less their means, in time order; the loss's variance that they leave out;
-    and how many of them each tested row may use.
+    """Return the data from which the forecasts are made, in three parts.
 
-    Where a period is made of steps, each step is stretched by the root of time and revalued.
+    The first is the centred moves and losses, in time order. The second is the residual variance of
+    the loss that they leave out. The third is how many of them each tested row may use.
+
+    If a period has several steps, each step is scaled by the square root of time and revalued.
     """
     book, model, observed = window.book, window.model, window.model.observed
     if book.steps is None:

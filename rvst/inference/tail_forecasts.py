@@ -1,4 +1,4 @@
-"""What a window's law, and RiskMetrics, said of each tested row's tail before it happened."""
+"""The tail forecasts that a window's law, and RiskMetrics, made for each tested row."""
 
 from __future__ import annotations
 
@@ -23,21 +23,28 @@ COVERAGE = 0.9
 _ENDS = np.array([1 - COVERAGE, 1 + COVERAGE]) / 2
 #: The probabilities at which the law is tested.
 RARITIES = (0.01, 0.001)
-#: A row uses the first of these counts of draws that has more than so many beyond its loss, and
-#: so shows it to be clearly more common than `RARITIES`. Failing that it uses them all.
+#: Pairs of a number of draws and a number of exceedances. A row stops at the first stage at which
+#: more draws than that exceed its loss, since the loss is then clearly more common than `RARITIES`.
+#: Otherwise it uses all the draws.
 _STAGES = ((400, 14), (4000, 65))
-#: A window's draws, and the most numbers that they may hold.
+#: The number of draws for a window, and the most numbers that they may hold in all.
 _DRAWS, _MOST_NUMBERS = 40_000, 10_000_000
-#: If fewer of them pass a threshold than this, its tail is drawn afresh to the second size.
-_FEWEST_BEYOND, _AFRESH = 200, 500
-#: The exact draws that give a linear book's ranges under the t, as its conditions move.
+#: If fewer than _FEWEST_BEYOND draws pass a threshold, _FRESH_TAIL_DRAWS new ones are drawn
+#: from its tail.
+_FEWEST_BEYOND, _FRESH_TAIL_DRAWS = 200, 500
+#: The number of exact tail draws behind the ranges of a linear book under the t and changing
+#: conditions. A wide book uses the second.
 _LINEAR_DRAWS, _WIDE_LINEAR_DRAWS = 2000, 500
-#: A closed form ignores the ends of the domain. It serves if no factor meets one more often.
+#: The closed form ignores that a price cannot fall below zero. It is used only if no factor reaches
+#: its lower limit with more than this probability.
 _MOST_STOPPED = 1e-4
 
 
 def tail_forecasts(window: Window, seed: int) -> dict[str, Any]:
-    """As plain lists. Each of `breaches` has the shortfalls and ranges beyond its threshold."""
+    """Return the window's tail forecasts as plain lists.
+
+    Each item of `breaches` has the expected shortfalls and the ranges beyond that row's threshold.
+    """
     law, rival = _CarriedLaw(window, seed), riskmetrics(window)
     loss, first, breaches = window.history.loss, window.first_tested, []
     for row in window.breaches:
@@ -82,7 +89,7 @@ class _CarriedLaw:
         return bool((source.law.quantiles(np.array([_MOST_STOPPED]))[0] > source.domain[0]).all())
 
     def probabilities(self) -> np.ndarray:
-        """Of each tested row's loss or more."""
+        """Return, for each tested row, the forecast probability of its loss or more."""
         rows = self.window.rows
         if not self._has_closed_form:
             return np.array([self._drawn_probability(row) for row in rows])
@@ -92,7 +99,9 @@ class _CarriedLaw:
         return special.stdtr(law.nu, (slopes @ law.location - heights) / sizes)
 
     def tail(self, row: int) -> tuple[float, np.ndarray]:
-        """The shortfall and the ends of the ranges; NaN if the law cannot lose the threshold."""
+        """Return the row's expected shortfall and ranges, or NaN if its threshold is out of
+        reach.
+        """
         if self.window.rescaling is None:
             return self._fixed_tail
         return self._linear_tail(row) if self._has_closed_form else self._tail(row)
@@ -109,7 +118,7 @@ class _CarriedLaw:
             draws = Draws.weighted(beyond, np.ones(len(beyond.losses)), len(points.losses))
         if draws is None or len(draws.losses) < _FEWEST_BEYOND:
             source = self.window.model_before(row).loss_law(noisy=True)
-            draws = weighted_draws(source, threshold, _AFRESH, self.seed)
+            draws = weighted_draws(source, threshold, _FRESH_TAIL_DRAWS, self.seed)
         if not len(draws.losses):
             return np.nan, np.full((2, source.history.d), np.nan)
         found = measures(source, threshold, draws)
@@ -120,7 +129,11 @@ class _CarriedLaw:
         return cast(HalfSpace, self._source.half_space(0.0))
 
     def _planes(self, rows: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes and heights beyond which a move of the window's law, rescaled, loses these."""
+        """Return the slopes and heights of a half-space for each row.
+
+        It holds the moves of the window's law that lose at least that row's loss, once they are
+        rescaled to the row's conditions.
+        """
         zero, rescaling = self._beyond_zero, self.window.rescaling
         slopes = np.tile(zero.slopes, (len(rows), 1))
         if rescaling is not None:
@@ -141,7 +154,10 @@ class _CarriedLaw:
         return threshold + excess, np.quantile(moves, _ENDS, axis=0, method="hazen")
 
     def _drawn_probability(self, row: int) -> float:
-        """The loss's rank among the draws, which a sound law makes uniform however few they are."""
+        """Estimate the probability of the row's loss or more from its rank among the draws.
+
+        Under a correct law that rank is uniform, however few the draws are.
+        """
         loss = self.window.history.loss[row]
         for count, enough in *_STAGES, (_DRAWS, 0):
             # The real loss counts as one more draw, so that none has a probability of zero.
@@ -159,7 +175,7 @@ class _CarriedLaw:
 
     @cached_property
     def _parts(self) -> tuple[np.ndarray, np.ndarray]:
-        """The draws' shocks, and the noise in their losses."""
+        """The draws' standardized moves, and the residuals of their losses from the loss map."""
         _, moves, losses = self._drawn
         return self._shocks(moves), losses - self._source.loss_map.predict(moves)
 
@@ -184,15 +200,22 @@ class _CarriedLaw:
 
     @property
     def _place(self) -> int:
-        """That of the window's own conditions."""
+        """The place at which the window's own conditions were forecast: the end of its fitted
+        rows.
+        """
         return int(self._rescaling.ends[len(self.window.model.observed.loss) - 1])
 
     def _shocks(self, moves: np.ndarray) -> np.ndarray:
-        """Moves of the window's law, free of its conditions."""
+        """Standardize moves of the window's law by the covariance forecast that it was fitted
+        under.
+        """
         return self._rescaling.forecast.divided(moves - self._centre, self._place)
 
     def _moves(self, shocks: np.ndarray, row: int) -> np.ndarray:
-        """Under this row's conditions. For a narrow book, the root as a matrix is much quicker."""
+        """Rescale standardized moves to this row's conditions.
+
+        For a narrow book it is much quicker to form the covariance's root as a matrix first.
+        """
         multiplied, place = self._rescaling.forecast.multiplied, self._rescaling.starts[row]
         if self._source.history.is_wide:
             gaps = multiplied(shocks, place)

@@ -14,7 +14,7 @@ _MEMORY_MAP = Path("/proc/self/maps")
 
 
 def _loaded_libraries() -> frozenset[str]:
-    """The files of this process's executable memory. Empty where the system does not list them."""
+    """Return the paths of this process's shared libraries, or none if the system has no list."""
     if not _MEMORY_MAP.exists():
         return frozenset()
     lines = _MEMORY_MAP.read_text(errors="surrogateescape").splitlines()
@@ -39,7 +39,10 @@ def _thread_pools(libraries: frozenset[str]) -> threadpoolctl.ThreadpoolControll
 
 
 class _SharedLimit:
-    """A BLAS has one limit for the whole process, so only the last task to end may lift it."""
+    """A BLAS thread limit that tasks share.
+
+    It is process-wide, so the last task to end lifts it.
+    """
 
     def __init__(self) -> None:
         self.lock, self.tasks, self.limits = threading.Lock(), 0, ExitStack()
@@ -63,7 +66,7 @@ _BLAS_LIMIT = _SharedLimit()
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """OpenMP has a limit for each thread, so every task sets and restores its own thread's."""
+    """Limit BLAS and OpenMP to one thread. OpenMP's limit is per thread, so each task sets it."""
     with _BLAS_LIMIT.lock:
         pools = _thread_pools(_loaded_libraries())
     with pools.select(user_api="openmp").limit(limits=1):

@@ -12,13 +12,15 @@ from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.model.model import Model
 
-#: All the residuals are rescaled alike, so this many show by how much.
+#: All the residuals are rescaled by the same ratio, so this many are enough to measure it.
 _RESIDUALS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`book` has the model's own rows, and from `first_tested` on, those that it is tested on."""
+    """A fitted model, and a `book` of its rows followed from `first_tested` by the held-out
+    rows.
+    """
 
     model: Model
     book: Portfolio
@@ -31,12 +33,12 @@ class Window:
 
     @property
     def rows(self) -> np.ndarray:
-        """Those tested."""
+        """The numbers of the tested rows."""
         return np.arange(self.first_tested, len(self.history.loss))
 
     @cached_property
     def rescaling(self) -> Rescaling | None:
-        """Today's conditions move with each row. Any others stay as the window had them."""
+        """The rescaling that updates today's conditions at each row. Other conditions have none."""
         model, rows = self.model, len(self.model.observed.loss)
         if model.settings.conditions != TODAY:
             return None
@@ -50,14 +52,14 @@ class Window:
         )
 
     def model_before(self, row: int) -> Model:
-        """With its law estimated again on the rows of `known_before`."""
+        """Return the model with its law estimated again on the rows of `known_before`."""
         if self.rescaling is None:
             return self.model
         return self.model.on_rows(self.known_before(row), self.model.conditions)
 
     @cached_property
     def _forecasts(self) -> np.ndarray:
-        """For each tested row, its threshold and the size of what the map leaves of the loss."""
+        """For each tested row, its threshold and the size of the loss map's rescaled residuals."""
         if self.rescaling is None:
             return np.tile(
                 [np.quantile(self.model.history.loss, self.level), 1], (len(self.rows), 1)
@@ -70,11 +72,13 @@ class Window:
 
     @property
     def thresholds(self) -> np.ndarray:
-        """Of the tested rows."""
+        """The value at risk that was forecast for each tested row."""
         return self._forecasts[:, 0]
 
     def noise_ratio(self, row: int) -> float:
-        """The forecast size of what the map leaves, over that under the window's own conditions."""
+        """Return the residuals' forecast size at this row, relative to that at the first tested
+        row.
+        """
         sizes = self._forecasts[:, 1]
         return float(sizes[row - self.first_tested] / sizes[0]) if sizes[0] else 1.0
 

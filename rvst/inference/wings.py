@@ -13,12 +13,13 @@ from rvst.model.model import Model
 from rvst.scenario.methods.estimators import ESTIMATORS
 from rvst.scenario.question import Question
 
-#: Between two wings the loss dips by this share of its rise from the usual move. Under equal
-#: gammas in every factor, that parts moves whose directions differ by more than 60 degrees.
+#: Two moves are in different wings if the loss between them dips by this share of its rise from the
+#: median move. With equal gammas in every factor, this separates moves whose directions differ by
+#: more than 60 degrees.
 _DIP = 0.25
 #: That rise is taken to be at least this share of the loss's spread.
 _LEAST_RISE = 0.5
-#: Where the loss is looked at, on the straight way from the scenario to a replicate.
+#: The fractions of the way from the scenario to a replicate at which the loss is evaluated.
 _STOPS = np.array([0.25, 0.5, 0.75])
 #: With more than this share of the replicates, another wing would have set an end of the interval.
 _NOTABLE_SHARE = 0.025

@@ -30,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 @dataclass(frozen=True)
 class Lost:
-    """In place of the result of a task whose worker died at every attempt."""
+    """Stands for the result of a task whose worker died at every attempt."""
 
     reason: str = "The worker process died each time it ran this, perhaps for want of memory."
 
@@ -111,7 +111,10 @@ def _unpacked(packed: bytes) -> Task:
 
 
 def _quietly(task: Task, k: int) -> Any:
-    """One BLAS thread everywhere: more would contend, and would round sums differently."""
+    """Run task `k` with no progress bar or warnings, on one BLAS thread.
+
+    More threads would compete for the cores, and would round sums differently.
+    """
     with one_thread(), no_progress(), collected():
         return task(k)
 
@@ -121,7 +124,7 @@ def _run_packed(packed: bytes, k: int) -> Any:
 
 
 class _Disconnected(Exception):
-    """The cluster takes no more work."""
+    """Raised when the cluster takes no more work."""
 
 
 class _Pool(ABC):
@@ -139,15 +142,15 @@ class _Pool(ABC):
 
     @abstractmethod
     def result(self, future: Any) -> Any:
-        """What a finished future holds, or `Lost` if a worker died with it in hand."""
+        """Return a finished future's result, or `Lost` if its worker died while running it."""
 
     @abstractmethod
     def close(self, running: Collection[Any]) -> None:
-        """Stop these futures, and give back what the pool took."""
+        """Cancel these futures, and release the pool's resources."""
 
 
 class _Processes(_Pool):
-    """An executor of its own: loky's shared one belongs to joblib, and so to scikit-learn."""
+    """Local processes, with a private executor: joblib and scikit-learn use loky's shared one."""
 
     attempts = 3
 
@@ -177,7 +180,7 @@ class _Processes(_Pool):
 
 
 class _Cluster(_Pool):
-    """Each task carries its own copy of the work: a shared one can be lost with its worker."""
+    """A Dask cluster. Each task carries its own data, since a shared copy can die with a worker."""
 
     attempts = 2  # The scheduler has itself tried several times before it reports a death.
 
@@ -220,7 +223,10 @@ class _Cluster(_Pool):
 
 
 def _in_pool(pool: _Pool, packed: bytes, tasks: Sequence[int]) -> Finished:
-    """A death is blamed on every task in hand, so each makes its last attempt alone."""
+    """Yield each task's number and result as it finishes, retrying those whose worker died.
+
+    One death fails every running task, so each task makes its last attempt alone.
+    """
     waiting, deaths = deque(tasks), Counter[int]()
     running: dict[Any, int] = {}
     try:
