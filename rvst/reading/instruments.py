@@ -1,4 +1,4 @@
-"""A hedge's instruments from a list of factors, a mapping or a table, with costs and bounds."""
+"""Read a hedge's instruments, costs and bounds from a list of factors, a mapping or a table."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from rvst.reading.positions.request import Request
 from rvst.reading.positions.values import placed_in
 from rvst.text.names import find_name, folded, listed
 
-#: A text that ends so is a file's name, even if there is no such file.
+#: A text with one of these endings is taken for a file's name, even if there is no such file.
 _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx")
 #: The label of a hedge's trades, in each column that their own table does not fill.
 _HEDGE = "(hedge)"
@@ -73,7 +73,7 @@ def _is_file(using: Any, labels: pd.Index) -> bool:
 
 
 def _among(wanted: Any, names: Sequence[Any], noun: str, source: str) -> Any:
-    """The one of `names`, which need not be texts, that `wanted` means."""
+    """Return the one of `names` that `wanted` refers to. The names need not be texts."""
     spelled = {str(name): name for name in names}
     return spelled[find_name(str(wanted), spelled, noun, source)]
 
@@ -102,7 +102,7 @@ def _check_names(names: list[Any]) -> None:
 
 
 def _parts_of_the_book(book: Portfolio, using: Any) -> dict[str, Positions] | None:
-    """If `using` is the heading of a column of the book's positions, each label's positions."""
+    """If `using` heads a column of the positions, such as "desk", return each label's positions."""
     positions = book.ledger
     if positions is None or not isinstance(using, str) or _is_file(using, book.factors.columns):
         return None
@@ -126,7 +126,7 @@ def _request(
     date_order: str | None = None,
     **stated: Any,
 ) -> Request:
-    """How the book itself was read, with anything more that is `stated` for its instruments."""
+    """Return the options with which the book was read, plus any `stated` for its instruments."""
     dialect, positions = Dialect(encoding, decimal, date_order), book.ledger
     usual = {} if positions is None else {"base": positions.currency or None, **positions.read_with}
     borrowed, own = (Request.with_conventions(dialect, each) for each in (usual, stated))
@@ -147,7 +147,10 @@ def _request(
 def _unit(
     book: Portfolio, name: Any, held: Any, request: Request, table: InstrumentTable
 ) -> tuple[Positions, list[Caution]]:
-    """With its warnings. A grid that loses at rest holds the unit's premium, and draws none."""
+    """Return the positions of one unit of an instrument, and the warnings from reading them.
+
+    A grid that loses at a move of zero is taken to include the premium, and draws no warning.
+    """
 
     def named(message: str) -> str:
         return f"Instrument {listed([name])}: {table.located(name, message)}"
@@ -171,7 +174,7 @@ def _unit(
 
 
 def _as_trade(unit: Positions, name: Any, book: Portfolio) -> Positions:
-    """Labelled so that a split of the hedged book shows it apart from what was held before."""
+    """Label a unit as a hedge, so that a split of the hedged book shows it apart from the rest."""
     labels = {NAME: f"{name} {_HEDGE}"}
     own = {folded(heading): cells for heading, cells in unit.labels.items()}
     for heading in (
@@ -183,7 +186,7 @@ def _as_trade(unit: Positions, name: Any, book: Portfolio) -> Positions:
 
 
 def _by_instrument(argument: str, given: Any, names: list[Any]) -> dict[Any, Any]:
-    """Anything but a mapping is one value for them all."""
+    """Return a value for each instrument named in a mapping, or one value for all of them."""
     if given is None:
         return {}
     if not isinstance(given, (Mapping, pd.Series)):

@@ -1,4 +1,4 @@
-"""Files in, a Portfolio out."""
+"""Read a Portfolio from files or DataFrames."""
 
 from __future__ import annotations
 
@@ -251,7 +251,8 @@ def read_portfolio(
     parts: list[Any] = [*tables, *([statement] if statement else []), timeline]
     warnings = [*_sign_doubts(origin, column), *(text for part in parts for text in part.warnings)]
     notes = [f"Read {counted(len(t.index), 'row')} from {t.source}." for t in tables]
-    notes += [*statement.notes, *statement.warnings] if statement else []  # as `positioned` expects
+    # `positioned` relies on this order of the notes.
+    notes += [*statement.notes, *statement.warnings] if statement else []
     notes += [_account(book, origin, column, other.source)]
     notes += [*(text for part in parts for text in part.notes), *warnings]
     book = replace(book, notes=tuple(dict.fromkeys(notes)), backfill=record)
@@ -277,7 +278,7 @@ def positioned(
     curves: Mapping[str, Any] | str | Sequence[str] | None = None,
     exchange_rates: Mapping[str, str] | str | Sequence[str] | None = None,
 ) -> Portfolio:
-    """A checked portfolio's market, with these positions in place of any others, and their loss.
+    """Return a checked portfolio with these positions in place of any others, and their loss.
 
     The arguments are those of `read_portfolio`, but `end` only chooses among dated positions. The
     curves and rates of exchange that were declared for the earlier positions still hold.
@@ -288,7 +289,7 @@ def positioned(
     request = request.declaring(dict(curves=curves, exchange_rates=exchange_rates))
     statement = statement_in(book, positions, request)
     book = with_own_loss(placed_in(book, statement))
-    # The notes on the earlier loss follow those on the files, and end in its account.
+    # Replace the notes on the earlier loss, which run from the "Read" notes to "The loss is".
     last = next((i for i, note in enumerate(book.notes) if note.startswith("The loss is ")), -1)
     notes = [note for note in book.notes[: last + 1] if note.startswith("Read ")]
     notes += [*statement.notes, *statement.warnings, _account(book, "positions", None, "")]
@@ -297,7 +298,7 @@ def positioned(
 
 
 def statement_in(book: Portfolio, positions: Any, request: Request) -> Statement:
-    """Positions that may name only a portfolio's factors, and the pegged rates that it knows."""
+    """Read positions that may name only the portfolio's factors and its pegged exchange rates."""
     pegged = {} if book.ledger is None else book.ledger.pegged
     columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
     table = Table("The fitted market", book.factors.index, [], [], columns)
@@ -310,7 +311,9 @@ def statement_in(book: Portfolio, positions: Any, request: Request) -> Statement
 def _book(
     timeline: Timeline, statement: Statement | None, origin: str, horizon: int, overlap: bool
 ) -> Portfolio:
-    """The periods of a settled timeline, with their losses."""
+    """Build the Portfolio from a settled timeline: compound its periods and compute their
+    losses.
+    """
     steps = timeline.factors
     book = Portfolio(
         steps, timeline.loss, horizon, timeline.prices, timeline.changes, absolute=timeline.absolute
@@ -331,12 +334,12 @@ def _book(
         timeline.compound(horizon, overlap, loss_of)
         book = replace(book, overlap=overlap, steps=steps if steps.index.is_unique else None)
     book = replace(book, factors=timeline.factors)
-    positions = Positions.of(book)  # for the periods' own length
+    positions = Positions.of(book)  # again, so that they age by the compounded periods' length
     return replace(book, loss=loss_of(timeline.factors, timeline.loss))
 
 
 def _set_pegs_aside(timeline: Timeline, statement: Statement) -> None:
-    """A rate of exchange that never moves converts amounts, but is no factor."""
+    """Take exchange rates that never move out of the factors. They still convert amounts."""
     rates = [name for name in statement.rates if name not in statement.named]
     pegs = [name for name in rates if not timeline.factors[name].any()]
     if pegs and timeline.prices is not None:
@@ -347,7 +350,7 @@ def _set_pegs_aside(timeline: Timeline, statement: Statement) -> None:
 
 
 def _dated_by(date_column: str | None, loaders: Sequence[Callable[..., Table]]) -> list[Table]:
-    """Each table, dated by the named column if it has that. One of them must."""
+    """Load each table, dated by `date_column` if it has that column. At least one must have it."""
     tables, lacking = [], []
     for load in loaders:
         try:
@@ -417,7 +420,7 @@ def _kinds(prices: bool | str | None, changes: str | None) -> tuple[bool, str | 
 
 
 def _listed_columns(table: Table, wanted: Any) -> list[Any]:
-    """The columns that a list names, or a text with commas, or a list of such texts."""
+    """Return the columns named by a list, a comma-separated text, or a list of such texts."""
     entries = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
     return [
         table.find(part)

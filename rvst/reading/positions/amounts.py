@@ -38,7 +38,9 @@ class Column:
 
 @dataclass
 class Amounts:
-    """`used` has the columns that were read, and `left_out` the rows that give nothing.
+    """Reads a sheet's amounts.
+
+    `used` has the columns read, and `left_out` the rows that are not.
 
     `stated` has the units that the user gives for columns. `stated_multiplier` and
     `stated_currency` have those given for some rows, such as the multiplier of one future.
@@ -61,17 +63,21 @@ class Amounts:
         self.stated_currency = np.full(len(sheet), "", dtype=object)
         self.stated = {self._place(key): unit for key, unit in sheet.request.units.items()}
         if "weight" not in sheet.request.columns and sheet.roles.keys() & set(AMOUNTS) - {"weight"}:
-            sheet.roles.pop("weight", None)  # a share of the book cannot be added to money
+            sheet.roles.pop("weight", None)  # a weight cannot be added to an amount of money
         if self._is_scaled("value") and "shares" in sheet.roles:
             del sheet.roles["value"]
 
     def may_use(self, role: str) -> bool:
-        """If the user names an amount, others only check it."""
+        """Return whether a role may size positions.
+
+        Once the user names one, the others are checks.
+        """
         columns = self.sheet.request.columns
         chosen = {own for own in AMOUNTS if columns.get(own, "") != ""}
         if not chosen or role in chosen or role not in AMOUNTS:
             return True
-        if role in HELD and not chosen & {"exposure", *HELD}:  # for the rows with no such delta
+        # for rows where the named column is empty
+        if role in HELD and not chosen & {"exposure", *HELD}:
             return True
         return role in ("shares", "unit delta") and bool(chosen & {"shares", "face", "unit delta"})
 
@@ -85,14 +91,14 @@ class Amounts:
         return stated_unit(self.stated[j], unit) if j in self.stated else unit
 
     def of(self, role: str, needed: np.ndarray) -> np.ndarray:
-        """The values of a role that has one column at most."""
+        """Return the values of a role that has at most one column, or NaN if it has none."""
         for column in self.columns(role, needed):
             self.used.add(column.place)
             return column.values
         return np.full(len(self.sheet), np.nan)
 
     def multiplier(self, needed: np.ndarray) -> np.ndarray:
-        """The one that the user states for a row, or else the one in its column, or else NaN."""
+        """Return each row's multiplier: the user's if stated, or else the file's, or else NaN."""
         is_stated = ~np.isnan(self.stated_multiplier)
         return np.where(
             is_stated, self.stated_multiplier, self.of("multiplier", needed & ~is_stated)
@@ -103,11 +109,13 @@ class Amounts:
         return self.sheet.filled("multiplier") | ~np.isnan(self.stated_multiplier)
 
     def scale(self, role: str) -> float:
-        """What the user says that a column's numbers must be multiplied by."""
+        """Return the scale of a column's numbers, such as 1000, which is 1 unless the user
+        states it.
+        """
         return 1.0 if (j := self.sheet.column(role)) is None else self.unit(j).scale
 
     def money(self, j: int, unit: Unit) -> np.ndarray:
-        """The currency of each amount: that of a sign in its cell, or else the column's."""
+        """Return each amount's currency: that of a symbol in its cell, or else the column's."""
         sheet, own, base = self.sheet, self.currency, self.sheet.request.base
         usual = unit.currency
         if "¥" in sheet.header[j] and j not in self.stated and "JPY" not in own:
@@ -115,13 +123,17 @@ class Amounts:
         if usual not in ("", LOCAL) or sheet.numerals(j).is_plain:
             return np.full(len(sheet), usual, dtype=object)
         signs = sheet.each(j, sign_in, object)
-        # A lone $ says nothing where no other currency is in sight.
+        # A bare $ is ignored if nothing else in the column or the row names a currency.
         is_idle = (signs == "") | (signs == "$") & (own == "") & (set(signs) <= {"", "$"})
         meant = mapped(list(zip(signs, own)), lambda pair: meaning_of(*pair, base), object)
         return np.where(is_idle | (signs == "$") & (meant == own), usual, meant)
 
     def columns(self, role: str, needed: np.ndarray) -> Iterator[Column]:
-        """A role's own column, and the rows of another that a column of measures gives to it."""
+        """Yield the amounts that have a role, with their signs and scale applied.
+
+        They come from the role's own column. In a file with a column of measures (delta, gamma and
+        so on), they also come from the rows whose measure is this role.
+        """
         sheet = self.sheet
         if role in DELTAS and not self.may_use(role):
             return
@@ -147,7 +159,7 @@ class Amounts:
                 yield Column(j, cell, unit, self.sides.signed(values, j, role) * unit.scale)
 
     def leave_out(self, column: Column, rows: np.ndarray) -> None:
-        """Vegas that have no volatility to be an exposure to."""
+        """Leave out, with a warning, the vegas whose rows name no volatility factor."""
         self.left_out |= rows
         self.used.add(column.place)
         for i in np.flatnonzero(rows & (column.values != 0))[:1]:
@@ -164,12 +176,16 @@ class Amounts:
 
     @property
     def gamma_order(self) -> tuple[str, ...]:
-        """One that the user names; or else the whole position's before that of a share."""
+        """The gamma roles to read, in order: those the user names, or else whole-position ones
+        first.
+        """
         chosen = tuple(role for role in GAMMAS if role in self.sheet.request.columns)
         return chosen or ("gamma", "share gamma", "unit gamma", "cash gamma")
 
     def delta_beside(self, gamma: Column, role: str) -> Column:
-        """A gamma's column, with the unit of the delta whose change it is."""
+        """Return a gamma's column with the unit of the file's delta, whose change the gamma
+        measures.
+        """
         j = self.sheet.roles.get("exposure", self.sheet.roles.get("dv01"))
         if role.startswith(("unit", "share")) or j is None:
             return replace(gamma, unit=Unit())
@@ -177,7 +193,10 @@ class Amounts:
         return replace(gamma, unit=units[0] if units else self.unit(j))
 
     def shifts(self, role: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's own shift, and what it is counted in; which is empty if it has none."""
+        """Return the size and the unit of each row's own shift.
+
+        The unit is empty if it has none.
+        """
         sheet = self.sheet
         sizes, pers = np.ones(len(sheet)), np.full(len(sheet), "", dtype=object)
         if (j := sheet.roles.get(role)) is None:
@@ -198,7 +217,11 @@ class Amounts:
 
     @cached_property
     def currency(self) -> np.ndarray:
-        """Under its heading; or else in a column of nothing but currencies, or beside the price."""
+        """Each row's currency, or an empty text.
+
+        The user's statement comes first, then a column headed as the currency, then any column that
+        holds only currencies, and last a symbol beside the price or the local value.
+        """
         sheet, roles = self.sheet, self.sheet.roles
         if "currency" not in roles and not sheet.request.ignores("currency"):
             taken = {j for role, j in roles.items() if role not in ("group", "curve")}
@@ -215,7 +238,7 @@ class Amounts:
         return np.where(self.stated_currency == "", found, self.stated_currency)
 
     def _currency_beside_amounts(self) -> np.ndarray:
-        """As in a price of "USD 50.00", a local value of "€3,000" or a heading "Price (GBp)"."""
+        """Read currencies from a price "USD 50.00", a value "€3,000" or a heading "Price (GBp)"."""
         sheet, base = self.sheet, self.sheet.request.base
         found = np.full(len(sheet), "", dtype=object)
         local = [
@@ -249,7 +272,9 @@ class Amounts:
 
     @cached_property
     def _measures(self) -> dict[str, tuple[str, Unit]]:
-        """The role and the unit of the amounts beside each cell of a column of measures."""
+        """For each distinct cell in the column of measures, the role and unit of its rows'
+        amounts.
+        """
         sheet, found = self.sheet, {}
         if not {"measure", "exposure"} <= sheet.roles.keys():
             return {}
@@ -273,7 +298,10 @@ class Amounts:
         return found
 
     def _place(self, key: str) -> int:
-        """The column that a unit is stated for, by its heading or its role. It is -1 for rows."""
+        """Return the column that a key of position_units names, by its heading or its role.
+
+        If the key names rows instead, record their unit and return -1.
+        """
         sheet = self.sheet
         for j, heading in enumerate(sheet.header):
             if folded(heading) == folded(key) and j in (
@@ -321,7 +349,11 @@ class Amounts:
         return heading_of(self.sheet.heading(role)).is_scaled and not self.is_stated(role)
 
     def _settle_greeks(self) -> None:
-        """A bare delta is for a share if it is small beside a quantity. Its gamma follows it."""
+        """Decide whether a column headed only "delta" is per share, in shares or in money.
+
+        It is per share if it is at most about 1 and stands beside a quantity. A column headed only
+        "gamma" is then read in the same sense.
+        """
         sheet, roles = self.sheet, self.sheet.roles
         stated = {folded(key) for key in sheet.request.units}
         if "measure" in roles and "exposure" not in roles and "delta" in roles:
@@ -347,7 +379,7 @@ class Amounts:
 
 
 def deltas_and_quantities(sheet: Sheet, j: int | str) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers that show what a column of deltas means.
+    """Return the deltas and the quantities, from which the sense of a delta column is judged.
 
     If the chosen rows have no quantity beside a delta, as rows of subtotals do not, the rows that
     were left out are evidence too.

@@ -1,4 +1,4 @@
-"""Which column of a positions file plays which part."""
+"""Decide the role of each column of a positions file, such as factor, quantity or price."""
 
 from __future__ import annotations
 
@@ -15,17 +15,18 @@ from rvst.reading.positions.priced.headings import term_columns
 from rvst.reading.positions.request import Market, Request
 from rvst.text.names import find_name, folded, listed
 
-SAMPLE_ROWS = 200  # under a header, from which its columns are judged
-#: Roles for which two headings that are as good as each other are an error.
-_VITAL = {"factor", "factor2", "pnl", "multiplier", *SIZES} - {"value", "notional"}
+SAMPLE_ROWS = 200  # the number of rows under a header from which its columns are judged
+#: For these roles, it is an error if two columns have equally good headings.
+_MUST_BE_UNAMBIGUOUS = {"factor", "factor2", "pnl", "multiplier", *SIZES} - {"value", "notional"}
 _WITH_PERCENT = ("weight", "move", "shift", "delta", "unit delta")
-#: Such a weight comes before amounts under looser headings than these, such as "Value" or "Units".
+#: A weight under one of these headings is preferred to amounts under vague headings, such as
+#: "Value" or "Units".
 _PLAIN_WEIGHTS = ("weight", "portfolioweight")
 _PLAIN_SHARES = ("shares", "quantity", "qty", "sharesheld")
 _PLAIN_AMOUNTS = ("amount", "value", "sensitivity")
-#: Under such a heading may stand the name of whatever holds the positions, on every row.
+#: A column with such a heading may repeat, on every row, the name of the fund that owns the book.
 _OWNER = re.compile(r"(?i)fund|etf|portfolio|account|benchmark|index|parent")
-#: The terms of a bond that may be the names of series, as the maturity 10Y may.
+#: The terms of a bond whose cells may also be names of series, as the maturity 10Y may be.
 _BOND_TERMS = ("maturity", "curve", "spread factor")
 
 
@@ -74,7 +75,11 @@ def _find_names(
     found: dict[str, list[int]],
     market: Market,
 ) -> None:
-    """The factors are under the best heading; or else in the column that names the most series."""
+    """Choose the column that names the factors, and record it in `roles`.
+
+    It is the one with the best heading whose cells name series, or else the one that names the
+    most.
+    """
     headed = sorted(found.pop("factor", []), key=lambda j: heading_of(header[j]).rank)
     known = [sum(map(market.has, set(cells))) for cells in sample]
     terms = term_columns(header)
@@ -87,7 +92,7 @@ def _find_names(
         others.sort(key=lambda j: (j in of_bonds, -known[j], bool(_OWNER.search(header[j]))))
         best = [j for j in headed if known[j]] or others or headed
         if not best and {*terms, *roles, *found} & {"maturity", "curve", "coupon", "strike"}:
-            best = [terms.get("description", 0)]  # contracts that name no series have a name still
+            best = [terms.get("description", 0)]  # contracts with no series still need a name
         if not best:
             return
         roles["factor"] = best[0]
@@ -105,7 +110,10 @@ def _find_names(
 def _refuse_rival(
     grid: Grid, header: list[str], j: int, rivals: list[int], taken: set[int]
 ) -> None:
-    """One ticker on every row may be the fund's own, if another column names several series."""
+    """Refuse a column with one ticker on every row, if another column names several series.
+
+    That ticker may be the fund's own, and not a holding.
+    """
     for k in [k for k in rivals if k not in taken][:1]:
         if heading_of(header[j]).name in ("ticker", "symbol"):
             raise InputError(
@@ -128,7 +136,10 @@ def _holds_words(heading: str, cells: Sequence[str]) -> bool:
 def _best(
     grid: Grid, header: list[str], role: str, columns: list[int], base: str | None, mixed: bool
 ) -> int:
-    """Of several currencies, amounts that are already in one come first."""
+    """Choose among columns for one role.
+
+    If currencies are `mixed`, converted amounts come first.
+    """
 
     def rank(j: int) -> tuple[bool, ...] | tuple[int, ...]:
         heading = heading_of(header[j])
@@ -143,7 +154,7 @@ def _best(
 
     best = min(map(rank, columns))
     rivals = [j for j in columns if rank(j) == best]
-    if len(rivals) > 1 and role in _VITAL:
+    if len(rivals) > 1 and role in _MUST_BE_UNAMBIGUOUS:
         raise InputError(
             f"{grid.source}: any of {listed(header[j] for j in rivals)} could be the "
             f"{'exposure' if role == 'delta' else role}. Name one with --position-columns "
@@ -153,7 +164,7 @@ def _best(
 
 
 def _consistent(header: list[str], roles: dict[str, int], request: Request) -> dict[str, int]:
-    """Without the roles that mean nothing for want of another."""
+    """Return the roles without those that are useless alone, such as a move with no P&L."""
     if "measure" in roles and not roles.keys() & set(AMOUNTS) - {"value"}:
         plain = [j for j, cell in enumerate(header) if folded(cell).startswith(_PLAIN_AMOUNTS)]
         plain = [j for j in plain if not folded(header[j]).endswith(("currency", "ccy", "type"))]
@@ -171,7 +182,7 @@ def _consistent(header: list[str], roles: dict[str, int], request: Request) -> d
         idle.add("delta")
     names = {role: heading_of(header[j]).name for role, j in roles.items()}
     if names.get("multiplier") == "lotsize" and "multiplier" not in request.columns:
-        if names.get("shares") not in CONTRACTS:  # beside shares it is an exchange's round lot
+        if names.get("shares") not in CONTRACTS:  # for shares, it is not a multiplier
             idle.add("multiplier")
     if names.get("weight") in _PLAIN_WEIGHTS and names.get("shares") not in _PLAIN_SHARES:
         if not roles.keys() & {*DELTAS, "market value", *(request.columns.keys() & {*HELD})}:

@@ -19,7 +19,7 @@ _OTHER_CODES = frozenset(
 SYMBOLS = {"€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "₩": "KRW", "US$": "USD", "$": "USD"}
 SYMBOLS |= {"C$": "CAD", "A$": "AUD", "R$": "BRL", "HK$": "HKD", "NZ$": "NZD", "S$": "SGD"}
 SYMBOLS |= {"CN¥": "CNY", "JP¥": "JPY"}
-#: Signs that several currencies share, with those besides the usual one.
+#: Symbols that several currencies share, each with a pattern for its less usual currencies.
 _SHARED_SIGNS = {"¥": "CN[YH]", "$": "..D|MXN|CLP|COP|ARS|BRL|UYU", "£": "EGP"}
 _SIGN = re.compile(
     "|".join(map(re.escape, sorted(SYMBOLS, key=len, reverse=True))) + "|[A-Z]{2}[A-Za-z]"
@@ -30,11 +30,11 @@ _PAIR = re.compile(
     r"(?:FX[ _:.]?|C:|\^)?([A-Z]{3})([ /_.:-]?|[ _]PER[ _])([A-Z]{3})"
     r"(?:=X?|(?: [A-Z\d]{3,4})? CURNCY|[ _.](?:CURNCY|FX|FOREX|SPOT|RATE))?"
 )
-_AGAINST_DOLLAR = re.compile(r"([A-Z]{3})=X")  # so much of this currency for a dollar
+_AGAINST_DOLLAR = re.compile(r"([A-Z]{3})=X")  # JPY=X is the number of yen for one dollar
 
 
 def code_of(text: str) -> str:
-    """A currency as its code. A small last letter means hundredths: GBp is pence, or GBX."""
+    """Return a currency's code. A lower-case last letter means hundredths: GBp is pence, or GBX."""
     if not re.fullmatch("[A-Z]{2}[a-z]", text):
         return _SPELLINGS.get(text.upper(), text.upper())
     # The first two letters are the country's, so ZAr and ZAc are both South African cents.
@@ -54,7 +54,7 @@ def currency_in(cell: str) -> str:
 
 
 def meaning_of(sign: str, *likely: str | None) -> str:
-    """The first of the `likely` currencies that is written with a sign, or else the usual one."""
+    """Return the first `likely` currency that uses this symbol, or else the symbol's usual one."""
     codes = f"{code_of(sign)}|{_SHARED_SIGNS[sign]}" if sign in _SHARED_SIGNS else None
     return next((c for c in likely if c and codes and re.fullmatch(codes, c)), code_of(sign))
 
@@ -72,7 +72,7 @@ def checked_base(base: Any) -> str | None:
 
 
 def pair_in(name: Any) -> tuple[str, str] | None:
-    """If a name is that of a rate, the currency that it prices, and the one that it is in."""
+    """Return the currencies of an exchange rate's name, or None: EURUSD prices EUR in USD."""
     text = str(name).strip().upper()
     if found := _AGAINST_DOLLAR.fullmatch(text):
         return "USD", found[1]
@@ -92,7 +92,7 @@ def routes(
     names: Iterable[Any],
     pair_of: Callable[[Any], tuple[str, str] | None] = pair_in,
 ) -> dict[str, Route]:
-    """For each currency, the fewest rates whose product is its price in `base`."""
+    """Return, for each currency, the shortest chain of rates that converts it into `base`."""
     names, base = list(names), major(base)
     rates: dict[str, list[tuple[str, Any, int]]] = {}
     for name in names:

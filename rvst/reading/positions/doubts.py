@@ -20,7 +20,8 @@ from rvst.reading.positions.sheet import Sheet, flag
 from rvst.reading.positions.words import ACCOUNTS
 from rvst.text.names import listed
 
-#: Numbers under such a heading bear on the loss, and those under the next do not.
+#: Numbers under a heading that matches _AFFECTS_LOSS may affect the loss. Those under one that
+#: matches _IRRELEVANT do not.
 _MATTERS = re.compile(
     r"delta|gamma|vega|rho|vanna|volga|exposure|duration|convexity|01\b|bpv|sensitiv|shift|bump"
     r"|mult|leverage|scale|contract|short|ratio\b"
@@ -33,7 +34,7 @@ _PLAINLY_IDLE = re.compile(
 )
 #: Rows of one factor that differ in such a column are different positions.
 _ADDITIVE = re.compile(rf"{ACCOUNTS.pattern}|trade|lot|\bid\b")
-_LOOSE = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
+_VAGUE_HEADINGS = ("position", "pos", "holding", "holdings", "positionsize", "nominal")
 _IN_MONEY = "an amount of money for the whole position"
 _ROLES_IN_WORDS = {
     "exposure": _IN_MONEY,
@@ -42,12 +43,14 @@ _ROLES_IN_WORDS = {
     "share gamma": "a number of shares",
     "unit gamma": "for one share",
 }
-_NEARLY = 0.2  # two sets of rows whose totals differ by less may be one book twice
+# Two amounts that differ by less than this share may be the same, as when a book is listed twice.
+_RELATIVE_TOLERANCE = 0.2
 
 
 def doubts(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
     sheet = rows.sheet
-    counted = terms[(terms.kind == "holding") & terms.amount.isna()]  # with no value to check it
+    # These holdings have a quantity, but no value against which to check it.
+    counted = terms[(terms.kind == "holding") & terms.amount.isna()]
     yield from _unused_numbers(rows, is_checked=counted.empty)
     yield from _scaled(rows)
     yield from _unsure_quantities(rows, counted)
@@ -87,7 +90,7 @@ def _unused_numbers(rows: Rows, is_checked: bool) -> Iterator[Caution]:
 
 
 def _is_ignored(sheet: Sheet, heading: str) -> bool:
-    """Whether the user has set aside the column that this heading would be."""
+    """Return whether the user has said to ignore the role that this heading would have."""
     role = heading_of(heading).role or term_role(heading) or ""
     return sheet.request.ignores(role) or role in DELTAS and sheet.request.ignores("delta")
 
@@ -104,14 +107,14 @@ def _scaled(rows: Rows) -> Iterator[Caution]:
 
 
 def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
-    """A quantity that nothing checks, and that may not be a number of shares."""
+    """Warn of a quantity that may not be a number of shares, when no value confirms it."""
     sheet, amounts = rows.sheet, rows.amounts
     heading = sheet.heading("shares")
     if not heading or amounts.is_stated("shares"):
         return
     name, bare = heading_of(heading).name, sheet.filled("shares") & ~amounts.has_multiplier
     is_counted = np.isin(np.arange(len(sheet)), counted.row)
-    is_loose = name in _LOOSE and "shares" not in sheet.request.columns
+    is_loose = name in _VAGUE_HEADINGS and "shares" not in sheet.request.columns
     is_bond = (rows.instrument == "bond") | (debt_kinds(sheet) == "bond")  # see `check_sizes`
     unsure = is_counted & ((rows.instrument == "future") | is_loose & ~is_bond)
     by_share = sheet.filled("unit delta") & (sheet.rough_numbers("unit delta") != 1)
@@ -120,7 +123,9 @@ def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
         worth = np.fmax(*(abs(sheet.rough_numbers(role)) for role in HELD[:2]))
         with np.errstate(divide="ignore", invalid="ignore"):
             size = worth / abs(rows.quantity * sheet.rough_numbers("price"))
-        unsure |= by_share & np.where(np.isfinite(size), abs(size - 1) > _NEARLY, is_odd)
+        unsure |= by_share & np.where(
+            np.isfinite(size), abs(size - 1) > _RELATIVE_TOLERANCE, is_odd
+        )
     unsure |= (is_counted | by_share) & (name in CONTRACTS)
     for i in np.flatnonzero(unsure & bare & (rows.quantity != 0))[:1]:
         label = heading if (unsure & bare).all() else sheet.label_of(i, np.flatnonzero(unsure))
@@ -134,7 +139,7 @@ def _unsure_quantities(rows: Rows, counted: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
-    """Headings that desks use in more than one sense."""
+    """Warn of Greeks and shifts whose headings desks use in more than one sense."""
     sheet, amounts, chosen = rows.sheet, rows.amounts, rows.sheet.request.columns
     quantity = sheet.rough_numbers("shares")
 
@@ -154,7 +159,7 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
             )
         elif role not in chosen and (abs(sheet.rough_numbers(role)) < 1)[quantity != 0].all():
             if (~np.isnan(quantity) & sheet.filled(role)).any():
-                yield _sense(heading, "gamma", "unit gamma")
+                yield _ambiguous_role(heading, "gamma", "unit gamma")
     heading = sheet.heading("exposure")
     if is_unsaid("exposure") and "exposure" not in chosen and heading_of(heading).role == "delta":
         delta = sheet.rough_numbers("exposure")
@@ -165,13 +170,13 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         is_value = any((delta == sheet.rough_numbers(role)).any() for role in HELD[:2])
         beside = np.isfinite(np.add(*deltas_and_quantities(sheet, sheet.roles["exposure"]))).any()
         if (is_small or beside and not is_value) and not heading_of(heading).unit.currency:
-            yield _sense(heading, "exposure", "share delta")
+            yield _ambiguous_role(heading, "exposure", "share delta")
     for role in filter(is_unsaid, ("share delta", "share gamma")):
         heading = sheet.heading(role)
         is_plain = "share" in heading.lower() or amounts.are_per_share or role in chosen
         if not is_plain and not np.equal(*deltas_and_quantities(sheet, "share delta")).any():
             money = "exposure" if role == "share delta" else "gamma"
-            yield _sense(heading, role, money)
+            yield _ambiguous_role(heading, role, money)
     wrong = (rows.instrument == "put") & (sheet.rough_numbers("unit delta") > 0)
     for i in np.flatnonzero(wrong)[:1]:
         yield Caution(
@@ -190,8 +195,8 @@ def _unsure_greeks(rows: Rows, terms: pd.DataFrame) -> Iterator[Caution]:
         )
 
 
-def _sense(heading: str, taken: str, other: str) -> Caution:
-    """A column was `taken` to have one role, but may have the `other`."""
+def _ambiguous_role(heading: str, taken: str, other: str) -> Caution:
+    """Return the warning that a column was `taken` to have one role, but may have the `other`."""
     return Caution(
         "position-unit",
         f"{heading!r} was taken to be {_ROLES_IN_WORDS[taken]}. If that is right, confirm it with "
@@ -201,7 +206,7 @@ def _sense(heading: str, taken: str, other: str) -> Caution:
 
 
 def _unknown_deltas(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
-    """R writes an empty cell as NA, but so does a pricer that failed."""
+    """Warn of a delta such as NA beside a gamma. It may be an empty cell, or a failed pricing."""
     own = terms.row[(terms.kind == "gamma") & (terms.factor2 == "")]
     alone = np.isin(np.arange(len(sheet)), own[~own.isin(terms.row[terms.kind != "gamma"])])
     for j in (sheet.roles[role] for role in (*DELTAS, *HELD) if role in sheet.roles):
@@ -214,7 +219,7 @@ def _unknown_deltas(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _repeats(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
-    """Rows of one factor are added. That needs no warning if they are plainly different ones."""
+    """Warn that repeated positions were added, unless they are clearly separate holdings."""
     size = terms.quantity.fillna(terms.amount)
     linear = terms.assign(size=size)[terms.kind.isin(["delta", "holding"]) & (size != 0)]
     linear = linear[(linear.factor != "") & ~linear.instrument.isin(OPTIONS)]
@@ -246,7 +251,7 @@ def _repeated_rows(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
             totals = terms["size"].groupby([factors, labels]).sum()
             if len(totals) > factors.max() + 1:
                 own = totals.groupby(level=0)
-                is_twice = ((own.max() - own.min()) <= _NEARLY * own.max().abs()).all()
+                is_twice = ((own.max() - own.min()) <= _RELATIVE_TOLERANCE * own.max().abs()).all()
                 is_twice &= own.size().min() > 1 and (not is_additive or not own.std().any())
                 parting.append((not is_twice, not is_additive, j))
                 is_explained |= bool(is_additive)
@@ -266,7 +271,7 @@ def _repeated_rows(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _interleaved(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
-    """Warn where a label parts a factor's points into grids that overlap, at different moves."""
+    """Warn if a label splits a factor's points into overlapping grids with different moves."""
     points = terms[terms.kind == "grid"]
     read = {j for role, j in sheet.roles.items() if role not in ("currency", "name")}
     for j in sorted(set(range(len(sheet.header))) - read) if len(points) else ():

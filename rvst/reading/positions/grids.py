@@ -1,4 +1,4 @@
-"""A pricer's P&L at a few moves of a factor, checked, and told apart by position."""
+"""Check the P&L grids of a positions file, and work out which rows belong to each."""
 
 from __future__ import annotations
 
@@ -13,14 +13,15 @@ from rvst.errors import Caution, InputError
 from rvst.text.display import figure
 from rvst.text.names import listed
 
-_AT_REST = 0.01  # of a grid's largest P&L: more than this at a move of zero draws a warning
+# A grid draws a warning if its P&L at a move of zero is over this share of its largest P&L.
+_MAX_SHARE_AT_ZERO = 0.01
 
 
 def first_rows(points: pd.DataFrame, labels: Mapping[str, np.ndarray]) -> pd.Series:
-    """For each point, the first row of its grid.
+    """Return, for each point, the first row of the grid to which it belongs.
 
-    The points of a grid have one factor, name and desk. A column that gives some point a label of
-    its own, as one that names the scenarios does, does not part one grid from another.
+    The points of a grid share one factor, name and desk. A column does not separate grids if one of
+    its labels covers only a single move, as in a column that names the scenarios.
     """
     keys = [points.j.to_numpy()]
     rows = points.row.to_numpy()
@@ -32,7 +33,9 @@ def first_rows(points: pd.DataFrame, labels: Mapping[str, np.ndarray]) -> pd.Ser
 
 
 def grids_of(points: pd.DataFrame, factors: Factors, warnings: list[Caution]) -> Iterator[Grid]:
-    """From terms with a `position`, the place `j` of their factor, a `move` and an `amount`."""
+    """Yield the grids of terms with a `position`, a factor's index `j`, a `move` and an
+    `amount`.
+    """
     found: list[tuple[int, Any, Points, int]] = []
     for j, of_factor in points.groupby("j"):
         where = f"The grid of {listed([factors.labels[j]])}"
@@ -50,7 +53,7 @@ def grids_of(points: pd.DataFrame, factors: Factors, warnings: list[Caution]) ->
 
 
 def _pools(points: pd.DataFrame) -> list[pd.DataFrame]:
-    """Those of one factor's points that are to be added, move by move.
+    """Split one factor's points into pools, within which P&Ls at the same move are added.
 
     Positions that were priced at other moves stay apart. But if their moves do not overlap at all,
     they are the parts of one grid, such as its falls and its rises.
@@ -67,7 +70,7 @@ def _pools(points: pd.DataFrame) -> list[pd.DataFrame]:
 def _checked_moves(
     points: pd.DataFrame, where: str, changes: str | None, warnings: list[Caution]
 ) -> np.ndarray:
-    """The distinct moves in rising order, with zero among them."""
+    """Check a grid's points, and return its distinct moves in rising order, including zero."""
     moves, at, counts = np.unique(points.move, return_inverse=True, return_counts=True)
     gains = np.bincount(at, points.amount)
     if np.ptp(counts):
@@ -83,9 +86,9 @@ def _checked_moves(
     if len(moves) < 2:
         raise InputError(f"{where} has only one move. Give a row for each of several moves.")
     at_rest = np.abs(moves) <= 1e-9 * np.ptp(moves)
-    if not at_rest.any():  # no move, no gain
+    if not at_rest.any():  # add a move of zero, which has no P&L
         return np.insert(moves, np.searchsorted(moves, 0), 0)
-    if abs(gain := gains[at_rest][0]) > _AT_REST * np.abs(gains).max():
+    if abs(gain := gains[at_rest][0]) > _MAX_SHARE_AT_ZERO * np.abs(gains).max():
         warnings.append(
             Caution(
                 "grid-not-at-zero",

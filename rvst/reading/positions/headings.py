@@ -23,7 +23,7 @@ _HEADINGS = {
     "share delta": "sharedelta deltashares deltainshares shareequivalent equivalentshares "
     "positiondelta portfoliodelta posdelta",
     "unit delta": "unitdelta deltapershare deltaperunit optiondelta",
-    "delta": "delta",  # any of the three above
+    "delta": "delta",  # its meaning is one of the three above, and is decided from the numbers
     "market value": "marketvalue mktvalue mktval mv",
     "value": "marketval positionvalue value val valuation holdingvalue fairvalue presentvalue "
     "endingvalue marktwert kurswert wert valeur valorisation valor controvalore waarde",
@@ -42,7 +42,7 @@ _HEADINGS = {
     "cash gamma": "cashgamma dollargamma gammadollars gammadollar gammacash",
     "share gamma": "sharegamma gammashares positiongamma portfoliogamma posgamma",
     "unit gamma": "unitgamma gammapershare gammaperunit optiongamma",
-    "gamma": "gamma",  # as the delta beside it is
+    "gamma": "gamma",  # it is read in the same sense as the delta
     "cross gamma": "crossgamma",
     "move": "move shock",
     "pnl": "pnl p&l pl",
@@ -75,14 +75,14 @@ VALUES = ("market value", "value", "notional")
 HELD = (*VALUES, "shares", "face", "weight")
 AMOUNTS = (*DELTAS, *HELD, "dv01")
 GAMMAS = ("gamma", "cash gamma", "share gamma", "unit gamma")
-#: The headings of a quantity that is no number of shares.
+#: The headings of a quantity that counts contracts, and not shares.
 CONTRACTS = ("contracts", "numberofcontracts", "lots")
-#: The headings of a quantity that is a share's number, but a bond's face value.
+#: The headings of a quantity that counts shares for a stock, but is the face value for a bond.
 FACE_OR_SHARES = ("sharespar", "sharesparvalue", "sharesorpar", "sharesface", "nominal")
-#: A table of positions has one of these at least.
+#: The roles that give a position's size. A table of positions has at least one of them.
 SIZES = (*AMOUNTS, *GAMMAS, "vega", "cross gamma", "move")
 
-#: In place of a currency: the one that the book is valued in, and the position's own.
+#: These stand in for a currency code: the book's base currency, and the position's own currency.
 BASE, LOCAL = "base", "local"
 _CODE = "|".join(sorted(CODES)).lower()
 _QUALIFIER = rf"{_CODE}|[$€£¥]|%|pct|percent|local|lcl|base|reporting|long|short|net|total|current"
@@ -96,16 +96,17 @@ _SHIFT = re.compile(
 _SCALE = re.compile(r"\b(?:k|m|mm|mn|mio|bn|000s?|thousands?|millions?|billions?)\b")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _STATED = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(%|bps?)?")
-_LONGEST = 60  # characters of a heading
+_LONGEST = 60  # a cell with more characters than this is not a heading
 
 
 @dataclass(frozen=True)
 class Unit:
-    """An amount, times `scale`, is so much of `currency` gained by a `shift` of its factor.
+    """The unit of an amount: times `scale`, it is the gain in `currency` for a `shift` of its
+    factor.
 
-    `per` says what the shift is counted in: the factor's own "change", a "ratio" to its level, the
-    units of its "level", or a "bp" or "point", whose size depends on how the level is quoted. It
-    is empty if nothing says. A shift that is NaN may be a rise or a fall.
+    `per` is the unit of the shift. It is "change" for the factor's own kind of change, "ratio" for
+    a fraction of its level, "level" for the level's units, or "bp" or "point", whose size depends
+    on how the level is quoted. It is empty if unknown. A shift of NaN may be a rise or a fall.
     """
 
     shift: float = 1.0
@@ -116,14 +117,14 @@ class Unit:
 
 @dataclass(frozen=True)
 class Heading:
-    """`name` is the role's own heading in it, and `extras` counts what was written around that."""
+    """A parsed heading. `name` is the known heading in it, and `extras` counts its qualifiers."""
 
     role: str | None = None
     name: str = ""
     extras: int = 0
     unit: Unit = Unit()
     in_percent: bool = False
-    is_scaled: bool = False  # by a word such as "millions", which is not applied
+    is_scaled: bool = False  # it has a word such as "millions", which is not applied
     side: str = ""  # "long" or "short", if the column holds one side only
 
     @property
@@ -132,7 +133,7 @@ class Heading:
 
 
 def words_of(text: str) -> str:
-    """In lower case, with a space wherever one word ends and another begins."""
+    """Return the text in lower case, with camelCase and snake_case split into words."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z1])|_", " ", unicodedata.normalize("NFKC", text))
     return " ".join(text.casefold().split())
 
@@ -174,7 +175,7 @@ def heading_of(cell: str) -> Heading:
 
 
 def _known_part(text: str, depth: int = 4) -> tuple[str, list[str]]:
-    """The known heading that is left when qualifiers are taken off the ends, and those."""
+    """Strip qualifiers such as "net" or "USD" until a known heading is left, and return both."""
     if text in _ROLES:
         return text, []
     for affix in _AFFIXES if depth else ():
@@ -193,7 +194,7 @@ def _shift_in(found: re.Match) -> Unit:
 
 
 def _small_unit_in(heading: str) -> str:
-    """A code such as GBp or ZAr, which only the case of its last letter tells from a whole unit."""
+    """Return the code of a minor currency unit in a heading, such as GBp for pence, or ""."""
     found = re.findall(r"(?<![A-Z])[A-Z]{2}[a-z](?![a-z])", heading)
     return next((code_of(word) for word in found if is_currency(word)), "")
 
@@ -202,12 +203,12 @@ def _currency_among(words: list[str]) -> str:
     small = ("gbx", "zac", "ila", "pence")
     codes = [code_of(w) for w in words if w.upper() in CODES or w in SYMBOLS or w in small]
     if codes:
-        return max(codes, key=lambda code: code != "USD")  # a $ beside a code is that dollar
+        return max(codes, key=lambda code: code != "USD")  # "CAD $" means Canadian dollars
     return LOCAL if {"local", "lcl"} & set(words) else BASE * bool({BASE, "reporting"} & set(words))
 
 
 def stated_unit(text: str, unit: Unit = Unit()) -> Unit:
-    """A unit as the user writes it, such as "1%", "-0.01" or "x1000 EUR", in place of `unit`."""
+    """Return `unit`, updated by what the user wrote, such as "1%", "-0.01" or "x1000 EUR"."""
     for word in re.sub(r"(?<=\d) +(?=%|bp)", "", text.strip()).split() or [""]:
         scaled, found = word[:1].lower() == "x", _STATED.fullmatch(word.lower().removeprefix("x"))
         if found and 0 < abs(size := float(found[1])) < float("inf") and not (scaled and found[2]):

@@ -26,15 +26,15 @@ _HEADINGS = {
     "upper": ("upper", "upperbound", "max", "maximum"),
 }
 _TERMS = ("cost", "lower", "upper")
-_TOP_ROWS = 100  # among which the header is looked for
+_TOP_ROWS = 100  # the header is looked for in this many rows
 
 
 @dataclass(frozen=True)
 class InstrumentTable:
-    """By instrument: the cells of its positions, and any cost and bounds that the table gives.
+    """The cells of each instrument's positions, with any cost and bounds that the table gives.
 
-    `factors` are those that it names, as it spells them. An instrument's `lines` start with
-    the header's.
+    `factors` are the factors that the table names, in its own spelling. `lines` has each
+    instrument's line numbers in the file, beginning with that of the header.
     """
 
     positions: dict[str, Any]
@@ -56,7 +56,7 @@ class InstrumentTable:
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     def located(self, name: Any, message: str) -> str:
-        """A message about one instrument's cells, with the table's own name and line numbers."""
+        """Rewrite a message about one instrument, to cite the table's own name and line numbers."""
         if name not in self.lines:
             return message
         lines = {str(k): line for k, line in enumerate(self.lines[name], 1)}
@@ -67,7 +67,11 @@ class InstrumentTable:
 def read_instrument_table(
     source: Any, decimal: str | None, encoding: str | None
 ) -> InstrumentTable:
-    """With no names, each factor is an instrument. With no amounts, it is a unit of exposure."""
+    """Read a table of hedging instruments.
+
+    If it has no column of names, each factor is an instrument. If it has no amounts, each
+    instrument is one unit of exposure.
+    """
     if isinstance(source, pd.DataFrame):
         grid = Grid.of_frame(source, "The instruments' DataFrame")
     else:
@@ -116,7 +120,7 @@ def read_instrument_table(
 
 
 def _with_size(cells: pd.DataFrame) -> pd.DataFrame:
-    """An option with no quantity is one contract. With no multiplier either, it is on one unit."""
+    """Give an option with no size a quantity of 1, and a multiplier of 1 if it has none."""
     roles = {heading_of(heading).role for heading in cells.columns}
     if "strike" not in roles or roles & set(SIZES):
         return cells
@@ -157,7 +161,7 @@ def _name(grid: Grid, i: int, column: int, width: int) -> str:
 def _terms(
     grid: Grid, role: str, column: Numerals, decimal: str | None, rows: dict[str, list[int]]
 ) -> dict[str, float]:
-    """Each instrument's one value, which may stand on any of its rows, or on all."""
+    """Return each instrument's cost or bound, which may be on any of its rows or on all of them."""
     where = f"Column {role!r} of {grid.source}"
     column.refuse_unsaved(where)
     for i in [*column.strays, *(i for i, cell in enumerate(column.cells) if cell[:1] == "#")]:

@@ -1,4 +1,4 @@
-"""Where the positions stand in a file, and other layouts as a row for each position."""
+"""Find the table of positions in a file, and reshape it to have a row for each position."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ from rvst.reading.positions.words import POSITIONS, TRADES, says_total
 from rvst.text.names import find_name, folded
 
 MAX_POSITIONS = 250_000  # rows
-_TOP_ROWS = 1000  # among which the header is looked for
-_TITLE_ROWS = 20  # that may stand above a layout with no usual header
+_TOP_ROWS = 1000  # the header is looked for in this many rows
+_TITLE_ROWS = 20  # the most rows of titles above a table that has no usual header
 _AMOUNT = "amount"  # the heading that is given to numbers that have none
-_ROUNDED_WEIGHTS = 0.02  # how far from 1 they may add up to
+_ROUNDED_WEIGHTS = 0.02  # weights may miss a total of 1 by this much
 _ROW_NUMBERS = re.compile(r"(?i)|index|unnamed.*|row|#")
 
 
@@ -63,7 +63,7 @@ def sheet_of(grid: Grid, request: Request, market: Market) -> Sheet:
 
 
 def _tables(grid: Grid, request: Request, market: Market) -> Iterator[tuple[int, dict[str, int]]]:
-    """Each row that could head the positions, with its roles."""
+    """Yield each row that could be the header of the positions, with its columns' roles."""
     wanted = {folded(heading) for heading in request.columns.values() if heading != ""}
     seen = set()
     for top, cells in enumerate(grid.rows[:_TOP_ROWS]):
@@ -74,7 +74,7 @@ def _tables(grid: Grid, request: Request, market: Market) -> Iterator[tuple[int,
                 continue
             is_headed = wanted or heading_of(cells[roles["factor"]]).role == "factor"
             if is_headed or _leads_to_positions(grid, top, roles):
-                if (key := (tuple(cells), _promise(grid, top))) not in seen:
+                if (key := (tuple(cells), _title_score(grid, top))) not in seen:
                     seen.add(key)
                     yield top, roles
 
@@ -89,27 +89,27 @@ def _leads_to_positions(grid: Grid, top: int, roles: dict[str, int]) -> bool:
 
 
 def _title(grid: Grid, top: int) -> str:
-    """The lone cell above a header; and the header's first cell, if the next row repeats it."""
+    """Return a table's title, from a lone cell above the header or a section name in column one."""
     above = [cell for cell in grid.rows[top - 1] if cell] if top else []
     first = grid.cell(top, 0)
     is_section = top + 1 < len(grid.rows) and grid.cell(top + 1, 0) == first
     return " ".join([*(above if len(above) == 1 else ()), first * is_section])
 
 
-def _promise(grid: Grid, top: int) -> int:
+def _title_score(grid: Grid, top: int) -> int:
     title = _title(grid, top)
     return bool(POSITIONS.search(title)) - bool(TRADES.search(title))
 
 
 def _rank(grid: Grid, market: Market, top: int, roles: dict[str, int]) -> tuple[int, bool]:
-    """A table of contracts that names no series comes after one that has a column of factors."""
+    """Return a table's priority: by its title first, and then by whether it names factors."""
     j, below = roles["factor"], range(top + 1, min(top + 1 + SAMPLE_ROWS, len(grid.rows)))
     is_headed = heading_of(grid.cell(top, j)).role == "factor"
-    return _promise(grid, top), is_headed or any(market.has(grid.cell(i, j)) for i in below)
+    return _title_score(grid, top), is_headed or any(market.has(grid.cell(i, j)) for i in below)
 
 
 def _rows_under(sheet: Sheet, top: int, market: Market) -> np.ndarray:
-    """Up to the header of another table."""
+    """Return the rows under a header, as far as the header of another table."""
     grid, rows = sheet.grid, []
     sizes = [j for role, j in sheet.roles.items() if role in SIZES]
     for i in range(top + 1, len(grid.rows)):
@@ -120,7 +120,7 @@ def _rows_under(sheet: Sheet, top: int, market: Market) -> np.ndarray:
             ):
                 _leave_table(sheet, i, market)
                 break
-            if _promise(grid, i) < 0 <= _promise(grid, top):
+            if _title_score(grid, i) < 0 <= _title_score(grid, top):
                 _leave_table(sheet, i, market)
                 break
         elif list(cells) != sheet.header:
@@ -142,7 +142,7 @@ def _leave_table(sheet: Sheet, top: int, market: Market) -> None:
     grid = sheet.grid
     text = f"another table begins at {grid.quote(top)}, and is left out."
     rest = grid.rows[top + 1 : top + 1 + SAMPLE_ROWS]
-    is_of_trades = _promise(grid, top) < 0
+    is_of_trades = _title_score(grid, top) < 0
     has_contracts = bool(term_columns(grid.rows[top]).keys() & {"coupon", "maturity", "strike"})
     if is_of_trades or not (has_contracts or any(market.has(c) for row in rest for c in row)):
         sheet.note(text)
@@ -152,7 +152,7 @@ def _leave_table(sheet: Sheet, top: int, market: Market) -> None:
 
 
 def _with_moves_in_rows(grid: Grid, market: Market) -> Grid:
-    """A ladder, whose headings are falls and rises, as a row for each factor and move."""
+    """Reshape a P&L ladder, which has a column for each move, to a row for each factor and move."""
     for top, header in enumerate(grid.rows[:SAMPLE_ROWS]):
         moves = [j for j, cell in enumerate(header) if is_number(cell)]
         falls = sum(header[j][0] in "-−(" for j in moves)
@@ -176,7 +176,10 @@ def _with_moves_in_rows(grid: Grid, market: Market) -> Grid:
 
 
 def _wide(grid: Grid, request: Request, market: Market) -> Sheet | None:
-    """A column for each factor, and perhaps a row for each date, as a row for each position."""
+    """Reshape a table with a column for each factor to a row for each position, or return None.
+
+    If the table has a row for each date, the latest is used.
+    """
     for top, header in enumerate(grid.rows[: min(_TITLE_ROWS, len(grid.rows) - 1)]):
         named = [grid.cell(top + 1, j) for j, cell in enumerate(header) if market.has(cell)]
         if named and all(is_number(cell) or is_missing(cell) for cell in named):
@@ -204,7 +207,7 @@ def _wide(grid: Grid, request: Request, market: Market) -> Sheet | None:
 
 
 def _headless(grid: Grid, request: Request, market: Market) -> Sheet | None:
-    """Rows of a factor and one number, with no header."""
+    """Read a table with no header, whose rows each have a factor and one number, or return None."""
     first = next((row for row in grid.rows[:_TITLE_ROWS] if sum(map(bool, row)) > 1), ())
     numbers = [j for j, cell in enumerate(first) if is_number(cell) and not market.has(cell)]
     if len(numbers) != 1:
@@ -214,7 +217,7 @@ def _headless(grid: Grid, request: Request, market: Market) -> Sheet | None:
 
 
 def _with_amounts(sheet: Sheet, market: Market) -> Sheet:
-    """Numbers that nothing describes are weights if they add up to 1, and else market values."""
+    """Assign the roles. Unlabelled amounts are weights if they sum to 1, or else market values."""
     top = replace(sheet.grid, rows=[sheet.header, *sheet.grid.rows[:SAMPLE_ROWS]])
     sheet.roles = roles_under(top, 0, sheet.request, market)
     if "factor" not in sheet.roles:

@@ -20,10 +20,10 @@ from rvst.text.display import figure
 from rvst.text.names import counted, listed
 
 #: Two amounts agree if neither is more than this many times the other.
-_OWN_PRICE = 1.02  # a value, and the quantity times the file's own price
-_OWN_PRICE_CONVERTED = 1.15  # the same, across a rate of exchange that the file does not give
-_LAST_LEVEL = 1.5  # a price of the file's, and the history's last level, which may be days apart
-_SAME_UNIT = 20  # beyond this, the two are in different units, such as pence and pounds
+_MAX_VALUE_RATIO = 1.02  # for a value against the quantity times the file's own price
+_MAX_CONVERTED_RATIO = 1.15  # the same, across an exchange rate that the file does not give
+_MAX_PRICE_RATIO = 1.5  # for the file's price against the history's last level, days apart perhaps
+_MAX_SAME_UNIT_RATIO = 20  # beyond this, the units differ, as pence and pounds do
 #: The currencies of tickers' usual suffixes. London, Johannesburg and Tel Aviv use hundredths.
 _EXCHANGES = dict.fromkeys("PA DE AS MI MC BR HE".split(), "EUR") | dict(
     L="GBX", T="JPY", SW="CHF", TO="CAD", AX="AUD", HK="HKD", ST="SEK", OL="NOK", CO="DKK", NS="INR"
@@ -55,29 +55,35 @@ class Money:
         return Exchange(self.factors, self.unit, self.statement.routes, self.statement.pegged)
 
     def rates(self, money: pd.Series) -> np.ndarray:
-        """For amounts that are in `money`, or else in their position's own currency."""
+        """Return the rates that convert amounts in `money` into the currency of the loss.
+
+        An amount with no stated currency is in its position's own.
+        """
         codes = money.mask(money.isin(["", LOCAL]), self.terms.currency)
         return mapped(codes.mask(codes == BASE, "").to_numpy(), self.exchange.rate, float)
 
     def counted_holdings(self, level: np.ndarray) -> np.ndarray:
-        """Which terms are holdings that count by their quantity, and not by their value."""
+        """Return a mask of the holdings that are sized by their quantity, and not by their value.
+
+        It also checks the file's values, prices and currencies against each other.
+        """
         terms = self.terms
         value, quantity, price = (terms[k].to_numpy() for k in ("amount", "quantity", "price"))
         own, is_unsaid = self.rates(pd.Series(LOCAL, terms.index)), (terms.money == "").to_numpy()
         # A value may be in the price's own unit, in pounds for pence, or already converted.
         rates = [self.rates(terms.money), own / self._in_major, 1.0]
         ratios = [np.where(is_unsaid, rate, rates[0]) / own for rate in rates]
-        by_level = _agree([value * ratio for ratio in ratios], quantity * level, _LAST_LEVEL)
-        by_price = _agree([value, value / self._in_major], quantity * price, _OWN_PRICE)
+        by_level = _agree([value * ratio for ratio in ratios], quantity * level, _MAX_PRICE_RATIO)
+        by_price = _agree([value, value / self._in_major], quantity * price, _MAX_VALUE_RATIO)
         converted = [np.where(ratio == 1, np.nan, value * ratio) for ratio in ratios]
-        by_price |= _agree(converted, quantity * price, _OWN_PRICE_CONVERTED)
+        by_price |= _agree(converted, quantity * price, _MAX_CONVERTED_RATIO)
         has_price = price > 0
         # With no rate, a value that may be converted cannot be checked against a foreign price.
         is_blind = self._is_mixed | (terms.currency != terms.money) & ~terms.money.isin(["", LOCAL])
         is_blind = np.asarray(is_blind) & (self.statement.base is None)
         is_checked = np.isfinite(value * quantity * np.where(has_price, price, level))
         differs = is_checked & ~np.where(has_price, by_price, by_level)
-        is_near = _agree([price], level, _SAME_UNIT) & has_price | by_level
+        is_near = _agree([price], level, _MAX_SAME_UNIT_RATIO) & has_price | by_level
         is_sure = is_checked & ~differs & is_near & np.isfinite(level)
         is_foreign = (own != 1) & is_unsaid & by_level
         prefers = terms.prefers.to_numpy()
@@ -87,7 +93,7 @@ class Money:
         is_counted &= ~np.isnan(quantity)
         self._refuse_margins(differs & ~is_counted & (abs(value) < abs(quantity * level)))
         self._warn_of_values(differs & ~is_blind, np.where(has_price, price, level), is_counted)
-        is_stale = has_price & (level > 0) & ~_agree([price, price / own], level, _LAST_LEVEL)
+        is_stale = has_price & (level > 0) & ~_agree([price, price / own], level, _MAX_PRICE_RATIO)
         self._warn_of_prices(is_counted & is_stale & ~is_blind, level)
         self._check_currencies(is_counted)
         self._check_conversion(is_unsaid & (own != self._in_major) & np.isnan(quantity), level, own)
@@ -99,7 +105,7 @@ class Money:
         return mapped(self.terms.currency, in_major, float)
 
     def _check_conversion(self, rows: np.ndarray, level: np.ndarray, rate: np.ndarray) -> None:
-        """Values of foreign `rows` that were taken to be in their own currency, but may not be.
+        """Check for values in foreign `rows` that were read as local but are already converted.
 
         Any other column of numbers may be the quantity, which would show that they are converted.
         """
@@ -122,7 +128,9 @@ class Money:
                     np.abs(np.log(np.abs(terms.amount / (worth * r)))) for r in (1, rate)
                 )
             is_checked = is_valued & (rows | (rate == 1))
-            if np.fmin(local, converted)[is_checked].fillna(np.inf).max() < np.log(_LAST_LEVEL):
+            if np.fmin(local, converted)[is_checked].fillna(np.inf).max() < np.log(
+                _MAX_PRICE_RATIO
+            ):
                 if converted[rows].sum() >= local[rows].sum():
                     return
                 raise sheet.refusal(
@@ -236,7 +244,9 @@ class Money:
         self._check_exchanges(terms[is_counted & ~(terms.price > 0) & terms.amount.isna()])
 
     def _check_exchanges(self, terms: pd.DataFrame) -> None:
-        """Shares whose tickers suggest another currency than the one that they were taken in."""
+        """Warn of shares whose ticker suffix suggests another currency than the one that was
+        used.
+        """
 
         def suggested(factor: Any) -> str:
             return _EXCHANGES.get(str(factor).upper().rpartition(".")[2], "") * ("." in str(factor))
@@ -259,6 +269,6 @@ class Money:
 
 
 def _agree(candidates: list[Any], other: np.ndarray, fold: float) -> np.ndarray:
-    """Whether any candidate's size is within so many times the other's, or within rounding."""
+    """Return whether any candidate's size is within a factor of `fold` of the other's, or 0.01."""
     sizes, other = np.abs(np.array(candidates, dtype=float)), np.abs(other)
     return ((sizes <= fold * other) & (other <= fold * sizes) | (abs(sizes - other) < 0.01)).any(0)

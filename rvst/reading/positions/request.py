@@ -17,7 +17,7 @@ from rvst.reading.positions.priced.headings import TERM_HEADINGS
 from rvst.reading.history.table import Dialect, Table
 from rvst.text.names import folded, listed
 
-#: Roles that differ only in how their headings are taken. The user's word settles that.
+#: If the user names one of these ambiguous roles, it means the definite role beside it.
 _SETTLED = {"delta": "exposure", "value": "market value", "cash gamma": "gamma"}
 _NAMED_ROLES = {folded(role): role for role in (*HEADINGS, "short", *TERM_HEADINGS)}
 
@@ -30,7 +30,9 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """`columns` has a heading for a role, and `units` a unit for a heading or a role.
+    """The user's options.
+
+    `columns` maps roles to headings, and `units` headings or roles to units.
 
     A request `is_borrowed` if it was made for another table, as a hedge's instruments borrow the
     book's. It then applies to those of its columns that this table has. `curves` and
@@ -65,12 +67,14 @@ class Request:
 
     @classmethod
     def with_conventions(cls, dialect: Dialect, given: Mapping[str, Any]) -> Request:
-        """The inverse of `conventions`."""
+        """Make a request from the plain data that `conventions` returns."""
         columns, units, base = map(given.get, ("position_columns", "position_units", "base"))
         return cls.of(dialect, columns, units, None, base, None).declaring(given)
 
     def declaring(self, given: Mapping[str, Any]) -> Request:
-        """With any `curves` and `exchange_rates` in `given`, which replace those of their names."""
+        """Return a copy with the `curves` and `exchange_rates` of `given` added or replaced by
+        name.
+        """
         curves, rates = declared_curves(given.get("curves")), _rates(given.get("exchange_rates"))
         return replace(
             self,
@@ -94,7 +98,7 @@ class Request:
 
     @property
     def conventions(self) -> dict[str, Any]:
-        """Those of its keywords that say what amounts mean, as plain data."""
+        """The options that say what the amounts mean, as plain data that can be saved."""
         columns = {role: str(heading) for role, heading in self.columns.items()}
         given: dict[str, Any] = dict(position_columns=columns, position_units=self.units)
         curves = {name: curve.as_given for name, curve in self.curves.items()}
@@ -102,7 +106,10 @@ class Request:
         return {name: value for name, value in given.items() if value}
 
     def fitted_to(self, grid: Grid) -> Request:
-        """If it is borrowed, without the headings that the table lacks."""
+        """Return the request for this table.
+
+        A borrowed one drops the headings that the table lacks.
+        """
         if not self.is_borrowed:
             return self
         cells = {"", *(folded(cell) for row in grid.rows for cell in row)}
@@ -120,7 +127,7 @@ def role_named(name: str) -> str:
 
 
 def _role(name: str, heading: Any) -> str:
-    """With no heading, "delta" stands for itself, so that a column of that name is ignored."""
+    """Return the role that a name means. "delta=" keeps its name, so as to ignore that column."""
     return "delta" if heading == "" and folded(name) == "delta" else role_named(name)
 
 
@@ -142,7 +149,7 @@ def _rates(given: Any) -> dict[str, str]:
 def _pairs(
     given: Any, argument: str, what: str, example: str, names_series: bool = False
 ) -> list[tuple[str, Any]]:
-    """From a mapping, a text of the form "a=b,c=d", or a list of such texts.
+    """Return the (key, value) pairs of a mapping, a text such as "a=b,c=d", or a list of texts.
 
     If the left side `names_series`, it may itself hold an equals sign, as ES=F and EUR= do.
     """
@@ -167,7 +174,7 @@ def _condition(heading: str, given: Any) -> Condition:
 
 @dataclass
 class Market:
-    """The series that a position may name. `remedy` is for one that is not among them.
+    """The series that a position may name. `remedy` is the advice given for an unknown name.
 
     `pegged` are rates of exchange that convert amounts, though the table does not hold them.
     """
@@ -187,7 +194,10 @@ class Market:
         return self._known[cell]
 
     def find(self, name: Any, hint: str = "", subject: str = "The positions name") -> Any:
-        """The history's own label. The error for an unknown name begins with any `subject`."""
+        """Return the history's own label for a name.
+
+        If it has none, the error begins with `subject`.
+        """
         try:
             return self.table.find(self._dated.get(name, name))
         except InputError as error:

@@ -1,4 +1,4 @@
-"""The rows of a positions file as terms, each an amount with a few plain properties."""
+"""Turn the rows of a positions file into *terms*, such as one delta, gamma or point of a grid."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from rvst.reading.positions.quantities import check_sizes, quantities
 from rvst.reading.positions.request import Market
 from rvst.reading.positions.sheet import Sheet, mapped
 
-#: A term's properties, each with what stands there if nothing is said.
+#: The properties of a term, each with its default.
 TERM: dict[str, Any] = {
     "row": 0,  # the terms of one position share it
     "line": 0,
@@ -30,20 +30,24 @@ TERM: dict[str, Any] = {
     "factor2": "",
     "group": "",
     "kind": "delta",  # or "holding", "gamma", "grid", or one of the CONTRACT_KINDS
-    "heading": "exposure",  # of the amount
-    "amount": np.nan,  # with its side and its multiplier. A holding's is its value, if it has one
+    "heading": "exposure",  # the heading of the amount's column
+    # The amount, with its sign and multiplier applied. For a holding it is the value, if there is
+    # one.
+    "amount": np.nan,
     "money": "",  # the currency of the amount, where the file says so
-    "currency": "",  # that of the factor's price
+    "currency": "",  # the currency of the factor's price
     "shift": 1.0,
     "per": "change",
-    "shift2": 1.0,  # a gamma is the change over this shift in a delta for the first
+    "shift2": 1.0,  # a gamma is the change, over this shift, in the delta for `shift`
     "per2": "change",
     "move": np.nan,
     "worth": np.nan,  # the position's own value, which moves with its currency
     "worth_money": "",
-    "quantity": np.nan,  # of a holding, with its side and its multiplier
+    "quantity": np.nan,  # a holding's quantity, with its sign and multiplier applied
     "price": np.nan,
-    "prefers": "value",  # or "quantity"; or "either", for the quantity if the two agree
+    # What sizes a holding: "value", "quantity", or "either", which is the quantity if the two
+    # agree.
+    "prefers": "value",
     "instrument": "",
 }
 _KINDS: dict[str, Any] = {
@@ -95,7 +99,7 @@ class Rows:
 
     @cached_property
     def quantity(self) -> np.ndarray:
-        """Shares, or contracts times their multiplier, or hundreds of face value."""
+        """Each row's units: shares, contracts times their multiplier, or hundreds of face value."""
         needed = self.open & (~self.sheet.filled("market value") | self._wants_quantity)
         return quantities(self.amounts, needed)
 
@@ -105,12 +109,16 @@ class Rows:
 
     @cached_property
     def _is_contract(self) -> np.ndarray:
-        """A future's market value may be only its profit to date, so its size comes first."""
+        """Marks futures and the like, which are sized by quantity: their value may be only a
+        profit.
+        """
         is_sized = self.amounts.has_multiplier | self.amounts.is_stated("shares")
         return np.isin(self.instrument, UNFUNDED) & (is_sized | (self.instrument == "pair"))
 
     def _currency_risks(self) -> Iterator[Terms]:
-        """The gain from a rise of 1% in a currency is that of holding 100 times as much of it."""
+        """Yield currency risks as holdings: a gain for a rise of 1% is that of holding 100 times
+        it.
+        """
         rows = self.identity.is_currency_risk
         if self.sheet.request.base is None:
             self._refuse(
@@ -126,12 +134,12 @@ class Rows:
             yield self._terms(own, column, values, kind="holding", money=money)
 
     def _contracts(self) -> Iterator[Terms]:
-        """Options, bonds and swaps that have neither Greeks nor their own price in the history."""
+        """Yield the options, bonds and swaps that have no Greeks and no price in the history."""
         kinds = np.where(self.open, self.identity.contract, "")
         has_grid = self.sheet.filled("pnl") & (kinds != "")
         is_closed = self.identity.is_closed & (kinds != "")
         kinds[has_grid | is_closed] = ""
-        is_closed &= ~np.isin(self.instrument, OPTIONS)  # whose underlying stays among the factors
+        is_closed &= ~np.isin(self.instrument, OPTIONS)  # an option's underlying stays a factor
         self.amounts.left_out |= is_closed
         self.open, self.priced = self.open & (kinds == "") & ~has_grid & ~is_closed, kinds != ""
         for kind in filter(kinds.__contains__, CONTRACT_KINDS):
@@ -165,7 +173,10 @@ class Rows:
                 yield self._terms(rows, column, values, **self._shift(column, role), **self._worth)
 
     def _rates(self) -> Iterator[Terms]:
-        """A DV01, which counts beside a holding only if its unit is stated."""
+        """Yield the DV01s.
+
+        On a row that is also a holding, one is used only if its unit is stated.
+        """
         for column in self.amounts.columns("dv01", self.open):
             rows = self.open & column.filled
             self.open = self.open & ~rows
@@ -250,7 +261,9 @@ class Rows:
                 yield self._terms(rows, column, values, kind="gamma", factor2=factor2, **properties)
 
     def _vegas(self) -> Iterator[Terms]:
-        """A vega is an exposure to a volatility, and never to the price beside it."""
+        """Yield the vegas, each as an exposure to a volatility factor and never to the row's
+        price.
+        """
         volatility = np.where(self.priced, "", self.identity.texts("vol factor"))
         if self.sheet.filled("vega").any() or "measure" in self.sheet.roles:
             is_alone = self.open & self.amounts.is_stated("vega")
@@ -282,7 +295,10 @@ class Rows:
     def _shift(
         self, column: Column, role: str, own: str = "shift", usual: dict[str, Any] | None = None
     ) -> dict[str, Any]:
-        """The heading's shift, or the user's; or else each row's own; or else the `usual` one."""
+        """Return the shift that a column's amounts are for, as properties of its terms.
+
+        One in the heading or from the user comes first, then each row's own, and then `usual`.
+        """
         unit = column.unit
         if role.startswith(("unit", "share")) and not unit.per:
             return {"shift": 1.0, "per": "level", "money": LOCAL}
@@ -349,6 +365,6 @@ class Rows:
 
 
 def frame_of(properties: dict[str, Any], count: int) -> pd.DataFrame:
-    """Terms, whose texts stay plain objects under every pandas."""
+    """Return a table of terms, with text columns of dtype object under every version of pandas."""
     index, given = pd.RangeIndex(count), TERM | properties
     return pd.DataFrame({name: pd.Series(given[name], index, _KINDS[name]) for name in TERM})

@@ -27,8 +27,8 @@ _OWN_DATE = re.compile(
     r"trade|purchase|acqui|open|bought|buy|entry|exec|settle|expir|matur|issue|coupon|div|lot|start"
     r"|call"
 )
-_SAME_BOOK = 0.5  # of the factors of two snapshots, the share that both have at least
-_ROUNDING = 1e-3  # of a total
+_SAME_BOOK = 0.5  # two snapshots of one book share at least this fraction of their factors
+_ROUNDING = 1e-3  # the relative error that rounding may leave in a total
 
 
 def selected(sheet: Sheet, market: Market) -> Sheet:
@@ -57,7 +57,7 @@ def _by_value(sheet: Sheet, heading: str, keeps: bool, values: tuple[str, ...]) 
 
 
 def names_of(sheet: Sheet) -> np.ndarray:
-    """What each row calls its position."""
+    """Return each row's name: its factor, or else its name, or else its underlying."""
     names = sheet.cells("factor")
     for role in ("name", "underlying"):
         names = np.where(names == "", sheet.cells(role), names)
@@ -65,7 +65,7 @@ def names_of(sheet: Sheet) -> np.ndarray:
 
 
 def cash_rows(sheet: Sheet, market: Market) -> np.ndarray:
-    """Rows that name no factor, and say cash in a column where no holding does."""
+    """Mark the rows of cash: they name no factor, and say "cash" where no known holding does."""
     names = names_of(sheet)
     known = _known_rows(sheet, market)
     if known.all():
@@ -103,7 +103,7 @@ def _known_rows(sheet: Sheet, market: Market) -> np.ndarray:
 
 
 def cash_currencies(sheet: Sheet) -> np.ndarray:
-    """Each row's currency, or else one that its name holds."""
+    """Return each row's currency, from its currency column or else from a code in its name."""
 
     def named(cell: str) -> str:
         return next((code_of(w) for w in re.findall(r"[A-Za-z]+", cell) if is_currency(w)), "")
@@ -215,7 +215,9 @@ def _date_column(sheet: Sheet) -> int | None:
 
 
 def _of_one_date(sheet: Sheet) -> Sheet:
-    """Snapshots give one date's rows. Dated lots and trades all count."""
+    """Keep one date's rows if the table holds snapshots, but all rows if they are lots or
+    trades.
+    """
     j = _date_column(sheet)
     if j is None or len(set(sheet.cells(j))) < 2:
         return sheet
@@ -228,7 +230,7 @@ def _of_one_date(sheet: Sheet) -> Sheet:
     books = [set(own) for _, own in pd.Series(names).groupby(dates.to_numpy())]
     shares = [len(a & b) / len(a | b) for a, b in zip(books, books[1:])] or [1.0]
     has_buys = sheet.each("side", lambda cell: cell.lower() in ("buy", "sell", "b")).any()
-    is_single = len(books[-1]) == 1  # one name to a date shows nothing either way
+    is_single = len(books[-1]) == 1  # one name on a date could be a snapshot or a trade
     is_alike = np.median(shares) >= _SAME_BOOK and not (has_buys and is_single)
     is_doubtful = not is_sure and (has_buys or is_single)
     if is_told or recurs and (is_sure or is_alike):
@@ -257,7 +259,7 @@ def _of_one_date(sheet: Sheet) -> Sheet:
 
 
 def _without_details(sheet: Sheet) -> Sheet:
-    """Where one row of a position says that it sums the others, and does, leave those out."""
+    """Leave out rows of detail, such as tax lots, if a summary row already holds their total."""
     names = names_of(sheet)
     sizes = [sheet.roles[role] for role in AMOUNTS if role in sheet.roles]
     for j in sheet.texts if sizes and len(set(names)) < len(names) else ():

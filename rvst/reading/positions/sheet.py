@@ -16,8 +16,8 @@ from rvst.reading.positions.priced.headings import term_columns
 from rvst.reading.positions.request import Request
 from rvst.text.names import folded
 
-_SAMPLE = 200  # cells from which a column is judged to hold text
-#: Such a heading is over the names of owners or of groups, which say nothing of what is held.
+_SAMPLE = 200  # the number of cells from which a column is judged to hold text
+#: A column with such a heading names owners or groups, and says nothing of what is held.
 NAMING = re.compile(r"(?i)account|portfolio|fund|desk|book|strategy|sector|group|industry|trader")
 _TYPE = re.compile(r"(?i)type|kind|class|category|structure|payoff")
 _DESCRIBING = re.compile(r"(?i)descr|name|symbol|ticker|instrument|security|product")
@@ -72,7 +72,9 @@ class Sheet:
 
     @cached_property
     def types(self) -> list[int]:
-        """The columns that say what kind of instrument each row holds, with the plainest first."""
+        """The columns that say what kind of instrument each row holds, with the most explicit
+        first.
+        """
         return list(dict.fromkeys([*self.columns("type"), *self._texts_under(_TYPE)]))
 
     @cached_property
@@ -98,9 +100,9 @@ class Sheet:
         return self.any_says(lambda c: folded(c) == wanted, [*self.texts, *self.columns("factor")])
 
     def label_of(self, row: int, group: np.ndarray) -> str:
-        """A cell of a row that picks out the most rows of a `group`, and none outside it.
+        """Return the cell of this row that matches the most rows of `group`, and none outside it.
 
-        It is a name for those rows in position_units.
+        A message can suggest it as the key for those rows in position_units.
         """
         columns = [*self.columns("underlying", "right"), *self.descriptions, *self.types]
         picks = {str(self.cells(j)[row]): 0 for j in columns if self.cells(j)[row]}
@@ -110,7 +112,9 @@ class Sheet:
         return max(picks, key=picks.__getitem__) if any(picks.values()) else "NAME"
 
     def without(self, row: int) -> str:
-        """A condition for position_rows that leaves out this row, and as few others as can be."""
+        """Return a position_rows condition that leaves out this row, and as few others as
+        possible.
+        """
         filled = [j for j in (*self.descriptions, *self.types, *self.texts) if self.cells(j)[row]]
         j = min(filled, key=lambda j: (self.cells(j) == self.cells(j)[row]).sum(), default=None)
         return "COLUMN!=VALUE" if j is None else f"{self.header[j]}!={self.cells(j)[row]}"
@@ -120,7 +124,7 @@ class Sheet:
         return [self.grid.lines[i] for i in self.rows]
 
     def cells(self, column: int | str) -> np.ndarray:
-        """Of a column or a role. They are empty for a role that the table lacks."""
+        """Return the cells of a column or a role. They are empty if the table lacks that role."""
         if (j := self.column(column)) is None:
             return np.full(len(self), "", dtype=object)
         if j not in self._cells:
@@ -159,11 +163,15 @@ class Sheet:
         return self.request.dialect.decimal or shared_mark(map(self.numerals, numeric))
 
     def numbers(self, j: int, noun: str, needed: np.ndarray | None = None) -> np.ndarray:
-        """A column's numbers. Where no row that is `needed` has one, a fault makes them missing."""
+        """Return a column's numbers.
+
+        Bad cells are an error, unless no `needed` row uses the column.
+        """
         column, where = self.numerals(j), f"Column {self.header[j]!r} of {self.grid.source}"
         needed = np.ones(len(self), dtype=bool) if needed is None else needed
         column.refuse_unsaved(where)
-        failed = needed & self.each(j, lambda cell: cell[:1] == "#")  # a formula is no empty cell
+        # an error such as #N/A is not an empty cell
+        failed = needed & self.each(j, lambda cell: cell[:1] == "#")
         matters = (needed & self.filled(j)).any()
         for i in [*np.flatnonzero(failed), *(column.strays if matters else ())]:
             raise InputError(
@@ -178,7 +186,7 @@ class Sheet:
             return np.full(len(self), np.nan)
 
     def rough_numbers(self, column: int | str) -> np.ndarray:
-        """The numbers of a column that only checks others, with NaN for whatever is not one."""
+        """Return a column's numbers without checks, with NaN for any cell that is not a number."""
         if (j := self.column(column)) is None:
             return np.full(len(self), np.nan)
         read = self.numerals(j)
@@ -198,12 +206,12 @@ class Sheet:
 
 
 def mapped(cells: Any, function: Callable[[Any], Any], kind: Any = bool) -> np.ndarray:
-    """`function` of each cell, worked out once for cells that are alike."""
+    """Apply `function` to each cell, calling it only once for each distinct cell."""
     found = {cell: function(cell) for cell in dict.fromkeys(cells)}
     return np.fromiter(map(found.__getitem__, cells), kind, len(cells))
 
 
 def flag(name: str, example: str) -> str:
-    """How a message shows an option."""
+    """Return an option as a message shows it, for both the command line and Python."""
     quoted = example if example.replace("=", "").replace(",", "").isalnum() else f"'{example}'"
     return f"--position-{name} {quoted} (position_{name}= in Python)"

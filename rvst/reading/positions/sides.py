@@ -14,7 +14,7 @@ from rvst.reading.positions.sheet import Sheet, flag
 from rvst.reading.positions.words import LONG, SHORT, instrument_in
 from rvst.text.names import listed
 
-#: Long and Short, or Buy and Sell, under such a heading are no side.
+#: Under such a heading, Long and Short or Buy and Sell do not give the position's side.
 _NO_SIDE = re.compile(r"(?i)term|period|rating|recommend|horizon|tax|maturity|consensus|signal")
 _ASKS_SHORT = re.compile(r"(?i)(?:is)?[ _]?short[ _]?(?:flag|indicator|ind|position|sale)?\??")
 _YES, _NO = frozenset(["y", "yes", "true", "t", "1", "x"]), frozenset(
@@ -31,7 +31,7 @@ class Sides:
 
     @classmethod
     def of(cls, sheet: Sheet) -> Sides:
-        """From the column with that role, or else from any that holds nothing but sides."""
+        """Read the sides from the column with that role, or else from one that holds only sides."""
         if "side" in sheet.roles:
             _check_words(sheet)
         elif sheet.request.columns.get("side") != "":
@@ -42,7 +42,10 @@ class Sides:
         return cls(sheet, sheet.each("side", lambda cell: cell.lower() in says_short))
 
     def signed(self, values: np.ndarray, j: int, role: str) -> np.ndarray:
-        """A short holding is negative. A short option's Greeks may have either sign."""
+        """Apply the sides to a column.
+
+        A short holding is negative; its Greeks may have either sign.
+        """
         sheet, shorts = self.sheet, self.shorts
         if role in HELD:
             return np.where(shorts, -np.abs(values), values)
@@ -78,10 +81,13 @@ def _is_flag(sheet: Sheet, j: int) -> bool:
 
 
 def _check_words(sheet: Sheet) -> None:
-    """A column such as "Position Type" may turn out to hold something else."""
+    """Warn of unknown words in the side column, or drop the role if it is really a column of
+    types.
+    """
     j = sheet.roles["side"]
     said = _words(sheet, j)
-    others = {word for word in said - LONG - SHORT - {"p", "r"} if not leg_in(word)}  # a swap's
+    # Words such as pay and receive name the leg of a swap, and are known too.
+    others = {word for word in said - LONG - SHORT - {"p", "r"} if not leg_in(word)}
     if not others or _is_flag(sheet, j):
         return
     if others == said and "type" in sheet.header[j].lower() and "side" not in sheet.request.columns:

@@ -102,7 +102,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
 
 
 def declared_factors(request: Request, market: Market) -> list[Any]:
-    """The points of every declared curve. A name that the history lacks is refused."""
+    """Return the factors of every declared curve. A name that the history lacks is an error."""
     for name in request.exchange_rates:
         market.find(name, subject="exchange_rates names")
     return [label for curve in request.curves.values() for label in points_in(market, curve)]

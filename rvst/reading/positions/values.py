@@ -1,4 +1,4 @@
-"""Stated positions as the named and labelled instruments of a Portfolio."""
+"""Turn the stated positions into the named and labelled instruments of a Portfolio."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def _grids(terms: pd.DataFrame, exchange: Exchange, warnings: list[Caution]) -> 
     return grids_of(terms, exchange.factors, warnings)
 
 
-#: What makes instruments of the terms of each `kind`. Their amounts are in the loss's currency.
+#: The function that makes instruments from each `kind` of term, in the currency of the loss.
 #: Contracts that are priced from their own terms are listed in `CONTRACT_KINDS` instead.
 MAKERS: dict[tuple[str, ...], Callable[[pd.DataFrame, Exchange, list[Caution]], Iterable[Kind]]] = {
     ("holding", "delta"): _linear,
@@ -68,9 +68,10 @@ def placed_in(book: Portfolio, statement: Statement) -> Portfolio:
 
 @dataclass
 class _Placing:
-    """Arrays by factor have one more place, the last, for no factor: that of cash.
+    """Converts a statement's terms into instruments on a portfolio's factors.
 
-    `terms` has the place `j` of each term's factor, and `k` of its second factor, or else -1.
+    `terms` gains the index `j` of each term's factor and `k` of its second factor, or -1 if there
+    is none. The arrays by factor have an extra last entry, so that -1 stands for cash.
     """
 
     factors: Factors
@@ -118,7 +119,7 @@ class _Placing:
         )
 
     def _in_changes(self, terms: pd.DataFrame) -> pd.DataFrame:
-        """With each term's `slope` or `gamma` for a change of 1 in its factors."""
+        """Add each term's `slope` or `gamma`, for a change of 1 in its factors."""
         j, is_linear = terms.j.to_numpy(), terms.kind.isin(["holding", "delta"]).to_numpy()
         first = terms.amount.to_numpy() * self._shifts_in_a_change(terms, "shift", "per", j)
         other = np.where(terms.k >= 0, terms.k, j)
@@ -135,7 +136,10 @@ class _Placing:
         )
 
     def _numbered(self, terms: pd.DataFrame) -> pd.DataFrame:
-        """With each term's `position`: a row's terms in the same factors, or a whole grid."""
+        """Number each term's `position`.
+
+        A row's terms in the same factors share one, as does a grid.
+        """
         is_grid, rows = terms.kind == "grid", terms.row.copy()
         if is_grid.any():
             rows[is_grid] = first_rows(terms[is_grid], self.statement.labels)
@@ -147,7 +151,9 @@ class _Placing:
         return Money(self.statement, self.terms, self.factors)
 
     def _in_money(self) -> pd.DataFrame:
-        """The terms with amounts in the loss's currency, and holdings as amounts for a shift."""
+        """Convert amounts to the loss's currency, and express each holding as a gain for a
+        shift.
+        """
         terms, money = self.terms, self._money
         is_counted = money.counted_holdings(self.levels[terms.j])
         if is_counted.any():
@@ -179,7 +185,7 @@ class _Placing:
         return np.where(is_held, count, 0)
 
     def _explain_shifts(self, terms: pd.DataFrame, unit: str, sizes: Any, levels: Any) -> None:
-        """Say what a basis point or a point was taken to be, or ask."""
+        """Report the size that a basis point or a point was given, or raise an error if unclear."""
         source, i = self.statement.source, int(np.isnan(sizes).argmax())
         term = terms.iloc[i]
         subject = f"{source}: {term.heading!r} is for a {'basis ' * (unit == 'bp')}point"
@@ -270,7 +276,9 @@ class _Placing:
         return pd.Series(groups, self.labels, name="group")
 
     def _curve_groups(self, terms: pd.DataFrame) -> Iterable[pd.DataFrame]:
-        """Every point of a curve, with the group of each contract on it."""
+        """Yield the factors of each contract, such as its curve's points, with the contract's
+        group.
+        """
         contracts = self.statement.contracts
         for kind, table in contracts.tables.items():
             own = terms[terms.kind == kind]
@@ -282,7 +290,9 @@ class _Placing:
     def _with_contracts(
         self, stated: pd.DataFrame, terms: pd.DataFrame, priced: dict[str, Priced]
     ) -> pd.DataFrame:
-        """A contract is shown with its underlying or its whole curve, and holds its own value."""
+        """Complete the `stated` rows of contracts with their underlying or curve and foreign
+        value.
+        """
         contracts, foreign = self.statement.contracts, self._money.exchange.foreign
         for kind, made in priced.items():
             own = terms[terms.kind == kind]
@@ -300,7 +310,10 @@ class _Placing:
         return stated
 
     def _stated(self, terms: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
-        """How each position was stated. `first` has the first of each one's terms."""
+        """Return the table of how each position was stated.
+
+        `first` has each position's first term.
+        """
         is_grid, is_holding = first.kind == "grid", first.kind == "holding"
         shifts = zip(first["shift"], first.per.mask(is_holding, "change"))
         read_as = np.select(

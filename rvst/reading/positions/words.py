@@ -17,11 +17,11 @@ SHORT = frozenset(
         "short sell",
     ]
 )
-#: In a row that repeats what other rows add up to, and in those.
+#: Words that mark a row which sums other rows (SUMMARY), and the rows that it sums (DETAIL).
 SUMMARY = frozenset("summary total subtotal aggregate consolidated position net parent".split())
 DETAIL = re.compile(r"(?i)(?:tax ?)?lots?|details?|child")
 
-#: Under such a heading are the parts of a firm, whose positions add up.
+#: A column with such a heading names parts of a firm, whose positions are added together.
 ACCOUNTS = re.compile(r"account|acct|portfolio|fund|desk|book|strategy|broker")
 TRADES = re.compile(r"(?i)\b(?:trades|transactions?|activity|orders|executions|dividends)\b")
 POSITIONS = re.compile(r"(?i)\b(?:positions|holdings)\b")
@@ -94,7 +94,7 @@ def says_total(cell: str) -> bool:
 
 
 def may_be_total(cell: str) -> bool:
-    """As "Total Europe" may, and also the name of a company."""
+    """Return whether a cell might mark a total. "Total Europe" might, or might name a company."""
     return not cell or is_summary([cell]) or _TOTAL.search(words_of(cell)) is not None
 
 
@@ -113,7 +113,7 @@ def is_currency_risk(cell: str) -> bool:
 
 
 def measure_in(cell: str) -> Heading:
-    """What a row's amount is, where a column says so: as a heading would."""
+    """Parse a cell of a column of measures as if it were the heading of that row's amount."""
     if found := risk_type_in(cell):
         if found["scaled"]:
             return Heading("vega", unit=Unit(1, "ratio"))
