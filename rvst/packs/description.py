@@ -84,10 +84,11 @@ class Description:
         if not self.warnings:
             return Paragraph()
         return Paragraph(
-            "The chances are estimates from past market moves. Whoever presents this pack should "
-            "have checked its",
+            "The chances are estimates from past market moves. The verdicts make no allowance for "
+            "the technical warnings at the end, so ask whoever presents this pack whether they "
+            "matter.",
             style="note",
-            link=(f"{counted(len(self.warnings), 'warning')}.", "warnings"),
+            link=(f"See the {counted(len(self.warnings), 'warning')}.", "warnings"),
         )
 
     def _check(self) -> Blocks:

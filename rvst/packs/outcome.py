@@ -18,6 +18,7 @@ from rvst.api.stress_model import StressModel
 from rvst.book.labels import NAME
 from rvst.errors import Caution, RvstError, SetupError, collected
 from rvst.hedging.result import Hedge
+from rvst.model.ahead import AheadModel
 from rvst.packs.plan import Plan, Shock, Test
 from rvst.report.analysis import Analysis
 from rvst.report.request import Request
@@ -121,6 +122,9 @@ def _desks(analysis: Analysis, column: str) -> pd.DataFrame:
 
 
 def _multiple(model: StressModel, shock: Shock, threshold: float) -> Multiple:
+    """A shock comes at once, so a test that looks ahead takes it on its model of single rows."""
+    if isinstance(model._model, AheadModel):
+        model = StressModel(model._model.parent)
     with collected() as heard:
         multiple = model.multiple(shock.moves, threshold)
     move = pd.Series(shock.moves).reindex(model._columns, fill_value=0.0).to_numpy(float)

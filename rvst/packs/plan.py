@@ -38,6 +38,7 @@ _PLAN = {
 }
 _TEST = {
     "name": TEXT,
+    "note": TEXT,
     "loss": NUMBER + TEXT,
     "level": NUMBER,
     "limit": NUMBER + TEXT,
@@ -82,6 +83,7 @@ class Test:
 
     name: str
     place: Place
+    note: str = ""
     loss: float | None = None
     level: float | None = None
     limit: float | None = None
@@ -233,6 +235,7 @@ def _tests(plan: Mapping[str, Any], top: Place, files: _Files) -> Iterator[Test]
         yield Test(
             name=given["name"],
             place=place,
+            note=given.get("note", ""),
             **_loss(given, plan.get("capital"), place),
             limit=_limit(given.get("limit"), place / "limit"),
             only=given.get("only"),

@@ -9,7 +9,9 @@ import numpy as np
 
 from rvst.errors import Caution, InputError, Refusal, RvstError, attempt
 from rvst.inference.workers import Lost, Workers
-from rvst.packs import board, changes, entries
+from rvst.packs import changes, entries
+from rvst.packs.board import section
+from rvst.packs.board.telling import Telling
 from rvst.packs.changes import Earlier
 from rvst.packs.markets import Markets
 from rvst.packs.outcome import Outcome, carried_out
@@ -68,20 +70,20 @@ class _Job:
         if isinstance(outcome, Refusal):
             return self.unanswered(test, str(outcome))
         words = Words(plan, self.markets.book)
-        telling, entry = board.Telling(outcome, words), entries.entry(outcome, plan)
-        blocks = list(telling.blocks())
+        told, entry = Telling(outcome, words), entries.entry(outcome, plan)
+        blocks = list(section.blocks(told))
         if self.earlier is not None:
             entry["since"] = self.earlier.entry(test, outcome.analysis.model)
             blocks += changes.blocks(entry, words)
         entry = entries.with_warnings(entry, outcome.warnings)
-        return Result(entry, outcome.warnings, blocks, telling.in_brief(), _evidence(outcome))
+        return Result(entry, outcome.warnings, blocks, section.in_brief(told), _evidence(outcome))
 
     def unanswered(self, test: Test, reason: str) -> Result:
         entry = entries.unanswered_entry(test, self.markets.plan, reason)
         if self.earlier is not None:
             entry["since"] = self.earlier.entry(test, None)
         warnings = [Caution("no-answer", f"There is no answer. {reason}")]
-        blocks = list(board.unanswered(test, reason))
+        blocks = list(section.unanswered(test, reason))
         return Result(entries.with_warnings(entry, warnings), warnings, blocks)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Mapping, Sequence
 
 from rvst.packs import changes
+from rvst.packs.board.likelihood import assumption
 from rvst.packs.entries import BREACHED, NO_ANSWER, NO_LIMIT, WITHIN
 from rvst.packs.plan import Test
 from rvst.packs.running import Result
@@ -23,8 +24,8 @@ _VERDICTS = {
     NO_LIMIT: ("No limit set", ""),
     NO_ANSWER: ("NO ANSWER", "unanswered"),
 }
-#: The most tests that a sentence names, and the most whose changes are told.
-_MOST_NAMED, _MOST_CHANGES = 5, 3
+#: The most tests that a sentence names, and the most whose changes or assumptions are told.
+_MOST_NAMED, _MOST_TOLD = 5, 3
 
 
 def verdicts(results: Sequence[Result], words: Words, since: Entry | None, page: bool) -> Blocks:
@@ -36,6 +37,7 @@ def verdicts(results: Sequence[Result], words: Words, since: Entry | None, page:
             "Each test starts from a loss, and asks how likely it is and what would cause it. The "
             "limit is the highest chance of that loss that is acceptable. A breach means that the "
             "chance is too high, and not that the money has been lost.",
+            *_assumptions(entries, words),
             style="note",
         )
     if since is not None:
@@ -43,6 +45,14 @@ def verdicts(results: Sequence[Result], words: Words, since: Entry | None, page:
     for title, result in _featured(results):
         yield Heading(f"{title}: {plain(result.entry['name'])}", minor=True)
         yield Terms(result.in_brief, "stories")
+
+
+def _assumptions(entries: Sequence[Entry], words: Words) -> list[str]:
+    return [
+        f"“{plain(entry['name'])}” assumes that {assumption(entry['assumptions'], words)}."
+        for entry in entries
+        if entry["assumptions"]
+    ][:_MOST_TOLD]
 
 
 def headline(entries: Sequence[Entry]) -> str:
@@ -84,7 +94,10 @@ def _table(entries: Sequence[Entry], words: Words, has_earlier: bool) -> Table:
     if has_earlier:
         columns.append(("Was", map(_earlier_chance, entries)))
     columns += [
-        ("Limit", ("none" if test.limit is None else percent(test.limit, 6) for test in tests)),
+        (
+            "Limit on the chance",
+            ("none" if test.limit is None else percent(test.limit, 6) for test in tests),
+        ),
         ("Verdict", (_VERDICTS[entry["verdict"]][0] for entry in entries)),
     ]
     styles = [_VERDICTS[entry["verdict"]][1] for entry in entries]
@@ -127,7 +140,7 @@ def _changes(entries: Sequence[Entry], words: Words, since: Entry) -> Blocks:
         moved = abs((entry["probability"] or 0) - (earlier.get("probability") or 0))
         return entry["breached"] != earlier.get("breached", False), moved
 
-    told = sorted(entries, key=importance, reverse=True)[:_MOST_CHANGES]
+    told = sorted(entries, key=importance, reverse=True)[:_MOST_TOLD]
     when = day(since["as_of"] or since["data_end"] or since["made"][:10])
     yield Heading(f"What has changed since {when}", minor=True)
     yield Terms([(plain(each["name"]), changes.in_brief(each, words)) for each in told], "stories")

@@ -94,7 +94,7 @@ def test_a_test_says_what_would_happen_which_desk_and_what_to_do(seen, morning):
         f"Pounds per dollar up {100 * test['moves']['GBP']:.2g}%",
         f"The desk that loses most is Macro: USD {-test['desks']['Macro']['pnl']:.3g} million",
         "March 6 March 2020 to 19 March 2020",
-        "Sterling falls -15.0 -7.5% 0.13 times: 1.33 percent",
+        "Sterling falls -15.0 -7.5% 1.33 percent (0.13 times)",
         f"buy USD {test['hedge']['trades']['GBP']:.3g} million of Pounds per dollar",
     ]:
         assert said in text
@@ -132,5 +132,5 @@ def test_the_example_funds_page_tells_what_would_sink_it(tmp_path):
     summary = words(seen["screen"]["texts"]["summary"])
     for said in "is breached: “A loss that closes the fund”", "Share prices down", "is Options":
         assert said in summary
-    assert re.search(r"What to do To come back within the limit, buy .*protection", summary)
+    assert re.search(r"What to do To meet the limit, buy .* put options", summary)
     assert seen["screen"]["bottoms"][0] < SCREEN_HEIGHT and seen["paper"]["clipped"] == []

@@ -1,0 +1,1 @@
+"""A test as a board reads it, with a file for each part of its section."""

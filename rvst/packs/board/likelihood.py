@@ -1,0 +1,107 @@
+"""How likely the loss is, and the market that this chance is for."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Iterator, Mapping
+
+from rvst.packs.board.telling import MOST_ROWS, Telling
+from rvst.packs.words import Words, chance, day, duration, odds, percent
+from rvst.report.blocks import Blocks, KeyFigures, Paragraph
+from rvst.text.display import joined
+
+#: Beyond this, a return period says no more than that the loss is very rare.
+_MOST_YEARS = 10_000
+#: A chance is told as unusual if it is this many times the long run's, or that over this.
+_UNUSUAL = 1.2
+
+
+def blocks(told: Telling) -> Blocks:
+    yield Paragraph(sentence(told), _verdict(told), style="lead")
+    yield KeyFigures(list(_key_figures(told)))
+    yield Paragraph(_market(told), told.words.exact_span(told.test), against_the_long_run(told))
+
+
+def sentence(told: Telling) -> str:
+    words, test, probability = told.words, told.test, told.scenario.probability
+    opening = "The" if told.analysis.model.assumptions is None else "Under its assumption, the"
+    return (
+        f"{opening} chance that {words.who(test)} loses {words.in_full(told.scenario.threshold)} "
+        f"or more {words.when(test)} is {chance(probability, test.limit)}, or {odds(probability)}."
+    )
+
+
+def _verdict(told: Telling) -> str:
+    if (limit := told.test.limit) is None:
+        return "No limit is set."
+    if told.outcome.breached:
+        return f"That is above the limit of {percent(limit, 6)}, so the limit is breached."
+    return f"That is within the limit of {percent(limit, 6)}."
+
+
+def _key_figures(told: Telling) -> Iterator[tuple[str, str, str]]:
+    words, scenario, tail = told.words, told.scenario, told.analysis.lead.tail
+    loss, limit = scenario.threshold, told.test.limit
+    yield "The loss tested", words.money(loss), words.of_capital(loss)
+    highest = "no limit is set" if limit is None else f"at most {percent(limit, 6)} is acceptable"
+    yield f"Its chance over {words.span(told.test)}", chance(scenario.probability, limit), highest
+    if tail is not None and math.isfinite(mean := tail.expected_shortfall):
+        yield "If it happens, the average loss", words.money(mean), words.of_capital(mean)
+
+
+def _market(told: Telling) -> str:
+    conditions, assumed = told.scenario.conditions, told.analysis.model.assumptions
+    market = {
+        "all": "an ordinary market, taken from the whole history, calm and stormy",
+        "today": "the market as it was on the last day of the data",
+        "stressed": "a market as stormy as on the portfolio's most volatile day in the history",
+    }.get(conditions, f"a market as calm or as stormy as it was on {day(conditions)}")
+    text = f"The test starts from {market}, and nothing is traded during it."
+    if assumed is None:
+        return text
+    return f"{text} It assumes that {assumption(assumed, told.words)}."
+
+
+def assumption(assumed: Mapping[str, Any], words: Words) -> str:
+    """A clause to follow "It assumes that". `assumed` is the model's record of it."""
+    factor, clauses = words.factor, []
+    if assumed["day"]:
+        clauses.append(f"markets move together as they did on {day(assumed['day'])}")
+    for first, second, value in assumed["correlation"]:
+        way = "tend to move " + ("the same way" if value > 0 else "opposite ways")
+        way = way if value else "do not tend to move together"
+        clauses.append(f"{factor(first)} and {factor(second)} {way} (correlation {value:g})")
+    if assumed["volatility"] != 1:
+        clauses.append(f"every market's moves are {assumed['volatility']:g} times as large")
+    for name, multiple in assumed["volatility_by_factor"]:
+        clauses.append(f"the moves of {factor(name)} are {multiple:g} times as large")
+    if len(clauses) > MOST_ROWS:
+        clauses[MOST_ROWS:] = ["more, as the plan states"]
+    return joined(clauses or ["nothing changes"])
+
+
+def against_the_long_run(told: Telling) -> str:
+    """How often such a loss comes, and whether the test's market makes it likelier than usual."""
+    scenario, limit = told.scenario, told.test.limit
+    if told.analysis.model.assumptions is not None:
+        return ""
+    usual, often = scenario.long_run_probability, ""
+    if (years := told.words.years_in(told.test)) is not None:
+        wait = years * scenario.return_period
+        often = f"less than once in {_MOST_YEARS:,} years"
+        often = f"about once in {duration(wait)}" if wait < _MOST_YEARS else often
+    if scenario.conditions == "all":
+        return often and f"Such a loss would come {often}."
+    whose = "Today's market" if scenario.conditions == "today" else "This test's market"
+    effect = "about as likely as"
+    if scenario.probability > _UNUSUAL * usual:
+        effect = "likelier than"
+    elif usual > _UNUSUAL * scenario.probability:
+        effect = "less likely than"
+    text = (
+        f"{whose} makes this loss {effect} usual. Over calm and stormy years together, its chance "
+        f"is {chance(usual, limit)}{often and f', or {often}'}."
+    )
+    if limit is not None and (usual > limit) != told.outcome.breached:
+        text += f" That would be {'within' if usual <= limit else 'above'} the limit."
+    return text
