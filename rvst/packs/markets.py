@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Callable, Iterable
@@ -41,14 +42,16 @@ class Markets:
             raise RvstError(model)
         if test.only is None:
             return model
-        own = self.parts.get(test.only, {})
-        self.parts = {test.only: own}
-        key, single_rows = steps[-2 if test.ahead else -1]
+        if (own := self.parts.get(test.only)) is None:
+            self.parts = {test.only: (own := {})}
+            gc.collect()  # Models refer to themselves, so the last label's paths are not yet freed.
+        (key, _), (daily_key, daily) = steps[-1], steps[-2 if test.ahead else -1]
         with collected():  # The model keeps its warnings.
+            if daily_key not in own:
+                own[daily_key] = part_alone(daily._model, self.plan.by, test.only)
             if key not in own:
-                own[key] = part_alone(single_rows._model, self.plan.by, test.only)
-            core = model._model
-            part = StressModel(core.of_book(own[key]) if isinstance(core, AheadModel) else own[key])
+                own[key] = model._model.of_book(own[daily_key])
+            part = StressModel(own[key])
             return part.assuming(**test.assuming) if _is_own_assumption(test) else part
 
     def _shared(self, test: Test) -> list[tuple[str, Any]]:
