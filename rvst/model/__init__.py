@@ -1,1 +1,1 @@
-"""A market joined to a book."""
+"""The fitted model: a market (the moves and their law) joined to a book (the loss from a move)."""

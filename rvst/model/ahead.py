@@ -1,4 +1,4 @@
-"""A model of the next rows together: the same book, on simulated paths."""
+"""A model of the loss over the next several rows, from the same book on simulated paths."""
 
 from __future__ import annotations
 
@@ -38,12 +38,12 @@ from rvst.paths.valuation import Valuation
 from rvst.paths.valued import ValuedPaths
 from rvst.sampling.region import LossLaw, tie_width
 
-#: The further paths that fill out a tail take at most this many moves of one factor on one row,
-#: and their ends are at most this many numbers.
+#: Limits on the extra paths that are simulated to fill a tail: on paths x rows x factors, which
+#: sets the time, and on paths x factors, which sets the memory.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
-#: They also need at most this many prices of one instrument.
+#: The extra paths are also limited to this number of paths x instruments.
 _TAIL_PRICES = 100_000_000
-#: The quick law is fitted to the ends of this many paths.
+#: `quick_law` is fitted to the final moves of this many paths.
 _QUICK_PATHS = 1_000
 #: With `within`, the largest possible loss of a book that ages is looked for on this many rows.
 _ROWS_SEARCHED = 4
@@ -53,9 +53,10 @@ _ROWS_SEARCHED = 4
 class AheadModel(Model):
     """The book of `parent`, a model of single rows, on the paths of a `simulation`.
 
-    `valued` has each path's own loss and the row on which it counts, and `history` shows those
-    moves and losses. `valued_from_any_day` is the same for the long run. The book has the real
-    periods. The market has the paths' ends, and its law is fitted only if a search needs it.
+    `valued` has each path's loss and the row on which that loss is measured, and `history` has the
+    paths' moves and losses, one row for each path. `valued_from_any_day` is the same for paths that
+    start on any day, which give long-run probabilities. `book` has the real multi-row periods.
+    `market` has the paths' final moves, and its law is fitted only if a search needs it.
     """
 
     book: AheadBook
@@ -104,7 +105,10 @@ class AheadModel(Model):
         return "Law: none is needed, since the scenario is taken from the paths themselves."
 
     def level_interval(self, level: float) -> tuple[float, float]:
-        """The real periods say how far off the level can be, and the paths what that loses."""
+        """95% limits of the loss at a level.
+
+        The real periods give the sampling error of the level, and the paths turn it into losses.
+        """
         real = self.observed
         ends = np.array(quantile_interval(real.loss, level, real.span))
         levels = (real.loss <= ends[:, None]).mean(axis=1)
@@ -112,13 +116,13 @@ class AheadModel(Model):
         return float(lower), float(upper) if np.isfinite(ends[1]) else np.inf
 
     def draws(self, n: int, seed: int) -> np.ndarray:
-        """The moves at which `n` new paths count."""
+        """The moves of `n` new paths, each at the row on which its loss is measured."""
         paths = replace(self.paths, count=n, seed=(seed, 0, 1))
         return ValuedPaths(paths, self.book.valuation).outcomes.moves
 
     @cached_property
     def quick_law(self) -> Law:
-        """A Student t of a few paths' ends, for figures on which no answer rests."""
+        """A Student t fitted to a few paths' final moves. It serves only for side figures."""
         rows = self.market.history.rows(np.arange(min(_QUICK_PATHS, self.paths.count)))
         return LAWS[SIMPLEST].fit(rows, self.settings, self.market.screened, None)
 
@@ -127,14 +131,14 @@ class AheadModel(Model):
         return super().law if self.book.route is None else self.quick_law
 
     def along(self, route: Route) -> AheadModel:
-        """The model by which to describe one path's move. It fits no law of its own."""
+        """The model that describes a move along one `route`. It uses `quick_law` and fits none."""
         model = replace(self, book=replace(self.book, route=route))
         vars(model).update(quick_law=self.quick_law, error=self.error)
         return model
 
     @cached_property
     def _at_the_end(self) -> Model:
-        """A plain model of the paths' ends. A vine of the loss is fitted to it."""
+        """An ordinary model of the paths' final moves and losses, to which vines are fitted."""
         if not self.horizon.within:
             return Model(self.market, self.book, self.history)
         values = np.column_stack([self.market.history.x, self.valued.outcomes.final_losses])
@@ -154,7 +158,8 @@ class AheadModel(Model):
         return self._at_the_end.loss_map(name) if name in VINE_MAPS else self.book.loss_map(name)
 
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
-        if self.horizon.periods == 1:  # Its paths are the history's rows, and there are no more.
+        # One row ahead, the paths are the history's own rows, and no more can be simulated.
+        if self.horizon.periods == 1:
             return super().loss_law(loss_map, noisy)
         parts = self.history, self.quick_law, loss_map or self.plain_map, self.book.domain
         is_own = loss_map is None or loss_map is self.plain_map
@@ -170,15 +175,19 @@ class AheadModel(Model):
             yield self.valued.further(stream + 1, count)
 
     def losses_by(self, function: LossMap | None) -> LossDistribution:
-        """Paths are many enough to count, so no margin is fitted to their losses."""
+        """The loss distribution, by counting paths. There are enough to need no fitted margin."""
         losses = self.history.loss if function is None else function.predict(self.history.x)
-        if self.horizon.periods == 1:  # Its paths are the history's rows, so the law has its say.
+        # One row ahead, the paths are only the history's rows, so the law gives the far tail.
+        if self.horizon.periods == 1:
             law = partial(self._law_for_the_curve, function)
             return JoinedLosses(PastLosses.fitted(losses, None), law, is_exact=True)
         return CountedLosses.of(losses, partial(self._largest_loss, function))
 
     def distributions(self, function: LossMap | None = None) -> tuple[LossDistribution, ...]:
-        """For the book's own loss, the long run needs no more than each path's loss."""
+        """The loss distribution under the model's conditions, and in the long run.
+
+        For the book's own loss, the long run needs only each path's loss, and not a whole model.
+        """
         if function or self.horizon.periods == 1 or self.valued_from_any_day is self.valued:
             return super().distributions(function)
         return self.losses, CountedLosses.of(
@@ -186,7 +195,11 @@ class AheadModel(Model):
         )
 
     def _largest_loss(self, function: LossMap | None) -> float:
-        """Instruments that are settled on different rows can each meet their own worst move."""
+        """The largest loss possible over the horizon.
+
+        Instruments that are settled on different rows can each meet their own worst move, so their
+        largest losses are added.
+        """
         valuation, domain = self.book.valuation, self.book.domain
         if function is not None:
             return largest_loss(function, self.history, domain).loss
@@ -208,7 +221,7 @@ class AheadModel(Model):
 
     @cached_property
     def _long_run(self) -> Model:
-        """Of paths that start on any day of the history."""
+        """The same model on paths that start on any day of the history."""
         if self.valued_from_any_day is self.valued:
             return self
         valued = self.valued_from_any_day
@@ -217,19 +230,21 @@ class AheadModel(Model):
         return replace(self, market=market, history=rows, valued=valued, fits=type(self.fits)())
 
     def losses_reaching(self, threshold: float) -> np.ndarray:
-        """The loss after 0 rows and more, on the paths that count as losing the threshold."""
+        """The running loss, from row 0 on, of each path that loses the threshold or more."""
         lowest = threshold - tie_width(threshold, self.history.spread[-1])
         return self.valued.losses_so_far(np.flatnonzero(self.history.loss >= lowest))
 
     def of_book(self, parent: Model, are_shared: bool = True) -> AheadModel:
         """The same paths, for another book in the parent's market.
 
-        Unless told that the paths `are_shared` with no further book, it keeps their rows for them.
+        If `are_shared` is true, the paths' rows are kept in memory for further books to use.
         """
         book = AheadBook.of(parent, self.horizon)
         valued = ValuedPaths(self.paths, book.valuation, are_shared)
         market = replace(self.market, conditions=parent.conditions)
-        return _joined(parent, book, self.horizon, self.simulation, valued, market, self.warnings)
+        return _ahead_model(
+            parent, book, self.horizon, self.simulation, valued, market, self.warnings
+        )
 
 
 def ahead(parent: Model, horizon: Horizon) -> AheadModel:
@@ -239,11 +254,11 @@ def ahead(parent: Model, horizon: Horizon) -> AheadModel:
     book = AheadBook.of(parent, horizon)
     reshape = parent.target.matrix_for if isinstance(parent, AssumedModel) else None
     simulation, valued = Simulation.for_book(unassumed(parent), horizon, book.valuation, reshape)
-    return _joined(parent, book, horizon, simulation, valued, None, parent.warnings)
+    return _ahead_model(parent, book, horizon, simulation, valued, None, parent.warnings)
 
 
 def from_single_rows(model: Model, single_rows: Model) -> Model:
-    """`single_rows`, or its model of the rows ahead if the first `model` is one of those."""
+    """The model `single_rows`, extended to the same horizon if `model` looks ahead."""
     return ahead(single_rows, model.horizon) if isinstance(model, AheadModel) else single_rows
 
 
@@ -252,7 +267,7 @@ def _rows(valued: ValuedPaths, book: AheadBook) -> History:
     return History(np.column_stack([outcomes.moves, outcomes.losses]), book.observed.names)
 
 
-def _joined(
+def _ahead_model(
     parent: Model,
     book: AheadBook,
     horizon: Horizon,
@@ -261,7 +276,7 @@ def _joined(
     market: Market | None,
     given: tuple[Caution, ...],
 ) -> AheadModel:
-    """It emits its warnings, except those that were `given` before."""
+    """Build the `AheadModel`, and emit those of its warnings that are not already `given`."""
     rows = _rows(valued, book)
     if market is None:
         ends = rows
@@ -269,7 +284,8 @@ def _joined(
             values = np.column_stack([valued.paths.ends(), valued.outcomes.final_losses])
             ends = replace(rows, values=values)
         kept = Choices(law=parent.market.chosen_law)
-        settings = replace(parent.settings, vine=None)  # A given vine is of single rows.
+        # A vine that the user gave describes single rows, so it does not apply to the paths.
+        settings = replace(parent.settings, vine=None)
         market = Market(ends, parent.conditions, settings, parent.market.screened, kept)
     is_long_run = simulation.from_any_day is valued.paths
     model = AheadModel(

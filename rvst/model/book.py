@@ -27,7 +27,10 @@ REGRESSIONS = (*DEGREES, "smooth")
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """`portfolio` has the labels and positions of `observed`. Each map is fitted on first use."""
+    """A book's observed history and its loss maps, each of which is fitted on first use.
+
+    `portfolio` has the labels and the positions that go with the arrays in `observed`.
+    """
 
     portfolio: Portfolio
     observed: History
@@ -36,7 +39,7 @@ class Book:
     maps: dict[str, LossMap] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The rescaling is large, holds a function, and is soon made again."""
+        """Pickle without the rescaling, which is large, holds a function, and is quick to redo."""
         return {name: value for name, value in dict(vars(self)).items() if name != "rescaling"}
 
     @cached_property
@@ -52,7 +55,7 @@ class Book:
         return Rescaling(self.portfolio, self.observed, lambda: self.plain_map.predict)
 
     def loss_map(self, name: str) -> LossMap:
-        """One of `REGRESSIONS`, or "positions"."""
+        """The loss map of this name, which is one of `REGRESSIONS` or "positions"."""
         if name not in self.maps:
             self.maps[name] = self._new_map(name)
         return self.maps[name]
@@ -73,7 +76,7 @@ class Book:
 
     @cached_property
     def contest(self) -> Contest:
-        """Among the regressions from the simplest on, but the costly ones last."""
+        """The comparison of the regressions, from the simplest on, with the costly ones last."""
         if len(self._regressors) > MOST_REGRESSED:
             return Contest.among(self.loss_map("linear"))
         curved = [self.loss_map("quadratic"), self.loss_map("smooth")]
@@ -82,7 +85,7 @@ class Book:
 
     @property
     def plain_map(self) -> LossMap:
-        """The positions if they are known, else the best regression."""
+        """The default loss map: the positions if they are known, or else the best regression."""
         if self.positions is not None:
             return self.loss_map("positions")
         kept = self.kept.loss_map
@@ -90,6 +93,6 @@ class Book:
 
 
 def held_factors(portfolio: Portfolio) -> list[int]:
-    """The places of the factors that known positions depend on."""
+    """The column numbers of the factors that the known positions depend on."""
     positions = Positions.of(portfolio)
     return [] if positions is None else positions.held.tolist()

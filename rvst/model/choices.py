@@ -13,8 +13,11 @@ from rvst.maps.regression import Smooth
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Whatever is left out is selected afresh. Of a fitted part, only the form is kept: its
-    structure, families or knots. Its parameters are estimated again."""
+    """The selections that a refit keeps. Anything that is not set here is selected afresh.
+
+    Of a fitted part, only the form is kept: its structure, families or knots. Its parameters are
+    estimated again.
+    """
 
     screened: tuple[int, ...] | None = None
     law: str | None = None

@@ -1,4 +1,4 @@
-"""Positions for a book known only by its P&L, where those hold for the moves of many rows."""
+"""Positions inferred from a book's P&L, if they can be trusted for moves over many rows."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from rvst.errors import Caution, InputError
 from rvst.maps.scoring import unexplained
 from rvst.model.book import DEGREES, Book
 
-#: The learnt map may leave this share of the loss's variance. An error in a curve grows with the
-#: move, so there the share is divided by the number of rows.
+#: The learnt map may leave at most this share of the loss's variance unexplained. An error in
+#: curvature grows with the move, so for a quadratic map the limit is divided by the number of rows.
 _MOST_UNEXPLAINED = 0.05
 #: A gamma that moves the loss by less than this share of its spread is rounding.
 _ROUNDING = 1e-8

@@ -21,10 +21,11 @@ from rvst.model.choices import Choices
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """`history` is rescaled if there are `conditions`. Each law is fitted to it on first use.
+    """The rows of moves and the laws fitted to them. Each law is fitted on first use.
 
-    Its last column is the loss of the book that the market was first fitted with. That has no
-    bearing on any law's density of the moves.
+    If there are `conditions`, `history` has been rescaled to them. Its last column is the loss of
+    the book that the market was first fitted with, which does not affect any law's density of the
+    moves.
     """
 
     history: History

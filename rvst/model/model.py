@@ -1,4 +1,4 @@
-"""A market joined to a book, on plain arrays, with the parts that need both."""
+"""The internal model: a market joined to a book, with the fitted parts that need both."""
 
 from __future__ import annotations
 
@@ -51,7 +51,10 @@ class LossFits:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`history` has the market's moves with this book's loss. An update kept earlier choices."""
+    """A market and a book. `history` has the market's moves with this book's loss.
+
+    `is_update` says that the model came from `update`, and so kept an earlier model's choices.
+    """
 
     market: Market
     book: Book
@@ -65,7 +68,10 @@ class Model:
 
     @classmethod
     def of(cls, portfolio: Portfolio, settings: Settings, kept: Choices = Choices()) -> Model:
-        """Of a checked portfolio. Its rows are rescaled here, and the rest is fitted on demand."""
+        """The model of a portfolio that has already been checked.
+
+        Its rows are rescaled to the conditions here, and everything else is fitted on first use.
+        """
         observed = History.of(portfolio)
         if settings.law == VineLaw.name:
             require_room_for_a_vine(observed)
@@ -91,7 +97,7 @@ class Model:
         return cls(Market(rows, conditions, settings, book.screened, kept), book, rows)
 
     def resampled(self, rows: np.ndarray, keep_choices: bool) -> Model:
-        """A model of these rows, each rescaled as it is here."""
+        """A model of a resample of the rows. Each row keeps the rescaling that it has here."""
         kept = self.choices if keep_choices else Choices()
         settings, observed = replace(self.settings, cores=1), self.observed.rows(rows)
         screened = _screened(self.portfolio, observed, settings, kept)
@@ -115,7 +121,7 @@ class Model:
 
     @property
     def choices(self) -> Choices:
-        """Those made so far."""
+        """The selections made so far, for a refit to keep."""
         laws, fits = dict(self.market.laws), self.fits
         if VineLaw.name in laws:
             laws[VineLaw.name] = self.vine
@@ -137,16 +143,16 @@ class Model:
 
     @property
     def evidence(self) -> History:
-        """The real periods, as this model weighs them: rescaled, if it has conditions."""
+        """The real periods that support the model, rescaled if it has conditions."""
         return self.history
 
     def require_real_rows(self, refusal: Exception) -> None:
-        """Raise the refusal unless the model's own rows are its evidence, as paths are not."""
+        """Raise `refusal` if the model's rows are simulated paths and not real periods."""
         if self.evidence is not self.history:
             raise refusal
 
     def description(self) -> list[str]:
-        """Sentences on the market that it is for."""
+        """Sentences that describe the market conditions that the model is for."""
         return [] if self.conditions is None else [self.conditions.description()]
 
     def law_description(self) -> str:
@@ -220,7 +226,10 @@ class Model:
         return PastLosses.fitted(self.history.loss, find_margin, self.history.span)
 
     def loss_law(self, loss_map: LossMap | None = None, noisy: bool = False) -> LossLaw:
-        """Under `plain_map` by default. If `noisy`, with what a learnt map leaves of the loss."""
+        """The law of the moves with a loss map, `plain_map` by default, from which tails are drawn.
+
+        If `noisy` is set, it includes the part of the loss that a learnt map does not explain.
+        """
         loss_map = loss_map or self.plain_map
         noise = Noise.left_by(loss_map, self.history) if noisy and not loss_map.is_given else None
         return LossLaw(self.history, self.law, loss_map, self.book.domain, noise)
@@ -237,7 +246,9 @@ class Model:
         return self.losses_by(None)
 
     def losses_by(self, function: LossMap | None) -> LossDistribution:
-        """That of the loss that the user's function gives, or with None of the book's own."""
+        """The distribution of the loss that `function` gives, or of the book's own if it is
+        None.
+        """
         past = self.past_losses if function is None else self._past_losses_by(function)
         is_exact = function is not None or self.book.positions is not None
         return JoinedLosses(past, partial(self._law_for_the_curve, function), is_exact)
@@ -250,14 +261,20 @@ class Model:
         return PastLosses.fitted(losses, partial(self._margin_of, losses), history.span)
 
     def _margin_of(self, losses: np.ndarray) -> Margin | None:
-        """None if too few of the losses differ for a fit, as when no row reached a strike."""
+        """A margin fitted to these losses.
+
+        Returns None if too few of them differ for a fit, as when no row reached an option's strike.
+        """
         family, shape_cap = self.settings.margins[-1], self.settings.shape_cap
         with suppress(InputError):
             return fit_margin(losses, family, shape_cap, None, self.history.span)
         return None
 
     def _law_for_the_curve(self, function: LossMap | None) -> LossLaw:
-        """A wide vine would take minutes to draw its curve, so the t's stands in for it."""
+        """The law from which the loss's exceedance curve is simulated.
+
+        A wide vine would take minutes, so the Student t is used in its place.
+        """
         is_slow = self.has_vine_law and self.history.is_wide
         return (self.with_law(SIMPLEST) if is_slow else self).loss_law(function)
 
@@ -271,20 +288,20 @@ class Model:
         return Model.joining(self.book, self.observed, None, settings, kept)
 
     def distributions(self, function: LossMap | None = None) -> tuple[LossDistribution, ...]:
-        """Those of `losses_by`: under the model's conditions, and in the long run."""
+        """The loss distribution under the model's conditions, and in the long run."""
         with collected():
             models = dict.fromkeys([self, self._long_run])
             found = [each.losses_by(function) if function else each.losses for each in models]
         return found[0], found[-1]
 
     def probabilities(self, loss: float) -> tuple[float, float]:
-        """Of this loss or more: under the model's conditions, and in the long run."""
+        """The probability of this loss or more, under the conditions and in the long run."""
         now, long_run = self.distributions()
         with collected():
             return now.probability(loss), long_run.probability(loss)
 
     def loss_map(self, name: str) -> LossMap:
-        """One of `MAP_NAMES`, or "positions"."""
+        """The loss map of this name, which is one of `MAP_NAMES` or "positions"."""
         if name not in VINE_MAPS:
             return self.book.loss_map(name)
         made = self.fits.vine_maps
@@ -294,7 +311,10 @@ class Model:
 
     @cached_property
     def map_contest(self) -> Contest:
-        """How `auto` chose. The vine's map takes part if it is of the rows as they happened."""
+        """The comparison by which "auto" chooses a loss map.
+
+        The vine's map takes part only if the law is a vine and the rows have not been rescaled.
+        """
         if self.conditions is None and self.has_vine_law:
             return self.book.contest.challenged_by(self.loss_map("vine"))
         return self.book.contest
@@ -307,7 +327,7 @@ class Model:
 
     @property
     def plain_map(self) -> LossMap:
-        """The positions if they are known, else the chosen map."""
+        """The default loss map: the positions if they are known, or else the chosen map."""
         return self.loss_map(self.chosen_map if self.book.positions is None else "positions")
 
 
@@ -327,7 +347,10 @@ def fitted(
     of_the_data: Sequence[Caution],
     kept: Choices = Choices(),
 ) -> Model:
-    """A model with its law fitted, and each vine that `kept` has. It gives the cautions."""
+    """Fit a model's law, and each vine that `kept` has, and emit the warnings.
+
+    `of_the_data` holds the warnings that came from checking the portfolio.
+    """
     warn(*of_the_data)
     model = Model.of(without_idle_rows(portfolio, settings.conditions), settings, kept)
     found = (

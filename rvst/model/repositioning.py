@@ -1,4 +1,4 @@
-"""Another book in a model's market."""
+"""Put another book into a model's market, without fitting the law again."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ _OF_THE_MARKET = ("stale-factor", "pegged-factor", "wide-vine")
 
 
 def repositioned(model: Model, portfolio: Portfolio) -> Model:
-    """The same market, with this portfolio of its rows. Nothing is fitted until it is needed."""
+    """A model of `portfolio`, which has the same rows, in this model's market.
+
+    Nothing is fitted until it is needed.
+    """
     if isinstance(model, AheadModel):
         held = {name: getattr(portfolio, name) for name in (*POSITION_FIELDS, "notes")}
         single_rows = with_own_loss(replace(model.parent.portfolio, **held))
@@ -49,8 +52,9 @@ def repositioned(model: Model, portfolio: Portfolio) -> Model:
 def _conditions_of(book: Book, rows: History, conditions: Conditions) -> Conditions:
     """The market's conditions, with the volatility that this book has in the market's `rows`.
 
-    Those were rescaled by a forecast that was tuned to another book. So this book's own ratio is
-    multiplied by how much wider its losses are in them than its own forecast would make them.
+    The rows were rescaled by a volatility forecast that was tuned to another book. So this book's
+    own volatility ratio is corrected: it is multiplied by the standard deviation of its losses in
+    those rows, over the one that its own forecast would give them.
     """
     place = book.rescaling.place_after(conditions.after)
     own, alone = book.rescaling.conditions(conditions.name, place), book.rescaling.history_at(place)
@@ -60,7 +64,7 @@ def _conditions_of(book: Book, rows: History, conditions: Conditions) -> Conditi
 def released(
     screened: tuple[int, ...], portfolio: Portfolio
 ) -> tuple[tuple[int, ...], list[Caution]]:
-    """The screened factors that this portfolio does not hold, and a caution about the others."""
+    """The factors that stay screened out, and a warning about any that this portfolio holds."""
     held = sorted(set(screened) & set(held_factors(portfolio))) if screened else []
     text = (
         f"The positions hold {listed(portfolio.factors.columns[held], 8)}, which this market was "

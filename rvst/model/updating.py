@@ -22,16 +22,17 @@ from rvst.model.choices import Choices
 from rvst.model.model import Model, fitted
 from rvst.text.names import listed
 
-#: What a row means. A model of other rows cannot stand in for this one.
+#: The portfolio's fields that say what a row means. An update warns if any of them changes.
 _MEANING = ("horizon", "changes", "absolute", "overlap")
-#: Newer rows seldom change a standard deviation by this ratio. Percentages for fractions do.
-_OTHER_UNITS = 20
-#: Dates that come this many times as often, or as seldom, are those of other periods.
-_OTHER_PACE = 1.5
+#: A standard deviation that changes by more than this ratio suggests other units, such as
+#: percentages in place of fractions.
+_MAX_SCALE_RATIO = 20
+#: If the number of rows a year changes by more than this ratio, the periods have another length.
+_MAX_FREQUENCY_RATIO = 1.5
 
 
 def refitted(earlier: Model, rows: Portfolio) -> Model:
-    """With everything selected afresh."""
+    """A model of `rows` with the earlier settings and assumptions, and all else selected afresh."""
     earlier.require_real_rows(
         InputError(
             "Paths cannot be simulated from a part of the real periods. Fit that part's single "
@@ -80,7 +81,7 @@ def updated(earlier: Model, factors: Any, loss: Any) -> Model:
 def _with_other_factors(
     earlier: Model, book: Portfolio, cautions: tuple[Caution, ...], given: Any
 ) -> Model:
-    """The settings and the kind of law are kept, and the structure is selected afresh."""
+    """An update whose factors differ. It keeps only the settings and the kind of law."""
     old, new = earlier.portfolio.factors.columns, book.factors.columns
     gone, added = old.difference(new, sort=False), new.difference(old, sort=False)
     changes = [f"lack {listed(gone, 8)}"] * bool(len(gone))
@@ -112,13 +113,21 @@ def _with_other_factors(
 
 
 def _described_as(book: Portfolio, earlier: Portfolio) -> Portfolio:
-    """Bare rows mean what the earlier ones did, and have their positions if those give the loss."""
+    """Give plain rows the earlier portfolio's description, such as its horizon and units.
+
+    They take its positions too, if those reproduce their losses.
+    """
     columns = book.factors.columns
     has_same_factors = columns.equals(earlier.factors.columns)
     groups = earlier.groups if has_same_factors else None
     book = replace(book, **_meaning(earlier, columns), groups=groups)
     before, now = periods_per_year(earlier), periods_per_year(book)
-    if (book.horizon or 1) > 1 and before and now and max(before / now, now / before) > _OTHER_PACE:
+    if (
+        (book.horizon or 1) > 1
+        and before
+        and now
+        and max(before / now, now / before) > _MAX_FREQUENCY_RATIO
+    ):
         raise InputError(
             f"The model is of {book.horizon}-row periods, and its dates give {before:.0f} "
             f"a year. These rows' dates give {now:.0f}, so they are other periods. Pass a "
@@ -150,9 +159,9 @@ def _changes_of_meaning(model: Model, book: Portfolio) -> list[Caution]:
     if 2 * len(book.loss) < len(earlier.loss):
         found.append(f"it had {len(earlier.loss):,} rows and is given only {len(book.loss):,}")
     ratios = book.factors[shared].to_numpy().std(0) / earlier.factors[shared].to_numpy().std(0)
-    if (resized := np.maximum(ratios, 1 / ratios) > _OTHER_UNITS).any():
+    if (resized := np.maximum(ratios, 1 / ratios) > _MAX_SCALE_RATIO).any():
         found.append(
-            f"the moves of {listed(shared[resized], 5)} are over {_OTHER_UNITS} "
+            f"the moves of {listed(shared[resized], 5)} are over {_MAX_SCALE_RATIO} "
             "times larger or smaller, as if in other units"
         )
     elif (horizon := book.horizon or 1) > 1 and np.median(ratios) < horizon**-0.25:

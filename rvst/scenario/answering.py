@@ -36,13 +36,16 @@ def solved(
 
 
 def announce(model: Model, scenarios: Sequence[Scenario]) -> None:
-    """Give each of the scenarios' warnings once, less those that `fit` gave."""
+    """Emit each of the scenarios' warnings once, except those that `fit` already gave."""
     messages = dict.fromkeys(text for scenario in scenarios for text in scenario.warnings)
     warn(*(text for text in messages if text not in model.warnings))
 
 
 def solved_each(model: Model, questions: Sequence[Question]) -> list[Outcome]:
-    """A question with no answer draws a warning, unless none has one: that is an error."""
+    """The outcome of each question.
+
+    A question with no answer gives a warning. If none has an answer, an error is raised.
+    """
     outcomes: list[Outcome] = []
     with progress("Searching", len(questions)) as tick:
         for question in questions:
@@ -64,7 +67,7 @@ def _outcome(model: Model, question: Question) -> Outcome:
 
 
 def stacked(tables: Sequence[pd.DataFrame], questions: Sequence[Question]) -> pd.DataFrame:
-    """One table for each question, under index levels for its method and threshold."""
+    """Stack one table for each question, under index levels for its method and threshold."""
     rows = [
         (question.method, question.threshold.loss, label)
         for question, table in zip(questions, tables)

@@ -31,7 +31,10 @@ def question_for(
     seed: int = 0,
     **unknown: Any,
 ) -> Question:
-    """Check `scenario`'s keywords. Under a function as `loss_map`, probabilities follow it."""
+    """Check `scenario`'s keywords, and return them as a `Question`.
+
+    If `loss_map` is a function, the threshold's probabilities are those of that function's loss.
+    """
     if unknown:
         raise InputError(
             f"{', '.join(unknown)} is not a keyword here. Besides those in the signature there are "
@@ -61,7 +64,7 @@ def question_for(
 def questions_for(
     model: Model, thresholds: Sequence[Threshold], methods: Any, /, **options: Any
 ) -> list[Question]:
-    """Each method at each threshold. A `loss_map` goes to the methods that take one."""
+    """A question for each method at each threshold. Only methods that take `loss_map` get it."""
     names = dict.fromkeys(require_choice("method", name, ESTIMATORS) for name in listed(methods))
     if not names:
         raise InputError(f"methods is empty. Name at least one of: {', '.join(ESTIMATORS)}.")
@@ -104,7 +107,7 @@ def by_factor(argument: str, given: Any, columns: pd.Index) -> dict[int, Any]:
 
 
 def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
-    """`fix` and `bounds` as `Question.bounds`."""
+    """Check `fix` and `bounds`, and combine them in the (2, d) array of `Question.bounds`."""
     box = np.repeat([[-np.inf], [np.inf]], len(columns), axis=1)
     for j, ends in by_factor("bounds", bounds, columns).items():
         argument = f"bounds[{columns[j]!r}]"
@@ -127,7 +130,7 @@ def checked_bounds(columns: pd.Index, fix: Any, bounds: Any) -> np.ndarray:
 
 
 def listed(values: Any) -> list[Any]:
-    """None as no values, and a single value as a list of one."""
+    """`values` as a list. None gives an empty list, and a single value a list of one."""
     if values is None:
         return []
     if isinstance(values, np.ndarray):

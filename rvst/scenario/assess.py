@@ -1,4 +1,4 @@
-"""A scenario written by a person: complete it, and weigh it against the most likely of its loss."""
+"""Complete a scenario that a person wrote, and compare it with the likeliest of equal loss."""
 
 from __future__ import annotations
 
@@ -42,7 +42,8 @@ def assess(model: Model, shocks: Any, loss_map: Any, seed: int) -> Scenario:
     loss = float(the_map.predict(move[None])[0])
     number("The fitted loss of these shocks", loss)
 
-    # Rivals may move the factors that were given, even ones that screening holds at their mode.
+    # The scenarios that it is compared with may move the factors that were given, even those that
+    # screening holds at their mode.
     threshold = Threshold(loss, None, *model.probabilities(loss))
     if callable(loss_map):
         threshold = replace(under_function(model, threshold, the_map), warnings=())

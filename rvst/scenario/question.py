@@ -19,10 +19,11 @@ from rvst.search.problem import far_limits
 class Threshold:
     """A loss, the level that named it if one did, and the fitted probability of reaching it.
 
-    That is under the model's conditions, and `long_run_probability` is over the whole history.
-    `interval` holds the loss that the level truly names, with 95% confidence. The level
-    `is_nominal` if it does not give the loss's probability: the loss has a mass of its own, or
-    the question is about another loss map than the one whose losses the level ranks.
+    `probability` is under the model's conditions, and `long_run_probability` is over the whole
+    history. `interval` is a 95% confidence interval for the loss at the level. The level
+    `is_nominal` if one minus it is not the loss's probability. That happens if the distribution has
+    an atom at this loss, or if the question uses another loss map than the one whose quantile the
+    level names.
     """
 
     loss: float
@@ -35,20 +36,20 @@ class Threshold:
 
     @property
     def stated_probability(self) -> float:
-        """The one that a page gives: level 0.99 is one in a hundred, whatever a fit makes of it."""
+        """The probability that is reported. For level 0.99 it is 0.01, not the fitted estimate."""
         if self.level is None or self.is_nominal:
             return self.probability
         return float(f"{1 - self.level:.12g}")
 
     @property
     def is_remote(self) -> bool:
-        """Whether it is too rare for a vine, whose probabilities are clamped a little beyond."""
+        """Whether the loss is too rare for a vine, whose probabilities are clamped at `CLAMP`."""
         return self.probability < 100 * CLAMP
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """Plain data, so that it can be put again to a model of other rows.
+    """A request for a scenario. It is plain data, so it can be put again to a refitted model.
 
     `loss_map` is the user's function, a map's name, "positions" or "auto". `bounds` has shape
     (2, d): infinite where the user set none, and equal for a fixed factor.
@@ -73,11 +74,14 @@ class Question:
         )
 
     def box_for(self, model: Model, law: Law | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The bounds, within what the law resolves; a screened factor is held at its mode."""
+        """The search's box: the bounds, clipped to the moves that the law can resolve.
+
+        A factor that was screened out is held at its mode.
+        """
         law, domain = law or model.law, model.book.domain
         usual = np.clip(law.limits, *domain)
         far = far_limits(model.history, law, domain, self.threshold.loss)
-        # A price may be asked to move by up to 100%. More than that is in other units.
+        # A user may ask for a price to move by up to 100%. More than that suggests the wrong units.
         sensible = np.where(np.isfinite(domain[0]), np.clip([[-1], [1]], *far), usual)
         lowest, highest = np.minimum(usual[0], sensible[0]), np.maximum(usual[1], sensible[1])
         for j in np.flatnonzero((self.bounds[0] > highest) | (self.bounds[1] < lowest)):
@@ -100,8 +104,9 @@ class Question:
 class Answer:
     """One optimum: its move, and its likelihood relative to the best, by the method's objective.
 
-    It `was_searched` for, unless a person wrote it or a formula of the data gave it. One that
-    is a path's is `described_by` a model that knows its day, and what it settles on the way.
+    `was_searched` is false if a person wrote the move, or if a formula gave it from the data. If
+    the move comes from simulated paths, `described_by` is a model that knows the day on which it is
+    reached, and which instruments are settled on the way.
     """
 
     shocks: np.ndarray

@@ -250,7 +250,10 @@ class Scenario:
         return self.level is not None and not math.isclose(self._stated[0], 1 - self.level)
 
     def _rarity(self, title: str, period: str) -> list[str]:
-        """The title, with how rare the loss is. Constrained moves are rarer, and it says so."""
+        """The title, with the loss's probability and return period.
+
+        If moves were fixed or bounded, it adds that the scenario is rarer than the loss alone.
+        """
         (stated, long_run), conditions = self._stated, self.diagnostics["conditions"]
         often = f"expected once in {1 / long_run if long_run else float('inf'):,.0f} {period}s"
         chance = f"probability {stated:.3g} under these conditions"

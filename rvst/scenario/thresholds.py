@@ -17,9 +17,9 @@ DEFAULT_LEVEL = 0.99
 def thresholds_for(
     model: Model, levels: Any, thresholds: Any, merge: bool = True
 ) -> list[Threshold]:
-    """Each level and each threshold, once; either may be a single number.
+    """A `Threshold` for each distinct level and threshold. Either may be a single number.
 
-    Beyond the history several levels can name one loss. With `merge` the first stands for them all.
+    Beyond the history, several levels can name the same loss. With `merge`, only the first is kept.
     """
     if levels is None and thresholds is None:
         levels = [DEFAULT_LEVEL]
@@ -49,7 +49,7 @@ def threshold_for(model: Model, level: Any, threshold: Any) -> Threshold:
 
 
 def named_loss(model: Model, level: Any, threshold: Any) -> tuple[float, float | None]:
-    """That loss alone, and the level if one named it."""
+    """The loss that `level` or `threshold` names, and the level, which is None for a threshold."""
     losses = model.history.loss
     if level is not None and threshold is not None:
         raise InputError("Give either level or threshold, not both.")

@@ -28,7 +28,10 @@ _SAME_LOSS = 1e-9
 def scenario_from(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer] = ()
 ) -> Scenario:
-    """`others` are the less likely optima, for a warning if one of them is a real rival."""
+    """The `Scenario` for an answer, with its evidence and warnings.
+
+    `others` are the less likely optima. A warning is given if one of them is a serious rival.
+    """
     model = answer.described_by or model
     book, move, threshold = model.portfolio, answer.shocks, question.threshold
     loss_map = question.map_for(model)
@@ -56,7 +59,8 @@ def scenario_from(
     limits = ESTIMATORS[question.method].interval(model, question, move)
     interval = None if limits is None else pd.DataFrame(limits, shocks.index, ["lower", "upper"])
     bands = _loss_bands(model, move)
-    if loss_map.name == "smooth":  # The other maps then miss the shape, and would stand alone.
+    # Add the smooth map's band, since the other maps miss the curvature that it found.
+    if loss_map.name == "smooth":
         bands.loc[loss_map.name] = loss_map.band(move)
     given = _given_loss(model, question, answer, others)
     is_filled = book.factors.columns.isin([] if book.backfill is None else list(book.backfill.fits))
@@ -107,7 +111,10 @@ def scenario_from(
 
 
 def _pnl(model: Model, question: Question, move: np.ndarray, loss: float) -> np.ndarray | None:
-    """Each factor's profit, for known positions. A function that replaces them is split instead."""
+    """The P&L by factor, or None if the positions are not known.
+
+    If the user's function gives another loss than the positions do, its loss is split instead.
+    """
     if (positions := model.book.positions) is None:
         return None
     own = positions.pnl_by_factor(move[None])[0] + 0.0
@@ -129,7 +136,10 @@ def _share(parts: np.ndarray, chosen: np.ndarray) -> float:
 def _given_loss(
     model: Model, question: Question, answer: Answer, others: Sequence[Answer]
 ) -> np.ndarray | None:
-    """Only beside the best of the moves that a search found to lose the threshold themselves."""
+    """The most likely move given the loss, allowing for noise, or None where it does not apply.
+
+    It is given only for the best optimum of a search, by a method that takes a loss map.
+    """
     is_best = answer.relative_likelihood == 1 and answer.was_searched
     if not is_best or not ESTIMATORS[question.method].takes_loss_map:
         return None
@@ -162,15 +172,18 @@ def _against_history(book: Portfolio, shocks: pd.Series) -> pd.DataFrame:
 def _loss_bands(model: Model, move: np.ndarray) -> pd.DataFrame:
     names = ["vine", "linear"] if model.has_vine_law else ["linear"]
     if model.portfolio.exposures is not None and not model.has_vine_law and model.history.is_wide:
-        names = ["positions"]  # A regression on so many factors is slow, or cannot be had.
+        names = ["positions"]  # A regression on so many factors is slow, or cannot be fitted.
     if model.evidence is not model.history:
-        names = ["positions"]  # Nor can one be had on the few real periods behind paths.
+        names = ["positions"]  # A model of paths has too few real periods for a regression.
     bands = {name: model.loss_map(name).band(move) for name in names}
     return pd.DataFrame(bands, ["fitted", "lower", "upper"]).T
 
 
 def _nearest_days(book: Portfolio, move: np.ndarray) -> pd.DataFrame:
-    """Distance is the root mean square gap between the moves, in standard deviations."""
+    """The five rows of the history that are nearest to the move.
+
+    Distance is the root mean square difference between the moves, in standard deviations.
+    """
     x = book.factors.to_numpy()
     distance = np.sqrt((((x - move) / x.std(axis=0, ddof=1)) ** 2).mean(axis=1))
     rows = np.argsort(distance, kind="stable")[:5]

@@ -56,7 +56,10 @@ def screened_but_named(model: Model, question: Question) -> Iterator[Caution]:
 
 
 def thin_spread(model: Model, question: Question, parts: np.ndarray) -> Iterator[Caution]:
-    """Ranks blur the gap between two factors that nearly coincide, and so overstate it."""
+    """Warn if the loss rests on the spread between two nearly identical factors.
+
+    A copula that is fitted to ranks overstates such a spread.
+    """
     if model.settings.copula_data != "ranks" or not ESTIMATORS[question.method].searches:
         return
     names = model.history.names
@@ -107,7 +110,10 @@ def beyond_history(against: pd.DataFrame, already_said: bool) -> Iterator[Cautio
 
 
 def wiped_out(model: Model, move: np.ndarray) -> Iterator[Caution]:
-    """No law knows that a price cannot fall below zero, so the search holds it just above."""
+    """Warn if the scenario takes a price to almost zero.
+
+    No law knows that a price cannot be negative, so the search stops just above zero.
+    """
     if fallen := list(model.portfolio.factors.columns[move <= model.book.domain[0] + LEAST_KEPT]):
         yield Caution(
             "impossible-move",

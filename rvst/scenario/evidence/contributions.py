@@ -20,8 +20,9 @@ def contributions(
 ) -> tuple[np.ndarray, float, list[Caution]]:
     """Each factor's part of `loss`, the loss at the medians that completes the sum, and warnings.
 
-    A panel of the line is halved until its parts add up to the change in the loss across it. The
-    line starts from the medians, unless another `origin` is given.
+    The line of integration starts from the medians, unless another `origin` is given. The
+    quadrature is adaptive: an interval is halved until its contributions add up to the change in
+    the loss across it.
     """
     origin = history.median[:-1] if origin is None else origin
     line = move - origin

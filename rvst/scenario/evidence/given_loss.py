@@ -18,7 +18,7 @@ from rvst.scenario.question import Question
 from rvst.search.climb import climb
 from rvst.search.problem import Problem, Values, unconstrained
 
-#: From this unexplained share of the loss's variance the two moves are worth telling apart.
+#: The move is reported only if at least this share of the loss's variance is unexplained.
 LEAST_UNEXPLAINED = 0.1
 _ALONG = np.linspace(0, 1.2, 25)
 
@@ -36,7 +36,11 @@ class ModeGivenLoss(Problem):
 
 
 def move_given_loss(model: Model, question: Question, optima: np.ndarray) -> np.ndarray | None:
-    """None if too little is unexplained for it to differ from the first of the `optima`."""
+    """The most likely move given the loss, searched for from the scenario's `optima`.
+
+    Returns None if so little is unexplained that it would hardly differ from the best of them, if
+    the map explains nothing, or if the search fails.
+    """
     history, loss_map = model.history, question.map_for(model)
     if not LEAST_UNEXPLAINED <= unexplained(loss_map) < 1:
         return None
@@ -44,7 +48,7 @@ def move_given_loss(model: Model, question: Question, optima: np.ndarray) -> np.
     assert noise is not None
     problem = ModeGivenLoss(history, model.law, loss_map, question.threshold.loss, *box, noise)
     starts = [_best_on_the_way(problem, optimum) for optimum in optima[:3]]
-    # On a wide book a climb is slow, and under the t the mode lies on that line or next to it.
+    # On a wide book a climb is slow, and under the t the mode is on or near the line searched.
     if history.d > MOST_COMBINED:
         return starts[0]
     ends = [climb(problem, start, tolerance=1e-9) for start in starts]

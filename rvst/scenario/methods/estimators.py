@@ -23,7 +23,10 @@ from rvst.search.problem import Mode, ModeBeyond, Problem, Values, unconstrained
 
 
 class Estimator:
-    """The maximum of a `kind` of problem. One that does not search takes no fix or bounds."""
+    """A method that finds a scenario by maximizing a `kind` of problem.
+
+    A method that does not search accepts neither `fix` nor `bounds`.
+    """
 
     note: str
     kind: type[Problem] = ModeBeyond
@@ -54,13 +57,13 @@ class Estimator:
         return [timed(model, replace(each, warnings=(*doubts, *each.warnings))) for each in found]
 
     def repeated(self, model: Model, question: Question, starts: np.ndarray) -> np.ndarray:
-        """The best move alone, given those that a similar model found."""
+        """Only the best move, searched for from the `starts` that a similar model found."""
         return self._solved(model, question, lambda p: optimum_near(p, starts, question.seed))[0]
 
     def _solved(
         self, model: Model, question: Question, solve: Callable[[Problem], Result]
     ) -> tuple[Result, tuple[Caution, ...]]:
-        """Where a vine has no answer, the Student t stands in, with a caution."""
+        """The solution and its warnings. If a vine has no answer, the Student t's is given."""
         is_remote = question.threshold.is_remote
         if is_remote and question.loss_map in tuple(VINE_MAPS):
             raise OutOfReach(
@@ -88,7 +91,7 @@ class Estimator:
         return solve(self.problem(model, question, model.market.law_named(SIMPLEST))), (doubt,)
 
     def interval(self, model: Model, question: Question, move: np.ndarray) -> np.ndarray | None:
-        """95% limits of shape (d, 2), if it has its own."""
+        """The method's own 95% limits for the move, of shape (d, 2), or None if it has none."""
         return None
 
 
@@ -100,7 +103,7 @@ class CM2(Estimator):
 
 
 class Auto(CM2):
-    """The same, with g the positions if they are known, else the map that predicts best."""
+    """As CM2, but g is the positions if they are known, or else the map that predicts best."""
 
     note = "the most likely move that loses at least the threshold, by the loss map shown."
     needs_vine = False
@@ -178,9 +181,9 @@ class _ExceedanceMode(Problem):
 class CM3(Estimator):
     """argmax f(x) (1 - F(l | x)), with F's normal score s as one more coordinate.
 
-    The problem is to maximize f(x) (1 - Phi(s)) where the loss's conditional quantile at Phi(s)
-    reaches l. F itself is flat, at 0 or 1, a hair away from the answer when the loss is nearly a
-    function of the factors; the quantile has a slope everywhere.
+    The problem is to maximize f(x) (1 - Phi(s)), subject to the loss's conditional quantile at
+    Phi(s) reaching l. When the loss is nearly a function of the factors, F itself is flat at 0 or 1
+    except very near the answer, so a search on it stalls. The quantile has a slope everywhere.
     """
 
     note = "the most likely move given a loss beyond the threshold. It overshoots on purpose."
@@ -194,7 +197,7 @@ class GKK(Estimator):
     searches = needs_vine = False
 
     def default_map(self, model: Model) -> str:
-        """It only states the scenario's loss."""
+        """The map that reports the scenario's loss. It plays no part in finding the move."""
         return "vine" if model.has_vine_law else Auto().default_map(model)
 
     def answers(self, model: Model, question: Question, thorough: bool = False) -> list[Answer]:

@@ -12,9 +12,9 @@ from rvst.scenario.methods.empirical_likelihood import mean_interval
 from rvst.text.names import counted
 
 MIN_EXCEEDANCES = 3
-#: With fewer periods beyond the threshold than this, the interval holds the truth too seldom.
+#: With fewer periods beyond the threshold than this, the interval's coverage is too low.
 COVERING_EXCEEDANCES = 15
-# Past this nu the likelihood's slope drowns in rounding, and the normal law takes over.
+# Above this nu the likelihood's slope is lost in rounding, so the normal law is used.
 _LARGEST_NU = 1e4
 _REMEDY = "a vine method such as method='auto'"
 

@@ -15,8 +15,9 @@ from rvst.search.problem import LargestLoss, ModeBeyond, Problem
 from rvst.text.display import figure
 from rvst.text.names import listed
 
-#: The largest loss needs prices near zero if it is this much more than with prices halfway there.
-_FELT = 1e-4
+#: A message says that the largest loss needs prices to fall to zero if it exceeds, by this share,
+#: the loss when they fall by at most half.
+_RUIN_MARGIN = 1e-4
 
 
 def optima(
@@ -93,7 +94,7 @@ def _require_reach(problem: Problem, question: Question, domain: np.ndarray) -> 
     limit = largest_loss(loss_map, history, domain)
     if (most := max(limit.loss, largest)) < threshold:
         halfway = loss_map.predict(np.maximum(limit.move, domain[0] / 2)[None])[0]
-        needs_ruin = most - halfway > _FELT * abs(most)
+        needs_ruin = most - halfway > _RUIN_MARGIN * abs(most)
         text = (
             f"The book cannot lose {figure(threshold)}: the most that it can lose, {by_map}, "
             f"is {figure(float(f'{most:.5g}'))}{', as prices fall to zero' * bool(needs_ruin)}."
@@ -102,11 +103,12 @@ def _require_reach(problem: Problem, question: Question, domain: np.ndarray) -> 
 
 
 def _on_feasible_side(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """A search ends a hair to either side of the threshold. Step across, if it is short."""
+    """The point, moved just past the threshold if the search ended slightly short of it."""
     if not isinstance(problem, ModeBeyond):
         return point
     loss_map = problem.loss_map
-    target = problem.threshold + 1e-12 * problem.loss_unit  # Beyond another sum's rounding.
+    # The margin keeps the loss above the threshold if it is summed in another order.
+    target = problem.threshold + 1e-12 * problem.loss_unit
     shortfall = target - loss_map.reported(point[None])[0]
     if shortfall <= 0:
         return point
