@@ -95,7 +95,7 @@ LABELS = Cell(
 )
 LEGS = Cell(legs_to_json, legs_from_json)
 POINTS = Cell(np.array, _points_from_json)
-POSITIVE = _between(np.finfo(float).tiny)
+POSITIVE = _between(float(np.finfo(float).tiny))
 CURVE = Cell(_curve_to_json, _curve_from_json)
 CURVE_OR_NONE = Cell(
     lambda curve: _curve_to_json(curve) if isinstance(curve, Curve) else None,

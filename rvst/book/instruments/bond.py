@@ -68,7 +68,7 @@ class FixedIncome(Priced):
     `today` is the number of the valuation date, and `maturity` is in days from it.
     """
 
-    shared = ("route", "curve")
+    shared: ClassVar[tuple[str, ...]] = ("route", "curve")
 
     @property
     @abstractmethod
@@ -118,7 +118,8 @@ class FixedIncome(Priced):
 
     @cached_property
     def _payment_days(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.unique(self.cash_flows.days, return_inverse=True)
+        days, which = np.unique(self.cash_flows.days, return_inverse=True)
+        return days, which
 
     def _aged(self, days: float, holders: np.ndarray) -> _Aged:
         """`holders` has the number of the holder of each instrument."""
@@ -127,7 +128,7 @@ class FixedIncome(Priced):
         floating, floating_durations = self._floating(days)
         floating = floating * self.sizes
         carry = np.bincount(holders, np.bincount(owner, fixed) + floating - self.values)
-        first = np.searchsorted(paid_on, days, side="right")
+        first = int(np.searchsorted(paid_on, days, side="right"))
         by_day = _table(fixed, holders[owner], which, (count, len(paid_on)))
         years, values = condensed(self._curve, (paid_on[first:] - days) / YEAR, by_day[:, first:])
         durations = np.vstack(

@@ -90,7 +90,7 @@ class Curve:
         return cls(str(name), labels, maturities, tuple(levels.tolist()), unit, compounding)
 
     def doubts(self) -> list[Caution]:
-        largest = max(map(abs, self.levels))
+        largest = max(abs(level) for level in self.levels)
         if self.unit != PERCENT or largest * self.unit >= _SMALL_RATE:
             return []
         text = (
