@@ -20,8 +20,8 @@ from rvst.reading.positions.sheet import Sheet, flag
 from rvst.reading.positions.words import ACCOUNTS
 from rvst.text.names import listed
 
-#: Numbers under a heading that matches _AFFECTS_LOSS may affect the loss. Those under one that
-#: matches _IRRELEVANT do not.
+#: Numbers under a heading that matches the first pattern may affect the loss. Those under one
+#: that matches the second do not.
 _MATTERS = re.compile(
     r"delta|gamma|vega|rho|vanna|volga|exposure|duration|convexity|01\b|bpv|sensitiv|shift|bump"
     r"|mult|leverage|scale|contract|short|ratio\b"
