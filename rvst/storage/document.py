@@ -1,4 +1,4 @@
-"""Versioned JSON files: written readably, and read so that every fault is refused by name."""
+"""Write versioned JSON files readably, and read them with errors that name the faulty member."""
 
 from __future__ import annotations
 
@@ -93,7 +93,10 @@ class Format:
 
     @contextmanager
     def reading(self, path: str | os.PathLike) -> Iterator[Node]:
-        """The file's content. An `InputError` in the block is reported as damage to the file."""
+        """Yield the file's content.
+
+        An `InputError` in the block is reported as damage to the file.
+        """
         text = read_bytes(path)
         foreign = f"{path} is not {self.noun}: it is not JSON whose format is {self.name!r}."
         try:

@@ -37,7 +37,10 @@ _READERS: dict[str, Callable[..., Hashable]] = {
 
 
 def label_to_json(label: Any) -> Any:
-    """Text, numbers, booleans and None stand for themselves; the rest are ``[kind, ...]``."""
+    """Encode a label.
+
+    Text, numbers, booleans and None are unchanged; others are ``[kind, ...]``.
+    """
     if isinstance(label, (dt.datetime, np.datetime64)):
         moment = pd.Timestamp(label)
         return ["time", moment.isoformat(), *_zone(moment.tzinfo)]
@@ -91,7 +94,7 @@ def index_to_json(index: pd.Index) -> dict[str, Any]:
 
 
 def index_from_json(node: Node, length: int) -> pd.Index:
-    """An index with more than one name is a MultiIndex."""
+    """Read an index. If it has more than one name, it is a MultiIndex."""
     names = [label_from_json(name) for name in node["names"].items()]
     labels = [label_from_json(label) for label in node["labels"].items(length)]
     if len(names) == 1:

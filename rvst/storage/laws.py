@@ -1,4 +1,4 @@
-"""Laws and their parts as JSON, and back. What is read is checked: R and the engine trust it."""
+"""Convert laws to and from JSON. What is read is checked here, because later code trusts it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from rvst.laws.student_t_wide import Structure
 from rvst.laws.vine import FAMILIES, ROTATIONS, Edge, Vine, computable_ranges
 from rvst.storage.document import Node
 
-# Wider than any fit gives, and no wider than can be computed.
+# The allowed ranges of the margins' parameters. They hold every value that a fit can give, and only
+# values that can be computed with.
 _MARGIN_RANGES = {
     "scale": (1e-300, math.inf),
     "a": (0.1, 1e4),
@@ -44,7 +45,7 @@ def margin_to_json(margin: Margin) -> dict[str, Any]:
 
 
 def margin_from_json(node: Node, values: np.ndarray) -> Margin:
-    """`values` are the variable's history."""
+    """Read and check a margin, given the `values` of its variable's history."""
     family = node["family"].choice(PARAMETERS)
     parameters = {
         name: node["parameters"][name].number(*_MARGIN_RANGES.get(name, ()))
@@ -74,7 +75,10 @@ def vine_to_json(vine: Vine) -> list[dict[str, Any]]:
 
 
 def vine_from_json(node: Node, size: int, regression: bool) -> Vine:
-    """With `regression`, the last variable must be `first` in all of its edges, and a leaf."""
+    """Read a vine, and check that it is regular.
+
+    With `regression`, the last variable must be a leaf of each tree, and `first` in its edges.
+    """
     items = node.items()
     vine = Vine(size, tuple(_edge(item, size) for item in items))
     depth = max(vine.trees, 1)
@@ -83,8 +87,8 @@ def vine_from_json(node: Node, size: int, regression: bool) -> Vine:
             f"is not a regular vine: it must list tree 1, 2, ..., with {size} - t edges in tree t"
         )
 
-    # A conditional distribution, as (variable, given), belongs to a node of the next tree.
-    # Nodes that an edge has joined share a component.
+    # Check each tree for cycles by union-find. `component` maps a conditional distribution, as
+    # (variable, given), to its node in the next tree. `joined` links the nodes that edges connect.
     component: dict[tuple[int, frozenset[int]], int] = {
         (j, frozenset()): -1 - j for j in range(size)
     }
@@ -179,11 +183,11 @@ def _scatter(node: Node, d: int) -> Scatter:
 
 
 class SavedForm(NamedTuple):
-    """How a law is written, and read for d factors."""
+    """The functions that write a law as JSON, and that read it back for d factors."""
 
     to_json: Callable[[Any], dict[str, Any]]
     from_json: Callable[[Node, int], Law]
 
 
-#: Every law but the vine, whose members have stood at the top of the file since version 1.
+#: The saved form of every law but the vine, whose members are at the top level of the file.
 SAVED_LAWS = {StudentT.name: SavedForm(_student_t_to_json, _student_t_from_json)}

@@ -41,7 +41,7 @@ _FIRST_MAPS = (None, "linear", "quadratic", "vine")
 
 
 def write_model(path: str | os.PathLike, model: Model) -> None:
-    """A model of the rows ahead is saved as its parent, with what makes the same paths again."""
+    """Save a model. A model of the rows ahead is saved as its parent and its paths' settings."""
     paths, model = ahead_to_json(model) if isinstance(model, AheadModel) else {}, model.real
     assumption = (
         {"assumption": assumption_to_json(model)} if isinstance(model, AssumedModel) else {}

@@ -22,7 +22,7 @@ from rvst.text.names import listed
 
 
 def portfolio_version(book: Portfolio) -> int:
-    """The earliest version of the format whose readers take this portfolio for what it is."""
+    """Return the earliest version of the format that holds this portfolio without loss."""
     if needs_version_4(book) or book.backfill is not None:
         return 4
     if book.holdings is not None or len(each_grid(book.grids)) > len(book.grids or ()):
@@ -55,7 +55,11 @@ def portfolio_to_json(book: Portfolio) -> dict[str, Any]:
 
 
 def portfolio_from_json(file: Node) -> tuple[Portfolio, list[Caution]]:
-    """Version 1 could hold levels and exposures of other things than its factors, unused."""
+    """Read the portfolio, and return it with any warnings.
+
+    A file of version 1 could hold unused levels and exposures for names that are not factors. Such
+    exposures are dropped with a warning, and the levels are dropped if none is a factor's.
+    """
     d = len(file["factors"]["labels"].items())
     values = file["history"].numbers(None, d + 1)
     index = index_from_json(file["index"], len(values))

@@ -1,6 +1,7 @@
-"""Dates and time stamps in their usual spellings.
+"""Parse dates and time stamps in their usual formats.
 
-General parsers choose between day and month one cell at a time. Here a column has one order.
+General parsers choose between day-first and month-first one cell at a time. Here a whole column is
+read in one order.
 """
 
 from __future__ import annotations
@@ -75,7 +76,7 @@ def is_date_heading(name: str) -> bool:
 
 
 def suggests_dates(name: str) -> bool:
-    """Whether a column's name allows that its numbers are dates."""
+    """Return whether a column's name suggests that its numbers may be dates."""
     return is_date_heading(name) or len(name) < 40 and _HINT.search(name) is not None
 
 
@@ -91,7 +92,10 @@ def is_time(cell: str) -> bool:
 
 @lru_cache(maxsize=2**14)
 def _readings(cell: str) -> dict[str, datetime]:
-    """What a cell means under each order that gives a real date. A time zone is ignored."""
+    """Return the cell's date under each order of day, month and year that is valid.
+
+    Any time zone is ignored.
+    """
     text = unicodedata.normalize("NFKD", cell.lower().lstrip("'"))
     text = re.sub("[\u0300-\u036f]", "", text).replace("–", "-")
     if compact := _COMPACT.fullmatch(text):
@@ -127,7 +131,7 @@ def _parts(text: str) -> dict[str, Parts]:
 
 
 def _unambiguous(text: str) -> Parts | None:
-    """A week, a month, a quarter, 20201231, or a date whose month is a word."""
+    """Parse a format whose order is certain: a week, month, quarter, 20201231 or a named month."""
     if found := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
         return int(found[1]), int(found[2]), int(found[3])
     if found := re.fullmatch(r"(\d{4})[-/m](\d\d?)", text):
@@ -159,7 +163,7 @@ def _unambiguous(text: str) -> Parts | None:
 def read_dates(
     cells: Sequence[str], lines: Sequence[int], source: str, order: str | None
 ) -> pd.DatetimeIndex:
-    """A column of dates. `order` counts only if the column itself leaves a doubt."""
+    """Parse a column of dates. `order` is used only if the column itself is ambiguous."""
     codes, distinct = pd.factorize(np.array(list(cells), dtype=object))
     firsts = np.unique(codes, return_index=True)[1]
     return _distinct_dates(list(distinct), [lines[i] for i in firsts], source, order)[codes]
@@ -210,12 +214,12 @@ def is_ordered(index: pd.Index) -> bool:
 
 
 def _index(dates: Any) -> pd.DatetimeIndex:
-    """In one unit, whichever pandas would choose."""
+    """Return an index in nanoseconds, whichever unit this version of pandas would choose."""
     return pd.DatetimeIndex(dates).astype("datetime64[ns]")
 
 
 def dates_from_numbers(values: np.ndarray, epoch: int = EPOCH_1900) -> pd.DatetimeIndex | None:
-    """Years, 202012, 20201231, 201231, 12312020, a workbook's day numbers or Unix times.
+    """Parse numbers as dates: 2020, 202012, 20201231, 201231, 12312020, Excel days or Unix times.
 
     Other numbers give None.
     """
@@ -233,12 +237,12 @@ def dates_from_numbers(values: np.ndarray, epoch: int = EPOCH_1900) -> pd.Dateti
 
 
 def _dates_from_digits(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """With the century first; or else in the one order of digits that puts the dates in order."""
+    """Parse integers as dates with the year first, or else in the one format that sorts them."""
     head, middle, tail = numbers // 10_000, numbers // 100 % 100, numbers % 100
     for parts in ((numbers, 1, 1), (numbers // 100, tail, 1), (head, middle, tail)):
         if (dates := _real_dates(*parts)) is not None:
             return dates
-    if len(numbers) <= _MONTH_DAYS or not head.any():  # a workbook's days, or a count
+    if len(numbers) <= _MONTH_DAYS or not head.any():  # too few to judge, or too short to be dates
         return None
     if head.max() < 100:
         first, last = _with_century(head), _with_century(tail)
@@ -265,7 +269,7 @@ def _real_dates(year: np.ndarray, month: Any, day: Any) -> pd.DatetimeIndex | No
 def unheaded_dates(
     values: np.ndarray, name: str, epoch: int = EPOCH_1900
 ) -> pd.DatetimeIndex | None:
-    """Numbers as dates, though no heading says so, if they step as only dates do."""
+    """Parse numbers as dates though no heading says so, if they are spaced as only dates are."""
     dates = dates_from_numbers(values, epoch)
     if dates is None or dates.nunique() < 3 or dates.is_unique and not is_ordered(dates):
         return None

@@ -1,4 +1,4 @@
-"""The cells of a text file: its encoding, then its delimiter."""
+"""Split a text file into cells, after detecting its encoding and its delimiter."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rvst.reading.cells.grid import Grid, visible
 from rvst.reading.cells.numerals import is_missing, is_number
 from rvst.reading.cells.packed import WIDE, Packed
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -57,7 +57,7 @@ def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
 
 
 def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:1000]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -95,7 +95,7 @@ def _decode(content: bytes, grid: Grid, encoding: str | None) -> str:
 
 
 def _mostly_utf8(content: bytes) -> str | None:
-    """UTF-8 into which a few bytes of Windows-1252 have strayed, if that is what it is."""
+    """Decode UTF-8 that holds a few stray bytes of Windows-1252. Return None for other content."""
     valid = content.decode("utf-8", "ignore")
     if len(valid) - len(valid.encode("ascii", "ignore")) < len(content) - len(valid.encode()):
         return None
@@ -131,7 +131,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:
-    """Whether a quoted cell has swallowed rows of data."""
+    """Return whether a quoted cell holds rows of data, which means that a quote was not closed."""
     rows = (line.split(delimiter, 50) for line in cell.split("\n")[1:])
     return any(len(row) > 1 and 2 * sum(map(_is_value, row)) >= len(row) for row in rows)
 
@@ -146,7 +146,7 @@ def _delimiter(text: str) -> str:
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[float, bool]:
-    """How much of the text a delimiter turns into values, and whether it splits a header too."""
+    """Score a delimiter by how much text it turns into values, and say if it splits a header."""
     rows = [[_trimmed(c) for c in next(_reader([line[:1000]], delimiter), [])] for line in lines]
     sizes = [sum(len(cell) + 1 for cell in row if _is_value(cell)) for row in rows]
     valued = [i for i, size in enumerate(sizes) if size]

@@ -18,16 +18,16 @@ from rvst.text.names import find_name, listed
 
 
 class Page(NamedTuple):
-    """A text file's cells, a sheet's, or a stored frame."""
+    """One table of a file: the cells of a text file or a sheet, or a stored DataFrame."""
 
     content: Grid | pd.DataFrame
-    title: str = ""  # if the file has other pages
-    if_alone: tuple[Caution, ...] = ()  # the warning to give if those are not read
+    title: str = ""  # set only if the file has other pages
+    if_alone: tuple[Caution, ...] = ()  # the warning to give if the other pages are not read
     warnings: tuple[Caution, ...] = ()
 
 
 def read_file(path: str | os.PathLike, sheet: str | None, encoding: str | None) -> Iterator[Page]:
-    """The named page, or else each visible one with numbers, whatever the file's extension."""
+    """Yield the named page, or else each visible page with numbers. The extension is ignored."""
     if not isinstance(path, (str, os.PathLike)):
         hint = " To join a frame for each ticker, use pandas.concat(frames, axis=1)."
         raise InputError(

@@ -31,7 +31,10 @@ class Grid:
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, source: str) -> Grid:
-        """A small frame's cells, under its names. Unnamed row labels count as the factors."""
+        """Make a grid of a small frame's header and cells.
+
+        Unnamed row labels are taken as factors.
+        """
         if frame.index.names != [None]:
             frame = frame.reset_index(allow_duplicates=True)
         elif frame.index.dtype.kind not in "iu" and len(frame):
@@ -67,7 +70,7 @@ class Tab:
 
 
 def as_cell(value: Any) -> str:
-    """A value of a workbook or a frame as text, in which a number stays one."""
+    """Return a workbook's or a frame's value as text. A number is marked by the class `Typed`."""
     if isinstance(value, str):
         return visible(value).strip()
     if pd.api.types.is_scalar(value) and pd.isna(value):

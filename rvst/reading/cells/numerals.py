@@ -19,7 +19,7 @@ _MISSING = re.compile(
     r"|n\.?[cv]\.?|k\.a\.|#n/a.*|#[^\W\d][\w/¡. ]*[!?]?|#+",
     re.IGNORECASE,
 )
-# Most cells: a point that cannot be a thousands separator.
+# Matches the commonest cell: a number whose point cannot be a thousands separator.
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+\.\d+(?:e[-+]?\d+)?", re.ASCII)
 _FLOAT_CHARACTERS = dict.fromkeys(map(ord, "0123456789.eE+-"))
 _WHOLE_OR_GROUPED = re.compile(r"-?(?:\d+|[1-9]\d{0,2}\.\d{3})")
@@ -46,7 +46,7 @@ _NO_NUMBER = (math.nan, math.nan)
 
 
 class Typed(str):
-    """The text of a cell that a workbook stores as a number, so that its spelling is no clue."""
+    """The text of a cell that is stored as a number, and so says nothing about the decimal mark."""
 
 
 def unsaved_formula(where: str, line: int) -> InputError:
@@ -94,11 +94,12 @@ def _value(text: str, mark: str, percent: bool) -> float:
     if not _GRAMMARS[mark].fullmatch(text):
         return math.nan
     digits, _, exponent = text.translate(_TO_PLAIN[mark]).lower().partition("e")
-    return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # exact, as dividing is not
+    # Shifting the exponent avoids the rounding error of a division by 100.
+    return float(f"{digits}e{int(exponent or 0) - 2 * percent}")
 
 
 def _plain_readings(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | None:
-    """Both readings of a whole column at once, if it holds only bare numbers and gaps."""
+    """Quickly read a column under both decimal marks, or return None unless it is plain numbers."""
     filled = cells = list(cells)
     point = np.full(len(cells), np.nan)
     rows: np.ndarray | slice = slice(None)
@@ -184,7 +185,7 @@ class Numerals:
         return f"{self.cells[position][:40]!r} on line {self.lines[position]}"
 
     def values(self, where: str, decimal: str | None, delimiter: str | None) -> np.ndarray:
-        """The numbers. `decimal` counts only if the column itself leaves a doubt."""
+        """Return the numbers. `decimal` is used only if the column itself is ambiguous."""
         self.refuse_unsaved(where)
         self._refuse_malformed(where)
         mark = next(iter(self.marks), decimal)
@@ -199,7 +200,7 @@ class Numerals:
         return self.comma if mark == "," else self.point
 
     def _has_plain_points(self, doubts: np.ndarray, delimiter: str | None) -> bool:
-        """Whether cells such as 1.234 can be taken at face value."""
+        """Return whether the point in cells such as 1.234 can safely be read as a decimal point."""
         sample = doubts[:1] if self.is_plain else doubts
         if delimiter == ";" or any("," in self.cells[i] for i in sample):
             return False

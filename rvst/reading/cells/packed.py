@@ -6,20 +6,20 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import Any, Iterator, Sequence
 
-WIDE = 200  # a text file's rows are packed from this many cells on
-_HEAD = 32  # cells that are at hand without unpacking the rest
+WIDE = 200  # a text file's row is packed if it has at least this many cells
+_HEAD = 32  # this many leading cells can be read without unpacking the rest
 _BATCH = 100  # rows that are unpacked at a time
-_BETWEEN = "\0"  # no text file holds it
+_SEPARATOR = "\0"  # the separator, which no text file contains
 
 
 class Packed(Sequence[str]):
     def __init__(self, text: str) -> None:
-        self.text, self.length = text, text.count(_BETWEEN) + 1
-        self.head = text.split(_BETWEEN, _HEAD)[:_HEAD]
+        self.text, self.length = text, text.count(_SEPARATOR) + 1
+        self.head = text.split(_SEPARATOR, _HEAD)[:_HEAD]
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> Packed:
-        return cls(_BETWEEN.join(cells))
+        return cls(_SEPARATOR.join(cells))
 
     @cached_property
     def _cells(self) -> list[str]:
@@ -29,7 +29,7 @@ class Packed(Sequence[str]):
         return self.length
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.text.split(_BETWEEN))
+        return iter(self.text.split(_SEPARATOR))
 
     def __getitem__(self, at: Any) -> Any:
         places = range(self.length)[at]
@@ -50,5 +50,5 @@ def columns_of(rows: Sequence[Sequence[str]], width: int) -> Iterator[Sequence[s
     if not any(isinstance(row, Packed) for row in rows):
         return transposed(rows)
     starts = range(0, len(rows), _BATCH)
-    batches = [list(map(_BETWEEN.join, transposed(rows[i : i + _BATCH]))) for i in starts]
+    batches = [list(map(_SEPARATOR.join, transposed(rows[i : i + _BATCH]))) for i in starts]
     return map(Packed.of, zip(*batches))

@@ -1,4 +1,4 @@
-"""Files that hold a frame ready made: Parquet, and R's rds and RData."""
+"""Read files that store a table directly: Parquet, and R's rds and RData."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from rvst.reading.cells import limits
 from rvst.reading.history.calendar import zone_doubts
 from rvst.reading.cells.grid import Tab
 
-_PACKINGS = {  # each that R writes: its first bytes, and the modules that can unpack it
+# For each compression that R writes: its first bytes, and the modules that can unpack it.
+_PACKINGS = {
     "gzip": (rb"\x1f\x8b", ["gzip"]),
     "bzip2": (rb"BZh\d1AY&SY", ["bz2"]),
     "xz": (rb"\xfd7zXZ", ["lzma"]),
@@ -42,7 +43,7 @@ def _unpacker(packing: str, source: str) -> Any:
 
 
 def _unpacked(content: bytes, size: int, source: str) -> bytes:
-    """The first `size` bytes."""
+    """Return the first `size` bytes of the content, decompressed if need be."""
     packing = compression(content)
     if packing is None:
         return content[:size]

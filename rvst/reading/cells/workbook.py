@@ -42,7 +42,7 @@ def xlsx_tabs(content: bytes, source: str) -> list[Tab]:
 
 
 def xls_tabs(content: bytes, source: str) -> list[Tab]:
-    """Excel's format of 1997 to 2003."""
+    """Return the sheets of an xls workbook, which is Excel's format of 1997 to 2003."""
     import xlrd
 
     book: Any
@@ -73,7 +73,7 @@ def _refusing(message: str, source: str) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception as error:  # the libraries meet damage with errors of many kinds
+    except Exception as error:  # the libraries raise many kinds of error for a damaged file
         raise InputError(message.format(source, error)) from error
 
 

@@ -23,7 +23,7 @@ _LITERAL = re.compile(rb"&quot;.*?&quot;|[_\\*](?:&#?\w+;|.)|\[[^]]*\]|s\\?[.,]0
 
 
 def mended_archive(content: bytes, source: str) -> io.BytesIO:
-    """The same workbook without compression, built in small pieces."""
+    """Return an uncompressed, repaired copy of the workbook, checking its size piece by piece."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as packed, zipfile.ZipFile(result, "w") as plain:
         parts = [part for part in packed.infolist() if part.filename.endswith((".xml", ".rels"))]
@@ -47,7 +47,7 @@ def mended_archive(content: bytes, source: str) -> io.BytesIO:
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:
-    """Pieces that end where a cell does."""
+    """Yield a sheet's XML in pieces of about a megabyte, without splitting a cell."""
     rest = b""
     while piece := file.read(2**20):
         whole, end, rest = (rest + piece).rpartition(b"</c>")
@@ -72,6 +72,8 @@ def _marked(cell: re.Match) -> bytes:
 
 
 def _plainly_numeric(code: re.Match) -> bytes:
-    """A format with places for digits and none for a year is no date's, whatever its currency."""
+    """Replace a number format by a plain one, lest a currency's letters make it look like a
+    date.
+    """
     places = _LITERAL.sub(b"", code[1]).lower()
     return b'formatCode="0.00"' if re.search(rb"[#0?]", places) and b"yy" not in places else code[0]

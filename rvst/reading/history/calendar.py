@@ -8,22 +8,25 @@ import pandas as pd
 from rvst.errors import Caution
 from rvst.text.names import row_name
 
-LONGEST_GAP = 10  # in usual steps between rows
+LONGEST_GAP = 10  # the longest gap that one change may span, in usual steps between rows
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _EARLIEST_MIDNIGHT = pd.Timedelta(hours=10)  # in UTC: the day begins first in the Pacific
-_MARKET_HOURS = 24  # with more different times of day than this, they are not markets' own
-_MIDNIGHT_HOURS = 3  # the most at which one zone's midnight falls in another, with summer time
-_FILLED_SHARE = 0.9  # of a weekday's rows
+_MARKET_HOURS = 24  # more distinct times of day than this cannot be one for each market
+# One zone's midnight falls at up to this many hours in another zone, because of summer time.
+_MIDNIGHT_HOURS = 3
+_FILLED_SHARE = 0.9  # a weekday was filled in if nothing moves on this share of its rows
 #: The periods of which `every` keeps the last row, with pandas' name for each.
 PERIODS = {"day": "D", "week": "W", "month": "M"}
-#: How often rows come, with the longest usual step between them, in days, and the period to keep.
-_PACES = (
+#: The frequencies of rows: a description, the longest usual step in days, and the period to suggest
+#: for `every`.
+_FREQUENCIES = (
     ("several times a day", 0.5, "day"),
     ("daily", 3.5, "day"),
     ("weekly", 18, "week"),
     ("monthly or less often", np.inf, "month"),
 )
-_PACE_ROWS = 11  # the usual step is the median of this many, and a pace must last for as many
+# The usual step is the median of this many rows, and a frequency must hold for as many.
+_FREQUENCY_ROWS = 11
 
 
 def span(index: pd.Index) -> str:
@@ -31,10 +34,10 @@ def span(index: pd.Index) -> str:
 
 
 def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Caution]]:
-    """The day of each time stamp, from one market or several.
+    """Return the trading day of each time stamp, and a warning if any was moved to the next day.
 
-    Written in UTC, an eastern market's midnight falls on the day before. Such an hour is known by
-    its week, which runs from Sunday to Thursday.
+    Written in UTC, an eastern market's midnight falls on the day before. Such stamps are recognised
+    because their week runs from Sunday to Thursday.
     """
     days = stamps.normalize()
     hours, weekday = stamps - days, stamps.day_of_week
@@ -52,7 +55,7 @@ def trading_days(stamps: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[Cauti
 
 
 def zone_doubts(stamps: pd.DatetimeIndex, source: str) -> list[Caution]:
-    """Warn if times that were stored without a zone may be midnights that lie a day early here."""
+    """Warn if times stored without a zone may be midnights that fall a day early in this zone."""
     hours = stamps - stamps.normalize()
     late = hours >= _EARLIEST_MIDNIGHT
     if not late.any() or hours.nunique() > _MIDNIGHT_HOURS or trading_days(stamps)[1]:
@@ -66,7 +69,7 @@ def zone_doubts(stamps: pd.DatetimeIndex, source: str) -> list[Caution]:
 
 
 def after_long_gaps(index: pd.Index) -> np.ndarray:
-    """Whether each row but the first is far from the one before. Closed weekends do not count."""
+    """Mark each row after the first that follows a long gap. Closed weekends do not count."""
     if len(index) < 2:
         return np.zeros(0, dtype=bool)
     stamps = index.to_numpy()
@@ -80,7 +83,7 @@ def after_long_gaps(index: pd.Index) -> np.ndarray:
 
 
 def filled_weekends(index: pd.Index, still: np.ndarray) -> np.ndarray:
-    """Of the rows on which nothing moved, those on a day of the week when nothing ever does."""
+    """Mark the `still` rows, on which nothing moved, that are weekend days filled by the source."""
     filled = np.zeros(len(index), dtype=bool)
     if not isinstance(index, pd.DatetimeIndex) or not index.normalize().is_unique:
         return filled
@@ -100,21 +103,21 @@ def last_of_each(index: pd.Index, every: str) -> np.ndarray:
 
 
 def uneven_pace(index: pd.Index) -> list[Caution]:
-    """Warn if the rows come at one pace for a while, such as weekly, and then at another."""
+    """Warn if the frequency of the rows changes, such as from weekly to daily."""
     if not isinstance(index, pd.DatetimeIndex):
         return []
     steps = pd.Series((index[1:] - index[:-1]) / pd.Timedelta(days=1))
-    usual = steps.rolling(_PACE_ROWS, center=True, min_periods=1).median()
-    paces = np.searchsorted([longest for _, longest, _ in _PACES], usual)
-    counts = np.bincount(paces, minlength=len(_PACES))
-    found = np.flatnonzero(counts >= _PACE_ROWS)
+    usual = steps.rolling(_FREQUENCY_ROWS, center=True, min_periods=1).median()
+    paces = np.searchsorted([longest for _, longest, _ in _FREQUENCIES], usual)
+    counts = np.bincount(paces, minlength=len(_FREQUENCIES))
+    found = np.flatnonzero(counts >= _FREQUENCY_ROWS)
     if len(found) < 2:
         return []
     stretches = [
-        f"{counts[k]:,} come {_PACES[k][0]} ({span(index[1:][paces == k])})"
+        f"{counts[k]:,} come {_FREQUENCIES[k][0]} ({span(index[1:][paces == k])})"
         for k in sorted(found, key=lambda k: np.argmax(paces == k))
     ]
-    period = _PACES[found[-1]][2]
+    period = _FREQUENCIES[found[-1]][2]
     text = (
         f"The rows do not all span the same time: {' and '.join(stretches)}. A model takes every "
         f"row for one period, and so misjudges the size of the moves. Keep each {period}'s last "

@@ -24,7 +24,7 @@ from rvst.reading.history.side_by_side import filled_rows, have_own_dates, same_
 
 _ROW_LABELS = ("", "Unnamed: 0", "...1")  # what pandas and R call a column with no name
 _DATES = ("date", "dates", "datum", "fecha")
-_COUNTED_ROWS = 20  # under any name, so long a count from 0 or 1 numbers the rows
+_COUNTED_ROWS = 20  # a column that counts from 0 or 1 for this many rows is row numbers
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Block:
 
 
 def dated_blocks(sheet: Sheet, date_column: str | None, order: str | None) -> list[Block]:
-    """One block, or one for each series that has dates of its own."""
+    """Split a sheet into blocks: one in all, or one for each series that has its own dates."""
     columns, chosen = _without_row_numbers(sheet), None
     if date_column is not None:
         name = find_name(
@@ -117,7 +117,7 @@ def _block(sheet: Sheet, columns: list[Column], chosen: Column | None, order: st
 
 
 def _dates_numbers(block: Block, column: Column) -> bool:
-    """Whether a second column headed as the first one's dates may date the numbers after it."""
+    """Return whether a column with the index's heading may hold dates for the numbers after it."""
     after = block.columns[block.columns.index(column) + 1 :]
     alike = folded(column.heading) == folded(block.index.name)
     return alike and bool(column.filled.any()) and any(c.data.is_numeric for c in after[:1])
@@ -135,13 +135,13 @@ def _is_undated(block: Block) -> bool:
 
 
 def _take_written(sheet: Sheet, block: Block, written: list[Column], order: str | None) -> None:
-    """Move dates to the index, with a column of times beside them. Of several, take the finest."""
+    """Move written dates, and any times beside them, to the index. Of several, use the finest."""
     calendars: list[tuple[Column, Any]] = []
     for column in written:
         if not any(same_cells(column, other) for other, _ in calendars):
             calendars.append((column, _read(sheet, column, order, alone=len(written) == 1)))
     if any(dates is not None and dates.nunique() > 1 for _, dates in calendars):
-        # One date on every row, such as that of the download, dates none of them.
+        # Ignore a column with the same date on every row, such as the date of the download.
         calendars = [(c, dates) for c, dates in calendars if dates is None or dates.nunique() > 1]
     finest = [
         (column, dates)
@@ -169,7 +169,7 @@ def _take_written(sheet: Sheet, block: Block, written: list[Column], order: str 
 
 
 def _read(sheet: Sheet, column: Column, order: str | None, alone: bool) -> Any:
-    """A column's dates. A fault counts only if it is `alone`; else it gives None."""
+    """Parse a column's dates. Unreadable dates are an error if it is `alone`, or else give None."""
     if column.stamps is not None and not column.stamps.hasnans:
         return column.stamps
     try:
@@ -204,7 +204,7 @@ def _take_spelled_out(sheet: Sheet, block: Block) -> bool:
 
 
 def _take_numbered(sheet: Sheet, block: Block, columns: list[Column], told: bool) -> None:
-    """Move the finest dates that are written as numbers, if there are any, to the index."""
+    """Move dates that are written as numbers to the index. Of several columns, use the finest."""
     found = []
     for column in columns:
         name, values = column.heading, column.data.point

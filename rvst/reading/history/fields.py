@@ -35,12 +35,12 @@ _CURRENCY = re.compile("(?:currency|ccy)(?:id|code|name)?")
 
 
 def _bare(name: Any) -> str:
-    """Without punctuation, or the "Dly" and "Mth" with which CRSP begins its fields."""
+    """Return a name without punctuation, or the "Dly" and "Mth" that begin CRSP's fields."""
     return re.sub(r"\W|^dly|^mth", "", folded(name))
 
 
 def is_field(name: Any) -> bool:
-    """Whether a name says what was measured, and not of what."""
+    """Return whether a name is a field, such as Close or Volume, and not the name of a series."""
     bare, is_bloombergs = _bare(name), str(name).upper().startswith(("PX_", "YLD_"))
     return is_bloombergs or bare in _LEVELS or bare in _RETURNS or is_trading_detail(name)
 
@@ -67,17 +67,17 @@ def is_identifier(heading: Any) -> bool:
 
 
 def is_price_currency(heading: Any, fields: Iterable[Any]) -> bool:
-    """Whether a heading gives the currency of these fields. Beside a rate, it names the series."""
-    return _CURRENCY.fullmatch(_bare(heading)) is not None and _are_a_securitys(fields)
+    """Return whether a column gives these prices' currency. Beside rates, it names the series."""
+    return _CURRENCY.fullmatch(_bare(heading)) is not None and _are_security_fields(fields)
 
 
 def describes(heading: Any, fields: Iterable[Any]) -> bool:
-    """Whether a heading, beside these fields, tells of a security and does not say which it is."""
-    is_class = _bare(heading) in ("series", "tenor") and _are_a_securitys(fields)
+    """Return whether a column beside these fields describes a security without identifying it."""
+    is_class = _bare(heading) in ("series", "tenor") and _are_security_fields(fields)
     return is_class or is_price_currency(heading, fields)
 
 
-def _are_a_securitys(fields: Iterable[Any]) -> bool:
+def _are_security_fields(fields: Iterable[Any]) -> bool:
     """Whether these fields give a price or a return, and not a rate or a bare value."""
     return _bare(FieldChoice().best(fields)) in _PRICES + _RETURNS
 
@@ -87,7 +87,7 @@ class FieldChoice:
     """Chooses among a ticker's fields, and remembers what it chose."""
 
     wanted: str | None = None
-    levels: bool = True  # or else returns are preferred
+    levels: bool = True  # if false, returns are preferred to levels
     taken: dict[str, None] = field(default_factory=dict)
     passed: dict[str, None] = field(default_factory=dict)
     refused: bool = False
@@ -101,12 +101,17 @@ class FieldChoice:
         return next((named[name] for name in order if name in named), None)
 
     def best_usable(self, fields: dict[Any, Any]) -> Any:
-        """Likewise, given their values: if it can, one that has some and has kept its signs."""
+        """Return the best field, preferring those that have values and have not lost their
+        signs.
+        """
         level = _level(fields)
         return self.best(n for n in fields if _is_usable(n, fields[n], level)) or self.best(fields)
 
     def among(self, fields: dict[Any, Any], where: str) -> Any:
-        """One of these fields, given their values; or an InputError to raise."""
+        """Choose one of these fields, given their values.
+
+        A failure is returned as an InputError.
+        """
         found = self.best_usable(fields)
         if found is None and (len(fields) > 1 or self.wanted is not None):
             self.refused = True
@@ -138,7 +143,7 @@ class FieldChoice:
     def names(
         self, first: Sequence[str], second: Sequence[str], values: Sequence[Any], source: str
     ) -> list[Any]:
-        """A name for each series that has two labels: its ticker, or None if another field won.
+        """Name each series that has two labels by its ticker, or None if another field was chosen.
 
         Where neither label is a field, as with a currency and a tenor, the name is both.
         """
@@ -165,13 +170,16 @@ class FieldChoice:
 
 
 def _level(fields: dict[Any, Any]) -> np.ndarray:
-    """The values of the best field of levels. With no such field, there are none."""
+    """Return the values of the best field of levels, or an empty array if there is none."""
     values = fields.get(FieldChoice().best(name for name in fields if _bare(name) in _LEVELS))
     return values if isinstance(values, np.ndarray) else np.zeros(0)
 
 
 def _is_usable(name: Any, values: Any, level: np.ndarray) -> bool:
-    """Some exchanges give a change's size alone: it is never negative, though the level falls."""
+    """Return whether a field has values, and is not a "change" that has lost its signs.
+
+    Some exchanges give only a change's size, which is never negative even when the level falls.
+    """
     if isinstance(values, InputError):
         return True
     rises, falls = level[1:] > level[:-1], level[1:] < level[:-1]
@@ -180,7 +188,7 @@ def _is_usable(name: Any, values: Any, level: np.ndarray) -> bool:
 
 
 def _is_difference(name: Any, fields: dict[Any, Any]) -> bool:
-    """Whether most of a field's values are the steps of a price, whichever way the rows run."""
+    """Return whether a "change" field holds differences of the price, in either order of rows."""
     values, level = fields[name], _level(fields)
     if _bare(name) != "change" or isinstance(values, InputError) or len(level) < 2:
         return False

@@ -65,7 +65,8 @@ def name_by_two_rows(sheet: Sheet, choice: FieldChoice) -> None:
         return
     k = min(partners, key=lambda k: (not is_ticker_heading(corners[k]), sum(map(len, rows[k]))))
     first, second = (rows[i] for i in sorted((k, sheet.header)))
-    values = [np.fmax(columns[j].data.point, columns[j].data.comma) for j in places]  # either mark
+    # under either decimal mark
+    values = [np.fmax(columns[j].data.point, columns[j].data.comma) for j in places]
     found = choice.names(first, second, values, sheet.source)
     for j, name, joined in zip(places, found, map("{} {}".format, first, second)):
         if name != joined or columns[j].name in clashes:  # else its own name is enough

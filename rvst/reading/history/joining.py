@@ -68,11 +68,11 @@ def _merge(table: Table, name: Any, earlier: Any, rows: np.ndarray, values: Any)
 
 
 def by_day(table: Table) -> Table:
-    """One row a day, if the series have one value a day but at different hours or a day early."""
+    """Merge the rows to one a day, if each series has one value a day but their hours differ."""
     if not isinstance(table.index, pd.DatetimeIndex):
         return table
     days, doubts = trading_days(table.index)
-    is_weekly = days.day_of_week.nunique() == 1  # then Sundays are no sign of a zone
+    is_weekly = days.day_of_week.nunique() == 1  # weekly rows on Sundays do not suggest a time zone
     if days.is_unique and (is_weekly or not doubts):
         return table
     rows, dates = pd.factorize(days, sort=True)

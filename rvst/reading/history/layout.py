@@ -28,7 +28,7 @@ _TOP_ROWS = 20
 
 @dataclass
 class Layout:
-    """Positions in a Grid."""
+    """Where a table lies in a Grid: its columns of dates and numbers, its header and its rows."""
 
     date_columns: list[int]
     number_columns: list[int]
@@ -99,7 +99,7 @@ def _column_kinds(grid: Grid, start: int) -> Layout:
 
 
 def _dates_a_series(sample: list[Sequence[str]], column: int) -> bool:
-    """Whether a column of few dates has one wherever the next has a number: a short series."""
+    """Return whether a sparse column holds the dates of a short series in the next column."""
     pairs = [[*row[column : column + 2], "", ""] for row in sample]
     dated = [is_date(date) for date, value, *_ in pairs if is_number(value)]
     return bool(dated) and sum(dated) >= 0.9 * len(dated)
@@ -160,13 +160,13 @@ def _first_row(grid: Grid, layout: Layout, rows: range) -> int:
             return 1
     while first > max(rows.start, 1) and _is_data(grid, layout, first - 1):
         if all(set(cell) <= {"-"} for cell in grid.rows[first - 1]):
-            break  # a rule under the header, or units of quantities that have none
+            break  # this row underlines the header, or is a row of blank units
         first -= 1
     return first
 
 
 def _header(grid: Grid, layout: Layout, first: int) -> int | None:
-    """Of the rows that name most columns, the one whose names are distinct and shortest."""
+    """Choose the header: the row above the data that names most columns, distinctly and briefly."""
     if first == 0:
         return None
     body = grid.rows[first : first + 20]
@@ -198,7 +198,7 @@ def _header(grid: Grid, layout: Layout, first: int) -> int | None:
 
 
 def _cut_second_table(grid: Grid, layout: Layout, first: int) -> bool:
-    """Cut the grid where its rows start again under other names, or with the same labels."""
+    """Cut off a second table, known by a new header or repeated labels. Return True if cut."""
     runs: list[tuple[list[int], list[int]]] = []  # the lines of text, and the rows after them
     text: list[int] = []
     for i in range(first, len(grid.rows)):
@@ -232,7 +232,7 @@ def _cut_second_table(grid: Grid, layout: Layout, first: int) -> bool:
 
 
 def _label(grid: Grid, layout: Layout, row: int) -> tuple[str, ...]:
-    """What tells a row from the others: its dates and words, or a whole number at its start."""
+    """Return what identifies a row: its date and words, or else a whole number at its start."""
     cells = grid.rows[row]
     if layout.date_columns:
         words = (cell for cell in cells[:_TOP_ROWS] if not is_number(cell) and not is_missing(cell))
@@ -243,7 +243,7 @@ def _label(grid: Grid, layout: Layout, row: int) -> tuple[str, ...]:
 
 
 def _is_headed_anew(grid: Grid, layout: Layout, first: int, text: list[int], row: int) -> bool:
-    """Whether the lines of `text` give other names, or the same ones over another kind of date."""
+    """Return whether the `text` rows head a new table, with new names or another kind of date."""
 
     def shape(i: int) -> int:
         label = "".join(_label(grid, layout, i)[:1])
@@ -269,7 +269,7 @@ def _is_headed_anew(grid: Grid, layout: Layout, first: int, text: list[int], row
 
 
 def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
-    """Fill the body, and account for every other row."""
+    """Put the rows of data in `layout.body`, and note, warn of or refuse each of the others."""
     header: Sequence[str] = [] if layout.header is None else grid.rows[layout.header]
     skipped, numeric = [], []
     for i, cells in enumerate(grid.rows):
@@ -310,7 +310,7 @@ def _sort_rows(grid: Grid, layout: Layout, first: int, last: int) -> None:
 
 
 def _refuse_lost_row(grid: Grid, layout: Layout, row: int, inside: bool) -> None:
-    """Stop at a row of numbers that seems to be data with a fault."""
+    """Raise an error for a row of numbers that seems to be data but has a bad date."""
     if layout.date_columns:
         cell = grid.cell(row, layout.date_columns[0])
         if cell and layout.header is not None:

@@ -106,7 +106,7 @@ def load_table(
     header_line: int | None = None,
     date_column: str | None = None,
 ) -> Table:
-    """Read one source or several, holding back the warnings and the faults of single columns."""
+    """Read one source or several. Warnings, and errors in single columns, are kept for later."""
     if header_line is not None:
         require_count("header_line", header_line)
     several = isinstance(given, (list, tuple, Iterator))
@@ -155,7 +155,7 @@ def load_table(
 def _file(
     pages: Iterator[Page], source: str, read: Callable[..., Table], choice: FieldChoice
 ) -> Table:
-    """A file's first table; or all of its pages, where each holds one ticker's quotes."""
+    """Read a file's first table, or all its pages if each holds one ticker's quotes."""
     page = next(pages)
     first = read(page, source, choice)
     quoted, left_out = {page.title: first}, {}
@@ -176,7 +176,8 @@ def _file(
         return first
     entitle(list(quoted.values()), list(quoted))
     parts = by_ticker(list(quoted.values()), choice)
-    for name in first.columns.keys() - parts[0].spare.keys():  # "Close" still means the first's
+    # A field's name, such as "Close", still refers to the first page.
+    for name in first.columns.keys() - parts[0].spare.keys():
         parts[0].spare[name], parts[0].remarks[name] = first.columns[name], page.if_alone[0]
     table = joined(parts, source)
     offer_other_titles(table, parts)

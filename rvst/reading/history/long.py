@@ -18,7 +18,8 @@ from rvst.text.names import counted, folded, listed, row_name
 
 _CANDIDATES = 6  # columns that are tried as keys, alone and in pairs
 _PERMANENT = ("permno", "gvkey")
-_REPEATED_SHARE = 0.2  # of the rows, that must repeat a date before any text counts as a key
+# Any text column may be a key if at least this share of the rows repeat a date.
+_REPEATED_SHARE = 0.2
 
 
 def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
@@ -86,7 +87,10 @@ def widened(table: Table, columns: list[Column], choice: FieldChoice) -> Table:
 
 
 def _labels(column: Column, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """A code for each row, and each code's text. "aaa" is "AAA", unless they share a date."""
+    """Encode a column as a code for each row and a text for each code.
+
+    Spellings such as "aaa" and "AAA" get one code, unless both occur on the same date.
+    """
     codes, texts = pd.factorize(np.array([str(cell) for cell in column.data.cells], dtype=object))
     same, spellings = pd.factorize(np.array([folded(text) for text in texts], dtype=object))
     if len(spellings) == len(texts):
@@ -126,7 +130,7 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
         return len(when) - _distinct(when, *(labels[key][0] for key in keys))
 
     def splits_a_company(key: Column) -> bool:
-        """Whether a key changes while a permanent number stays, or the reverse, as tickers do."""
+        """Return whether a key does not match one to one with a permanent company number."""
         codes, texts = labels[key]
         return any(
             _distinct(codes, numbers) > min(len(texts), len(companies))
@@ -153,7 +157,7 @@ def _keys(index: pd.Index, labels: dict[Column, Any], values: list[Any]) -> tupl
 
 
 def _remark_on_tickers(table: Table, labels: dict[Column, Any]) -> None:
-    """A table with one row for each date still has a ticker, or has several in turn."""
+    """For a table that is not long, record its one ticker, or warn if it has several in turn."""
     for column, (_, texts) in labels.items():
         if not is_ticker_heading(column.name) or column.data.is_numeric:
             continue
@@ -197,7 +201,7 @@ def _unsigned(table: Table, name: Any) -> np.ndarray:
 def _pivot(
     wide: Table, values: np.ndarray, rows: np.ndarray, series: np.ndarray, count: int
 ) -> tuple[np.ndarray, dict[int, int]]:
-    """A row for each series, and a date for each series that has two values on one."""
+    """Return a matrix with a row for each series, and a date for any whose values conflict."""
     present = ~np.isnan(values)
     values, rows, series = values[present], rows[present], series[present]
     matrix = np.full((count, len(wide.index)), np.nan)
@@ -213,7 +217,7 @@ def _pivot(
 def _add_other_names(
     wide: Table, labels: dict[Column, Any], keys: Any, series: np.ndarray, names: list[Any]
 ) -> None:
-    """Let a series be asked for by another of its identifiers, where that is its alone."""
+    """Let a series be named by its other identifiers, such as an ISIN, if they are unique to it."""
     for column, (codes, texts) in labels.items():
         if column not in keys and is_ticker_heading(column.name):
             pairs = pd.DataFrame({"code": codes, "series": series}).drop_duplicates()

@@ -13,7 +13,9 @@ from rvst.limits import MIN_ROWS
 from rvst.text.display import figure
 
 START_LEVEL = 0.99
-START_SPREAD = 0.1  # between the largest and the smallest of the starts' losses at that level
+# Warn if the loss at START_LEVEL varies by more than this share with the row at which periods
+# start.
+START_SPREAD = 0.1
 
 
 def from_every_start(rows: pd.DataFrame, horizon: int, relative: np.ndarray) -> pd.DataFrame:
@@ -29,7 +31,7 @@ def from_every_start(rows: pd.DataFrame, horizon: int, relative: np.ndarray) -> 
 
 
 def over_spans(rows: pd.DataFrame, ends: np.ndarray, relative: np.ndarray) -> pd.DataFrame:
-    """The change up to each of the rows `ends` since the one before; missing if any part is."""
+    """Return the change from each of the rows `ends` to the next, or NaN if any part is missing."""
     values, starts = rows.to_numpy()[: ends[-1] + 1], np.append(0, ends[:-1] + 1)
     totals = np.add.reduceat(values, starts)
     totals[:, relative] = np.multiply.reduceat(1 + values[:, relative], starts) - 1
@@ -37,7 +39,10 @@ def over_spans(rows: pd.DataFrame, ends: np.ndarray, relative: np.ndarray) -> pd
 
 
 def start_matters(losses: pd.Series, horizon: int) -> Iterator[Caution]:
-    """Warn if the periods from different starts, among these from every start, disagree."""
+    """Warn if the 99% loss depends on the row at which non-overlapping periods start.
+
+    `losses` has the loss of the period that begins at every row.
+    """
     if len(losses) // horizon < MIN_ROWS - 1:
         return
     tails = [np.quantile(losses.to_numpy()[k::horizon], START_LEVEL) for k in range(horizon)]

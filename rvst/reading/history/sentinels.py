@@ -5,16 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 _FRACTIONAL = (-99.9, -99.99, -99.999, -999.9, -999.99, -9999.9, -9999.99, -99999.99)
-_DIVIDED = (-0.9999, -99.99 / 100)  # by someone who turned percentages into fractions
+_DIVIDED = (-0.9999, -99.99 / 100)  # -99.99 after percentages were turned into fractions
 _WHOLE = (-99, -999, -9999, -99999, -999999)
-_RARE = (-66, -77, -88, 999, 999.9, 999.99, 9999, 9999.99, 99999, 999999)  # CRSP's, and nines
+# Less usual codes: those of CRSP, and runs of nines.
+_RARE = (-66, -77, -88, 999, 999.9, 999.99, 9999, 9999.99, 99999, 999999)
 CODES = np.array([*_FRACTIONAL, *_DIVIDED, *_WHOLE, *_RARE], dtype=float)
-_FAR, _VERY_FAR = 3, 10  # times the size that one value in a hundred passes
+_FAR, _VERY_FAR = 3, 10  # multiples of the 99th percentile of a column's absolute values
 _OFTEN = 3
 
 
 def codes_in(values: np.ndarray) -> dict[float, bool]:
-    """The codes that a column holds: True if they cannot pass for its values, False if in doubt."""
+    """Return the missing-value codes in a column, each with True if certain or False if
+    doubtful.
+    """
     suspect = np.isin(values, CODES)
     others = values[~suspect & ~np.isnan(values)]
     codes, counts = np.unique(values[suspect], return_counts=True)

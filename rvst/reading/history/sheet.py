@@ -26,7 +26,7 @@ from rvst.reading.history.layout import Layout, find_layout
 from rvst.reading.cells.numerals import Numerals, is_missing, is_number
 from rvst.reading.cells.packed import columns_of
 
-_HEADER_ROWS = 12  # above the data, among which a second row of names is looked for
+_HEADER_ROWS = 12  # a second row of names is looked for in this many rows above the data
 _SAMPLE_CELLS = 300
 
 
@@ -36,8 +36,8 @@ class Column:
     data: Numerals
     dated: bool = False  # it holds dates written as such, not as numbers
     heads: tuple[str, ...] = ()  # its cell in each row above the data
-    stamps: pd.DatetimeIndex | None = None  # the dates, where a frame holds them ready
-    chosen: bool = True  # false for a field of a ticker that has a better one
+    stamps: pd.DatetimeIndex | None = None  # the parsed dates, if they came from a DataFrame
+    chosen: bool = True  # false if another field was chosen for its ticker
     alias: Any = None  # another name by which it can be asked for
 
     @property
@@ -111,7 +111,7 @@ def sheet_of_grid(grid: Grid, header_line: int | None) -> Sheet:
 
 
 def sheet_of_frame(frame: pd.DataFrame, source: str) -> Sheet:
-    """A frame's columns, after the levels of its index that say something."""
+    """Make a sheet of a frame's columns, preceded by the index levels that hold dates or keys."""
     if frame.empty:
         raise InputError(f"{source} is empty.")
     limits.require_within(source, frame.size, limits.MAX_CELLS, "cells")
@@ -175,8 +175,10 @@ class _Spelled(Sequence[str]):
 
 
 def _names(grid: Grid, layout: Layout) -> tuple[list[str], bool]:
-    """A name, perhaps empty, for each column, and whether the header stands one column too far
-    left. Rows that do not fit the header are reported."""
+    """Return the columns' names, and whether the header had to be shifted one column right.
+
+    A name may be empty. Rows that do not fit the header are reported.
+    """
     width = max(len(grid.rows[i]) for i in layout.body)
     width = max(width, max(layout.date_columns, default=0) + 1)
     if layout.header is None:

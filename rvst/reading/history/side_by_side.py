@@ -11,7 +11,7 @@ from rvst.text.names import folded
 
 
 def side_by_side(columns: list[Column]) -> list[tuple[Column, list[Column]]]:
-    """Each column of dates that numbers follow, with the columns that it stands before.
+    """Return each column of dates, with the group of columns that it dates.
 
     The list is empty if all these dates are the same. Where a sheet's first columns are numbers and
     its last are dates, the dates stand after their numbers.

@@ -14,7 +14,7 @@ from rvst.reading.cells.dates import DATE_ORDERS
 from rvst.reading.history.sentinels import CODES, codes_in
 from rvst.text.names import counted, find_name, folded, listed, row_name
 
-_REMARKS = 5  # on single columns; the rest are counted
+_REMARKS = 5  # this many columns each get their own warning, and the rest are counted
 _COUNTED = {"unnamed-column": "no name", "text-in-numbers": "text that was read as missing"}
 
 
@@ -35,20 +35,25 @@ class Dialect:
 
 @dataclass
 class Table:
-    """A source's series. A fault in one of them counts only if that one is used."""
+    """A source's series. An error in one of them is stored, and raised only if it is used."""
 
     source: str
     index: pd.Index
     notes: list[str]
     warnings: list[Caution]
     columns: dict[Any, np.ndarray | InputError] = field(default_factory=dict)
-    spare: dict[Any, np.ndarray | InputError] = field(default_factory=dict)  # used only by name
-    left_out: dict[Any, str] = field(default_factory=dict)  # a name, and why
-    remarks: dict[Any, Caution] = field(default_factory=dict)  # a name, and its warning
-    aliases: dict[Any, Any] = field(default_factory=dict)  # a spare name, and the column it means
+    # Further series, which are used only if they are asked for by name.
+    spare: dict[Any, np.ndarray | InputError] = field(default_factory=dict)
+    left_out: dict[Any, str] = field(default_factory=dict)  # the reason for each column left out
+    # the warning to give if a column is used
+    remarks: dict[Any, Caution] = field(default_factory=dict)
+    # The column that each spare name refers to.
+    aliases: dict[Any, Any] = field(default_factory=dict)
     title: str = ""  # the ticker, if the columns turn out to be the fields of one
-    labels: dict[Any, str] = field(default_factory=dict)  # a heading, and its one entry throughout
-    other_titles: dict[str, Caution | None] = field(default_factory=dict)  # each with its doubt
+    # The heading and the value of each ticker column that is the same on every row.
+    labels: dict[Any, str] = field(default_factory=dict)
+    # Other names for the ticker, each with any warning to give if it is used.
+    other_titles: dict[str, Caution | None] = field(default_factory=dict)
     apart: InputError | None = None  # why the series cannot all be used together
 
     def has(self, wanted: Any) -> bool:

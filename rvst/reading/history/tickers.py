@@ -30,17 +30,17 @@ _BETWEEN_WORDS = re.compile(f"({_SEPARATOR.pattern})")  # a split at this keeps 
 
 
 def entitle(parts: list[Table], places: list[str]) -> None:
-    """Name each table's ticker by a column with one entry throughout, or else by its file or sheet.
+    """Set each table's ticker, from a column with one value throughout or else its file or sheet.
 
-    Such a column may only describe the ticker, as a price's currency and an exchange's series do,
-    and as any does whose entry two different series share.
+    A column is passed over if it only describes the security, as a currency does, or if two
+    different series share its value.
     """
     firsts: dict[tuple[str, str], Table] = {}
     shared = set()
     for part in parts:
         for heading, label in part.labels.items():
             first = firsts.setdefault((folded(heading), label), part)
-            if first is not part and not is_identifier(heading) and _are_rivals(first, part):
+            if first is not part and not is_identifier(heading) and _are_conflicting(first, part):
                 shared.add(folded(heading))
     for part, place in zip(parts, places):
         naming = [
@@ -63,11 +63,11 @@ def entitle(parts: list[Table], places: list[str]) -> None:
 
 
 def by_ticker(parts: list[Table], choice: FieldChoice) -> list[Table]:
-    """The tables, with each that holds only the fields of tickers cut to a column for each."""
+    """Return the tables, with each table of tickers' fields reduced to one column per ticker."""
     shared = repeated(name for part in parts for name in part.columns)
     named = []
     for part in parts:
-        if part.columns.keys() <= shared and _has_rival(part, parts):
+        if part.columns.keys() <= shared and _has_conflict(part, parts):
             part = _reduced(part, _as_fields(part), choice, shared)
         elif are_fields(part.columns):
             if choice.best(part.columns) or FieldChoice().best(part.columns):
@@ -79,7 +79,7 @@ def by_ticker(parts: list[Table], choice: FieldChoice) -> list[Table]:
 
 
 def offer_tickers(table: Table, choice: FieldChoice) -> None:
-    """Let a ticker's best field be asked for by the ticker, and leave the columns as they are."""
+    """Make each ticker an alias for its best field, without changing the table's columns."""
     quotes = _as_fields(table) if are_fields(table.columns) else _split_names(table)
     for ticker, fields in quotes.items():
         values = _values(table, fields)
@@ -90,7 +90,7 @@ def offer_tickers(table: Table, choice: FieldChoice) -> None:
 
 
 def offer_other_titles(table: Table, parts: list[Table]) -> None:
-    """Let a ticker be asked for by any title that is its alone, or without words that all share.
+    """Add aliases for each ticker: its other unique titles, and its title without shared words.
 
     A download is seldom named by its ticker alone: "AAA Historical Data", "daily_adjusted_AAA".
     """
@@ -127,7 +127,7 @@ def is_quoted(table: Table) -> bool:
 
 
 def overlap(first: Table, second: Table) -> bool:
-    """Whether two tables have most of their dates in common, so that neither is a sequel."""
+    """Return whether two tables share most of their dates, so that neither continues the other."""
     common = first.index.isin(second.index).sum()
     return 2 * common > min(len(first.index), len(second.index))
 
@@ -141,13 +141,17 @@ def _values(table: Table, fields: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _quotes(table: Table) -> Quotes:
-    """The tickers in the columns' names, if every name has one."""
+    """Return the tickers and fields in the columns' names, or nothing unless all names have
+    them.
+    """
     quotes = _split_names(table)
     return quotes if sum(map(len, quotes.values())) == len(table.columns) else {}
 
 
 def _split_names(table: Table) -> Quotes:
-    """The names that hold a ticker and a field, in whichever order more of them do."""
+    """Split names such as "AAA.Close" into ticker and field, in the order that fits more of
+    them.
+    """
     field_last: Quotes = {}
     field_first: Quotes = {}
     for name in table.columns:
@@ -162,7 +166,7 @@ def _split_names(table: Table) -> Quotes:
 
 
 def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]) -> Table:
-    """A column for each ticker. The old names can still be asked for, unless they are `shared`."""
+    """Keep one column for each ticker. The old names remain as spares, unless they are `shared`."""
     spare = {name: values for name, values in table.columns.items() if name not in shared}
     reduced = replace(table, columns={}, spare=spare, left_out={}, remarks={})
     for ticker, fields in quotes.items():
@@ -179,12 +183,12 @@ def _reduced(table: Table, quotes: Quotes, choice: FieldChoice, shared: set[Any]
     return reduced
 
 
-def _has_rival(part: Table, parts: list[Table]) -> bool:
-    return any(other.title != part.title and _are_rivals(part, other) for other in parts)
+def _has_conflict(part: Table, parts: list[Table]) -> bool:
+    return any(other.title != part.title and _are_conflicting(part, other) for other in parts)
 
 
-def _are_rivals(first: Table, second: Table) -> bool:
-    """Whether two tables have other values under the same names and dates."""
+def _are_conflicting(first: Table, second: Table) -> bool:
+    """Return whether two tables have the same columns and dates, but different values."""
     return (
         first.columns.keys() == second.columns.keys()
         and overlap(first, second)

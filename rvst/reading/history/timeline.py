@@ -14,7 +14,7 @@ from rvst.reading.history import calendar, cuts, periods
 from rvst.text.display import figure
 from rvst.text.names import counted, listed, row_name
 
-NOTABLE_SHARE = 0.1  # of the rows; losing more of them to one cause draws a warning
+NOTABLE_SHARE = 0.1  # dropping more than this share of the rows for one reason draws a warning
 LARGE_LOSS = 0.975  # a dropped loss is named if it passes this quantile of those that stay
 
 LossOf = Callable[[pd.DataFrame, "pd.Series | None"], pd.Series]
@@ -34,7 +34,8 @@ class Timeline:
     valued: bool  # the loss column is still a level
     every: str | None = None  # the period, such as "week", of which only the last row is kept
     backfill: bool = False  # the rows before a factor begins are kept, with NaN for its moves
-    outside: tuple[Any, ...] = ()  # columns of `factors` that are only proxies, and cost no row
+    # Columns of `factors` that are only proxies. No row is dropped for a gap in them.
+    outside: tuple[Any, ...] = ()
     loss: pd.Series | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
@@ -81,7 +82,9 @@ class Timeline:
         self._drop(outside, reason, quiet=True)
 
     def settle(self) -> None:
-        """Leave the complete rows of changes, each over the same span as its loss."""
+        """Clean the rows and turn levels into changes, so that each move spans its loss's
+        period.
+        """
         levels = self.priced or self.valued
         is_dated = isinstance(self.factors.index, pd.DatetimeIndex)
         if self.every is not None and not is_dated:
@@ -180,7 +183,8 @@ class Timeline:
         if self.loss is not None and not self.valued:
             filled = self.loss == self.loss.mask(closed).ffill()
             earned = self.loss.notna() & (self.loss != 0) & ~filled
-            if self.priced:  # so that the next change spans them, and their loss is not lost
+            # Blank the levels, so that the next change spans these days and keeps their loss.
+            if self.priced:
                 self.factors = self.factors.mul(np.where(closed & earned, np.nan, 1), axis=0)
             closed &= ~earned.to_numpy()
         self._drop(closed, "on weekends, when no factor moves", quiet=True)
@@ -238,7 +242,7 @@ class Timeline:
         self._drop(early, f"before the start of {listed(late, 8)}", advice=advice)
 
     def _bridge_gaps(self) -> None:
-        """Carry a level over rows where its absence should cost no row.
+        """Carry a level forward over gaps for which no row should be dropped.
 
         Those are the holidays of a proxy that is not a factor, and with `every`, the hours of a day
         at which only other series are quoted.
@@ -269,7 +273,10 @@ class Timeline:
         return ends
 
     def _span(self, ends: np.ndarray) -> None:
-        """Keep these rows. What is not a level is accumulated since the one before."""
+        """Keep only the rows `ends`.
+
+        Changes and losses are accumulated over the rows in between.
+        """
         if len(ends) == len(self.factors):
             return
         if self.loss is not None and not self.valued:
@@ -321,7 +328,7 @@ class Timeline:
                 "If that value means missing, empty its cell."
             )
         moves = np.diff(values, axis=0, prepend=np.nan)
-        with np.errstate(over="ignore", divide="ignore"):  # `checked` names an infinite change
+        with np.errstate(over="ignore", divide="ignore"):  # `checked` reports an infinite change
             ratios = values[1:, ratio] / values[:-1, ratio]
             moves[1:, ratio] = np.log(ratios) if self.changes == "log" else ratios - 1
         return pd.DataFrame(moves, levels.index, levels.columns)
@@ -332,7 +339,9 @@ class Timeline:
         return ~named & (self.changes != "absolute")
 
     def _relative(self) -> np.ndarray:
-        """Which factors compound as relative changes: as stated, or else if they can be that."""
+        """Mark the factors that compound as relative changes, and check that their values allow
+        it.
+        """
         relative = self._in_ratios() & (self.changes != "log")
         moves = self.factors.loc[:, relative]
         if self.changes is None and (moves.abs() >= 1).any(axis=None):
@@ -360,7 +369,10 @@ class Timeline:
         return self.factors if self.loss is None else pd.concat([self.factors, self.loss], axis=1)
 
     def _repeats(self, data: pd.DataFrame | pd.Series, strict: bool) -> np.ndarray:
-        """The rows given twice. If `strict`, refuse a date with two different rows."""
+        """Mark the rows that repeat an earlier one.
+
+        If `strict`, refuse a date with differing rows.
+        """
         if data.index.is_unique:
             return np.zeros(len(data), dtype=bool)
         rows = pd.DataFrame(data.to_numpy()).assign(date=data.index)
@@ -393,7 +405,7 @@ class Timeline:
             self.notes.append(message)
 
     def _drop(self, rows: Any, reason: str, quiet: bool = False, advice: str = "") -> None:
-        """`quiet` is for rows that nobody would miss. Any warning ends with the `advice`."""
+        """Drop rows and record why. If `quiet`, never warn. Any warning ends with the `advice`."""
         rows = np.asarray(rows)
         self._count(rows, reason, quiet, advice)
         if not quiet:
@@ -401,7 +413,7 @@ class Timeline:
         self._keep(~rows)
 
     def _remember(self, rows: np.ndarray) -> None:
-        """Keep rows that are about to be dropped, if their loss can be known."""
+        """Save rows that are about to be dropped, so that `name_large_losses` can report them."""
         if rows.any() and not (self.priced if self.loss is None else self.valued):
             self.dropped.append(
                 (self.factors[rows], None if self.loss is None else self.loss[rows])
@@ -418,7 +430,7 @@ def _marked(cells: pd.DataFrame) -> str:
 
 
 def date_bounds(argument: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last instants of a year, a month or a day; or one instant, twice."""
+    """Return the first and last instants of a year, a month or a day, or an exact time twice."""
     try:
         if isinstance(value, (date, np.datetime64)):
             stamp = pd.Timestamp(value).tz_localize(None)

@@ -13,7 +13,7 @@ from rvst.reading.history.sheet import Column, Sheet
 
 
 def upright(sheet: Sheet) -> Sheet:
-    """The sheet with a column for each row, if its rows are named and its columns are dates."""
+    """Transpose a sheet whose rows are named series and whose columns are dates."""
     days = [c for c in sheet.columns if is_date(as_cell(c.name))]
     if len(days) < 2 or any(c.dated for c in sheet.columns):
         return sheet

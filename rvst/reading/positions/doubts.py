@@ -22,11 +22,11 @@ from rvst.text.names import listed
 
 #: Numbers under a heading that matches the first pattern may affect the loss. Those under one
 #: that matches the second do not.
-_MATTERS = re.compile(
+_LOSS_HEADINGS = re.compile(
     r"delta|gamma|vega|rho|vanna|volga|exposure|duration|convexity|01\b|bpv|sensitiv|shift|bump"
     r"|mult|leverage|scale|contract|short|ratio\b"
 )
-_PLAINLY_IDLE = re.compile(
+_IRRELEVANT_HEADINGS = re.compile(
     r"%|cost|price|p ?&? ?n?l\b|p/l|gain|loss|profit|return|change|chg|percent|pct|weight|invested"
     r"|basis|account|\b(?:id|no|number|code|row|index|line)\b|cusip|sedol|isin|date|year|yield"
     r"|coupon|div|income|accrued|interest|fee|commission|tax|volume|high|low|open|bid|ask|avg"
@@ -73,7 +73,11 @@ def _unused_numbers(rows: Rows, is_checked: bool) -> Iterator[Caution]:
             continue
         if role is None:
             name = words_of(heading).replace("gross exposure", "")
-            if _MATTERS.search(name) or not is_checked and not _PLAINLY_IDLE.search(name):
+            if (
+                _LOSS_HEADINGS.search(name)
+                or not is_checked
+                and not _IRRELEVANT_HEADINGS.search(name)
+            ):
                 if not (
                     heading_of(heading).in_percent and has_delta or heading_of(heading).role in HELD
                 ):
