@@ -14,7 +14,7 @@ from rvst.data.conditions import ALL, Conditions, without_idle_rows
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
 from rvst.data.serial import quantile_interval
-from rvst.errors import Caution, InputError, collected, warn
+from rvst.errors import Caution, InputError, RError, collected, warn
 from rvst.laws.base import Law
 from rvst.laws.choice import SIMPLEST
 from rvst.laws.margin import Margin, fit_margin, margin_of
@@ -266,7 +266,7 @@ class Model:
         Returns None if too few of them differ for a fit, as when no row reached an option's strike.
         """
         family, shape_cap = self.settings.margins[-1], self.settings.shape_cap
-        with suppress(InputError):
+        with suppress(InputError, RError):
             return fit_margin(losses, family, shape_cap, None, self.history.span)
         return None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,24 +27,27 @@ def rated(model: Model, loss: float, level: float | None) -> Threshold:
     interval = None if level is None else model.level_interval(level)
     warnings = _extrapolation(model, level, loss, model.observed.loss, model.evidence.loss)
     found = Threshold(loss, level, *model.probabilities(loss), tuple(warnings), interval)
-    return replace(found, is_nominal=_is_tied(model, found))
+    return replace(found, is_nominal=_is_tied(model, model.losses, found))
 
 
 def under_function(model: Model, threshold: Threshold, function: LossMap) -> Threshold:
     """The same loss, as rare as the user's function makes it.
 
     A level still ranks the book's own losses, so it gives the probability only if they agree.
+    If they do, the function also says which loss a level beyond the history names.
     """
-    loss, happened = threshold.loss, function.fitted
+    loss, level, happened = threshold.loss, threshold.level, function.fitted
     now, long_run = model.distributions(function)
+    agrees = model.observed.has_losses(happened)
     with collected():
+        if agrees and level is not None and level > 1 - 1 / len(model.history.loss):
+            with suppress(InputError):
+                loss = now.quantile(level)
         probabilities = _probability(now, loss), _probability(long_run, loss)
     rescaled = happened if model.evidence is model.observed else function.predict(model.evidence.x)
-    warnings = tuple(_extrapolation(model, threshold.level, loss, happened, rescaled))
-    is_nominal = threshold.is_nominal or not model.observed.has_losses(happened)
-    return Threshold(
-        loss, threshold.level, *probabilities, warnings, threshold.interval, is_nominal
-    )
+    warnings = tuple(_extrapolation(model, level, loss, happened, rescaled))
+    found = Threshold(loss, level, *probabilities, warnings, threshold.interval)
+    return replace(found, is_nominal=not agrees or _is_tied(model, now, found))
 
 
 def _probability(losses: LossDistribution, loss: float) -> float:
@@ -56,12 +60,13 @@ def _probability(losses: LossDistribution, loss: float) -> float:
         raise
 
 
-def _is_tied(model: Model, threshold: Threshold) -> bool:
+def _is_tied(model: Model, losses: LossDistribution, threshold: Threshold) -> bool:
     """Whether a level names a loss that is more likely than the level says, because of a mass."""
     if threshold.level is None or threshold.probability <= 1 - threshold.level:
         return False
-    with collected():
-        rows_at_it = model.losses.mass_at(threshold.loss) * len(model.history.loss)
+    rows_at_it = 0.0
+    with collected(), suppress(InputError):
+        rows_at_it = losses.mass_at(threshold.loss) * len(model.history.loss)
     return rows_at_it > 0 and not np.isclose(rows_at_it, 1)  # One counted row is no tie.
 
 

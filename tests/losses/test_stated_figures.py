@@ -135,3 +135,11 @@ def test_the_sampler_of_a_wide_vine_finds_a_closed_form(is_two_sided):
     )
     assert abs(draws.probability - exact) < 4 * draws.probability_error < 0.25 * exact
     assert effective_size(draws.weights) > 250
+
+
+def test_a_function_that_no_day_moved_has_the_laws_probability(model):
+    """It loses 1 when GBP rises by 6%, which has a closed form under the t."""
+    law, j = model._model.law, model.portfolio.factors.columns.get_loc("GBP")
+    exact = stats.t.sf(0.06, law.nu, law.location[j], np.sqrt(law.scale[j, j]))
+    found = model.scenario(threshold=1, loss_map=lambda x: 100 * np.maximum(x["GBP"] - 0.05, 0))
+    assert found.probability == approx(exact, rel=0.3)  # The band around the law is 1.25 at most.
