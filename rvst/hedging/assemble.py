@@ -33,11 +33,11 @@ from rvst.tail.assemble import of_the_draws
 from rvst.text.display import figure, period_name
 from rvst.text.progress import progress
 
-#: Trades that close the book leave this share of it, since a model needs some loss.
+#: Trades that would close the book leave this share of it open, since a model needs some loss.
 _LEFT_OPEN = 1e-6
-#: Warn if fresh draws make the loss more likely than was asked by this factor.
-_MISSED = 1.3
-#: Warn if the fresh draws are worth far fewer than this many.
+#: Warn if, on fresh draws, the loss's probability is more than this multiple of the target.
+_MAX_PROBABILITY_RATIO = 1.3
+#: Warn if the fresh draws' effective sample size is far below this.
 _ENOUGH_DRAWS = 1_000
 
 
@@ -120,7 +120,10 @@ def _risk(model: Model, tail: FreshTail, chance: Estimate, loss: float, seed: in
 
 
 def _scenario(model: Model, source: LossLaw, seed: int, loss: float) -> Scenario:
-    """A learnt map is not learnt again: the trades' loss is known exactly."""
+    """The scenario for this loss.
+
+    A learnt map is not fitted again to the hedged book, since the trades' loss is known exactly.
+    """
 
     def loss_of(moves: pd.DataFrame) -> np.ndarray:
         return source.loss_map.predict(moves.to_numpy())
@@ -141,7 +144,9 @@ def _of_the_answer(goal: Goal, risks: list[Risk], is_settled: bool, closes: bool
             "instruments, bounds, or a threshold and a probability."
         )
         found.append(Caution("closed-book", text))
-    is_missed = goal.threshold is not None and after.probability > _MISSED * goal.probability
+    is_missed = (
+        goal.threshold is not None and after.probability > _MAX_PROBABILITY_RATIO * goal.probability
+    )
     if is_missed or not is_settled:
         fault = (
             f"On fresh draws the loss has probability {after.probability:.2g}, more than was asked"

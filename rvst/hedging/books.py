@@ -19,12 +19,13 @@ from rvst.sampling.region import Draws, LossLaw, Points
 from rvst.text.display import figure, name_list
 from rvst.text.progress import Tick, progress
 
-#: A learnt map that leaves less than this share of the loss's variance is taken to be exact. The
-#: bar is low, because what is slight beside the book may be most of what a hedge leaves.
+#: A learnt map is treated as exact if it leaves less than this share of the loss's variance. The
+#: limit is low, because noise that is slight in the unhedged book may be most of the hedged risk.
 _EXACT = 1e-8
-#: The effective number of draws of one tail, by what a draw costs.
+#: The effective sample size of one tail: for exact draws, for other draws of a Student t, and for
+#: the costly draws of a vine or a wide book.
 _EXACT_SIZE, _T_SIZE, _COSTLY_SIZE = 20_000, 5_000, 1_500
-#: One tail's moves are at most about this many numbers.
+#: A limit on draws x factors in one tail, to bound its memory.
 _MOST_NUMBERS = 8_000_000
 
 
@@ -51,7 +52,7 @@ class HedgedMap(LossMap):
 
 @dataclass(frozen=True, eq=False)
 class HedgedLaw(LossLaw):
-    """What the factors leave unexplained keeps the size that it has in the unhedged book."""
+    """The hedged book's loss under the law. Unexplained noise keeps its unhedged size."""
 
     loss_map: HedgedMap
 
@@ -66,7 +67,7 @@ class HedgedLaw(LossLaw):
 
 @dataclass(frozen=True, eq=False)
 class Books:
-    """Every book that the instruments can make of a model's own."""
+    """The family of hedged books: the model's own book plus any trades in the instruments."""
 
     model: Model
     instruments: Instruments
@@ -93,7 +94,10 @@ class Books:
     def draws(
         self, trades: np.ndarray, start: float, rng: np.random.Generator, share: float = 1
     ) -> Draws:
-        """Of the losses from `start` up, which may be minus infinity; a `share` of the usual."""
+        """Draws in which the hedged book loses `start` or more, which may be minus infinity.
+
+        `share` scales the usual number of draws.
+        """
         source = self.loss_law(trades)
         size = int(share * _usual_size(source))
         if start > -np.inf:
@@ -105,7 +109,10 @@ class Books:
         return Draws.weighted(points, np.ones(2 * size), 2 * size)
 
     def hedged_model(self, trades: np.ndarray) -> Model:
-        """A book known only by its losses stays so: each row's has the trades' own added."""
+        """The model of the book with these trades added.
+
+        If the book is known only by its losses, the trades' loss is added to each row's.
+        """
         model, book, instruments = self.model, self.model.portfolio, self.instruments
         made = [f"{figure(n)} of {name}" for name, n in zip(instruments.names, trades) if n]
         if not made:
@@ -114,7 +121,8 @@ class Books:
         traded = instruments.traded(trades)
         if model.book.positions is not None:
             total = holding(book, Positions.combined([model.book.positions, traded], [1, 1]))
-            # A history's losses may hold more than its positions give, and that part stays.
+            # The recorded losses may include P&L that the positions do not explain. That part is
+            # kept.
             if np.allclose(model.plain_map.fitted, book.loss, 0, 1e-9 * book.loss.std()):
                 return repositioned(model, with_own_loss(total))
             book = total

@@ -15,15 +15,19 @@ from rvst.hedging.local import least_cost, least_of
 from rvst.hedging.pool import Pool
 from rvst.hedging.programme import least_shortfall
 
-#: The programme's tail is this many times as likely as the loss, so its mean is near that loss.
-_WIDER = 2.0
+#: The linear programme uses a tail this many times as likely as the target, so that its expected
+#: shortfall is close to the target's quantile.
+_TAIL_MULTIPLE = 2.0
 _PROGRAMMES, _HALVINGS = 2, 40
-#: Trades that fall just short are tried at this multiple.
+#: Trades that just miss the target are tried again at this multiple of their size.
 _STRETCH = 1.1
 
 
 def cheapest(pool: Pool, loss: float, p: float, near: np.ndarray) -> np.ndarray:
-    """If no trades make the loss so rare, those that come nearest."""
+    """The cheapest trades after which `loss` has probability `p` or less, starting from `near`.
+
+    If no trades achieve that, those that come nearest are returned.
+    """
     instruments = pool.books.instruments
     least = instruments.least_trades
 
@@ -32,7 +36,7 @@ def cheapest(pool: Pool, loss: float, p: float, near: np.ndarray) -> np.ndarray:
 
     if meets(least):
         return least
-    safest = least_shortfall(pool, _WIDER * p, near)
+    safest = least_shortfall(pool, _TAIL_MULTIPLE * p, near)
     if not meets(safest):
         safest = least_of(pool.smoothed_quantile, pool, p, safest)
     if not meets(safest):
@@ -46,7 +50,7 @@ def cheapest(pool: Pool, loss: float, p: float, near: np.ndarray) -> np.ndarray:
 
     best = min(just_enough(safest), just_enough(near), key=instruments.cost)
     for _ in range(_PROGRAMMES):
-        found = least_shortfall(pool, _WIDER * p, best, instruments.cost(best))
+        found = least_shortfall(pool, _TAIL_MULTIPLE * p, best, instruments.cost(best))
         best = min(best, just_enough(found), key=instruments.cost)
     return min(just_enough(least_cost(pool, loss, p, best)), best, key=instruments.cost)
 

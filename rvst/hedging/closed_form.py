@@ -1,6 +1,7 @@
 """The least shortfall of a linear book and instruments, where the law's tail is a closed form.
 
-The shortfall is then the loss at the tail's mean move, and its gradient the gains at that move.
+The expected shortfall is then the loss at the tail's mean move, and its gradient in the trades is
+minus the instruments' gains at that move.
 """
 
 from __future__ import annotations
@@ -15,7 +16,10 @@ _OPTIONS = {"maxiter": 5_000, "ftol": 1e-14, "gtol": 1e-9}
 
 
 def exact_least_shortfall(pool: Pool, p: float, rough: np.ndarray) -> np.ndarray | None:
-    """From `rough` trades. None if there is no closed form, or no single answer."""
+    """The trades of least expected shortfall, refined from `rough` ones.
+
+    Returns None if there is no closed form, or if the answer is not unique.
+    """
     instruments = pool.books.instruments
     source, units = pool.books.loss_law(0 * rough), pool.trade_units
     unhedged = source.half_space(0.0)

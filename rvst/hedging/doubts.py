@@ -14,7 +14,7 @@ from rvst.text.display import figure, joined, name_list
 from rvst.text.names import listed
 
 #: Two instruments whose gains are correlated as closely as this copy each other.
-_COPIES = 0.999
+_COPY_CORRELATION = 0.999
 _FREE = "Costs are not part of the loss"
 
 
@@ -45,7 +45,7 @@ def of_the_instruments(pool: Pool) -> Iterator[Caution]:
     centred = gains - pool.weights @ gains / pool.weights.sum()
     products = (centred.T * pool.weights) @ centred
     sizes = np.sqrt(np.diag(products))
-    alike = np.triu(np.abs(products) > _COPIES * np.outer(sizes, sizes), 1)
+    alike = np.triu(np.abs(products) > _COPY_CORRELATION * np.outer(sizes, sizes), 1)
     if pairs := [" and ".join(listed([names[j]]) for j in pair) for pair in np.argwhere(alike)]:
         yield Caution(
             "copied-instrument",
@@ -58,7 +58,7 @@ def of_the_instruments(pool: Pool) -> Iterator[Caution]:
 def no_least_shortfall(
     instruments: Instruments, trades: np.ndarray, away: np.ndarray
 ) -> InputError:
-    """For the trades that run `away`."""
+    """The error for a shortfall with no minimum. `away` marks the trades that grow without end."""
     steps = [
         f"{'buying' if n > 0 else 'selling'} {listed([name])}"
         for name, n in zip(instruments.names[away], trades[away])
@@ -73,7 +73,11 @@ def no_least_shortfall(
 def out_of_reach(
     instruments: Instruments, trades: np.ndarray, best: FreshTail, loss: float, probability: float
 ) -> OutOfReach:
-    """`best` is the tail after the trades that come nearest, and `probability` the loss's then."""
+    """The error for a target that the instruments cannot reach.
+
+    `trades` are those that come nearest, `best` is the tail after them, and `probability` is that
+    of the loss after them.
+    """
     is_held = (trades == instruments.lower) | (trades == instruments.upper)
     held = f" The bounds hold back {listed(instruments.names[is_held], 8)}." * bool(is_held.any())
     noise = " No trade hedges what the factors leave unexplained." * (best.source.noise is not None)

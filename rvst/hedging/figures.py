@@ -16,12 +16,13 @@ from rvst.losses.drawn import DrawnLosses
 from rvst.losses.measures import measures
 from rvst.sampling.region import Draws, LossLaw
 
-#: Fresh draws start at a loss this many times as common as the one asked about. If that proves
-#: too rare, they are made again from one that is as many times more common still.
+#: Fresh draws start at a loss that is this many times as likely as the one asked about. If that
+#: start proves too high, they are made again from a lower one.
 _MARGIN = 1.6
-#: A figure is read from the draws at hand if they hold this share of their weight beyond it.
-_ENOUGH = 0.2
-#: The shares of the usual draws that a probability alone needs, and the checks on a closed form.
+#: A figure is read from the existing draws if at least this share of their weight is beyond it.
+_MIN_WEIGHT_BEYOND = 0.2
+#: The shares of the usual number of draws that are made for a probability alone, and for the checks
+#: on a closed form.
 _FOR_A_PROBABILITY, _FOR_A_CLOSED_FORM = 0.25, 0.1
 
 
@@ -34,7 +35,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FreshTail:
-    """`draws` reach from `start`, which is more common than the loss of probability `p`."""
+    """The tail after some trades, from other draws than those that chose the trades.
+
+    The `draws` lose `start` or more, and `start` is below the loss that has probability `p`.
+    """
 
     books: Books
     trades: np.ndarray
@@ -44,7 +48,7 @@ class FreshTail:
 
     @classmethod
     def of(cls, pool: Pool, trades: np.ndarray, p: float, rng: np.random.Generator) -> FreshTail:
-        """The `pool` only says where to start."""
+        """Draw the tail afresh. The `pool` is used only to guess where it starts."""
         books, source = pool.books, pool.books.loss_law(trades)
         is_exact = source.half_space(0.0) is not None and source.stays_in_domain(p)
         share, common = _FOR_A_CLOSED_FORM if is_exact else 1, _MARGIN * p
@@ -54,7 +58,7 @@ class FreshTail:
                 break
             common *= _MARGIN**2
         for _ in range(MOST_STEPS):
-            if _ENOUGH * draws.probability <= p:
+            if _MIN_WEIGHT_BEYOND * draws.probability <= p:
                 break
             further = start_of(DrawnLosses.of(draws), _MARGIN * p)
             if (rarer := books.draws(trades, further, rng, share)).probability < p:
@@ -94,7 +98,8 @@ class FreshTail:
         found, draws = measures(self.source, self.loss, self.beyond), self.draws
         if self._is_exact(self.loss) or np.isinf(found.shortfall):
             return Estimate(found.shortfall, found.shortfall_error), found.cautions
-        # More than p of the law may lose the value at risk itself, as under a cap.
+        # The loss may have an atom at the value at risk, as under a cap, and then more than p of
+        # the probability reaches it.
         reached = self._drawn.probability(self.loss)
         excess = float((found.shortfall - self.loss) * reached / self.p)
         spread = draws.error(np.maximum(draws.losses - self.loss, 0)) * draws.probability / self.p
@@ -110,11 +115,11 @@ class FreshTail:
         return self._shortfall[1]
 
     def probability(self, loss: float, rng: np.random.Generator) -> Estimate:
-        """Of any loss or more."""
+        """The probability of this loss or more. New draws are made if those at hand cannot tell."""
         if self._is_exact(loss):
             return Estimate(LawLosses(self.source, loss).probability(loss))
         draws, reaching = self.draws, self._drawn.reaching(loss)
-        if loss < self.start or draws.mean(reaching) < _ENOUGH:
+        if loss < self.start or draws.mean(reaching) < _MIN_WEIGHT_BEYOND:
             draws = self.books.draws(self.trades, loss, rng, _FOR_A_PROBABILITY)
             return Estimate(float(draws.probability), float(draws.probability_error))
         share, error = draws.mean(reaching), draws.error(1.0 * reaching)

@@ -12,7 +12,8 @@ from rvst.hedging.pool import Pool
 from rvst.hedging.programme import least_shortfall
 from rvst.text.progress import progress
 
-#: The budgets, as shares of the hedge's own cost. A least shortfall has no use for more than all.
+#: The budgets, as shares of the hedge's own cost. Those above 1 are skipped if the goal is the
+#: least shortfall, which more money cannot improve.
 _SHARES = (0.1, 0.25, 0.5, 0.75, 1.25, 1.5)
 COLUMNS = ["cost", "loss", "expected_shortfall"]
 

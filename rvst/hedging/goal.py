@@ -18,13 +18,17 @@ from rvst.scenario.thresholds import DEFAULT_LEVEL
 #: No law is trusted to place a loss that is rarer than this.
 RAREST = 1e-7
 MOST_ROUNDS = 8
-#: The trades have settled when a round moves the tail's losses by this share of their height.
-_SETTLED = 0.1
+#: The trades have converged when a round changes the tail's losses by less than this share of their
+#: excess over the median.
+_CONVERGENCE_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The least shortfall in a tail of this probability, or a `threshold` that is this rare."""
+    """The hedge's goal: the least expected shortfall in a tail of this `probability`.
+
+    If there is a `threshold`, it is instead the cheapest trades that make that loss so rare.
+    """
 
     probability: float
     threshold: float | None = None
@@ -63,7 +67,8 @@ def settled(
 ) -> tuple[np.ndarray, Pool, bool]:
     """The best trades, the draws that they rest on, and whether they stopped changing.
 
-    The first `trades` are a guess. Each round adds the tail of the latest to the `pool`.
+    `trades` is a first guess. Each round adds draws from the tail of the latest trades to the
+    `pool`, and solves again.
     """
     p, trades = goal.probability, goal.best_on(pool, trades)
     if goal.threshold is None and (exact := exact_least_shortfall(pool, p, trades)) is not None:
@@ -75,7 +80,9 @@ def settled(
         shares = pool.weights * (losses >= pool.quantile(trades, p))
         height = shares @ (losses - pool.quantile(trades, 0.5))
         change = shares @ np.abs(losses - pool.hedged(earlier))
-        is_settled = change <= _SETTLED * height + 1e-9 * pool.loss_unit * shares.sum()
+        is_settled = (
+            change <= _CONVERGENCE_TOLERANCE * height + 1e-9 * pool.loss_unit * shares.sum()
+        )
         if ran_away if pool.runaways(trades).any() else is_settled:
             break
     return trades, pool, bool(is_settled)

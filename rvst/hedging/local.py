@@ -1,4 +1,4 @@
-"""Local searches among the trades, for aims that are no linear programme."""
+"""Local searches over the trades, for objectives that are not linear programmes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import optimize
 
 from rvst.hedging.pool import Pool
 
-#: A figure of the hedged book's loss at some trades and a probability, with its gradient.
+#: A risk measure of the hedged book: from trades and a tail probability to its value and gradient.
 Measure = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 _OPTIONS = {"maxiter": 60, "ftol": 1e-5}
 
@@ -43,7 +43,7 @@ def _searched(pool: Pool, aim: Any, start: np.ndarray, *constraints: dict[str, A
 
 
 def least_cost(pool: Pool, loss: float, p: float, start: np.ndarray) -> np.ndarray:
-    """Among the trades whose smoothed quantile is at most this loss."""
+    """The cheapest trades near `start` whose smoothed quantile at `p` is at most `loss`."""
     cost, height = pool.books.instruments.cost(start), _OfAmounts(pool, pool.smoothed_quantile, p)
     if not cost:
         return start
@@ -57,7 +57,10 @@ def least_cost(pool: Pool, loss: float, p: float, start: np.ndarray) -> np.ndarr
 def least_of(
     measure: Measure, pool: Pool, p: float, start: np.ndarray, budget: float = np.inf
 ) -> np.ndarray:
-    """Among the trades that cost no more than `budget`, as `start` does."""
+    """The trades near `start` that minimize `measure` and cost no more than `budget`.
+
+    `start` must be within the budget, and is returned if the search does not improve on it.
+    """
     constraints = []
     if 0 < budget < np.inf:
         costs = pool.amount_costs / budget

@@ -1,7 +1,8 @@
 """A hedge over the rows ahead, whose draws are further simulated paths and not a law's.
 
-Where each path counts at its worst point, that point depends on the trades. So the pool keeps the
-same paths, and gathers on each one the points that were worst for the trades of each round.
+If each path's loss is measured at its worst point, that point depends on the trades. So the pool
+keeps the same paths throughout, and collects on each the points that were worst for the trades of
+each round.
 """
 
 from __future__ import annotations
@@ -27,11 +28,11 @@ from rvst.paths.valuation import Outcomes, Valuation
 from rvst.paths.valued import ValuedPaths
 from rvst.sampling.region import Draws, LossLaw, Points
 
-#: Of the paths, so many should lie in the tail that is asked about, and so many must.
-_WANTED_BEYOND, _FEWEST_BEYOND = 1_000, 100
-#: Unless the model itself has more, the paths are at most so many, with so many moves in all.
+#: The number of paths that should lie in the tail that is asked about, and the fewest allowed.
+_WANTED_TAIL_PATHS, _FEWEST_BEYOND = 1_000, 100
+#: Limits on the number of paths, and on paths x rows x factors, unless the model itself has more.
 _MOST_PATHS, _MOST_MOVES = 400_000, 200_000_000
-#: A hedge's paths are the streams from this one on, which no tail reaches.
+#: A hedge's paths use random-number streams from this one on, so that they differ from a tail's.
 _FIRST_STREAM = 1_000_000
 #: The outcomes of this many sets of trades are kept: those before a hedge, and those after it.
 _KEPT_OUTCOMES = 2
@@ -43,7 +44,8 @@ def first_pool(
     """The draws from which a hedge of probability `p` starts: a law's, or simulated paths."""
     if not isinstance(model, AheadModel):
         return Pool.of(Books(model, instruments), rng)
-    if model.horizon.periods == 1:  # Its paths are the history's rows, and there are no more.
+    # One row ahead, the paths are the history's own rows, and no more can be simulated.
+    if model.horizon.periods == 1:
         return Pool.of(AheadBooks(model, instruments), rng)
     return PathPool.of_paths(PathBooks.of(model, instruments, p, seed), rng)
 
@@ -61,7 +63,10 @@ class AheadBooks(Books):
         return Noise.left_by(self.model.plain_map, self.model.history, least=0)
 
     def hedged_model(self, trades: np.ndarray) -> Model:
-        """A book that was known by its P&L gets its learnt positions, and keeps its residuals."""
+        """The model of the hedged book, on the same paths.
+
+        A book that was known only by its P&L gets its learnt positions, and keeps its residuals.
+        """
         model, parent = self.model, self.model.parent
         if not trades.any():
             return model
@@ -94,14 +99,14 @@ class PathBooks(AheadBooks):
                 f"them resolve {_FEWEST_BEYOND / most:.2g}. Ask about a more common loss, or give "
                 "ahead more paths."
             )
-        count, stream = int(np.clip(_WANTED_BEYOND / p, own, most)), _FIRST_STREAM + 2 * seed
+        count, stream = int(np.clip(_WANTED_TAIL_PATHS / p, own, most)), _FIRST_STREAM + 2 * seed
         return cls(model, instruments, *(model.paths.other(stream + k, count) for k in range(2)))
 
     def loss_law(self, trades: np.ndarray) -> LossLaw:
         return self.model.loss_law(self.loss_map(trades))
 
     def valuation(self, trades: np.ndarray) -> Valuation:
-        """Of the book with these trades."""
+        """The valuation along paths of the book with these trades added."""
         own = self.model.book.valuation
         if not trades.any():
             return own
@@ -111,7 +116,7 @@ class PathBooks(AheadBooks):
     def draws(
         self, trades: np.ndarray, start: float, rng: np.random.Generator, share: float = 1
     ) -> Draws:
-        """All the fresh paths that lose `start` or more. They are the same for any trades."""
+        """The fresh paths that lose `start` or more. The same paths are used for any trades."""
         kept, key = self._outcomes, trades.tobytes()
         if key not in kept:
             if len(kept) == _KEPT_OUTCOMES:
@@ -122,9 +127,10 @@ class PathBooks(AheadBooks):
         return Draws.weighted(points, np.ones(len(points.losses)), self.fresh.count)
 
     def points(self, trades: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """The unhedged loss and each unit's gain, on every path for choosing.
+        """The unhedged loss, and the gain on a unit of each instrument, on each `choosing` path.
 
-        They are taken where the path counts for the book with these trades; with None, at its end.
+        Both are taken on the row where the book with these trades has its loss measured. If
+        `trades` is None, they are taken at the path's end.
         """
         book = self.model.book.valuation
         counted = replace(book, within=False) if trades is None else self.valuation(trades)
@@ -141,7 +147,11 @@ class PathBooks(AheadBooks):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathPool(Pool):
-    """Each of the `points` has the loss and the gains at one point of every path: first its end."""
+    """A pool of simulated paths.
+
+    Each entry of `points` has the unhedged loss and the instruments' gains at one point of every
+    path. The first entry is for the paths' ends.
+    """
 
     books: PathBooks
     points: tuple[tuple[np.ndarray, np.ndarray], ...]

@@ -1,8 +1,8 @@
 """Weighted draws of a whole law, pooled from plain draws and from the tails of several books.
 
-A tail's draws describe only its own region. Where regions overlap, each one counts in proportion
-to how densely it was drawn, as in Veach and Guibas's (1995) balance heuristic. So the pool is right
-for any trades, and most precise for those whose tails it has drawn.
+A tail's draws describe only its own region. Where regions overlap, each counts in proportion to how
+densely it was sampled, as in Veach and Guibas's (1995) balance heuristic for multiple importance
+sampling. So the pool is valid for any trades, and most precise for those whose tails it has drawn.
 """
 
 from __future__ import annotations
@@ -18,21 +18,22 @@ from rvst.hedging.books import Books
 from rvst.losses.drawn import DrawnLosses
 from rvst.sampling.region import tie_width
 
-#: A tail is drawn from the loss that is this many times as common as the one asked about.
+#: A tail's draws start at a loss that is this many times as likely as the one asked about.
 MARGIN = 2.5
-#: A tail that holds more of the law than this is drawn with the rest of it.
-_COMMON = 0.25
-#: A tail starts no further out than this many of the pool's largest losses.
+#: A tail with more probability than this is covered by plain draws of the whole law.
+_MAX_TAIL_PROBABILITY = 0.25
+#: A new tail starts where at least the first number of existing draws lie beyond it. It is moved
+#: further out in at most the second number of steps.
 _FEWEST_BEYOND, MOST_STEPS = 20, 8
 #: The smoothed quantile averages over probabilities with this standard deviation of their logs.
 _WINDOW = 0.2
-#: No trade is larger than this many of the pool's `trade_units`. One near it has no optimum.
-_LARGEST = 1e4
+#: No trade may exceed this many `trade_units`. A trade near that limit is taken to be unbounded.
+_MAX_TRADE_UNITS = 1e4
 
 
 def start_of(drawn: DrawnLosses, p: float) -> float:
     """Where a tail of probability `p` starts, or as far towards it as these draws can tell."""
-    if p > _COMMON:
+    if p > _MAX_TAIL_PROBABILITY:
         return -np.inf
     start = min(drawn.reached_with(p), np.sort(drawn.losses)[-_FEWEST_BEYOND:][0])
     # Rounding must not split draws that lose the same.
@@ -42,7 +43,8 @@ def start_of(drawn: DrawnLosses, p: float) -> float:
 class _Part(NamedTuple):
     """Draws of where the book with these `trades` loses `start` or more.
 
-    `masses` sum to the region's probability, and `density` is its effective size over that.
+    `masses` sum to the region's probability. `density` is the draws' effective sample size divided
+    by that probability.
     """
 
     trades: np.ndarray
@@ -67,7 +69,7 @@ class Pool:
 
     @classmethod
     def of(cls, books: Books, rng: np.random.Generator) -> Pool:
-        """With plain draws alone."""
+        """A first pool, of plain draws from the whole law."""
         return cls(books)._with_draws(0 * books.instruments.costs, -np.inf, rng)
 
     def _with_draws(self, trades: np.ndarray, start: float, rng: np.random.Generator) -> Pool:
@@ -80,7 +82,7 @@ class Pool:
         return replace(self, parts=(*self.parts, part))
 
     def with_tail(self, trades: np.ndarray, p: float, rng: np.random.Generator) -> Pool:
-        """With draws around the loss that has probability `p` after these trades."""
+        """The pool with more draws around the loss of probability `p` after these trades."""
         pool = self
         for _ in range(MOST_STEPS):
             start = pool.start(trades, MARGIN * p)
@@ -88,7 +90,8 @@ class Pool:
             found = pool.parts[-1].masses.sum()
             if pool is earlier or start == -np.inf or p < found < MARGIN**2 * p:
                 break
-            if np.isclose(pool.start(trades, MARGIN * p), start, 1e-6, 0):  # The loss has a cap.
+            # If the start cannot be moved further out, the loss has a cap.
+            if np.isclose(pool.start(trades, MARGIN * p), start, 1e-6, 0):
                 break
         return pool
 
@@ -127,22 +130,23 @@ class Pool:
     @cached_property
     def limits(self) -> np.ndarray:
         """The lower and upper bounds on the trades, with open ends closed far away."""
-        instruments, far = self.books.instruments, _LARGEST * self.trade_units
+        instruments, far = self.books.instruments, _MAX_TRADE_UNITS * self.trade_units
         least = instruments.least_trades
         return np.clip([instruments.lower, instruments.upper], least - far, least + far)
 
     def runaways(self, trades: np.ndarray) -> np.ndarray:
-        """Which of these trades would grow without end."""
+        """A mask of the trades that would grow without limit, because the optimum is unbounded."""
         instruments = self.books.instruments
-        sizes = np.abs(trades - instruments.least_trades) / self.trade_units / _LARGEST
+        sizes = np.abs(trades - instruments.least_trades) / self.trade_units / _MAX_TRADE_UNITS
         sizes *= np.isinf(np.where(trades > 0, instruments.upper, instruments.lower))
         return (sizes > 0.01) & (sizes.max() > 0.9)
 
-    # A cost is linear in the *amounts*: the k bought and then the k sold, each in its trade unit.
+    # The cost is not linear in the trades, but it is in the amounts: the k quantities bought and
+    # then the k sold, each non-negative and measured in its trade unit.
 
     @cached_property
     def amount_limits(self) -> np.ndarray:
-        """Of shape (2k, 2)."""
+        """The lower and upper bound of each amount, of shape (2k, 2)."""
         lower, upper = self.limits / self.trade_units
         return np.maximum(np.column_stack([np.append(lower, -upper), np.append(upper, -lower)]), 0)
 
@@ -151,7 +155,9 @@ class Pool:
         return np.tile(self.books.instruments.costs * self.trade_units, 2)
 
     def trades_of(self, amounts: np.ndarray) -> np.ndarray:
-        """One that rounding leaves next to zero or a bound is put on it."""
+        """The net trades for these amounts. A trade within rounding of 0 or a bound is set to
+        it.
+        """
         bought, sold = np.split(amounts, 2)
         trades = (bought - sold) * self.trade_units
         for mark in (0, *self.limits):
@@ -176,7 +182,7 @@ class Pool:
         return self.after(trades).reached_with(p)
 
     def shortfall(self, trades: np.ndarray, p: float) -> tuple[float, np.ndarray]:
-        """In a tail of probability `p`, with its gradient in the trades."""
+        """The expected shortfall in a tail of probability `p`, and its gradient in the trades."""
         return self._mean_quantile(trades, p, lambda reached: np.minimum(reached / p, 1))
 
     def smoothed_quantile(self, trades: np.ndarray, p: float) -> tuple[float, np.ndarray]:
@@ -187,7 +193,11 @@ class Pool:
     def _mean_quantile(
         self, trades: np.ndarray, most: float, cdf: Callable[[np.ndarray], np.ndarray]
     ) -> tuple[float, np.ndarray]:
-        """Over probabilities up to `most`, which have this distribution function."""
+        """A weighted mean of the hedged loss's quantiles, with its gradient in the trades.
+
+        It averages over tail probabilities up to `most`, which are weighted by the distribution
+        function `cdf`.
+        """
         losses = self.hedged(trades)
         order = np.argsort(-losses)
         reached = np.cumsum(self.weights[order])

@@ -22,16 +22,20 @@ from rvst.errors import NoScenarioError
 from rvst.hedging.local import least_of
 from rvst.hedging.pool import Pool
 
-#: Of two hedges that are as good, a penalty of this size picks the cheaper, or else the smaller.
+#: Between two equally good hedges, a penalty of this size picks the cheaper, or else the smaller.
 _TIE_BREAK = 1e-5
 #: Splitting ends when the groups understate the shortfall by less than this many loss units.
 _GAP, _MOST_SPLITS = 3e-6, 100
-#: At first there are so many groups. As many draws stand alone, and more for each instrument.
-_ALONE, _FIRST_GROUPS = 10, 200
+#: The draws start in `_FIRST_GROUPS` groups. As many again, nearest the quantile, each get a group
+#: of their own, and `_SINGLES_PER_INSTRUMENT` more do for each instrument.
+_SINGLES_PER_INSTRUMENT, _FIRST_GROUPS = 10, 200
 
 
 def least_shortfall(pool: Pool, p: float, near: np.ndarray, budget: float = np.inf) -> np.ndarray:
-    """Among the trades that cost no more than `budget`. They are found sooner if `near` those."""
+    """The trades of least expected shortfall that cost no more than `budget`.
+
+    `near` is a guess at them, and a good guess speeds up the solution.
+    """
     trades = _by_groups(pool, p, near, budget)
     if pool.is_linear:
         return trades
@@ -56,10 +60,13 @@ def _by_groups(pool: Pool, p: float, near: np.ndarray, budget: float) -> np.ndar
 
 
 def _first_groups(pool: Pool, p: float, trades: np.ndarray) -> np.ndarray:
-    """By the size of the loss after these trades, but the draws nearest its quantile are alone."""
+    """The first groups of draws, by the rank of their loss after these trades.
+
+    Each of the draws nearest the quantile gets a group of its own.
+    """
     order = np.argsort(-pool.hedged(trades))
     ranks, edge = np.argsort(order), np.searchsorted(np.cumsum(pool.weights[order]), p)
-    is_alone = np.abs(ranks - edge) < (_FIRST_GROUPS + _ALONE * len(trades)) / 2
+    is_alone = np.abs(ranks - edge) < (_FIRST_GROUPS + _SINGLES_PER_INSTRUMENT * len(trades)) / 2
     groups = np.where(is_alone, _FIRST_GROUPS + ranks, ranks * _FIRST_GROUPS // len(ranks))
     return np.unique(groups, return_inverse=True)[1]
 
@@ -67,10 +74,10 @@ def _first_groups(pool: Pool, p: float, trades: np.ndarray) -> np.ndarray:
 def _solved(
     pool: Pool, losses: np.ndarray, gains: np.ndarray, weights: np.ndarray, budget: float
 ) -> tuple[np.ndarray, float]:
-    """The trades and a, which are the multipliers of the dual's rows.
+    """Solve the dual programme, and return the trades and a, which are its rows' multipliers.
 
-    Its variables are each group's share of the tail, each instrument's mean gain there, the price
-    of the budget, and the prices of the lower and upper bounds on what is bought and sold.
+    The dual's variables are each group's share of the tail, each instrument's mean gain in the
+    tail, the shadow price of the budget, and those of the bounds on the amounts bought and sold.
     """
     (n, k), ends, costs = gains.shape, pool.amount_limits, pool.amount_costs
     dearest = costs.max() or 1.0

@@ -38,7 +38,10 @@ class Risk:
 
     @cached_property
     def scenario(self) -> Scenario | None:
-        """It is searched for when first used. Its warnings are its own."""
+        """The most likely move that causes the loss, or None if there is none.
+
+        It is searched for on first use. Its warnings are kept on the scenario, and are not emitted.
+        """
         with collected():
             found = attempt(partial(self._search, self._scenario_loss), InputError, NoScenarioError)
         return None if isinstance(found, Refusal) else found
@@ -182,7 +185,7 @@ class Hedge:
         return [f"Hedge: {aim}.", *filter(None, notes)]
 
     def _tables(self) -> list[tuple[list[str], pd.DataFrame]]:
-        """The trades, the figures and the scenarios as text, each under its lines."""
+        """The tables of trades, figures and scenarios, each with the lines that introduce it."""
         tables = [self._trades_table(), self._figures_table(), self._moves_table()]
         return [(lines, table) for lines, table in tables if len(table.columns)]
 

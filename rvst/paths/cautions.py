@@ -15,18 +15,19 @@ from rvst.paths.simulation import Paths
 from rvst.paths.variance import MOST_PERSISTENT
 from rvst.text.names import counted, listed
 
-#: A variance that does not settle matters once it is this many times its mean, or as far below.
+#: A variance that does not revert gets a warning once it is this many times above or below its
+#: mean.
 _FAR_FROM_MEAN = 2.0
 #: A gamma describes moves of up to about this many standard deviations of one row.
 _GAMMA_REACH = 10.0
-#: The gammas matter if their P&L varies by this share of the book's.
+#: The gammas matter if their P&L's standard deviation is at least this share of the book's.
 _GAMMA_SHARE = 0.05
-#: Paths and real periods differ if one is this many times as wide as the other, and if the log of
-#: that ratio is also this many standard errors from zero.
-_FAR_WIDER, _CLEARLY = 1.5, 3.3
-#: The standard error of the log of a width, times the root of the number of separate periods.
+#: Paths differ from the real periods if one's losses are this many times as dispersed as the
+#: other's, and the log of that ratio is also this many standard errors from zero.
+_MAX_WIDTH_RATIO, _CRITICAL_Z = 1.5, 3.3
+#: The standard error of a log width is this over the root of the number of separate periods.
 _WIDTH_ERROR = 0.75
-#: A width under this share of what the positions would lose unhedged is rounding.
+#: A width below this share of what the positions would lose without netting is only rounding.
 _ROUNDING = 1e-4
 
 
@@ -75,10 +76,11 @@ def of_the_paths(book: Portfolio, paths: Paths) -> Iterator[Caution]:
 def of_the_gammas(
     book: Portfolio, positions: Positions, paths: Paths, moves: np.ndarray
 ) -> Iterator[Caution]:
-    """`moves` has a row for each path.
+    """Warn if a gamma is used for much larger moves than it describes.
 
-    A gamma on a yield is a bond's convexity, which holds far further than an option's gamma. It
-    passes as long as it is too small to cancel the slope of the position.
+    `moves` has a row for each path. A gamma on a yield is a bond's convexity, which holds for far
+    larger moves than an option's gamma. It gets no warning while it is too small to cancel the
+    position's slope.
     """
     if positions.gammas is None:
         return
@@ -111,7 +113,7 @@ def of_the_width(
     real, simulated = (np.abs(each - np.median(each)).mean() for each in (happened, losses))
     unhedged = np.abs(positions.exposures) @ periods.factors.to_numpy().std(axis=0)
     separate = len(periods.loss) / overlap_span(periods)
-    limit = max(_FAR_WIDER, np.exp(_CLEARLY * _WIDTH_ERROR / np.sqrt(separate)))
+    limit = max(_MAX_WIDTH_RATIO, np.exp(_CRITICAL_Z * _WIDTH_ERROR / np.sqrt(separate)))
     narrow, wide = sorted([real, simulated])
     if wide <= max(limit * narrow, _ROUNDING * unhedged):
         return

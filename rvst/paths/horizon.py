@@ -1,4 +1,4 @@
-"""What is asked of the rows ahead, checked, and a portfolio's real periods of that length."""
+"""The checked arguments of `StressModel.ahead`, and the real periods of the same length."""
 
 from __future__ import annotations
 
@@ -25,21 +25,23 @@ from rvst.text.names import counted, listed
 MOST_PERIODS = 1_260
 #: The history must be at least this many times as long as the horizon.
 _FEWEST_HORIZONS = 2
-#: A quantile of the paths needs this many beyond it, which the fewest paths have at 99%.
+#: A quantile needs this many paths beyond it. The fewest paths allowed give that many at 99%.
 FEWEST_BEYOND, FEWEST_PATHS = 10, 1_000
-#: The paths' moves are at most this many numbers, which take 400 MB.
+#: The limit on paths x factors. That many moves take 400 MB.
 MOST_NUMBERS = 50_000_000
 HISTORY = "history"
-#: Real periods are valued in batches of about this many numbers a row.
+#: Real periods are valued in batches of about this many periods x factors.
 _BATCH_NUMBERS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """`drift` is each factor's central move over all the `periods`, or None for the history's.
+    """A request to look `periods` rows ahead.
 
-    `compounds` marks the factors whose changes are relative. `paths` is None until it is chosen.
-    If `keeps_residuals`, the paths also carry what the positions leave of the history's losses.
+    `drift` is each factor's central move over the whole horizon, or None for the history's mean.
+    `compounds` marks the factors whose changes are relative. `paths` is the number of paths, or
+    None until that is chosen. If `keeps_residuals` is set, the paths also carry the part of the
+    history's losses that the positions do not explain.
     """
 
     periods: int
@@ -88,11 +90,11 @@ class Horizon:
         return Paths(process, self.compounds, drift, self.periods, count, self.seed)
 
     def valuation(self, positions: Positions, residuals: np.ndarray | None = None) -> Valuation:
-        """Of the positions of a book of single rows."""
+        """The valuation, over this horizon, of the positions of a book of single rows."""
         return Valuation(positions, self.periods, positions.factors.days, self.within, residuals)
 
     def real_periods(self, book: Portfolio, valuation: Valuation) -> tuple[Portfolio, Outcomes]:
-        """A book's periods of this length, one from every step, each counted as a path is.
+        """The history's overlapping periods of this length, each valued as a path would be.
 
         The valuation's residuals are for the book's rows, in time order.
         """

@@ -13,16 +13,18 @@ from rvst.paths.horizon import FEWEST_BEYOND
 from rvst.paths.valued import ValuedPaths
 from rvst.sampling.region import Draws, LossLaw, Measure, Points
 
-#: A tail stops at this many draws once they have taken so many moves of one factor on one row.
+#: A tail settles for the first number of draws if more would need over the second number of paths x
+#: rows x factors.
 _ENOUGH_DRAWS, _USUAL_EFFORT = 1_000, 100_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathLaw(LossLaw):
-    """`sets` gives the model's own paths, and then further ones up to a limit.
+    """The loss distribution of simulated paths, in the form from which tails are drawn.
 
-    If it `counts_own_losses`, each path has the loss that the book made along it. Otherwise it has
-    the loss map's, at the move where it counts.
+    `sets` yields the model's own paths, and then further sets up to a limit. If `counts_own_losses`
+    is set, each path has the loss that the book made along it. Otherwise it has the loss map's
+    value at the move on which the path is measured.
     """
 
     sets: Callable[[], Iterator[ValuedPaths]]
@@ -36,11 +38,15 @@ class PathLaw(LossLaw):
 
     @property
     def tail_indices(self) -> np.ndarray:
-        """Every move of a path is bounded."""
+        """All infinite, because every move of a path is bounded."""
         return np.full((2, self.history.d), np.inf)
 
     def affordable(self, size: int, probability: float) -> int:
-        """A rare tail of long paths is costly, since most paths are made only to be thrown away."""
+        """The number of draws to ask for, which is `size` or less.
+
+        A rare tail of long paths is costly, since most of the paths are simulated and then
+        discarded.
+        """
         paths = _USUAL_EFFORT / (next(self.sets()).paths.periods * self.history.d)
         return min(size, max(_ENOUGH_DRAWS, int(paths * probability)))
 
@@ -48,10 +54,10 @@ class PathLaw(LossLaw):
         return None
 
     def exact_draws(self, threshold: float, n: int, rng: np.random.Generator) -> Draws:
-        """Further paths fill out the tail.
+        """The paths that reach the threshold, with further sets simulated to make up `n`.
 
-        Its probability stays that of the model's own paths. But few of those may lie inside
-        `bounds`, so with bounds it is counted on all the paths that were made.
+        The probability is still counted on the model's own paths. But few of those may lie inside
+        `bounds`, so with bounds it is counted on all the paths that were simulated.
         """
         found, count = [], 0
         for valued in self.sets():

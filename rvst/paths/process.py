@@ -1,7 +1,8 @@
 """How one row of moves follows another, estimated from a history.
 
-A move is a shock times its factor's volatility. The shocks are the history's own, so they keep its
-dependence and tails. Moves here add up over time: a price's are its log changes.
+This is filtered historical simulation. A move is a shock times its factor's volatility, and the
+shocks are the history's own, so they keep its dependence and tails. Moves here add up over time, so
+a price's are its log changes.
 """
 
 from __future__ import annotations
@@ -18,22 +19,23 @@ from rvst.paths.gaps import Gaps
 from rvst.paths.variance import Variance
 
 #: Factors this correlated share a variance, which is then estimated from all of them.
-_ALIKE = 0.95
-#: A factor is pegged if it stands still on this share of the rows, or on this many rows on end.
+_SHARED_VARIANCE_CORRELATION = 0.95
+#: A factor is pegged if it does not move on this share of the rows, or for this many rows in a row.
 _PEGGED_SHARE, _PEGGED_RUN = 0.5, 20
 #: No variance, and no single move, is more than this many times the largest in the history.
 HEADROOM = 2.0
-#: The correlations' persistence compares the memory over this many lags with that over the next.
+#: The persistence of the correlations is estimated by comparing autocorrelations over this many
+#: lags with those over the next as many. It is kept within the limits below.
 _LAGS = 60
 _CORRELATION_PERSISTENCE = (0.9, 0.998)
-#: A level's pull to its mean is measured on changes over this many rows, so that a correlation
+#: Mean reversion (the pull) is measured on changes over this many rows, so that autocorrelation
 #: between one row and the next is not mistaken for it.
 _PULL_ROWS = 5
-#: The pull counts only if the Dickey-Fuller statistic of m changes is beyond the first figure plus
-#: the second over m. About one random walk in a hundred passes that, whatever its length.
-_CLEAR_PULL, _SMALL_SAMPLE_TERM = 3.3, 12.0
-#: A level that has kept to a range moves by at most this many times the width of that range.
-_RANGES = 1.25
+#: Mean reversion counts only if the Dickey-Fuller statistic of m changes exceeds the first figure
+#: plus the second divided by m. About 1% of random walks pass that test, whatever their length.
+_DICKEY_FULLER_LIMIT, _SMALL_SAMPLE_TERM = 3.3, 12.0
+#: A mean-reverting level moves by at most this multiple of the width of its historical range.
+_MAX_RANGE_MULTIPLE = 1.25
 #: Shocks should be of one size throughout. A factor is refused if their standard deviation in any
 #: quarter of the history is under this share of that in the whole.
 _LEAST_SHOCK_SIZE = 0.4
@@ -41,7 +43,9 @@ _LEAST_SHOCK_SIZE = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Of n rows and d factors. Variances are in units of each factor's long-run one.
+    """The fitted dynamics of d factors, from n rows.
+
+    Variances are in units of each factor's long-run variance.
 
     Attributes
     ----------
@@ -102,9 +106,10 @@ class Process:
     def of(
         cls, moves: np.ndarray, like: Process | None = None, compounds: np.ndarray | bool = False
     ) -> Process:
-        """From moves in time order, with the groups, gaps and `variances` of `like` if it is given.
+        """Fit the process to moves in time order. Its paths start on any day of the history.
 
-        Its paths start on any day of the history. `compounds` marks the relative changes.
+        If `like` is given, its groups, gaps and variance parameters are reused. `compounds` marks
+        the relative changes.
         """
         process = cls._of_series(moves, like)
         gaps = like.gaps if like else Gaps.among(moves, compounds)
@@ -135,15 +140,18 @@ class Process:
                 variances[j] = variance
         shocks -= shocks.mean(axis=0)
         pull = np.where(pegged, 0, _group_means(_pull(moves), groups))
-        reach = np.where(pull > 0, _RANGES * np.ptp(moves.cumsum(axis=0), axis=0) / unit, np.inf)
+        reach = np.where(
+            pull > 0, _MAX_RANGE_MULTIPLE * np.ptp(moves.cumsum(axis=0), axis=0) / unit, np.inf
+        )
         parts = past, shocks, growth, moves - mean, np.abs(y).max(axis=0), pull, reach
         return cls(mean, unit, tuple(variances), pegged, groups, *parts)
 
     def starting(self, place: int, rescaled: np.ndarray) -> Process:
-        """With paths that start after `place` rows, whose conditions the `rescaled` moves have.
+        """The process with paths that start from the market as it stood after `place` rows.
 
-        A path's first row is one of those. Its variance goes on from the geometric mean of two
-        forecasts: theirs, and this process's own.
+        `rescaled` holds the history's moves, rescaled to those conditions, and each path's first
+        row is one of them. Its variance then continues from the geometric mean of two forecasts:
+        the one that the rescaled moves imply, and this process's own.
         """
         first = rescaled - rescaled.mean(axis=0)
         present = first / self.unit
@@ -174,7 +182,7 @@ class Process:
 
     @property
     def runaway(self) -> np.ndarray:
-        """The factors whose moves have changed in size by more than a variance can follow."""
+        """A mask of the factors whose moves changed in size by more than the variance can track."""
         quietest = np.min([part.std(axis=0) for part in np.array_split(self.shocks, 4)], axis=0)
         return (quietest < _LEAST_SHOCK_SIZE * self.shocks.std(axis=0)) & ~self.pegged
 
@@ -186,13 +194,13 @@ def _pegged(moves: np.ndarray) -> np.ndarray:
 
 
 def _groups(y: np.ndarray, pegged: np.ndarray) -> np.ndarray:
-    """A number from 0 for each factor, shared by those that are all alike."""
+    """A group number for each factor, from 0. Very highly correlated factors share a group."""
     if y.shape[1] == 1:
         return np.zeros(1, dtype=int)
     gaps = np.maximum(1 - np.abs(y.T @ y) / len(y), 0)
     gaps[pegged], gaps[:, pegged] = 1, 1
     tree = hierarchy.linkage(distance.squareform(gaps, checks=False), "average")
-    return hierarchy.fcluster(tree, 1 - _ALIKE, "distance") - 1
+    return hierarchy.fcluster(tree, 1 - _SHARED_VARIANCE_CORRELATION, "distance") - 1
 
 
 def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -200,7 +208,7 @@ def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def _pull(moves: np.ndarray) -> np.ndarray:
-    """By regressing changes on levels, and shrunk towards none.
+    """Each level's mean reversion per row, from regressing changes on levels, shrunk to 0.
 
     The standard error is the larger of the usual one and White's. The usual one is too small when
     volatility clusters, and White's is too small when there are few changes.
@@ -213,7 +221,7 @@ def _pull(moves: np.ndarray) -> np.ndarray:
     residuals, count = changes + slope * offsets, len(changes)
     whites = np.linalg.norm(offsets * residuals, axis=0) / spread
     usual = np.linalg.norm(residuals, axis=0) / np.sqrt((count - 2) * spread)
-    clear = (_CLEAR_PULL + _SMALL_SAMPLE_TERM / count) * np.maximum(whites, usual)
+    clear = (_DICKEY_FULLER_LIMIT + _SMALL_SAMPLE_TERM / count) * np.maximum(whites, usual)
     return slope * np.maximum(1 - (clear / slope) ** 2, 0) / _PULL_ROWS
 
 

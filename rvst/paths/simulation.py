@@ -15,8 +15,8 @@ from rvst.paths.recursion import Recursion, RecursionWithGaps, single
 #: Shocks are drawn in runs of this mean length. That keeps the correlation of one row with the
 #: next, such as that between markets that close at different hours.
 MEAN_RUN = 4
-#: A batch of paths has about this many numbers a row, so that it stays in the processor's cache,
-#: and never more paths than `_LARGEST_BATCH`.
+#: A batch has about this many paths x factors, so that it stays in the processor's cache, and never
+#: more paths than `_LARGEST_BATCH`.
 _BATCH_NUMBERS, _LARGEST_BATCH = 20_000, 2_000
 #: All the paths that are kept, of every model, hold at most this many numbers, or 1 GB.
 _MOST_KEPT = 250_000_000
@@ -72,7 +72,7 @@ class Paths:
         return self._others[stream, count]
 
     def ends(self) -> np.ndarray:
-        """Each path's move over all its rows, of shape (count, d)."""
+        """Each path's total move over the horizon, of shape (count, d)."""
         return np.vstack([batch.moves(self.periods) for batch in self.batches([self.periods])])
 
     def batches(
@@ -83,7 +83,7 @@ class Paths:
         with_runs: bool = False,
         keep: bool = False,
     ) -> Iterator[SimulatedBatch]:
-        """All the paths in order, or those whose numbers are `chosen`, in rising order.
+        """Yield all the paths in batches, or only those whose ascending numbers are `chosen`.
 
         The batches hold the moves after these `rows`. The paths' ends are always kept for the next
         call. With `keep`, so are the other rows, if there is room.
@@ -112,7 +112,7 @@ class Paths:
         return min(max(_BATCH_NUMBERS // len(self.drift), 1), _LARGEST_BATCH)
 
     def _parts(self, chosen: np.ndarray | None) -> Iterator[np.ndarray | None]:
-        """For each batch, the places in it of the chosen paths."""
+        """For each batch, the positions of the chosen paths within it."""
         for begin in range(0, self.count, self._batch_size):
             if chosen is None:
                 yield None
@@ -120,7 +120,7 @@ class Paths:
                 yield chosen[(chosen >= begin) & (chosen < begin + self._batch_size)] - begin
 
     def _runs(self, chosen: np.ndarray | None) -> Iterator[np.ndarray]:
-        """The history's rows for each batch. Chosen paths are gathered into full batches."""
+        """For each batch, the history's rows that supply its shocks. Chosen paths are regrouped."""
         n, size, rng = len(self.process.shocks), self._batch_size, np.random.default_rng(self.seed)
         # Every row of the history is the first of equally many paths, give or take one.
         firsts = np.resize(rng.permutation(n), self.count)
@@ -139,7 +139,7 @@ class Paths:
         self, rows: set[int], chosen: np.ndarray | None, with_runs: bool
     ) -> Iterator[SimulatedBatch]:
         process = self.process
-        # One row is drawn whole from the model's rows, so nothing can come apart in it.
+        # A single row is drawn whole from the model's rows, so its gaps need no special care.
         kind = Recursion if process.gaps is None or self.periods == 1 else RecursionWithGaps
         recursion, reshaping = kind(process, self._batch_size, self.periods), self.reshaping
         if reshaping is not None:
@@ -155,7 +155,7 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class _Store:
-    """The batches that are kept of some paths, and how many numbers they hold."""
+    """The cached batches of one set of paths, and how many numbers they hold."""
 
     batches: list[SimulatedBatch] = field(default_factory=list)
     size: int = 0
@@ -168,12 +168,15 @@ class _Store:
         return rows <= self.rows and not (with_runs and self.batches[0].runs is None)
 
 
-#: Stores are held apart from their paths, so that they share one limit and are never pickled.
+#: The caches are held outside their `Paths`, so that they share one limit and are never pickled.
 _STORES: WeakKeyDictionary[Paths, _Store] = WeakKeyDictionary()
 
 
 def _stationary_bootstrap(firsts: np.ndarray, drawn: np.ndarray, n: int) -> np.ndarray:
-    """Politis and Romano's. A number under n starts a new run there, and any other continues."""
+    """Politis and Romano's stationary bootstrap: the history's row for each step of each path.
+
+    A number in `drawn` that is under n starts a new run at that row. Any other continues the run.
+    """
     rows = np.ascontiguousarray(drawn)
     rows[0] = firsts
     following = np.roll(np.arange(n), -1)

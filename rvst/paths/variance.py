@@ -1,4 +1,4 @@
-"""A variance that rises after large moves and fades back: Glosten, Jagannathan and Runkle's.
+"""The GJR-GARCH variance of Glosten, Jagannathan and Runkle, which rises after large moves.
 
 With y a move in units of its long-run standard deviation, the next row's variance is
 
@@ -15,22 +15,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, signal
 
-#: A departure from the long run is made to halve within about 700 rows, so that it does settle.
+#: The cap on persistence. A departure from the long-run variance then halves in about 700 rows.
 MOST_PERSISTENT = 0.999
 _LEAST_PERSISTENT, _MOST_REACTIVE = 0.5, 0.3
-#: The fit is by a Student t likelihood with a free scale, which one outlier cannot sway.
+#: The degrees of freedom of the Student t likelihood that is maximized. Its scale is free, and one
+#: outlier cannot sway the fit.
 _SCORING_NU = 8
-#: The log-likelihood that a moving variance must gain over a constant, and leverage over none.
+#: The gain in log-likelihood needed to prefer a changing variance to a constant one, and to add a
+#: leverage effect.
 _EVIDENCE_OF_MOVING, _EVIDENCE_OF_LEVERAGE = 4.0, 3.0
 #: The first variance is the mean square of this many rows.
 _OPENING_ROWS = 50
-#: The search is in these multiples of log(1 - persistence), reaction, leverage and log scale.
+#: The optimizer's units for log(1 - persistence), reaction, leverage and log scale.
 _STEPS = np.array([1.0, 0.03, 0.5, 0.2])
 
 
 @dataclass(frozen=True)
 class Variance:
-    """The default is a constant."""
+    """The parameters of one GJR-GARCH variance. The defaults give a constant variance."""
 
     persistence: float = 0.0
     reaction: float = 0.0
@@ -38,7 +40,9 @@ class Variance:
 
     @classmethod
     def fit(cls, y: np.ndarray) -> Variance:
-        """The simplest that the rows of `y`, of shape (n, factors), clearly ask for."""
+        """Fit to `y`, of shape (n, factors), adding dynamics and leverage only on clear
+        evidence.
+        """
         misfit = _Misfit(y)
         constant = optimize.minimize_scalar(misfit.of_constant, bounds=(-9, 1), method="bounded")
         even = misfit.least(np.array([np.log(0.02), 0.06, 0.0, constant.x]) / _STEPS, 0.0)
@@ -52,7 +56,7 @@ class Variance:
         return cls(1 - float(np.exp(log_fade)), reaction, leverage)
 
     def news(self, y: np.ndarray) -> np.ndarray:
-        """Of each row."""
+        """Each row's news: its squared move, tilted by the leverage and scaled to a mean of 1."""
         news = (y * y - self.leverage * y * np.abs(y)).mean(axis=1)
         return news / news.mean()
 
@@ -61,7 +65,7 @@ class Variance:
         return self.after(self.news(y)) if self.reaction else np.ones(len(y) + 1)
 
     def after(self, news: np.ndarray) -> np.ndarray:
-        """The same, given the rows' news."""
+        """The variance after 0 to n rows, given those rows' news."""
         fresh = np.append(0.0, 1 - self.persistence + self.reaction * news)
         fresh[0] = _opening(news)
         return signal.lfilter([1.0], [1.0, self.reaction - self.persistence], fresh)
@@ -82,13 +86,13 @@ class _Misfit:
         return self._of_scales(np.full(len(self.size), np.exp(log_scale)))[0]
 
     def _of_scales(self, scales: np.ndarray) -> tuple[float, np.ndarray]:
-        """With its slope in the log of each row's squared scale."""
+        """The value at these squared scales, and its derivative in the log of each."""
         ratios, power = 1 + self.squares / (_SCORING_NU * scales), (_SCORING_NU + 1) / 2
         value = np.log(scales).sum() / 2 + power * np.log(ratios).sum() / len(ratios)
         return float(value), 0.5 - power * (1 - (1 / ratios).mean(axis=0))
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """With its gradient, by running the recursion backwards."""
+        """The value at `point`, and its gradient, found by running the recursion backwards."""
         log_fade, reaction, leverage, log_scale = point * _STEPS
         fade, mean = np.exp(log_fade), self.size.mean() + leverage * self.fall.mean()
         news = (self.size + leverage * self.fall) / mean

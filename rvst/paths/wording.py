@@ -1,4 +1,4 @@
-"""What a model of the rows ahead says of itself."""
+"""The sentences that describe a model of the rows ahead."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ _MOST_NAMED = 5
 def description(
     periods: Portfolio, horizon: Horizon, valued: ValuedPaths, error: float
 ) -> list[str]:
-    """`periods` are the real ones, and `error` is the 99% loss's, as a share of it."""
+    """The lines that describe the paths.
+
+    `periods` holds the real periods, and `error` is the relative Monte Carlo error of the 99% loss.
+    """
     paths = valued.paths
     counts = "at its worst point for the book" if horizon.within else "at its end"
     separate = round(len(periods.loss) / overlap_span(periods))

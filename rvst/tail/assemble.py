@@ -27,12 +27,12 @@ from rvst.tail.telling import sentence
 from rvst.text.display import period_name
 from rvst.text.names import listed
 
-#: The effective number of draws: of a narrow book, and of a wide one.
+#: The effective sample size of a tail's draws: for an ordinary book, and for a wide one.
 SIZE, _WIDE_SIZE = 4000, 1500
-#: Stories come from the draws of this seed, whichever was asked for, so that they never change.
+#: Stories always use the draws of this seed, so that they do not change with the user's seed.
 _STORY_SEED = 0
 #: Warn if this share of the tail lies beyond a P&L grid.
-_BEYOND_GRID = 0.1
+_MAX_SHARE_BEYOND_GRID = 0.1
 
 
 def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
@@ -48,7 +48,9 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     try:
         draws = tail_draws(source, threshold.loss, size, question.seed)
     except NoScenarioError as error:
-        solved(model, question)  # If the book cannot lose so much, this says what it can lose.
+        # If the book cannot lose so much, this raises an error that gives the most that it can
+        # lose.
+        solved(model, question)
         if question.is_constrained:
             raise too_rare(model, question) from error
         raise
@@ -56,10 +58,12 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     doubts += [*misfit_warning(source.loss_map), *of_the_draws(source, draws, size)]
     if question.seed != _STORY_SEED:
         draws = tail_draws(source, threshold.loss, size, _STORY_SEED)
-    if isinstance(question.loss_map, str):  # A function need not be the history's loss.
+    # The user's function may give other losses than the history's, so it is not tested on them.
+    if isinstance(question.loss_map, str):
         doubts += tail_misfit(model, source, threshold.loss, draws)
     told, columns = stories(source, draws, most_stories), book.factors.columns
-    if len(told) == 1 and found.shortfall_error == 0:  # The one story is then known exactly.
+    # With a closed form and a single story, that story is the tail's exact mean.
+    if len(told) == 1 and found.shortfall_error == 0:
         told = [Story(1.0, found.mean, found.contributions)]
     is_by_level = threshold.level is not None and not threshold.is_nominal
     numbers = pd.RangeIndex(1, len(told) + 1, name="story")
@@ -102,7 +106,7 @@ def of_the_draws(source: LossLaw, draws: Draws, size: int) -> list[Caution]:
         found.append(Caution("sample-ineffective", text))
     some = draws.moves[draws.resampled(200, np.random.default_rng(0))]
     outside = [source.loss_map.beyond_grids(move) for move in some]
-    if (share := np.mean([bool(each) for each in outside])) >= _BEYOND_GRID:
+    if (share := np.mean([bool(each) for each in outside])) >= _MAX_SHARE_BEYOND_GRID:
         names = listed(
             (source.history.names[j] for j in np.unique(np.concatenate(outside)).astype(int)), 8
         )

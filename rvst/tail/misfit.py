@@ -11,26 +11,31 @@ from rvst.model.assumed import unassumed
 from rvst.model.model import Model
 from rvst.sampling.region import Draws, LossLaw
 
-#: The test needs so many separate periods beyond the threshold, and uses no more than the second.
-_FEWEST, _MOST = 10, 500
-#: Their mean must lie outside all but this share of the simulated means, on either side.
+#: The test needs at least the first number of non-overlapping periods beyond the threshold, and
+#: counts no more than the second.
+_MIN_PERIODS, _MAX_PERIODS = 10, 500
+#: The significance level on each side, and the number of simulated means that it is read from.
 _SIGNIFICANCE, _SIMULATIONS = 0.005, 2000
-#: A shortfall within this share of the past mean is near enough, however sure the gap.
+#: No warning is given, however significant the gap, if it is under this share of the past mean's
+#: excess over the median loss.
 _NEAR_ENOUGH = 0.1
 
 
 def tail_misfit(model: Model, source: LossLaw, threshold: float, draws: Draws) -> list[Caution]:
-    """The mean of those losses is set against the means of as many of the tail's `draws`.
+    """Warn if the mean past loss beyond the threshold is implausible under the law.
 
-    A Student t has one tail weight for every direction. On a yield curve the small gaps between
-    neighbours set that weight, which is then too heavy for the book's own loss.
+    That mean is compared with the means of simulated samples of the same size from `draws`.
+
+    A Student t has the same degrees of freedom in every direction. On a yield curve, they are set
+    by the heavy-tailed spreads between neighbouring maturities, and the tail is then too heavy for
+    the book's own loss.
     """
     history = model.history
     past = history.loss[(history.loss >= threshold) & source.inside(history.x)]
     periods = len(past) // history.span
-    if history is not model.evidence or periods < _FEWEST:
+    if history is not model.evidence or periods < _MIN_PERIODS:
         return []
-    shape = _SIMULATIONS, min(periods, _MOST)
+    shape = _SIMULATIONS, min(periods, _MAX_PERIODS)
     means = np.random.default_rng(0).choice(draws.losses, shape, p=draws.weights).mean(axis=1)
     least, most = np.quantile(means, [_SIGNIFICANCE, 1 - _SIGNIFICANCE])
     seen, gap = past.mean(), draws.mean(draws.losses) - past.mean()

@@ -19,14 +19,16 @@ from rvst.errors import Caution, InputError, warn
 from rvst.text.names import row_name
 
 _YEAR_FIRST = r"\d{4}([-/]\d\d?[-/]\d\d?|\d{4})([ T].*)?"
-#: Two rows have a gap between them if it is so many usual steps, and longer than a holiday weekend.
+#: The history has a gap where two rows are more than this many usual steps apart, and further apart
+#: than a holiday weekend.
 _GAP_STEPS, _LONG_WEEKEND = 10, pd.Timedelta(days=5)
 
 
 class Period(NamedTuple):
-    """The labels of its two levels, and the move between them. `row` is the model's, if any is.
+    """A past period: the labels of its `start` and `end`, and the move between them.
 
-    `first` and `last` are the places of those levels.
+    `row` is its row in the model, or None if it is not one of the model's rows. `first` and `last`
+    are the places of its two ends, as `Past` defines them.
     """
 
     start: Any
@@ -39,7 +41,11 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """A *place* counts the single steps of the source that have passed, so each is one level."""
+    """A portfolio's history, from which periods can be cut.
+
+    A step is one row of the source data, such as a day. A place is a point between steps, numbered
+    by the steps that have passed, so each place has one level of every factor.
+    """
 
     book: Portfolio
 
@@ -49,7 +55,7 @@ class Past:
 
     @cached_property
     def _order(self) -> np.ndarray:
-        """By date. Rows that have no order of their own are taken as they stand."""
+        """The steps' row numbers in date order, or as they stand if they cannot be ordered."""
         with suppress(InputError):
             return time_order(self._steps.index)
         return np.arange(len(self._steps))
@@ -64,13 +70,16 @@ class Past:
 
     @property
     def _length(self) -> int:
-        """Of one of the model's rows, in steps."""
+        """The number of steps in one of the model's rows."""
         is_step = self.book.steps is None and not self.book.overlap
         return 1 if is_step else self.book.horizon or 1
 
     @cached_property
     def _dates(self) -> pd.DatetimeIndex | None:
-        """Of each place. The first is not kept, and is taken as one usual step before the next."""
+        """The date of each place, or None if the rows are not all dated.
+
+        The first place's date is not stored, so it is taken as one usual step before the second's.
+        """
         dates = dates_of(self._steps.index)
         if dates is None or dates.hasnans:
             return None
@@ -96,7 +105,7 @@ class Past:
         return tuple(marks.columns[marks.to_numpy()[0]])
 
     def worst(self, losses: np.ndarray, most: int) -> list[Period]:
-        """The rows of the largest `losses` that share no step, the worst first."""
+        """Up to `most` non-overlapping rows with the largest `losses`, the worst first."""
         rows: list[int] = []
         for row in np.argsort(-losses, kind="stable"):
             if len(rows) == most or (rows and losses[row] <= 0):
@@ -113,7 +122,7 @@ class Past:
         return Period(self._label(first), self._label(last), move, row, first, last)
 
     def cut_short(self, period: Period, steps: int) -> Period:
-        """One of the model's rows whose move stops after so many steps, ending there."""
+        """The same period and move, but ending after this many steps."""
         return self._period(period.first, period.first + steps, period.move, period.row)
 
     def move_after(self, period: Period, steps: int) -> np.ndarray:
@@ -134,7 +143,7 @@ class Past:
         )
 
     def between(self, name: Any, dates: Any) -> Period:
-        """From the last level on or before one date, to that on or before the other."""
+        """The period between two `dates`. Each end is the last level on or before its date."""
         start, end = self._places(name, dates)
         steps = self._steps.iloc[self._order[start:end]].to_numpy()
         move = steps[0] if len(steps) == 1 else self._accumulated(steps)[-1]
@@ -163,7 +172,7 @@ class Past:
                 f"{span} is named by its dates, but the rows have none, or some lack one. Index "
                 "them by date, or leave out the periods to replay the worst rows."
             )
-        time_order(self._steps.index)  # It refuses a date that has two rows.
+        time_order(self._steps.index)  # This raises an error if two rows have the same date.
         if self.book.overlap and self.book.steps is None:
             raise InputError(
                 f"{span} cannot be put together from overlapping periods alone. Give the "
@@ -185,7 +194,7 @@ class Past:
         return start, end
 
     def _place(self, subject: str, moment: pd.Timestamp) -> int:
-        """A date with no time stands for the whole of its day."""
+        """The last place at or before `moment`. A date with no time means the end of its day."""
         assert self._dates is not None
         dates = self._dates.normalize() if moment == moment.normalize() else self._dates
         if not dates[0] <= moment <= dates[-1]:

@@ -34,7 +34,10 @@ def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> p
     past, found = Past(model.portfolio), dict[Any, Period]()
     routes: list[Route | None]
     if periods is None:
-        worst = [_own_period(model, past, each) for each in past.worst(_ranked(model), _MOST_WORST)]
+        worst = [
+            _own_period(model, past, each)
+            for each in past.worst(_losses_to_rank(model), _MOST_WORST)
+        ]
         found.update(enumerate(period for period, _ in worst))
         routes = [route for _, route in worst]
     else:
@@ -49,7 +52,8 @@ def replay_of(model: Model, periods: Any, threshold: float, by: Any = None) -> p
         losses = _recorded(model, found, fitted)
     else:
         losses = fitted = np.array([book.loss(x[None])[0] for book, x in zip(books, moves) if book])
-        if periods is None and isinstance(model.book, AheadBook):  # With any residuals.
+        # These losses include any P&L that the positions do not explain.
+        if periods is None and isinstance(model.book, AheadBook):
             losses = model.observed.loss[np.array([period.row for period in found.values()])]
     multiples, reasons = [], {}
     for name, move, loss, residual, route in zip(found, moves, losses, losses - fitted, routes):
@@ -86,7 +90,10 @@ def _mark_estimates(table: pd.DataFrame, estimated: list[tuple[Any, ...]]) -> No
 
 
 def _own_period(model: Model, past: Past, period: Period) -> tuple[Period, Route | None]:
-    """One of the model's rows. If they are valued as paths are, it ends on the row that counts."""
+    """One of the model's rows, with its route if the model looks ahead.
+
+    The period is then cut short at the row on which its loss is measured, as a path would be.
+    """
     if not isinstance(book := model.book, AheadBook):
         return period, None
     valuation, rows = book.valuation, int(book.rows[period.row])
@@ -96,7 +103,7 @@ def _own_period(model: Model, past: Past, period: Period) -> tuple[Period, Route
 
 
 def _dated_route(model: Model, past: Past, period: Period) -> Route | None:
-    """Known positions age by the period's calendar days, which are the rows of this route.
+    """The route along which known positions age in a period, with a row for each calendar day.
 
     An option that expires in the period is settled at the last level on or before that day.
     """
@@ -128,7 +135,7 @@ def _last_columns(
     return pd.DataFrame(values, columns=pd.Index(labels, dtype=object, tupleize_cols=False))
 
 
-def _ranked(model: Model) -> np.ndarray:
+def _losses_to_rank(model: Model) -> np.ndarray:
     """The loss of today's book in each of the model's real rows."""
     positions = model.book.positions
     if positions is None or isinstance(model.book, AheadBook):
@@ -137,7 +144,10 @@ def _ranked(model: Model) -> np.ndarray:
 
 
 def _recorded(model: Model, periods: dict[Any, Period], fitted: np.ndarray) -> np.ndarray:
-    """Without positions: the loss of the model's own row, or for any other period the map's."""
+    """The periods' losses for a book whose positions are not known.
+
+    Each is the recorded loss if the period is one of the model's rows, or else the map's estimate.
+    """
     if others := [name for name, period in periods.items() if period.row is None]:
         text = (
             f"The positions are not known, so the loss in {listed(others, 5)} is an estimate, by "

@@ -172,13 +172,16 @@ class Tail:
         return ranges(self, ax=ax)
 
     def _leading(self) -> np.ndarray:
-        """The places of the factors that are shown one by one."""
+        """The column numbers of the factors that are shown one by one."""
         known = self.contributions.notna().all()
         sizes = self.contributions if known else self.stories.iloc[0] / self._deviations
         return largest(sizes.to_numpy())
 
     def _figures(self) -> list[str]:
-        """A level gives the probability itself, and the law's own is then only a check."""
+        """The sentences that give the probability and the expected shortfall.
+
+        If a level was asked for, it gives the probability, and the law's own is shown as a check.
+        """
         shortfall, basis = figure(self.expected_shortfall), self._basis
         is_drawn = bool(self.probability_error or self.expected_shortfall_error)
         if self._level_probability and not self._moves_asked:

@@ -12,7 +12,9 @@ from rvst.sampling.region import Draws, LossLaw
 
 
 class Story(NamedTuple):
-    """Its share of the tail, its mean move, and each factor's part of its mean loss."""
+    """One cluster of the tail: its share, its mean move, and each factor's part of its mean
+    loss.
+    """
 
     share: float
     move: np.ndarray
@@ -20,7 +22,7 @@ class Story(NamedTuple):
 
 
 def stories(source: LossLaw, draws: Draws, most: int) -> list[Story]:
-    """As many as there are, up to `most`, the likeliest first."""
+    """Cluster the draws into at most `most` stories, and return them, the likeliest first."""
     parts = loss_by_factor(source, draws.moves, draws.losses)
     labels = story_labels(parts, np.sign(draws.moves - source.history.median[:-1]), draws, most)
     found = []
