@@ -17,7 +17,7 @@ _CONSTRAINT_TOLERANCE = 1e-7
 _MOST_SWAPS = 40
 #: With more active bounds than this, their Gram matrix is not formed, and conjugate gradients are
 #: used.
-_MANY = 300
+_MAX_DENSE_BOUNDS = 300
 
 
 class Nearest(NamedTuple):
@@ -83,7 +83,7 @@ class _Constraints:
     ) -> None:
         self.metric, self.beyond, self.d = metric, beyond, len(sides)
         self.held = held = np.flatnonzero(sides)
-        self.signs, self.is_large = sides[held], len(held) > _MANY
+        self.signs, self.is_large = sides[held], len(held) > _MAX_DENSE_BOUNDS
         self.slopes = np.zeros((0, self.d)) if beyond is None else beyond.slopes[None]
         pulls = metric.times(self.slopes)
         if self.is_large:
@@ -121,7 +121,9 @@ class _Constraints:
 
             gram = LinearOperator((len(gaps),) * 2, times, dtype=float)
             for _ in range(2):  # Each round of conjugate gradients gains five digits.
-                found += cg(gram, binding * gaps - times(found), atol=0, maxiter=_MANY)[0]
+                found += cg(gram, binding * gaps - times(found), atol=0, maxiter=_MAX_DENSE_BOUNDS)[
+                    0
+                ]
         elif binding.any():
             root = linalg.cho_factor(self.gram[np.ix_(binding, binding)], True, check_finite=False)
             found[binding] = linalg.cho_solve(root, gaps[binding], check_finite=False)

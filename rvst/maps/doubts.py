@@ -72,7 +72,7 @@ def bias_warning(loss_map: LossMap, fitted_loss: float) -> list[Caution]:
     text = (
         f"The {loss_map.name} loss map is off at losses of this size: the eight rows for which it "
         f"predicts most nearly {fitted_loss:.4g} all lost {'more' if bias > 0 else 'less'} than it "
-        f"says, typically by {abs(bias):.0%}. So may this scenario."
+        f"says, typically by {abs(bias):.0%}. This scenario's loss may be off as well."
     )
     advice = "" if loss_map.is_given else " Try the other loss maps, or give the true one."
     return [Caution("map-bias", text + advice)]

@@ -43,7 +43,7 @@ class Variance:
         """Fit to `y`, of shape (n, factors), adding dynamics and leverage only on clear
         evidence.
         """
-        misfit = _Misfit(y)
+        misfit = _NegativeLogLikelihood(y)
         constant = optimize.minimize_scalar(misfit.of_constant, bounds=(-9, 1), method="bounded")
         even = misfit.least(np.array([np.log(0.02), 0.06, 0.0, constant.x]) / _STEPS, 0.0)
         tilted = misfit.least(even.x, 1.0)
@@ -75,7 +75,7 @@ def _opening(news: np.ndarray) -> float:
     return max(float(news[:_OPENING_ROWS].mean()), 1 - MOST_PERSISTENT)
 
 
-class _Misfit:
+class _NegativeLogLikelihood:
     """Minus the log-likelihood, as a mean over the factors."""
 
     def __init__(self, y: np.ndarray) -> None:

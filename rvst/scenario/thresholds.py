@@ -59,7 +59,7 @@ def named_loss(model: Model, level: Any, threshold: Any) -> tuple[float, float |
         level = number("level", DEFAULT_LEVEL if level is None else level)
         if not 0.5 < level < 1:
             raise InputError(
-                f"level={level:g} is not a large loss's. It must lie above 0.5 (the median loss) "
+                f"level={level:g} is not a large loss. It must lie above 0.5 (the median loss) "
                 "and below 1: 0.99 is the loss exceeded one time in a hundred."
             )
         loss = model.losses.quantile(level)

@@ -39,7 +39,7 @@ def tail_of(model: Model, question: Question, most_stories: int) -> Tail:
     """See `StressModel.tail`."""
     threshold, book, doubts = question.threshold, model.portfolio, []
     if threshold.is_remote and model.has_vine_law:
-        text = "This loss is rarer than a vine can resolve. The tail is therefore a Student t's."
+        text = "This loss is rarer than a vine can resolve, so the tail comes from a Student t."
         model, doubts = model.with_law(SIMPLEST), [Caution("beyond-the-vine", text)]
     source = model.loss_law(question.map_for(model), noisy=True)
     if question.is_constrained:

@@ -206,7 +206,8 @@ class Tail:
         level = "" if self.level is None else f" (level {self.level:.12g})"
         moves = self._moves_asked and f", with {self._moves_asked}"
         noise = (
-            f"The factors leave {self.unexplained:.0%} of the loss's variance, which counts too."
+            f"The factors leave {self.unexplained:.0%} of the loss's variance unexplained. That "
+            "part is included in the figures."
         )
         return [
             f"Tail of the losses of {figure(self.threshold)} or more in one {self._period}{level}"

@@ -72,7 +72,7 @@ def test_hundreds_of_binding_bounds_give_what_their_matrix_does(model, monkeypat
     bounds = dict.fromkeys(model.portfolio.factors.columns, (-cap, cap))
     shocks = model.scenario(bounds=bounds).shocks
     assert (shocks.abs() == cap).sum() > 300
-    monkeypatch.setattr("rvst.laws.nearest._MANY", 600)
+    monkeypatch.setattr("rvst.laws.nearest._MAX_DENSE_BOUNDS", 600)
     assert model.scenario(bounds=bounds).shocks.to_numpy() == pytest.approx(shocks, abs=1e-5 * cap)
 
 

@@ -9,7 +9,7 @@ from scipy import optimize, signal, stats
 from rvst.paths.batch import additive, compounded
 from rvst.paths.process import Process, _pull
 from rvst.paths.simulation import Paths, quantile_error
-from rvst.paths.variance import MOST_PERSISTENT, Variance, _Misfit
+from rvst.paths.variance import MOST_PERSISTENT, Variance, _NegativeLogLikelihood
 
 
 def gjr(shocks, reaction=0.08, persistence=0.99, leverage=0.0):
@@ -31,7 +31,7 @@ def paths(process, periods, count=5000, seed=0, compounds=False, drift=0.0):
 
 
 def test_the_likelihoods_gradient_is_its_slope():
-    misfit, point = _Misfit(gjr(normal(500, 2))), np.array([-3.0, 2.0, 0.6, -1.0])
+    misfit, point = _NegativeLogLikelihood(gjr(normal(500, 2))), np.array([-3.0, 2.0, 0.6, -1.0])
     slopes = optimize.approx_fprime(point, lambda p: misfit(p)[0], 1e-6)
     np.testing.assert_allclose(misfit(point)[1], slopes, rtol=1e-3)  # one-sided differences
 

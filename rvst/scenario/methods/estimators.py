@@ -75,7 +75,7 @@ class Estimator:
             doubt = Caution(
                 "beyond-the-vine",
                 f"This loss is rarer than a vine can resolve: its probability is about "
-                f"{question.threshold.probability:.0e}. The scenario is therefore a Student t's.",
+                f"{question.threshold.probability:.0e}. The scenario comes from a Student t.",
             )
         else:
             try:
@@ -86,7 +86,7 @@ class Estimator:
             doubt = Caution(
                 "false-peak",
                 "The vine's density has no peak near the data at this loss, only false ones far "
-                "from it. This scenario is therefore a Student t's. Fit with law='t'.",
+                "from it. So this scenario comes from a Student t. Fit with law='t'.",
             )
         return solve(self.problem(model, question, model.market.law_named(SIMPLEST))), (doubt,)
 
@@ -207,8 +207,8 @@ class GKK(Estimator):
             )
         model.require_real_rows(
             NoScenarioError(
-                "gkk averages the real periods that lose this much, and simulated paths are none. "
-                "Use the method 'auto', or fit real periods with horizon= and overlap=True."
+                "gkk averages the real periods that lose this much, so it cannot use simulated "
+                "paths. Use the method 'auto', or fit real periods with horizon= and overlap=True."
             )
         )
         shocks, facts = gkk_shocks(model.history.x, model.history.loss, question.threshold.loss)
