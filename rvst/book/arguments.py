@@ -18,7 +18,7 @@ def as_tuple(given: Any) -> tuple[Any, ...]:
 
 
 def places_of(named: Iterable[Any], labels: pd.Index, field: str) -> np.ndarray:
-    """Where each of the factors that a field names stands among all of them."""
+    """Return the index in `labels` of each named factor. Unknown or repeated names are errors."""
     places = {label: j for j, label in enumerate(labels)}
     found: dict[int, None] = {}
     for name in named:
@@ -71,7 +71,8 @@ def checked_prices(given: Any, labels: pd.Index) -> pd.Series | None:
         return None
     series = series_by_factor(given, labels, "prices")
     known = set(labels)
-    series = series[[label in known for label in series.index]]  # other levels do no harm
+    # Ignore the levels of anything that is not a factor.
+    series = series[[label in known for label in series.index]]
     values = np.full(len(labels), np.nan)
     values[places_of(series.index, labels, "prices")] = finite_numbers(
         series, "prices", missing=True

@@ -8,7 +8,7 @@ import pandas as pd
 DAYS_A_YEAR = 365.25
 #: Rows with no dates are taken to be trading days, of which a year has this many.
 _TRADING_DAYS = 252
-#: The pace of the rows is measured over stretches of this many.
+#: The spacing of the rows is measured over stretches of this many rows.
 _STRETCH = 20
 #: A stretch that is this many times as long as the median holds a gap, and does not count.
 _GAP = 1.5

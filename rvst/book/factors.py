@@ -43,7 +43,7 @@ class Factors:
 
     @classmethod
     def of(cls, book: Any) -> Factors:
-        """Those of a `Portfolio`."""
+        """Return the factors of a `Portfolio`."""
         labels = book.factors.columns
         changes = np.full(len(labels), book.changes, dtype=object)
         changes[places_of(as_tuple(book.absolute), labels, "absolute")] = "absolute"
@@ -73,7 +73,7 @@ class Factors:
         return days_per_row(self.rows, self.horizon, self.overlap)
 
     def places(self, names: Iterable[Any]) -> np.ndarray:
-        """Where each of the named factors stands among them all."""
+        """Return the index in `labels` of each named factor."""
         try:
             return np.array([self._place[name] for name in names], dtype=int)
         except KeyError as error:

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 
 
 def first_order(exchange: Exchange, terms: pd.DataFrame) -> Iterator[Kind]:
-    """The instruments of terms with these columns.
+    """Yield the linear instruments and holdings for a table of terms.
 
     `position` is a row of the book's labels, and `j` the place of the factor, or -1 for cash.
     `slope` is the gain for a change of 1, and `worth` the position's value, both in the currency of
@@ -65,7 +65,7 @@ def first_order(exchange: Exchange, terms: pd.DataFrame) -> Iterator[Kind]:
 
 
 def _merged(*legs: Leg) -> tuple[Leg, ...]:
-    """A rate that is also the holding's own factor is one leg, or cancels."""
+    """Combine legs on the same factor by adding their powers, and drop those that cancel."""
     found: dict[object, Leg] = {}
     for leg in legs:
         before = found[leg.factor].power if leg.factor in found else 0

@@ -22,12 +22,12 @@ class Split(NamedTuple):
 
 
 def labels_table(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Texts by heading. They stay plain objects under every pandas."""
+    """Return a table of text columns, with dtype object under every version of pandas."""
     return pd.DataFrame({k: pd.Series(list(v), dtype=object) for k, v in columns.items()})
 
 
 def split_by(labels: pd.DataFrame, column: Any) -> Split:
-    """The labels come in the order of the positions. Positions with none share one label."""
+    """Split the positions by a column, with labels in order of appearance. Blanks share a label."""
     if labels.columns.empty:
         raise InputError(
             "This model was saved without its positions' names, so its loss cannot be split by "
@@ -43,7 +43,7 @@ def split_by(labels: pd.DataFrame, column: Any) -> Split:
 
 
 def cannot_split(column: Any, has_positions: bool = False) -> InputError:
-    """For a loss that does not come from positions: none are known, or another map was chosen."""
+    """Return the error for splitting a loss that was not computed from positions."""
     if has_positions:
         return InputError(
             f"This loss was not taken from the positions, so it cannot be split by {column!r}. "

@@ -12,12 +12,13 @@ from rvst.book.instruments.holding import Leg
 from rvst.errors import InputError
 from rvst.text.names import listed
 
-#: Small units with codes of their own. Any other has its currency's, with a small last letter.
+#: Minor units, such as pence, that have their own codes. Any other is written as its currency's
+#: code with a lower-case last letter.
 MINOR = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 #: The currencies whose small unit is a thousandth, and not a hundredth.
 _IN_THOUSANDTHS = ("KWD", "BHD", "OMR", "JOD", "TND")
 
-#: Columns of the history, each with the power of it that is in a rate of exchange.
+#: The columns of the history whose product, each raised to its power, gives an exchange rate.
 Route = tuple[tuple[Any, int], ...]
 
 
@@ -47,7 +48,10 @@ class Exchange:
     pegged: Mapping[Any, float] = field(default_factory=dict)
 
     def rate(self, code: str) -> float:
-        """What one of a currency is worth today. With no route, only hundredths are converted."""
+        """Return today's value of one unit of a currency.
+
+        With no route, only minor units convert.
+        """
         if not code or not self.unit:
             return 1.0
         price = np.prod([self._level(name) ** power for name, power in self.routes.get(code, ())])

@@ -69,7 +69,7 @@ class Positions:
 
     @classmethod
     def of(cls, book: Any) -> Positions | None:
-        """Those of a `Portfolio`, in the order of its factors; None if it has none.
+        """Return a `Portfolio`'s positions, in the order of its factors, or None if it has none.
 
         They are its `ledger`, unless its exposures, gammas, grids or holdings are no longer that
         ledger's. Those fields then take the place of the instruments that they describe.
@@ -96,7 +96,9 @@ class Positions:
     def holding(
         cls, factors: Factors, instruments: Iterable[Kind], labels: pd.DataFrame, **fields: Any
     ) -> Positions:
-        """From any number of sets of instruments, whose positions are rows of `labels`."""
+        """Make positions from sets of instruments, whose `position` numbers are rows of
+        `labels`.
+        """
         return cls(factors, _by_class(instruments), labels, **fields)
 
     @classmethod
@@ -118,14 +120,14 @@ class Positions:
         return books[0]._with(instruments, labels=labels, stated=stated)
 
     def with_instruments(self, more: Kind) -> Positions:
-        """With more instruments in some of the same positions."""
+        """Return a copy with more instruments, which belong to positions that already exist."""
         return self._with([*self.kinds, more])
 
     def _with(self, instruments: Iterable[Kind], **fields: Any) -> Positions:
         return replace(self, kinds=_by_class(instruments), saved_table=None, **fields)
 
     def _in(self, factors: Factors) -> Positions:
-        """The same instruments, where the factors stand in another order or have other rows."""
+        """Return the same instruments, bound to factors that may differ in order or in history."""
         if factors.is_like(self.factors):
             return self
         kinds = tuple(replace(kind, factors=factors) for kind in self.kinds)
@@ -172,7 +174,7 @@ class Positions:
 
     @property
     def held(self) -> np.ndarray:
-        """The places of the factors on which the loss depends, in rising order."""
+        """The indices of the factors on which the loss depends, in rising order."""
         return np.unique(np.concatenate([np.empty(0, int), *(kind.held for kind in self.netted)]))
 
     def _days(self, days: Days | None) -> Days:
@@ -231,7 +233,7 @@ class Positions:
 
 
 def _by_class(instruments: Iterable[Kind]) -> tuple[Kind, ...]:
-    """Those of each class joined. The classes keep one order, so that sums round alike."""
+    """Join the instruments of each class. The classes keep one order, so that sums round alike."""
     found: dict[str, list[Kind]] = {kind.name: [] for kind in VIEWED_KINDS}
     for part in filter(len, instruments):
         found.setdefault(part.name, []).append(part)

@@ -1,4 +1,4 @@
-"""A user's own moves, checked and put through a book."""
+"""Check moves that a user gives, and revalue a book under them."""
 
 from __future__ import annotations
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-#: The size of a basis point or a volatility point, for a level that lies between two bounds.
+#: The size of a basis point or a volatility point, as (lowest level, highest level, size). The
+#: level shows whether the factor is quoted in percent or as a fraction.
 POINTS: dict[str, list[tuple[float, float, float]]] = {
     "bp": [(0.2, 20, 0.01)],
     "point": [(3, 300, 1.0), (0.01, 1.5, 0.01)],

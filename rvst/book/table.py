@@ -12,7 +12,7 @@ from rvst.book.labels import NAME
 from rvst.book.positions import Positions
 
 SMALL_MOVE = 0.01
-#: How a position was stated. Each column has what stands in it if nothing is said.
+#: The columns that record how a position was stated, each with its default.
 STATED: dict[str, Any] = {
     "factor": "",  # the text that is shown, such as "AAA x BBB" for a cross gamma
     "moved": (),  # the labels of the factors that make the small move together
@@ -29,7 +29,7 @@ _MOVES_AT_ONCE = 50
 
 
 def stated_table(count: int, **columns: Any) -> pd.DataFrame:
-    """`Positions.stated`. Write a heading's space as an underscore."""
+    """Make the table `Positions.stated`. In the keywords, an underscore stands for a space."""
     given = {name.replace("_", " "): values for name, values in columns.items()}
     table = {k: as_column(given.get(k, [usual] * count), count) for k, usual in STATED.items()}
     return pd.DataFrame(table).astype({"is price": bool, "amount": float, "abroad": float})
@@ -72,7 +72,7 @@ def _small_moves(positions: Positions, is_price: np.ndarray) -> tuple[np.ndarray
 def _gains(
     positions: Positions, codes: np.ndarray, places: list[np.ndarray], steps: np.ndarray
 ) -> np.ndarray:
-    """Each position's gain if the factors at ``places[code]`` alone make their steps, at once."""
+    """Return each position's gain when only its factors, ``places[code]``, move by their steps."""
     gains = np.zeros(len(codes))
     for first in range(0, len(places), _MOVES_AT_ONCE):
         x = np.zeros((len(block := places[first : first + _MOVES_AT_ONCE]), len(steps)))

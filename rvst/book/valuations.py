@@ -10,7 +10,7 @@ from rvst.book.instruments.option import Option
 from rvst.book.positions import Positions
 from rvst.text.display import figure, plain
 
-#: The columns that priced instruments add to the table of positions, and how each is spelled.
+#: The columns that priced instruments add to the table of positions, and how each is formatted.
 VALUATIONS: dict[str, Callable[[float], str]] = {
     "value": figure,
     "price": "{:.6g}".format,

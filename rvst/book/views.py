@@ -72,7 +72,7 @@ class Views(NamedTuple):
         )
 
     def _parts(self) -> list[tuple[Any, Any]]:
-        """Each array of amounts, beside what they are the amounts of."""
+        """Return each array of amounts, with a key that says what they are the amounts of."""
         parts: list[tuple[Any, Any]] = [("exposures", self.exposures.to_numpy())]
         if self.gammas is not None:
             parts.append((list(self.gammas.columns), self.gammas.to_numpy()))

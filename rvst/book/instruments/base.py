@@ -42,7 +42,10 @@ class Kind(ABC):
     def of(
         cls: type[AnyKind], factors: Factors, position: Any, amount: Any, **columns: Any
     ) -> AnyKind:
-        """`position` has an entry for each instrument. Any other may be one value for them all."""
+        """Make the instruments.
+
+        `position` has an entry for each; other arguments may be scalars.
+        """
         position = np.asarray(position, dtype=int)
         terms = {"position": position, "amount": np.asarray(amount, dtype=float) + 0 * position}
         terms |= {name: as_column(columns[name], len(position)) for name in cls.columns}
@@ -51,7 +54,7 @@ class Kind(ABC):
     @property
     @abstractmethod
     def held(self) -> np.ndarray:
-        """The places of the factors on which the gains depend."""
+        """The indices of the factors on which the gains depend."""
 
     @abstractmethod
     def gains(self, x: np.ndarray, days: Days) -> np.ndarray:
@@ -71,12 +74,12 @@ class Kind(ABC):
 
     @property
     def expiries(self) -> np.ndarray:
-        """The days after which each one's gain is fixed, at that day's move. Infinite for never."""
+        """The days until each instrument expires and its gain is fixed, or infinity if never."""
         return np.full(len(self), np.inf)
 
     @property
     def legs(self) -> np.ndarray | None:
-        """For a kind that is slow to price, the places of the few factors that each depends on.
+        """For a kind that is slow to price, the indices of the factors that each one depends on.
 
         The shape is (n, k), with the most important factor first and -1 for none. Along paths,
         instruments with the same legs are tabulated together.
@@ -88,7 +91,7 @@ class Kind(ABC):
         return pd.DataFrame(index=self.terms.index)
 
     def beyond_grids(self, move: np.ndarray) -> list[int]:
-        """The factors in which one move leaves the range that a pricer's grid covers."""
+        """Return the indices of the factors whose part of `move` lies outside a pricer's grid."""
         return []
 
     def turning_multiples(self, move: np.ndarray) -> np.ndarray:
@@ -107,7 +110,7 @@ class Kind(ABC):
         return self.terms["position"].to_numpy()
 
     def only(self: AnyKind, kept: np.ndarray) -> AnyKind:
-        """The instruments that a mask or a list of their numbers picks."""
+        """Return the instruments selected by a mask or by a list of row numbers."""
         return replace(self, terms=self.terms.iloc[kept].reset_index(drop=True))
 
     def changed(self: AnyKind, **columns: Any) -> AnyKind:
@@ -119,7 +122,7 @@ class Kind(ABC):
         return replace(parts[0], terms=pd.concat([p.terms for p in parts], ignore_index=True))
 
     def netted(self: AnyKind) -> AnyKind:
-        """The same gain from as few instruments as possible: those of equal terms become one."""
+        """Merge the instruments that have equal terms, and drop those whose amounts sum to zero."""
         first, which = self._alike
         amounts = np.bincount(which, self.amounts, len(first))
         return self.only(first[amounts != 0]).changed(amount=amounts[amounts != 0])
@@ -139,13 +142,13 @@ class Kind(ABC):
         return np.vstack([(held @ part.T).T for _, part in blocks])
 
     def _as_units(self: AnyKind) -> tuple[AnyKind, np.ndarray, np.ndarray]:
-        """One unit of each distinct instrument; and for each one held, its unit and how many."""
+        """Return one unit of each distinct instrument, and each row's unit number and amount."""
         first, which = self._alike
         return self.only(first).changed(amount=1.0), which, self.amounts
 
     @cached_property
     def _alike(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first of each set of instruments with equal terms, and the set that each is in."""
+        """Group the rows with equal terms. Gives each group's first row, and each row's group."""
         which = np.zeros(len(self), dtype=np.int64)
         for name in self.columns:
             codes = pd.factorize(self.terms[name].to_numpy())[0] + 1  # a missing cell has -1
@@ -160,7 +163,7 @@ class Kind(ABC):
 
 
 def as_column(values: Any, count: int) -> pd.Series:
-    """A column of terms. Labels stay plain objects, tuples among them, under every pandas."""
+    """Return a column of terms. Labels, even tuples, keep dtype object in every pandas version."""
     if isinstance(values, (pd.Series, pd.Index)):
         values = values.to_numpy() if values.dtype.kind in "fiub" else values.tolist()
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property, lru_cache
-from typing import Callable, NamedTuple
+from typing import Callable, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,13 +25,13 @@ _BASIS_POINT = 1e-4
 #: The summed payments are kept for this many ages: enough for each day of a year's paths.
 _AGES_KEPT = 400
 _BLOCK_ROWS = 1_000
-#: When rates fall so far that a payment's value has grown by this exponent, or about 150 times, it
-#: goes on along its tangent. Otherwise a short bond would have no mean loss under a heavy tail.
+#: A payment's value grows exponentially as rates fall, up to this exponent (about 150 times), and
+#: linearly beyond it. Otherwise a short bond would have no mean loss under a heavy tail.
 _TANGENT_FROM = 5.0
 
 
 class _Aged(NamedTuple):
-    """The p payments of h holders at one age, which depend on k rates.
+    """The p payments after some days have passed, summed for h holders. They depend on k rates.
 
     When the rates change by c, the holders gain carry + (exp(-c @ durations) - 1) @ values.T.
     """
@@ -44,12 +44,14 @@ class _Aged(NamedTuple):
         return self.carry + _rise(-changes @ self.durations) @ self.values.T
 
     def slopes(self, changes: np.ndarray) -> np.ndarray:
-        """Of the one holder's gain, in each rate."""
+        """Return the derivative of the gain in each rate. There must be only one holder."""
         growth = np.exp(np.minimum(-changes @ self.durations, _TANGENT_FROM))
         return -(growth * self.values[0]) @ self.durations.T
 
     def gains_by_rate(self, changes: np.ndarray) -> np.ndarray:
-        """Each payment's gain is shared among the rates by their parts of its exponent."""
+        """Split each payment's gain among the rates, in proportion to their parts of its
+        exponent.
+        """
         exponents = -changes @ self.durations
         ratios = np.ones(exponents.shape)
         np.divide(_rise(exponents), exponents, out=ratios, where=exponents != 0)
@@ -57,13 +59,13 @@ class _Aged(NamedTuple):
 
 
 def _rise(exponents: np.ndarray) -> np.ndarray:
-    """exp - 1, continued in a straight line from `_TANGENT_FROM`."""
+    """Return exp(x) - 1, continued along its tangent beyond `_TANGENT_FROM`."""
     curved = np.minimum(exponents, _TANGENT_FROM)
     return np.expm1(curved) + np.exp(_TANGENT_FROM) * (exponents - curved)
 
 
 class FixedIncome(Priced):
-    """The `amount` is a face value, which pays the yearly `coupon` in `frequency` parts.
+    """Bonds or swaps. `amount` is a face value, paying the yearly `coupon` in `frequency` parts.
 
     `today` is the number of the valuation date, and `maturity` is in days from it.
     """
@@ -85,7 +87,7 @@ class FixedIncome(Priced):
 
     @cached_property
     def _coupons(self) -> np.ndarray:
-        """What each pays for a whole period."""
+        """Each instrument's coupon for a whole period, for a face value of 1."""
         return self.column("coupon") / self.column("frequency")
 
     @cached_property
@@ -98,14 +100,14 @@ class FixedIncome(Priced):
 
     @cached_property
     def _spread_curves(self) -> list[Curve]:
-        """The factor with which a part's spreads move, if it has one, as a curve of one point."""
+        """The factor that moves these instruments' spreads, if any, as a curve of one point."""
         return []
 
     def _discounted(self, days: float) -> np.ndarray:
         return self.cash_flows.discounted(self._curve, self._spreads, days)
 
     def _floating(self, days: float) -> tuple[np.ndarray, np.ndarray]:
-        """The value of each one's floating loan, and its duration in the shortest rate."""
+        """Return the value of each one's floating leg, and its duration in the shortest rate."""
         return np.zeros(len(self)), np.zeros(len(self))
 
     @cached_property
@@ -122,7 +124,10 @@ class FixedIncome(Priced):
         return days, which
 
     def _aged(self, days: float, holders: np.ndarray) -> _Aged:
-        """`holders` has the number of the holder of each instrument."""
+        """Return the payments after `days`, summed by holder.
+
+        `holders` gives each instrument's holder: one for all to value the sum, or one each.
+        """
         owner, (paid_on, which), count = self.cash_flows.owner, self._payment_days, holders[-1] + 1
         fixed = self._discounted(days) * self.sizes[owner]
         floating, floating_durations = self._floating(days)
@@ -151,7 +156,7 @@ class FixedIncome(Priced):
 
     @cached_property
     def _places(self) -> np.ndarray:
-        """Those of the k rates: the curve's points, and then any spread's factor."""
+        """The indices of the k rates' factors: the curve's points, and then any spread factor."""
         curves = self._curve, *self._spread_curves
         return self.factors.places(label for curve in curves for label in curve.factors)
 
@@ -172,7 +177,7 @@ class FixedIncome(Priced):
         return found if len(groups) == 1 else found[np.argsort(np.concatenate(blocks))]
 
     def _local_held(self) -> np.ndarray:
-        """No payment ever depends on the points after the first that lies beyond them all."""
+        """Return the factors that matter: any spread, and the curve as far as the last maturity."""
         points = len(self._curve.factors)
         last = np.searchsorted(self._curve.maturities, self.column("maturity").max() / YEAR)
         return np.delete(self._places, np.arange(last + 1, points))
@@ -190,7 +195,7 @@ class FixedIncome(Priced):
         return self._by_factor(slopes * by_move)
 
     def _local_gains_by_factor(self, x: np.ndarray, days: Days) -> np.ndarray:
-        """What is earned as time passes goes to the curve's points, by the payments near each."""
+        """Split the gain by factor. Carry goes to the curve's points, by the payments near each."""
 
         def shared(age: float, changes: np.ndarray) -> np.ndarray:
             aged = self._summed(age)
@@ -220,7 +225,7 @@ class FixedIncome(Priced):
 
 
 class Bond(FixedIncome):
-    """It is discounted at its `spread` over the `curve`.
+    """Fixed-coupon bonds, each discounted at its `spread` over the `curve`.
 
     The spread changes one for one with the rate of `spread_curve`, which has one point or is None.
     """
@@ -260,7 +265,7 @@ class Bond(FixedIncome):
 
 
 class Swap(FixedIncome):
-    """A positive `amount` receives the fixed `coupon` from the day `start`, and pays floating.
+    """Swaps. A positive `amount` receives the fixed `coupon` from `start`, and pays floating.
 
     It is a fixed-coupon bond less a loan of the notional, which begins on that day, or on the last
     coupon date if that is later. The loan compounds at the curve's shortest rate, as an overnight
@@ -283,7 +288,7 @@ class Swap(FixedIncome):
         )
 
     def _discounted(self, days: float) -> np.ndarray:
-        """A loan that has begun is no longer a fixed payment."""
+        """Discount the fixed payments, leaving out each floating loan once it has begun."""
         values, is_loan = super()._discounted(days), slice(len(self._periods.owner), None)
         values[is_loan] *= self.cash_flows.days[is_loan] > days
         return values

@@ -33,7 +33,7 @@ class Grid(Kind):
 
     @classmethod
     def joined(cls, parts: Sequence[Grid]) -> Grid:
-        """The pools of different books stay apart, so that the books' gains add exactly."""
+        """Join several books' grids. Their pools stay apart, so that the gains add exactly."""
         firsts = np.cumsum([0, *map(len, parts)])
         return super().joined(
             [part.changed(pool=k + part._pools) for k, part in zip(firsts, parts)]
@@ -56,7 +56,7 @@ class Grid(Kind):
 
     @cached_property
     def pooled_points(self) -> list[tuple[int, tuple[np.ndarray, np.ndarray]]]:
-        """For each pool, the place of its factor, and its moves and summed gains."""
+        """For each pool, the index of its factor, and its moves and summed gains."""
         found: dict[int, tuple[int, tuple[np.ndarray, np.ndarray]]] = {}
         for pool, place, (moves, gains) in zip(self._pools, self._places, self._own_points):
             found[pool] = place, (moves, gains + found[pool][1][1] if pool in found else gains)
@@ -108,5 +108,5 @@ class Grid(Kind):
         return np.concatenate([np.empty(0), *found])
 
     def _as_units(self) -> tuple[Grid, np.ndarray, np.ndarray]:
-        """A grid's gain depends on the others of its pool, so each is a unit as it stands."""
+        """Treat each grid as its own unit, because its gain depends on the others in its pool."""
         return self, np.arange(len(self)), np.ones(len(self))

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 MAX_TENSION = 100  # a kink is rounded over about a hundredth of a piece
-_STRAIGHT = 1e-3  # a bend this much smaller than its neighbour is only rounding
+_STRAIGHT = 1e-3  # a change of slope under this share of its neighbour's counts as straight
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,9 @@ class Curves:
         return (x < self.x[self.first]) | (x > self.x[self.last])
 
     def _locate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each value, its piece, its share of that piece, and how far it lies past an end."""
+        """Return each value's piece, its fraction of the way along it, and its distance past an
+        end.
+        """
         inside = np.clip(x, self.x[self.first], self.x[self.last])
         low, high = self.first, self.last
         for _ in range(int((high - low).max()).bit_length()):  # bisection, in all curves at once

@@ -16,14 +16,14 @@ from scipy import sparse
 from rvst.book.instruments.base import Days, Kind
 
 COLUMNS = ["holding", "value", "factor", "power", "level"]
-#: Below this growth, a negative power goes on along its tangent, so that a search meets no pole.
+#: Below this growth a negative power is continued along its tangent, to avoid the pole at zero.
 LEAST_GROWTH = 1e-3
 MAX_POWER = 4
 _LARGEST_EXPONENT = 50.0  # so that products of exponentials stay finite
 
 
 class Leg(NamedTuple):
-    """`level` is 1 unless the factor changes by differences."""
+    """One factor of a holding's value, with its power. `level` is 1 except for differences."""
 
     factor: Any
     power: int
@@ -34,7 +34,7 @@ ValueAndLegs = tuple[float, tuple[Leg, ...]]
 
 
 def as_table(holdings: Iterable[ValueAndLegs]) -> pd.DataFrame | None:
-    """The form of `Portfolio.holdings`, in which holdings of the same legs are one."""
+    """Return the table for `Portfolio.holdings`, adding up holdings that have the same legs."""
     values: dict[frozenset[Leg], float] = {}
     orders: dict[frozenset[Leg], tuple[Leg, ...]] = {}
     for value, legs in holdings:
@@ -97,10 +97,12 @@ class Holding(Kind):
         return self._by_factor(slopes, rises, 1.0)
 
     def gains_by_factor(self, x: np.ndarray, days: Days) -> np.ndarray:
-        """A term that is a product of several rises is shared evenly among them.
+        """Split the gain by factor, sharing each product of several legs' returns evenly among
+        them.
 
-        Leg j's part is then rise_j times the mean, over t from 0 to 1, of the product of the
-        others' 1 + t rise. That is a polynomial, so Gauss's rule is exact.
+        With r_j the return of leg j, its part is r_j times the mean, over t from 0 to 1, of the
+        product of 1 + t r_k over the other legs. That is a polynomial, so Gauss-Legendre quadrature
+        is exact.
         """
         rises = [self._leg(x, k)[0] for k in range(len(self._legs.places))]
         nodes, weights = np.polynomial.legendre.leggauss((len(rises) + 1) // 2)

@@ -15,7 +15,8 @@ from rvst.book.pricing.calendar import YEAR
 from rvst.book.pricing.levels import growths
 from rvst.book.pricing.option_sums import summed_value
 
-#: A law can move a level to zero or below. These are the least shares of today's that count.
+#: A simulated level can fall to zero or below, so spots and volatilities are floored at these
+#: fractions of today's.
 _LEAST_SPOT = 1e-12
 _LEAST_VOLATILITY = 1e-3
 _VOLATILITY_POINT = 0.01
@@ -47,7 +48,7 @@ class Option(Priced):
 
     @cached_property
     def legs(self) -> np.ndarray:
-        """The places of each one's underlying, volatility factor and currency; -1 for none."""
+        """The indices of each one's underlying, volatility factor and currency, or -1 for none."""
         routes = [self.factors.places(leg.factor for leg in route) for route in self.terms["route"]]
         legs = np.full((len(self), 2 + max(map(len, routes), default=0)), -1)
         legs[:, 0] = self._underlyings
@@ -143,7 +144,9 @@ class Option(Priced):
         return self._in_blocks(self._block_gains_by_factor, x, days)
 
     def _block_gains_by_factor(self, x: np.ndarray, days: Days) -> np.ndarray:
-        """The volatility's part is its mean effect at the old spot and at the new one.
+        """Split the gain by factor.
+
+        The volatility's part is its mean effect at the old and new spot.
 
         The underlying has the rest, which includes the effect of the time that passes.
         """
@@ -185,7 +188,7 @@ class Option(Priced):
         }
 
     def turning_multiples(self, move: np.ndarray) -> np.ndarray:
-        """Those at which an underlying reaches a strike."""
+        """Return the multiples of `move` at which an underlying reaches a strike."""
         places, spot, strike = self._underlyings, self._numbers["spot"], self._numbers["strike"]
         to_strike = np.select(
             [self.factors.changes[places] == "absolute", self.factors.is_log[places]],

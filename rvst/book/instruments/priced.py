@@ -13,7 +13,7 @@ from rvst.book.instruments.base import Days, Kind
 from rvst.book.instruments.holding import Holding
 
 AnyPriced = TypeVar("AnyPriced", bound="Priced")
-#: Labels that have this many instruments each, on average, are valued as books of their own.
+#: If labels average at least this many instruments, each label is valued as a book of its own.
 _MANY_FOR_A_LABEL = 20
 
 
@@ -59,7 +59,7 @@ class Priced(Kind):
         """The columns of `details` that follow the value."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """What is cached is large, and is soon made again."""
+        """Pickle only the terms and factors. The cached values are large and quick to recompute."""
         return {"terms": self.terms, "factors": self.factors}
 
     def column(self, name: str) -> np.ndarray:
@@ -87,7 +87,7 @@ class Priced(Kind):
 
     @cached_property
     def _currency(self) -> Holding | None:
-        """A part's foreign currency, as a holding that is worth 1."""
+        """The foreign currency of one of the `_parts`, as a holding that is worth 1, or None."""
         route = self.terms["route"].iloc[0]
         return Holding.of(self.factors, [0], 1.0, legs=[route]) if route else None
 
@@ -124,7 +124,7 @@ class Priced(Kind):
         return total
 
     def gains_by_factor(self, x: np.ndarray, days: Days) -> np.ndarray:
-        """The product G r is shared evenly between the currency and the other factors."""
+        """Split the gain by factor. The currency gets half of the cross term G r."""
         total = np.zeros(x.shape)
         for _, part in self._parts:
             total += (own := part._local_gains_by_factor(x, days))
@@ -137,7 +137,7 @@ class Priced(Kind):
     def gains_by_label(
         self, codes: np.ndarray, count: int, x: np.ndarray, days: Days, weights: Any = None
     ) -> np.ndarray:
-        """The sum of many instruments is much quicker to value than each one of them."""
+        """Sum the gains by label. Large labels are valued whole, which is much quicker."""
         own = codes[self.positions]
         if len(groups := rows_alike(own)) * _MANY_FOR_A_LABEL > len(self):
             return super().gains_by_label(codes, count, x, days, weights)
@@ -155,7 +155,7 @@ class Priced(Kind):
 
 
 def rows_alike(*columns: np.ndarray) -> list[np.ndarray]:
-    """The rows of each set that has the same cell in every column."""
+    """Group the rows that agree in every column, and return each group's row numbers."""
     which = np.zeros(len(columns[0]), dtype=np.int64)
     for cells in columns:
         which = pd.factorize(which * (len(cells) + 1) + pd.factorize(cells)[0] + 1)[0]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-#: The least w. The formula then gives the payoff at expiry, and needs no special case.
+#: The floor on w. At that floor the formula gives the payoff, so expiry needs no special case.
 LEAST_DEVIATION = 1e-14
 #: An implied w is sought up to this, where an option is at its upper limit to within rounding.
 _LARGEST_DEVIATION = 20.0
@@ -80,7 +80,7 @@ class Contracts:
         return least, np.where(self.sign > 0, forward, strike)
 
     def implied_volatility(self, spot: np.ndarray, price: np.ndarray) -> np.ndarray:
-        """For prices within the `limits`. Bisection cannot fail, however small the vega is."""
+        """Find the volatility of prices within the `limits`, by bisection, which needs no vega."""
         low, high = np.zeros(np.shape(price)), np.full(np.shape(price), _LARGEST_DEVIATION)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

@@ -21,7 +21,7 @@ _MONTHS_IN = {"m": 1, "y": 12}
 
 
 def day_number(date: pd.Timestamp | None) -> int:
-    """The number of a date, or of the nominal date for None."""
+    """Return a date's number of days since 1970. None stands for the nominal date."""
     date = _NOMINAL_DATE if date is None else date
     return int(np.datetime64(date.date(), "D").astype(int))
 

@@ -16,8 +16,9 @@ from numpy.polynomial import chebyshev
 from rvst.book.pricing.calendar import YEAR
 from rvst.book.pricing.curve import Curve
 
-#: The dates that stand for the payments of one stretch, and the most years in a stretch. If every
-#: point moves by up to 10 percentage points, the error is below 1e-10 of the payments' value.
+#: The number of dates that stand for the payments of one stretch of maturities, and the most years
+#: in a stretch. If every point moves by up to 10 percentage points, the error is below 1e-10 of the
+#: payments' value.
 _DATES = 12
 _LONGEST_STRETCH = 2.5
 _NODES = chebyshev.chebpts1(_DATES)

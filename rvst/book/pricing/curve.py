@@ -20,7 +20,7 @@ _LARGEST_RATE = 1.0
 _SMALL_RATE = 0.002
 #: No point of a curve is this many years away, so such a maturity is in months or days.
 _LONGEST_MATURITY = 100
-#: Compounded rates are held above a loss of this share in each period, where the log is finite.
+#: A compounded rate for one period is floored at this, so that its logarithm stays finite.
 _LEAST_PERIOD_RATE = -0.9
 
 
@@ -106,7 +106,7 @@ class Curve:
         return self._continuous(np.array(self.levels))[0]
 
     def weights(self, years: np.ndarray) -> np.ndarray:
-        """Each of the k points' shares in the rate for p maturities, of shape (k, p)."""
+        """Return the interpolation weights of the k points at p maturities, of shape (k, p)."""
         points = np.eye(len(self.maturities))
         return np.array([np.interp(years, self.maturities, point) for point in points])
 

@@ -75,7 +75,7 @@ class _NormalTable:
         self._floats, self._places = np.empty((3, *shape)), np.empty(shape, dtype=np.intp)
 
     def of_product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """At ``left @ right``, which is counted in steps. The next call overwrites the result."""
+        """Evaluate it at ``left @ right``, in table steps. The next call overwrites the result."""
         (offset, nearest, entry), places = self._floats[:, : len(left)], self._places[: len(left)]
         values, slopes = _entries()
         np.matmul(left, right, out=offset)

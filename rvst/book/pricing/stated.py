@@ -58,7 +58,7 @@ class _Rows:
         return day_number(self.factors.date)
 
     def cells(self, name: str) -> list[Any]:
-        """None stands for an empty cell."""
+        """Return a column's cells, with None for an empty one or if the column is absent."""
         if name not in self.table:
             return [None] * len(self.table)
         column = self.table[name]
@@ -100,7 +100,7 @@ class _Rows:
         return days
 
     def life(self, name: str, ended: str) -> np.ndarray:
-        """The days that each has left."""
+        """Return the days to each row's expiry or maturity, which must be in the future."""
         days = self.days(name)
         self.refuse(
             np.isnan(days), lambda i: f"has no {name}. Give a date, or a time such as '3M'."
@@ -141,7 +141,9 @@ class _Rows:
 
 
 def options(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Option:
-    """From `units`, `underlying`, `is_call`, `strike`, `expiry`, and `volatility` or `price`.
+    """Make options from `units`, `underlying`, `is_call`, `strike`, `expiry` and a volatility.
+
+    The volatility is the column `volatility`, or else is implied by `price`.
 
     `rate`, `yield`, `on_future`, `american`, `vol_factor`, `vol_beta` and `vol_term` are optional.
     """
@@ -189,7 +191,7 @@ def _strikes(rows: _Rows, underlying: list[Any]) -> np.ndarray:
 
 
 def _volatilities(rows: _Rows, contracts: Contracts, spot: np.ndarray) -> np.ndarray:
-    """The stated ones, or else those that the prices imply."""
+    """Return the stated volatilities, or else those that the prices imply."""
     stated, price = rows.numbers("volatility"), rows.numbers("price")
     is_implied, (least, most) = np.isnan(stated), contracts.limits(spot)
     rows.refuse(
@@ -255,7 +257,7 @@ def _volatility_factors(rows: _Rows, underlying: list[Any], expiry: np.ndarray) 
 
 
 def bonds(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Bond:
-    """From `face`, `coupon`, `maturity` and `curve`.
+    """Make bonds from the columns `face`, `coupon`, `maturity` and `curve`.
 
     `frequency`, a clean `price` for 100, `spread`, `spread_factor` and `spread_unit` are optional.
     The spread is the one that the price implies, or else the stated one, or else the level of the
@@ -306,7 +308,7 @@ def _spread_curves(rows: _Rows, curves: list[Curve]) -> list[Curve | None]:
 
 
 def swaps(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Swap:
-    """From `notional`, which is positive for a receiver, `maturity` and `curve`.
+    """Make swaps from `notional`, which is positive for a receiver, `maturity` and `curve`.
 
     `frequency` and `start` are optional. Without a `coupon`, a swap is worth nothing today.
     """
@@ -332,7 +334,7 @@ def swaps(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Swa
 
 
 def _fixed_terms(rows: _Rows, kind: str) -> dict[str, Any]:
-    """The terms that bonds and swaps share, but for the coupon."""
+    """Return the terms that bonds and swaps share, except the coupon."""
     curves, frequency = rows.cells("curve"), rows.numbers("frequency", 1.0)
     rows.refuse(
         np.array([curve is None for curve in curves]),
