@@ -272,9 +272,9 @@ class Rescaling:
         if stale.any():
             yield Caution(
                 "stale-factor",
-                f"{listed(labels[stale], 5)} did not move for {_STALE_RUN} rows or more on end, as "
-                "a pegged or stale factor does not. Its volatility is then forecast as next to "
-                "none, so its first moves afterwards are rescaled to be far too large. Leave out "
+                f"{listed(labels[stale], 5)} did not move for {_STALE_RUN} rows or more at a time, "
+                "so it may be pegged or stale. Its volatility is then forecast to be almost "
+                "zero, so its first moves afterwards are rescaled to be far too large. Leave out "
                 "those dates or that factor, or use conditions='all'.",
             )
         sizes = self.forecast.deviations

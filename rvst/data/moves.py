@@ -32,7 +32,7 @@ def moves_of(x: Any, columns: pd.Index) -> tuple[np.ndarray, pd.Index]:
         values = values.reshape(-1, 1) if len(columns) == 1 else values.reshape(1, -1)
     if values.ndim != 2 or values.shape[1] != len(columns):
         raise InputError(
-            f"x has shape {values.shape}. It needs {len(columns)} columns, one a factor."
+            f"x has shape {values.shape}. It needs {len(columns)} columns, one per factor."
         )
     return values, pd.RangeIndex(len(values)) if index is None else index
 
@@ -50,7 +50,8 @@ def paired(
         moves, index = np.repeat(moves, len(values), axis=0), pd.RangeIndex(len(values))
     elif values.shape not in ((1,), (len(moves),)):
         raise InputError(
-            f"{argument} has shape {values.shape}. Give one value, or {len(moves)}: one a row of x."
+            f"{argument} has shape {values.shape}. Give one value, or one for each of the "
+            f"{len(moves)} rows of x."
         )
     elif isinstance(given, pd.Series) and isinstance(x, pd.DataFrame) and len(values) > 1:
         if not given.index.equals(index):

@@ -44,7 +44,7 @@ def other_wing_caution(question: Question, own: np.ndarray) -> list[Caution]:
     text = (
         f"In {np.sum(~own)} of {len(own)} replicates, the likeliest way to lose "
         f"{question.threshold.loss:.4g} by {question.method} was a quite different move. The "
-        "intervals are of the others, so they hold only if the loss comes in the way shown. See "
-        "the other ways with model.alternatives()."
+        "intervals leave those replicates out, so they hold only if the loss comes in the way "
+        "shown. See the other ways with model.alternatives()."
     )
     return [Caution("other-wing", text)] if np.mean(~own) > _NOTABLE_SHARE else []

@@ -286,7 +286,7 @@ def _interleaved(sheet: Sheet, terms: pd.DataFrame) -> Iterator[Caution]:
             if len(grids) > 1 and max(min(g) for g in grids) < min(max(g) for g in grids):
                 yield Caution(
                     "grids-interleaved",
-                    f"column {sheet.header[j]!r} parts the rows of {factor!r} into grids that have "
+                    f"column {sheet.header[j]!r} splits the rows of {factor!r} into grids with "
                     "different moves, and their P&Ls were added. If the rows are the points of a "
                     "single grid, delete that column.",
                 )
