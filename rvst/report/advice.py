@@ -1,4 +1,8 @@
-"""What a run says of its own model: the Student t beside it, the day's market, and an update."""
+"""A run's advice about its own model.
+
+It compares the model with the Student t, today's volatility with the usual, and an updated model
+with the earlier one.
+"""
 
 from __future__ import annotations
 
@@ -21,13 +25,18 @@ if TYPE_CHECKING:
 
 #: Two scenarios differ much when their gap is this share of the first one's length.
 LARGE_GAP = 0.25
-#: Today is far from usual when the book's volatility is this many times more, or less.
-FAR = 1.4
-_AFRESH = "vine, selected afresh"
+#: Today's market is unusual if the book's forecast volatility is above or below its median by this
+#: factor or more.
+UNUSUAL_RATIO = 1.4
+_RESELECTED_VINE = "vine, selected afresh"
 
 
 def gaps(scenario: Scenario, other: Scenario, book: Portfolio) -> pd.Series:
-    """Each shared factor's gap in standard deviations, over the first scenario's length."""
+    """The difference between two scenarios in each factor that they share.
+
+    Differences are in standard deviations, divided by the first scenario's distance from the median
+    move.
+    """
     shared = scenario.shocks.index.intersection(other.shocks.index, sort=False)
     x = book.factors[shared].to_numpy()
     unit, own = x.std(axis=0), scenario.shocks[shared].to_numpy()
@@ -36,7 +45,7 @@ def gaps(scenario: Scenario, other: Scenario, book: Portfolio) -> pd.Series:
 
 
 def _distance(scenario: Scenario, other: Scenario, book: Portfolio) -> tuple[float, str]:
-    """The whole gap, and the factor with most of it."""
+    """The relative distance between two scenarios, and the factor in which they differ most."""
     apart = gaps(scenario, other, book)
     return float(np.linalg.norm(apart)), plain(apart.index[np.abs(apart.to_numpy()).argmax()])
 
@@ -78,7 +87,7 @@ def on_update(finding: Finding, book: Portfolio, earlier: Portfolio) -> Iterator
 
 
 def on_laws(laws: pd.DataFrame, used: str, asked: str) -> Iterator[Caution]:
-    """`laws` is the model's table of them."""
+    """Says whether the vine or the Student t fits better. `laws` is ``model.summary("laws")``."""
     rivals = [name for name in laws.index if name in LAWS and name != SIMPLEST]
     if not rivals:
         yield Caution("no-vine", "--law auto chose the Student t: the book is too wide for a vine.")
@@ -100,16 +109,17 @@ def on_laws(laws: pd.DataFrame, used: str, asked: str) -> Iterator[Caution]:
         yield Caution(
             "vine-fits-better", f"{chosen}The {title} fits better than the Student t, by {by}."
         )
-    if _AFRESH in laws.index and laws.loc[_AFRESH, "verdict"] == "better":
+    if _RESELECTED_VINE in laws.index and laws.loc[_RESELECTED_VINE, "verdict"] == "better":
         yield Caution(
             "select-afresh",
             "A fresh selection of the vine's structure and families would fit clearly better, by "
-            f"{laws.loc[_AFRESH, 'gain']:.2f} in log density a row. Run again without --update.",
+            f"{laws.loc[_RESELECTED_VINE, 'gain']:.2f} in log density a row. Run again without "
+            "--update.",
         )
 
 
 def volatility_of(model: StressModel) -> pd.DataFrame | None:
-    """The model's table of it, unless the rows are too few or in no known order."""
+    """The model's volatility table, or None if the rows are too few or in no known order."""
     try:
         return model.summary("volatility")
     except InputError:
@@ -117,9 +127,9 @@ def volatility_of(model: StressModel) -> pd.DataFrame | None:
 
 
 def on_today(volatility: pd.DataFrame) -> Iterator[Caution]:
-    """For a model of all days."""
+    """Tells the user of a whole-history model if today's volatility is far from usual."""
     ratio = volatility["ratio"].iloc[-1]
-    if not 1 / FAR < ratio < FAR:
+    if not 1 / UNUSUAL_RATIO < ratio < UNUSUAL_RATIO:
         yield Caution(
             "unusual-conditions",
             f"Today is far {'wilder' if ratio > 1 else 'calmer'} than usual: after "

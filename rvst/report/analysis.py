@@ -38,7 +38,8 @@ Fit = Callable[[Portfolio], "StressModel"]
 class Analysis:
     """A model, what was asked of it, and what it answered.
 
-    `laws` and `volatility` are the model's tables, and `advice` what they and the benchmark show.
+    `laws` and `volatility` are the model's summary tables of those names. `advice` holds the
+    conclusions drawn from them and from the Student t benchmark.
     """
 
     request: Request
@@ -67,12 +68,15 @@ class Analysis:
 
     @property
     def simulation(self) -> AheadModel | None:
-        """The inner model, if it is one of the rows ahead."""
+        """The internal model if it is made of simulated paths, and otherwise None."""
         return core if isinstance(core := self.model._model, AheadModel) else None
 
     @cached_property
     def fit_table(self) -> pd.DataFrame | None:
-        """None if the law is of simulated paths, or is a vine too wide to draw from quickly."""
+        """The goodness-of-fit table.
+
+        It is None for simulated paths, and for a vine that is too wide to simulate quickly.
+        """
         core = self.model._model
         is_slow = core.has_vine_law and core.history.is_wide
         return None if self.simulation or is_slow else self.model.summary("fit")
@@ -82,17 +86,17 @@ class Analysis:
 
     @property
     def lead(self) -> Finding:
-        """The first scenario asked for that has an answer."""
+        """The first requested finding that has a scenario."""
         return answered(self.of_role("scenario"))[0]
 
     @property
     def leads(self) -> list[Finding]:
-        """The first that has an answer at each threshold, for all rows and in each regime."""
+        """The first answered finding at each threshold, for the whole history and each regime."""
         return [group[0] for group in grouped(answered(self.of_role("scenario")), "regime")]
 
 
 class _Log:
-    """Gives each warning once, as its step ends, and keeps it for the outputs."""
+    """Emits each warning once, when its step ends, and keeps it for the outputs."""
 
     def __init__(self, given: Sequence[Caution]) -> None:
         self.given: list[Caution] = list(given)
@@ -130,9 +134,9 @@ def analyse(
 ) -> Analysis:
     """Answer `request`. `workers` are `n_jobs` and `client`.
 
-    `fit` gives a regime its model, `under_t` gives this one under the Student t, and `earlier` is
-    the model that this one is an update of. Without `checks`, the questions are answered but the
-    model is not weighed against others.
+    `fit` fits a model to one regime's rows. `under_t` returns this model with a Student t law.
+    `earlier` is the model that this one was updated from. If `checks` is false, the questions are
+    answered but the model is not compared with others.
 
     Raises
     ------
@@ -206,13 +210,13 @@ def analyse(
 
 
 def _add_assumption(analysis: Analysis) -> None:
-    """How plausible it is, and each leading answer without it."""
+    """Adds the assumption's plausibility, and each leading answer without the assumption."""
     model, core = analysis.model, analysis.model._model
     if model.assumptions is None:
         return
     analysis.plausibility = model.summary("assumptions")
     analysis.correlation_changes = model.summary("correlations")
-    with collected():  # Its warnings are of a model that is only compared with.
+    with collected():  # This model is only for comparison, so its warnings are dropped.
         without = type(model)(from_single_rows(core, unassumed(core.real)))
     for lead in [lead for lead in analysis.leads if lead.regime is None]:
         options = analysis.request.search_options(lead.method)
@@ -259,7 +263,7 @@ def _add_splits(analysis: Analysis, log: _Log) -> None:
 
 
 def _add_replay(analysis: Analysis, thresholds: Sequence[float], log: _Log) -> None:
-    """Each named period stands or falls alone. The worst ones come last."""
+    """Replays the named periods and then the worst ones. One that fails does not stop the rest."""
     named = {f"replay of {name!r}": {name: ends} for name, ends in analysis.request.replay.items()}
     for part, periods in [*named.items(), ("replay", None)]:
         with _optional(part, log):
@@ -267,7 +271,9 @@ def _add_replay(analysis: Analysis, thresholds: Sequence[float], log: _Log) -> N
 
 
 def _advise(analysis: Analysis, under_t: StressModel | None, earlier: StressModel | None) -> None:
-    """Set other models' scenarios beside the leading one at each threshold, and weigh the model."""
+    """Adds the Student t's and the earlier model's scenarios to each leading finding, and adds
+    advice on the choice of law and on today's volatility.
+    """
     model, request, book = analysis.model, analysis.request, analysis.book
     for lead in [lead for lead in analysis.leads if lead.regime is None]:
         finding = lead
@@ -292,12 +298,17 @@ def _advise(analysis: Analysis, under_t: StressModel | None, earlier: StressMode
 def _intervals(
     analysis: Analysis, models: dict[Any, StressModel], log: _Log, workers: dict[str, Any]
 ) -> dict[Finding, Finding]:
-    """Too many failed replicates cost a batch its intervals. If they cost all, that is an error."""
+    """Maps each bootstrapped finding to a copy that has its interval.
+
+    A batch with too many failed replicates gets a warning and no intervals. If that happens to
+    every batch, TooManyFailures is raised.
+    """
     request, refusals = analysis.request, []
     done: dict[Finding, Finding] = {}
     for regime, model in models.items():
         for k, batch in enumerate(batches([f for f in analysis.findings if f.regime == regime])):
-            kept = request.checkpoint_of(regime) if k == 0 else None  # Later batches are quick.
+            # Only the first batch is slow enough to need a checkpoint.
+            kept = request.checkpoint_of(regime) if k == 0 else None
             try:
                 with log.step(_prefix(regime)):
                     done.update(bootstrapped(model, request, batch, checkpoint=kept, **workers))
@@ -321,7 +332,7 @@ def _by_regime(
     fit: Fit,
     log: _Log,
 ) -> dict[Any, list[Finding]]:
-    """The same questions in each regime, whose models are added to `models`."""
+    """Answers the same questions in each regime, and adds the regimes' models to `models`."""
     request, regimes = analysis.request, analysis.regimes
     if regimes is None or regimes.n_regimes == 1:
         return {}
@@ -342,7 +353,10 @@ def _by_regime(
 
 
 def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
-    """What if, what else, the sample and the ladder: all on the model of the whole history."""
+    """Runs the assessment, alternatives, sample and ladder on the whole history's model.
+
+    Returns the new findings. The sample and the ladder are stored on `analysis`.
+    """
     request, model = analysis.request, analysis.model
     pooled = [finding for finding in analysis.findings if finding.regime is None]
     searched = [finding for finding in answered(pooled) if finding.searches]
@@ -382,7 +396,7 @@ def _follow_ups(analysis: Analysis, log: _Log) -> list[Finding]:
 
 @contextmanager
 def _optional(part: str, log: _Log) -> Iterator[None]:
-    """A part with no answer costs a warning, and not the rest of the analysis."""
+    """Turns the failure of an optional part into a warning, so that the analysis goes on."""
     try:
         with log.step(f"For the {part}: "):
             yield

@@ -52,7 +52,7 @@ _TAIL_COLUMNS = {
 
 
 def _shown_summary(backtest: Backtest) -> pd.DataFrame:
-    """Where periods overlap, a count of breaches need not be whole."""
+    """The summary with breaches rounded: with overlapping periods their count is fractional."""
     return backtest.summary().round({"breaches": 1})
 
 
@@ -181,7 +181,10 @@ def years_table(backtest: Backtest, shown: dict[str, tuple[str, str]] = _COLUMNS
 
 
 def large_losses(backtest: Backtest) -> list[tuple[str, Cells]]:
-    """Each one's title and table of moves, largest first, cut to the factors that moved most."""
+    """A title and a table of moves for each large loss, largest first.
+
+    Each table shows only the factors that moved most.
+    """
     book, days, found = backtest.portfolio, backtest.days, []
     large = days[days["formula_error"].notna()]
     moves = backtest.scenarios.to_numpy().reshape(len(large), 4, book.factors.shape[1])
@@ -235,7 +238,7 @@ def _by_day(moves: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def labelled(days: pd.DataFrame) -> pd.DataFrame:
-    """With each row's name as a first column, `day`."""
+    """Returns `days` with each row's name as a first column, `day`."""
     return days.set_axis(pd.Index(map(row_name, days.index), name="day")).reset_index()
 
 
@@ -340,7 +343,7 @@ def _scenarios(backtest: Backtest) -> Blocks:
 
 
 def write(backtest: Backtest, path: Path, inputs: Sequence[Path], command: str) -> Path:
-    """The page alone, or a folder of all the files. Returns the page's path."""
+    """Writes the page alone, or a folder of all the files, and returns the page's path."""
     html, days = as_html(backtest, command), labelled(backtest.days)
     return write_files(path, inputs, html, days, lambda: as_json(backtest))
 

@@ -22,11 +22,11 @@ class BacktestAhead(Protocol):
 
     @property
     def days(self) -> pd.DataFrame:
-        """A row for each start."""
+        """A table with a row for the start of each tested period."""
 
     @property
     def warnings(self) -> Sequence[Caution]:
-        """About the data."""
+        """The warnings about the data."""
 
     def summary(self) -> pd.Series:
         """The counts and scores."""
@@ -50,7 +50,7 @@ def as_json(backtest: BacktestAhead) -> str:
 
 
 def write(backtest: BacktestAhead, path: Path, inputs: Sequence[Path], command: str) -> Path:
-    """The page alone, or a folder of all the files. Returns the page's path."""
+    """Writes the page alone, or a folder of all the files, and returns the page's path."""
     from rvst import plots  # Matplotlib is slow to import.
 
     tested, *findings = backtest._verdicts()

@@ -16,14 +16,15 @@ from rvst.text.display import plain
 from rvst.text.leading import largest
 
 _HEADINGS = {"pnl": "P&L", "currency pnl": "Currency P&L", "dv01": "DV01"}
-#: The positions that are shown of a book with too many to list.
+#: How many positions are shown when a book has too many to list.
 _OF_MANY = 10
 
 
 class Understood(NamedTuple):
-    """`currency` is that of the P&L, or is empty.
+    """The tables that show how the positions were read, each with the text that explains it.
 
-    `valuations` has the options, bonds and swaps among the rows shown, and is empty if none is.
+    `currency` is the currency of the P&L, or is empty. `valuations` lists the options, bonds and
+    swaps among the rows shown, and is empty if there are none.
     """
 
     table: Cells
@@ -34,7 +35,10 @@ class Understood(NamedTuple):
 
 
 def understood(analysis: Analysis) -> Understood | None:
-    """None unless the positions were given. Of many, those with the largest P&L."""
+    """The table of positions, or None if the book has only a P&L history.
+
+    A long book is cut to the positions with the largest P&L.
+    """
     simulation = analysis.simulation
     if (analysis.book if simulation is None else simulation.parent.portfolio).exposures is None:
         return None

@@ -14,9 +14,12 @@ CURVE_AGREES, _LAW_AGREES = 1.5, 2.0
 
 
 def other_estimates(finding: Finding) -> Iterator[tuple[str, float, float]]:
-    """Each one's name, its probability of the loss alone, and the factor by which it may differ."""
+    """Yields the other estimates of the loss's probability, ignoring any constraints on moves.
+
+    Each has a name, a probability, and the factor by which it may differ from the stated one.
+    """
     scenario, tail = finding.answer, finding.whole_tail
-    if finding.ahead:  # There the paths give every figure.
+    if finding.ahead:  # With simulated paths there is no second estimate.
         return
     if scenario.probability != scenario._stated[0]:
         yield "the curve fitted to the past losses", scenario.probability, CURVE_AGREES
@@ -38,7 +41,7 @@ def disagreements(finding: Finding) -> Iterator[Caution]:
 
 
 def times_as(ratio: float) -> str:
-    """Such as "2.5 times as likely"."""
+    """A ratio of probabilities in words, such as "2.5 times as likely"."""
     if ratio == 0:
         return "not nearly as likely"
     factor = float(f"{max(ratio, 1 / ratio):.2g}")

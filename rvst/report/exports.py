@@ -133,7 +133,7 @@ def scenarios_csv(analysis: Analysis) -> str:
 
 
 def records_csv(records: Sequence[dict[str, Any]]) -> str:
-    """Of at least one record. They all have the same keys."""
+    """The CSV text of one or more records, which all have the same keys."""
     header = [*records[0], "format_version"]
     return as_csv(header, ([*record.values(), VERSION] for record in records))
 

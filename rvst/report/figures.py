@@ -13,7 +13,8 @@ from matplotlib import style
 
 from rvst.plots.canvas import detached
 
-# Text stays text, so that the browser's fonts cover any script. The salt fixes the element ids.
+# Text is kept as text, so that the browser's fonts can show any alphabet. A fixed hash salt makes
+# the SVG's element ids the same in every run.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "rvst", "font.size": 10}
 _NO_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
 

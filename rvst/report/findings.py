@@ -21,12 +21,16 @@ if TYPE_CHECKING:
 class Finding:
     """One method at one threshold, on all rows or on those of one regime.
 
-    `role` is "scenario" for what was asked, else "comparison", "alternative" or "assessed". A
-    regime's `threshold` is None if its own `level` names no loss. `replicates` and `failures`
-    count the bootstrap's, of which the share `other_wing` lost in another way. `benchmark` is the
-    Student t's scenario, and `previous` that of the model which this one is an update of. The first
-    answer at each threshold has the `whole_tail` beyond it, and the `tail` that is shown: the same,
-    or under constraints the part of it that keeps to them. `ahead` is set for simulated paths.
+    `role` is "scenario" for what was asked, and otherwise "comparison", "alternative" or
+    "assessed". In a regime, `threshold` is None if `level` could not be turned into a loss there.
+
+    `replicates` and `failures` count the bootstrap replicates. `other_wing` is the share of them
+    whose scenario was a different local mode. `benchmark` is the Student t's scenario, and
+    `previous` is the scenario of the model that this one was updated from.
+
+    The first answer at each threshold also has `whole_tail`, the tail beyond that threshold, and
+    `tail`, the one that is shown. They are the same unless there are constraints, when `tail` is
+    the part that satisfies them. `ahead` is the horizon, if the model is of simulated paths.
 
     If the model `is_assumed`, then `unassumed` is the scenario for the same loss without the
     assumption, and `unassumed_threshold` the loss that the level names without it.
@@ -70,7 +74,7 @@ class Finding:
 
     @property
     def refusal(self) -> Caution:
-        """That there is no answer, and why."""
+        """The warning that this method has no answer, with the reason."""
         opening = f"{self.method} has no answer"
         said = self.reason.startswith(opening)
         return Caution("no-answer", self.reason if said else f"{opening}. {self.reason}")
@@ -127,8 +131,8 @@ def grouped(findings: Sequence[Finding], *shared: str) -> list[list[Finding]]:
 
 
 def _solved(model: StressModel, request: Request, question: Finding) -> Finding:
-    # A question that suits the whole history may be out of a regime's range. Any other InputError
-    # is the user's to mend.
+    # A question that suits the whole history may be out of a regime's range, so there an InputError
+    # is recorded as the reason for no answer. Elsewhere it is the user's mistake, and is raised.
     refusals = (NoScenarioError,) if question.regime is None else (NoScenarioError, InputError)
     with collected() as heard:
         found = attempt(lambda: model.scenario(**keywords(question, request)), *refusals)
@@ -159,10 +163,11 @@ def beside(model: StressModel, **keywords: Any) -> Scenario | None:
 
 
 def batches(findings: Sequence[Finding]) -> list[list[Finding]]:
-    """One model's answers, grouped for the bootstrap. A seed gives every group the same rows.
+    """Groups one model's answers for the bootstrap. Every group resamples the same rows.
 
-    The searches share their refits. gkk needs none, and fails at a high threshold where they do
-    not, so each of its answers stands alone.
+    The methods that search form one group, since they share the refitted models. gkk needs no
+    refit, and can fail at a high threshold where the others do not, so each of its answers is a
+    group of its own.
     """
     found = answered(findings)
     searches = [finding for finding in found if finding.searches]
@@ -205,7 +210,10 @@ def bootstrapped(
 
 
 def remarks(findings: Sequence[Finding], said: Sequence[str]) -> list[Caution]:
-    """The findings' warnings that are not in `said`, each once, naming the findings it is about."""
+    """The findings' warnings that are not in `said`.
+
+    Each is listed once, prefixed with the names of the findings that it is about.
+    """
     places: dict[Caution, list[str]] = {}
     for finding in findings:
         texts = finding.scenario.warnings if finding.scenario else [finding.refusal]

@@ -35,7 +35,7 @@ def is_page(path: Path) -> bool:
 
 
 def earlier_model_beside(place: Path) -> Path:
-    """Where a report at this place keeps the model that its own is an update of."""
+    """The path at which a report at `place` saves the model that it was updated from."""
     name = "earlier-model.json"
     return place.with_name(f"{place.stem}.{name}") if is_page(place) else place / name
 

@@ -37,7 +37,10 @@ def json_document(
     warnings: Sequence[Caution] = (),
     settings: Mapping[str, Any] | None = None,
 ) -> str:
-    """The `body` in the envelope. It is strict JSON: a missing or infinite number is null."""
+    """Returns `body` as JSON, with the keys that every document has.
+
+    The JSON is strict: a missing or infinite number is null.
+    """
     document: dict[str, Any] = {"format": name, "version": version}
     if book is not None:
         document.update(horizon=book.horizon, factors=list(map(str, book.factors.columns)))
@@ -65,7 +68,7 @@ def _filled_factors(book: Portfolio) -> list[dict[str, Any]]:
 
 
 def data_hash(book: Portfolio) -> str:
-    """The SHA-256 of its moves and losses."""
+    """The SHA-256 hash of the book's moves and losses."""
     return digest(History.of(book).values)
 
 
@@ -90,15 +93,15 @@ def strict(value: Any) -> Any:
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text is always quoted, and numbers never are."""
+    """Returns the rows as CSV, in which text is always quoted and numbers never are."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([_inert(cell) for cell in strict(row)] for row in [header, *rows])
+    writer.writerows([_escape_formula(cell) for cell in strict(row)] for row in [header, *rows])
     return text.getvalue()
 
 
-def _inert(cell: Any) -> Any:
-    """An apostrophe goes before text that a spreadsheet would take for a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Puts an apostrophe before text that a spreadsheet would take for a formula."""
     if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n＝＋－＠")):
         return f"'{cell}"
     return cell

@@ -23,7 +23,10 @@ PAGE, DOCUMENT, TRADES = FILES = ("hedge.html", "hedge.json", "trades.csv")
 
 
 def as_text(hedge: Hedge, model: StressModel) -> str:
-    """`model` is the unhedged one. Warnings are not repeated: they went to standard error."""
+    """The hedge as text. `model` is the unhedged model.
+
+    Warnings are only counted, since they have already gone to standard error.
+    """
     book = model.portfolio
     opening = Paragraph(sentences.data_line(book), *book.notes)
     parts = [opening], blocks(hedge, page=False), [cautions.count(hedge.warnings)]
@@ -54,7 +57,7 @@ def as_html(hedge: Hedge, model: StressModel, command: str) -> str:
 def write(
     hedge: Hedge, model: StressModel, path: Path, inputs: Sequence[Path], command: str
 ) -> Path:
-    """The page alone, or all the files, in a folder that exists. Returns the page's path."""
+    """Writes the page alone, or all the files, and returns its path. The folder must exist."""
     place = path if is_page(path) else path / PAGE
     contents = {place: as_html(hedge, model, command)}
     if not is_page(path):

@@ -25,7 +25,10 @@ _PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in na
 
 
 def loss_maps(finding: Finding) -> Cells:
-    """A vine that loses even on the rows that it has seen is not fitted again without them."""
+    """The table of each candidate loss map's errors.
+
+    A vine map that is no better even in sample is not cross-validated, so it has no figures.
+    """
     diagnostics = finding.answer.diagnostics
     return [["Loss map", "Held-out error on large losses", "Variance unexplained"]] + [
         [
@@ -62,7 +65,7 @@ def margins(analysis: Analysis) -> Cells:
 
 
 def margin_fit(table: pd.DataFrame, shown: np.ndarray) -> Cells:
-    """From the model's table of fit, for the factors at these places."""
+    """The margins' rows of ``model.summary("fit")``, for the factors at the indices `shown`."""
     beyond = f"Beyond the {MARGIN_TAIL:.0%} and {1 - MARGIN_TAIL:.0%} quantiles"
     return [["Factor", "Anderson-Darling", beyond]] + [
         [plain(row.first), f"{row.anderson_darling:.2f}", _seen_and_expected(row)]
@@ -71,7 +74,7 @@ def margin_fit(table: pd.DataFrame, shown: np.ndarray) -> Cells:
 
 
 def joint_fit(table: pd.DataFrame) -> Cells:
-    """From the same table, a row for each pair of the leading factors."""
+    """The observed and expected counts of joint large moves, for each pair of leading factors."""
     pairs: dict[str, list[str]] = {}
     for row in table[table["check"] != MARGIN].itertuples():
         pairs.setdefault(plain(f"{row.first} and {row.second}"), []).append(_seen_and_expected(row))
@@ -126,7 +129,7 @@ def laws(table: pd.DataFrame) -> Cells:
 
 
 def chosen_settings(analysis: Analysis) -> dict[str, str]:
-    """Those that are in force, as text."""
+    """The settings that are in force, as text."""
     chosen = settings(analysis)
     for setting, parent in [("refit", "bootstrap"), ("regime_threshold", "regimes")]:
         chosen[setting] = chosen[parent] and chosen[setting]

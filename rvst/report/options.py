@@ -8,7 +8,7 @@ from typing import Any, Sequence
 
 
 class Form(Enum):
-    """What an option's value is. The command line and a plan each know how to read every form."""
+    """The type of an option's value. The command line and a plan can each read every form."""
 
     SWITCH = auto()
     COUNT = auto()
@@ -21,15 +21,18 @@ class Form(Enum):
     WORDS = auto()
     #: A move for each of some factors.
     MOVES = auto()
-    #: The two ends of a move, for each of some factors.
+    #: A lower and an upper bound on the move, for each of some factors.
     RANGES = auto()
-    #: Two dates for each of some names.
+    #: A start and an end date for each named period.
     PERIODS = auto()
 
 
 @dataclass(frozen=True)
 class Option:
-    """`keyword` is its name for users, if that is not the field's. `least` is a count's minimum."""
+    """The description of one option.
+
+    `keyword` is its name for users, if that differs from the field's. `least` is a count's minimum.
+    """
 
     form: Form
     help: str

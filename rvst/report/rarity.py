@@ -7,7 +7,7 @@ from rvst.report.estimates import other_estimates
 from rvst.report.findings import Finding
 from rvst.report.sentences import rounded, share, unit_of
 
-#: A wait is also given in years if it is at least this many.
+#: A return period is also given in years if it is at least this many years long.
 _FEWEST_YEARS = 1.5
 
 
@@ -32,7 +32,7 @@ def key_figure(finding: Finding, book: Portfolio) -> tuple[str, str, str]:
 
 
 def headline(finding: Finding, book: Portfolio) -> str:
-    """The same as a sentence, for a terminal."""
+    """The probability that `key_figure` gives, as a sentence for the terminal."""
     if not finding.is_constrained or (tail := finding.tail) is None:
         return how_often(finding, book)
     return (
@@ -74,7 +74,7 @@ def _return_period(finding: Finding, book: Portfolio, wait: float) -> str:
 
 
 def named_by_level(finding: Finding) -> str:
-    """What the level has to do with the probability."""
+    """A sentence on how the requested level relates to the stated probability."""
     scenario = finding.answer
     if scenario.level is None or finding.ahead:
         return ""

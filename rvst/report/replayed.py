@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
-    """A named period has a `name`, and one of the worst a `rank`, from 1.
+    """One replayed period. A named period has a `name`, and one of the worst has a `rank` from 1.
 
-    `multiples` are by threshold, as are the `reasons` for those that are NaN.
+    `multiples` maps each threshold to its multiple. `reasons` says why any of them is NaN.
     """
 
     name: str | None
@@ -36,7 +36,11 @@ class Replayed:
 def replayed(
     model: StressModel, periods: Mapping[Any, Any] | None, thresholds: Sequence[float]
 ) -> list[Replayed]:
-    """A missing multiple or an estimate is explained beside its period, and so is not warned of."""
+    """Replays the named periods, or the worst ones if there are none, at every threshold.
+
+    A missing multiple or a backfilled move is explained beside its period, so its warning is
+    dropped.
+    """
     with collected() as heard:
         tables = {loss: model.replay(periods, loss) for loss in thresholds}
     warn(

@@ -51,7 +51,7 @@ class Request:
     methods: tuple[str, ...] = option(
         ("auto",),
         Form.WORDS,
-        "Repeatable.  [default: auto]",
+        "How to find the scenario. Repeatable.  [default: auto]",
         choices=(*ESTIMATORS, "all"),
         keyword="method",
     )
@@ -59,14 +59,21 @@ class Request:
         None, Form.TEXT, "How auto and cm2 predict the loss of a move.", choices=MAP_NAMES
     )
     search: str | None = option(
-        None, Form.TEXT, "The paper's search can take hours.", choices=CHOICES["search"]
+        None,
+        Form.TEXT,
+        "Which search to use. The paper's can take hours.",
+        choices=CHOICES["search"],
     )
     fix: dict[Any, float] = option({}, Form.MOVES, "Hold a factor at this move. Repeatable.")
     bounds: dict[Any, tuple[float | None, float | None]] = option(
         {}, Form.RANGES, "Keep a move in this range; an end may be empty. Repeatable."
     )
-    seed: int = option(0, Form.COUNT, "Of the search, the tail and the bootstrap.", "S", least=0)
-    stories: int = option(3, Form.COUNT, "The most ways of losing so much to tell.  [default: 3]")
+    seed: int = option(
+        0, Form.COUNT, "The random seed of the search, the tail and the bootstrap.", "S", least=0
+    )
+    stories: int = option(
+        3, Form.COUNT, "Split the tail into at most this many stories.  [default: 3]"
+    )
     coverage: float = option(
         0.9, Form.NUMBER, "The share of real moves in each range.  [default: 0.9]", "P"
     )
@@ -96,7 +103,7 @@ class Request:
     regime_threshold: str = option(
         "common",
         Form.TEXT,
-        "A level names the loss in all rows, or in each regime's own. Implies --regimes.  "
+        "Take a level's loss from all rows, or from each regime's own. Implies --regimes.  "
         "[default: common]",
         choices=("common", "own"),
     )
@@ -121,7 +128,7 @@ class Request:
     def of(
         cls, *, level: Any = None, threshold: Any = None, method: Any = None, **given: Any
     ) -> Request:
-        """From options under their users' names. None stands for the default."""
+        """Builds a request from options under their public names. None means the default."""
         given = {
             name: dict(value) if isinstance(value, pd.Series) else value
             for name, value in given.items()
@@ -144,20 +151,20 @@ class Request:
         )
 
     def search_options(self, *methods: str) -> dict[str, Any]:
-        """`scenario`'s keywords for these methods, less the threshold."""
+        """The keywords of `scenario` for these methods, apart from the threshold."""
         loss_map = self.loss_map if any(ESTIMATORS[m].takes_loss_map for m in methods) else None
         return dict(
             loss_map=loss_map, search=self.search, fix=self.fix, bounds=self.bounds, seed=self.seed
         )
 
     def checkpoint_of(self, regime: int | None) -> Path | None:
-        """Each regime's bootstrap has a file of its own, beside the pooled one's."""
+        """The bootstrap's checkpoint file. Each regime has its own, beside the main one."""
         if self.checkpoint is None or regime is None:
             return self.checkpoint
         return self.checkpoint.with_name(f"{self.checkpoint.name}.regime{regime}")
 
     def check(self, book: Portfolio) -> None:
-        """Refuse what can be seen to be wrong before a model is fitted to this checked book."""
+        """Raises InputError for mistakes that show before any fit. `book` is already validated."""
         checked_bounds(book.factors.columns, self.fix, self.bounds)
         by_factor("assess", self.assess, book.factors.columns)
         if self.multiple:
@@ -205,7 +212,7 @@ class Request:
             )
 
     def check_for_paths(self) -> None:
-        """Refuse what a model of the rows ahead cannot do."""
+        """Raises InputError for options that a model of simulated paths does not support."""
         for name in (name for name in ("bootstrap", "regimes") if getattr(self, name)):
             raise InputError(
                 f"--{name} needs real periods, and a model of the rows ahead has simulated paths. "
@@ -218,8 +225,8 @@ _FIELDS = {
 }
 #: Every option, under the name that users give it.
 OPTIONS: dict[str, Option] = {name: each.metadata["option"] for name, each in _FIELDS.items()}
-#: The keywords of `StressModel.report`, each with the value that asks for nothing. To give
-#: `regime_threshold` at all asks for regimes.
+#: The keywords of `StressModel.report`, each with its default. The default of `regime_threshold` is
+#: None because giving any value turns regimes on.
 KEYWORDS: dict[str, Any] = {
     name: None if each.default is MISSING or name != each.name else each.default
     for name, each in _FIELDS.items()

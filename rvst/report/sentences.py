@@ -27,7 +27,8 @@ from rvst.text.leading import cut_note, leading
 from rvst.text.names import counted, row_name
 
 _MAPS = {"positions": "the positions", "vine_mean": "the vine's mean", "vine": "the vine"}
-#: Names that are surely exchange rates, which markets quote either way round.
+#: Factor names that are certainly exchange rates. Markets quote them either way round, so the
+#: report says which way the currency moves.
 _CURRENCIES = (
     "AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD HUF INR JPY KRW MXN NOK NZD PLN SEK SGD USD ZAR"
 ).split()
@@ -83,7 +84,10 @@ def unit_of(book: Portfolio) -> str:
 
 
 def conditions(finding: Finding, analysis: Analysis) -> list[str]:
-    """The model's own sentences on its market, and on any paths. An assumption heads the page."""
+    """The model's description of its market conditions and of any simulated paths.
+
+    An assumption's text is removed, because it already stands at the head of the page.
+    """
     texts = [finding.answer.diagnostics["conditions"] or ""]
     if analysis.simulation is not None:
         texts = analysis.simulation.description()
@@ -93,7 +97,7 @@ def conditions(finding: Finding, analysis: Analysis) -> list[str]:
 
 
 def seen(finding: Finding, book: Portfolio) -> str:
-    """How often the loss has really happened."""
+    """A sentence on how often the loss has happened in the history."""
     count = finding.answer.diagnostics["exceedances"]
     text = {0: "never happened", 1: "happened once"}.get(count, f"happened {count:,} times")
     if book.overlap and count:
@@ -110,7 +114,7 @@ def of_capital(finding: Finding, analysis: Analysis) -> str:
 
 
 def direction(finding: Finding, book: Portfolio) -> str:
-    """What a rise or a fall is, by the leading factor's levels."""
+    """A sentence that explains "rise" and "fall" by the leading factor's levels."""
     stressed, drivers = book.stressed_prices(finding.answer.shocks), _drivers(finding)
     if stressed is None or book.prices is None or not drivers:
         return ""
@@ -135,12 +139,12 @@ def rounded(value: float) -> str:
 
 
 def lost_by_factor(scenario: Scenario) -> pd.Series:
-    """What each factor's own positions lose, or without them its contribution."""
+    """The loss on each factor's positions or, if positions are unknown, its contribution."""
     return scenario.contributions if scenario.pnl is None else -scenario.pnl
 
 
 def _drivers(finding: Finding) -> list[int]:
-    """Up to three factors that cause most of the loss or, failing that, move most unusually."""
+    """The indices of up to three factors that lose most or, if none loses, move most unusually."""
     summary, parts = finding.answer.summary(), lost_by_factor(finding.answer)
     weights = (parts if parts.max() > 0 else summary["std_devs"].abs()).to_numpy()
     order = (-weights).argsort(kind="stable")
@@ -161,7 +165,7 @@ def story(finding: Finding, book: Portfolio) -> str:
 
 
 def _is_spread(finding: Finding) -> bool:
-    """Whether the drivers of a wide book make under half of its loss."""
+    """Whether the book is wide and its leading factors cause under half of the loss."""
     parts = lost_by_factor(finding.answer)
     return len(parts) > MOST_LISTED and 0 < parts.iloc[_drivers(finding)].sum() < parts.sum() / 2
 
@@ -209,7 +213,7 @@ def breadth(finding: Finding) -> str:
 
 
 def cut(finding: Finding) -> str:
-    """What a table of the factors leaves out."""
+    """A note on what a shortened table of the factors leaves out."""
     part = "contribution" if finding.answer.pnl is None else "P&L"
     rest = (
         f"The rows after them have the others' mean move and summed {part}. scenarios.csv and "
@@ -254,7 +258,7 @@ def parts(finding: Finding) -> str:
 
 
 def sampling_error(finding: Finding) -> str:
-    """What the scenario's interval is, in words that part it from the range of real moves."""
+    """Explains the scenario's confidence interval, and how it differs from a range of moves."""
     scenario = finding.answer
     if scenario.interval is None:
         return ""
@@ -277,7 +281,7 @@ def sampling_error(finding: Finding) -> str:
 
 
 def level_error(finding: Finding) -> str:
-    """For paths, which have no bootstrap to say it."""
+    """States the threshold's confidence interval for simulated paths, which have no bootstrap."""
     if finding.ahead is None or (ends := finding.answer.threshold_interval) is None:
         return ""
     return f"By the real periods, the loss at {finding.target} could be {loss_range(ends)}, at 95%."

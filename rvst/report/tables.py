@@ -25,7 +25,7 @@ def from_columns(columns: Iterable[Column]) -> Cells:
 
 
 class Rows:
-    """A row for each factor that is `shown`, and one for each set of `others`."""
+    """The rows of a table: one for each factor in `shown`, and one for each set of `others`."""
 
     def __init__(self, book: Portfolio, shown: np.ndarray, others: Sequence[Others] = ()) -> None:
         self.book, self.shown, self.others = book, shown, others
@@ -39,9 +39,13 @@ class Rows:
 
     @classmethod
     def by_size(cls, moves: np.ndarray, book: Portfolio) -> Rows:
-        """Led by the exposure times the move, or else by the move in standard deviations."""
+        """Chooses the factors with the largest P&L under `moves`.
+
+        If the positions are not known, it chooses the largest moves in standard deviations.
+        """
         held, positions = book.exposures, Positions.of(book)
-        if positions is not None and positions.is_priced:  # Exposures leave those positions out.
+        # Exposures leave out priced instruments, so the book is revalued.
+        if positions is not None and positions.is_priced:
             gains = positions.pnl_by_factor(np.array([moves, -moves]), 0.0)
             return cls(book, largest(np.abs(gains).max(axis=0)))
         return cls(
@@ -49,7 +53,7 @@ class Rows:
         )
 
     def each(self, values: Any, spell: Callable[[Any], str]) -> list[str]:
-        """Cells for the factors shown, and none for the others."""
+        """A cell for each factor shown, and an empty cell for each set of others."""
         return [*map(spell, np.asarray(values)[self.shown]), *[""] * len(self.others)]
 
     def pooled(self, values: Any, pool: Callable[[np.ndarray], Any]) -> np.ndarray:
@@ -57,7 +61,7 @@ class Rows:
         return np.append(values[self.shown], [pool(values[each.places]) for each in self.others])
 
     def moves(self, values: Any) -> list[str]:
-        """The others have a mean only if all of their moves are relative changes."""
+        """The moves as cells. A set of others shows its mean only if all are relative changes."""
         book, means = self.book, self.pooled(values, np.mean)
         cells = [move(value, book, label) for value, label in zip(means, self.labels[self.shown])]
         for value, each in zip(means[len(cells) :], self.others):
@@ -66,7 +70,7 @@ class Rows:
         return cells
 
     def spans(self, ends: pd.DataFrame) -> list[str]:
-        """From `lower` to `upper`, for the factors shown."""
+        """Cells of the form "lower to upper", for the factors shown."""
         cells = list(map(" to ".join, zip(self.moves(ends["lower"]), self.moves(ends["upper"]))))
         return cells[: len(self.shown)] + [""] * len(self.others)
 
@@ -102,7 +106,7 @@ def answer(finding: Finding, book: Portfolio, coverage: float) -> Cells:
 
 
 def is_linear(book: Portfolio) -> bool:
-    """Whether its P&L is each exposure times its move."""
+    """Whether the book's P&L is the sum of each exposure times its move."""
     positions = Positions.of(book)
     return positions is None or positions.is_linear
 
@@ -136,7 +140,7 @@ def evidence(finding: Finding, book: Portfolio) -> Cells:
 
 
 def aligned(values: np.ndarray) -> list[str]:
-    """The same decimals throughout, enough for four digits of the largest."""
+    """Formats the values with equal decimals, enough to show four digits of the largest."""
     most = np.abs(values).max()
     if not 1e-6 < most < 1e15:
         return [amount(value) for value in values]
@@ -145,7 +149,7 @@ def aligned(values: np.ndarray) -> list[str]:
 
 
 def side_by_side(findings: Sequence[Finding], book: Portfolio) -> Cells:
-    """A column per method, per alternative or per regime."""
+    """A table that compares scenarios, with a column for each method, alternative or regime."""
     ranked = findings[0].rank is not None
     facts: dict[str, Callable[[Any], str]] = {
         "Fitted loss": lambda scenario: amount(scenario.fitted_loss),
@@ -190,7 +194,10 @@ def nearest(finding: Finding, book: Portfolio) -> Cells:
 
 
 def ladder(rungs: pd.DataFrame, book: Portfolio, waits: Sequence[float], alone: bool) -> Cells:
-    """`waits` are the return periods to state. Under constraints they are of the loss `alone`."""
+    """The ladder as a table, with a column for each level.
+
+    `waits` are the return periods. `alone` says that they ignore the constraints on the moves.
+    """
     rows = Rows.by_size(np.nan_to_num(np.abs(rungs.to_numpy())).max(axis=0), book)
     names = rows.names
     often = f"Long run{', for the loss alone' * alone}: once in ({period(book)}s)"

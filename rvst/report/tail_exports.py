@@ -24,7 +24,7 @@ def _question(finding: Finding) -> dict[str, Any]:
 
 
 def tails(analysis: Analysis) -> Records:
-    """Each is a whole tail. Under constraints, `constrained` is the part that keeps to them."""
+    """A record for each whole tail. Its key `constrained` is the part within any constraints."""
     found, request = [], analysis.request
     for finding in analysis.leads:
         if (whole := finding.whole_tail) is not None:
@@ -51,7 +51,7 @@ def _described(tail: Tail, coverage: float) -> dict[str, Any]:
 
 
 def tail_rows(analysis: Analysis) -> Records:
-    """One for each tail and factor."""
+    """The rows of tail.csv: one for each tail and factor."""
     shared = ["regime", "level", "threshold", *_MEASURES, "coverage"]
     return [
         {
@@ -67,7 +67,7 @@ def tail_rows(analysis: Analysis) -> Records:
 
 
 def story_rows(analysis: Analysis) -> Records:
-    """One for each story and factor."""
+    """The rows of stories.csv: one for each story and factor."""
     return [
         {
             **_question(finding),
@@ -106,7 +106,7 @@ def replay(analysis: Analysis) -> Records:
 
 
 def replay_rows(analysis: Analysis) -> Records:
-    """One for each period, threshold and factor."""
+    """The rows of replay.csv: one for each period, threshold and factor."""
     names, found = [str(factor) for factor in analysis.book.factors.columns], []
     for each in analysis.replay:
         for facts in ({**_period(each), **multiple} for multiple in _multiples(each)):

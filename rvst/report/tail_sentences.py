@@ -20,7 +20,7 @@ _MOST_RUNS = 2
 
 
 def key_figures(finding: Finding, book: Portfolio, currency: str) -> list[tuple[str, str, str]]:
-    """Each has a name, a value, and what that means."""
+    """The figures at the head of the page, each as a name, a value and an explanation."""
     scenario, unit = finding.answer, unit_of(book)
     units = currency or f"the same units as the {'P&L' if book.exposures is None else 'positions'}"
     found = [
@@ -81,7 +81,7 @@ def stories_opening(finding: Finding, analysis: Analysis) -> str:
 
 
 def stories(finding: Finding, book: Portfolio) -> list[tuple[str, str]]:
-    """Each story's name and sentence. A lone one is told in the figures of the whole tail."""
+    """Each story's name and sentence. A single story is described by the whole tail's means."""
     if (tail := finding.tail) is None:
         return []
     whole = Story(1.0, tail.mean.to_numpy(), tail.contributions.to_numpy())

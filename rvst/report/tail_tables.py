@@ -59,7 +59,7 @@ def stories(finding: Finding, book: Portfolio) -> Cells:
 
 
 def shown_periods(analysis: Analysis, most: int | None) -> list[Replayed]:
-    """Every named period, and the `most` worst."""
+    """Every named period, and the worst periods up to rank `most`."""
     return [each for each in analysis.replay if most is None or (each.rank or 0) <= most]
 
 
@@ -68,7 +68,7 @@ def period_name(period: Replayed) -> str:
 
 
 def shown_factors(analysis: Analysis) -> np.ndarray:
-    """The places of those that lead the scenario, in the book's order."""
+    """The indices of the factors that lead the scenario, in the book's order."""
     scenario = analysis.lead.answer
     sizes = parts_of(scenario)[1].abs().to_numpy()
     sizes = sizes if (sizes > 0).any() else scenario.summary()["std_devs"].abs().to_numpy()
