@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from rvst.api.stress_model import StressModel
     from rvst.tail.result import Tail
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Backtest",

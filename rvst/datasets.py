@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rvst.book.positions import Positions
 from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions
 from rvst.errors import InputError, require_choice
 from rvst.reading.portfolio import read_portfolio
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rvst.book.valuations import VALUATIONS, spelled_valuations
 from rvst.cli.reading import portfolio_from_options, reading_options
-from rvst.data.ledger import TOTALS, position_table
+from rvst.data.position_table import TOTALS, position_table
 from rvst.errors import Caution
 from rvst.text.display import figure, plain
 

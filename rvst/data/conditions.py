@@ -14,10 +14,11 @@ from typing import Any, Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from rvst.book.dates import dates_of
 from rvst.data.domain import price_domain
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.data.time_order import dates_of, time_order
+from rvst.data.time_order import time_order
 from rvst.data.volatility import MEMORIES, Forecast
 from rvst.errors import Caution, InputError
 from rvst.text.names import counted, listed, row_name

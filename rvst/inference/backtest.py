@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from rvst.book.positions import Positions
 from rvst.data.backfill.refill import first_testable, refilled, require_real_rows
 from rvst.data.checks import checked
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio, overlap_span
-from rvst.data.positions import Positions
 from rvst.errors import NoScenarioError, RvstError, attempt
 from rvst.inference.checkpoint import Checkpoint, digest
 from rvst.inference.tail_forecasts import tail_forecasts

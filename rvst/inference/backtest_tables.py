@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Sequence
 import numpy as np
 import pandas as pd
 
-from rvst.data.time_order import dates_of
+from rvst.book.dates import dates_of
 from rvst.errors import Caution, InputError
 from rvst.inference.backtest import SOURCES, Windows
 from rvst.inference.breaches import christoffersen, kupiec

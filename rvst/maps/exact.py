@@ -9,7 +9,7 @@ from typing import Any, Callable
 import numpy as np
 import pandas as pd
 
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
 from rvst.errors import InputError
 from rvst.maps.base import LossMap
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from rvst.book.positions import Positions
 from rvst.data.checks import require_rows_per_variable
 from rvst.data.conditions import Rescaling
 from rvst.data.domain import price_domain
 from rvst.data.history import History
 from rvst.data.portfolio import Portfolio
-from rvst.data.positions import Positions
 from rvst.limits import MOST_REGRESSED
 from rvst.maps.base import LossMap
 from rvst.maps.choice import Contest

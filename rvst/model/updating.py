@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvst.book.positions import Positions
 from rvst.data.checks import checked
 from rvst.data.conditions import ALL
 from rvst.data.history import History
 from rvst.data.portfolio import POSITION_FIELDS, Portfolio, periods_per_year
-from rvst.data.positions import Positions
 from rvst.errors import Caution, InputError
 from rvst.laws.screening import screened_out
 from rvst.model.ahead import AheadModel, ahead

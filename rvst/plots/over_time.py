@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rvst.data.time_order import dates_of
+from rvst.book.dates import dates_of
 from rvst.errors import InputError
 from rvst.plots.canvas import BLUE, DOTS, GREY, INK, ORANGE, WIDTH, axes, literal, short_tick
 from rvst.plots.inputs import history_of

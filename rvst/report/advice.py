@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Iterator
 import numpy as np
 import pandas as pd
 
+from rvst.book.dates import dates_of
 from rvst.data.portfolio import Portfolio
-from rvst.data.time_order import dates_of
 from rvst.errors import Caution, InputError
 from rvst.laws.choice import LAWS, SIMPLEST
 from rvst.report.findings import Finding

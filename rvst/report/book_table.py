@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rvst.book.valuations import VALUATIONS, spelled_valuations
-from rvst.data.ledger import TOTALS, position_table
+from rvst.data.position_table import TOTALS, position_table
 from rvst.report.analysis import Analysis
 from rvst.report.blocks import Cells
 from rvst.report.sentences import amount

@@ -12,9 +12,10 @@ from typing import Any, Mapping, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rvst.book.dates import dates_of
 from rvst.data.domain import compounding
 from rvst.data.portfolio import Portfolio
-from rvst.data.time_order import dates_of, time_order
+from rvst.data.time_order import time_order
 from rvst.errors import Caution, InputError, warn
 from rvst.text.names import row_name
 

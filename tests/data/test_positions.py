@@ -7,9 +7,9 @@ from pytest import approx
 from scipy.optimize import brentq
 from scipy.stats import norm
 
+from rvst.book.positions import Positions
 from rvst.data import Portfolio
 from rvst.data.checks import checked
-from rvst.data.positions import Positions
 
 X = pd.DataFrame(np.random.default_rng(0).normal(0, 0.1, (300, 3)), columns=list("abc"))
 

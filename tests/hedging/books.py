@@ -6,9 +6,9 @@ from scipy import special
 
 import rvst
 from rvst.api.fitting import settings_of
+from rvst.book.positions import Positions
 from rvst.data.checks import checked
 from rvst.data.history import History
-from rvst.data.positions import Positions
 from rvst.laws.scatter import Dense
 from rvst.laws.student_t import StudentT
 from rvst.model.model import Model

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 import rvst
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
 from rvst.errors import collected
 
 RATES = Path(rvst.__file__).parent / "data" / "ecb_usd_rates.csv"

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rvst
+from rvst.book.positions import Positions
 from rvst.data.portfolio import POSITION_FIELDS
-from rvst.data.positions import Positions
 from tests.model.desks import LEVELS, positions, read, sold
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import rvst
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
 from rvst.reading import positioned
 
 DAYS = pd.bdate_range("2018-01-02", periods=1300)

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import rvst
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
 from rvst.errors import collected
 
 SEEDED = dict(

@@ -10,7 +10,7 @@ from scipy import integrate, optimize, stats
 
 import rvst
 from benchmarks.factor_market import FactorMarket
-from rvst.data.positions import Positions
+from rvst.book.positions import Positions
 from rvst.laws.scatter import Dense
 from rvst.laws.student_t import StudentT
 from tests.model.desks import codes, positions, read, sold
