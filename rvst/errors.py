@@ -68,11 +68,14 @@ class TooManyFailures(RvstError):
 
 
 class Refusal(str):
-    """In place of an answer: the reason that there is none."""
+    """The reason that there is no answer. `attempt` returns it in place of one."""
 
 
 def attempt(work: Callable[[], Result], *refusals: type[Exception]) -> Result | Refusal:
-    """The answer, or the reason for an error of these kinds. A broken set-up is never excused."""
+    """Returns the result of `work`, or a `Refusal` if it raises one of `refusals`.
+
+    A `SetupError` is always raised, since it is not a fault of the question.
+    """
     try:
         return work()
     except SetupError:
@@ -82,7 +85,7 @@ def attempt(work: Callable[[], Result], *refusals: type[Exception]) -> Result | 
 
 
 class Caution(str):
-    """A reason to doubt a result: its text, with a `code` that stays when that is reworded."""
+    """The text of a warning, with a `code` that stays the same if the text is reworded."""
 
     code: str
 
@@ -121,7 +124,7 @@ class RvstWarning(UserWarning):
 
 @contextmanager
 def collected() -> Iterator[list[Caution]]:
-    """List the cautions given inside, and do not emit them. It affects this thread alone."""
+    """Collects the warnings given inside it in a list, without emitting them, in this thread."""
     cautions: list[Caution] = []
     token = _collector.set(cautions)
     try:

@@ -1,30 +1,40 @@
-"""The sizes at which rvst changes its methods, or refuses. Each is a count of factors, at most."""
+"""The sizes at which rvst changes its methods, or refuses to go on.
 
-#: The volatility forecast holds every covariance, however long the history.
+Unless its comment says otherwise, each is an inclusive limit on the number of factors.
+"""
+
+#: Up to this many factors, the volatility forecast keeps every covariance, however long the
+#: history.
 FEW_COMPONENTS = 8
-#: The t is fitted by plain maximum likelihood. Beyond, that needs this many rows for each factor.
+#: Up to this many factors, the Student t is fitted by plain maximum likelihood. With more, that is
+#: done only if there are also this many rows for each factor.
 MOST_UNSHRUNK = 20
-#: Tables and figures show every factor. Beyond, they show the leading ones and sum the rest.
+#: Up to this many factors, tables and figures show them all. With more, they show the leading ones
+#: and sum the rest.
 MOST_LISTED = 30
-#: The volatility forecast holds every covariance if memory allows. Beyond, it has components.
+#: Up to this many factors, the volatility forecast keeps every covariance if memory allows. With
+#: more, it works on a few components.
 MOST_FORECAST_WHOLE = 40
-#: A book is *narrow*. Beyond, it is *wide*: its t is shrunk, and its search avoids d x d matrices.
+#: A book with more factors than this is *wide*: its Student t's scale matrix is shrunk, and its
+#: search avoids d x d matrices.
 NARROW = 50
-#: A vine is tried unasked. Beyond, it is slow and has false peaks, so it draws a warning.
+#: Up to this many factors, a vine is tried without being asked for. With more it is slow and has
+#: spurious modes, so it draws a warning.
 VINE_ADVISED = 100
-#: A bend is looked for in combinations of the factors, at a cost that grows as their cube.
+#: Up to this many factors, curvature of the loss is also looked for along combinations of them. The
+#: cost grows as the cube of their number.
 MOST_COMBINED = 200
-#: Work that regresses on every factor is done unasked: curved loss maps, and the hints of collinear
-#: factors and of regimes.
+#: Up to this many factors, work that regresses on all of them is done by default: curved loss maps,
+#: and the checks for collinear factors and for regimes.
 MOST_REGRESSED = 500
-#: A vine can be fitted at all. Beyond, the Student t is the default.
+#: The most factors that a vine can be fitted to. With more, the Student t is the default.
 VINE_LIMIT = 500
-#: A book can be fitted at all: its scale matrix alone then takes 200 MB.
+#: The most factors that any model can have. The scale matrix alone then takes 200 MB.
 MAX_FACTORS = 5_000
 
-#: The rows that any model needs, and the most that it takes.
+#: The fewest and the most rows that a model can be fitted to.
 MIN_ROWS, MAX_ROWS = 30, 1_000_000
 #: With fewer rows than this for each variable, a book is wide whatever its count of factors.
 ROWS_PER_VARIABLE = 3
-#: The instruments that a hedge may trade.
+#: The most instruments that a hedge may trade.
 MOST_INSTRUMENTS = 500

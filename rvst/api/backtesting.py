@@ -63,11 +63,11 @@ class Backtest:
     window, step : int
         The rows that each model was fitted to, and tested on.
     seed : int
-        Of the draws.
+        The seed of the random draws.
     settings : dict
         The keywords of `fit`, with their defaults filled in.
     warnings : tuple of str
-        What was warned of, such as a window that could not be fitted.
+        The warnings that were given, such as a window that could not be fitted.
 
     Examples
     --------
@@ -100,10 +100,12 @@ class Backtest:
             `error`, and its ratios `over_formula`, `over_gkk` and `over_riskmetrics`, which are
             under 1 where the model did better. The mean `log_density`, and its gain `over_normal`.
 
-            On the breaches: the ranges' `cover` and `interval_score`, that
-            `score_over_riskmetrics`, and the mean loss `over_shortfall`. The periods that the law
-            called `rarer_0.01` and `rarer_0.001`, with Kupiec's `rarer_0.01_p` and `rarer_0.001_p`.
-            RiskMetrics' own figures, and its own `breaches`, begin with ``riskmetrics_``.
+            On the breaches, `cover` is the share of real moves inside their ranges, and
+            `interval_score` is those ranges' score. `score_over_riskmetrics` divides that score by
+            RiskMetrics', and `over_shortfall` is the mean loss relative to the expected shortfall.
+            `rarer_0.01` and `rarer_0.001` count the losses to which the law gave at most that
+            probability, and `rarer_0.01_p` and `rarer_0.001_p` are Kupiec's p-values for those
+            counts. RiskMetrics' own figures, including its `breaches`, begin with ``riskmetrics_``.
 
             Rows with no dates are taken 250 to a year. With overlapping periods, the counts are
             means over the possible starts, and the p-values come from a simulation.
@@ -164,7 +166,7 @@ class Backtest:
         Returns
         -------
         Path
-            Of the page.
+            The path of the page.
 
         Examples
         --------
@@ -224,10 +226,10 @@ def backtest(
     checkpoint : path, optional
         A file that keeps finished windows. The same call resumes from it.
     seed : int
-        Of the draws that give the tail where it has no closed form, and of the paths.
+        Seeds the draws that give the tail where it has no closed form, and the simulated paths.
     ahead : int, optional
-        Test `StressModel.ahead` over this many rows, against the root of time. Its thresholds come
-        from paths, so the law has no bearing.
+        Test `StressModel.ahead` over this many rows, against the square-root-of-time rule. Its
+        thresholds come from simulated paths, so the choice of law does not affect them.
     within, drift
         With `ahead`, as for `StressModel.ahead`.
     law, conditions, margins, screen

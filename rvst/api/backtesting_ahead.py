@@ -44,7 +44,7 @@ class BacktestAhead:
     notes : tuple of str
         How options, bonds and swaps were treated, if the book holds any.
     warnings : tuple of str
-        What was warned of about the data.
+        The warnings that were given about the data.
     """
 
     days: pd.DataFrame
@@ -118,8 +118,11 @@ def backtest_ahead(
     workers: Workers = Workers(1),
     checkpoint: Any = None,
 ) -> BacktestAhead:
-    """Of a checked portfolio in time order. Each start uses all the rows before it, and the first
-    has `window` of them. No law is fitted, since a threshold is a quantile of the paths."""
+    """Backtests the simulated thresholds of a validated portfolio that is in time order.
+
+    Each start uses all the rows before it, and the first has `window` of them. No law is fitted,
+    since a threshold is a quantile of the paths.
+    """
     require_history(window, horizon.periods, "window")
     if book.exposures is None:
         raise InputError("A backtest of the rows ahead needs the book's positions. Give them.")

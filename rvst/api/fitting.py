@@ -110,8 +110,8 @@ def fit(
     .. math:: f(x) \propto \big(1 + (x - \mu)^\top \Sigma^{-1} (x - \mu) / \nu\big)^{-(\nu+d)/2}.
 
     Under `conditions`, row :math:`t` first becomes :math:`m + A_T A_t^{-1} (x_t - m)`. Here
-    :math:`m` is the mean move, and :math:`A_t` and :math:`A_T` are roots of the covariances that
-    were forecast for that row and for the period asked about.
+    :math:`m` is the mean move, and :math:`A_t` and :math:`A_T` are square roots of the covariances
+    that were forecast for that row and for the period asked about.
 
     References
     ----------
@@ -138,7 +138,7 @@ def fit(
 
 
 def settings_of(names: Sequence[Hashable], **options: Any) -> Settings:
-    """Some of `fit`'s keywords, with the defaults of its signature for the rest."""
+    """The settings for these keywords of `fit`, with its own defaults for the others."""
     defaults = fit.__kwdefaults__ or {}
     for name in options:
         require_choice("keyword", name, defaults)

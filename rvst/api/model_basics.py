@@ -30,7 +30,7 @@ class ModelBasics:
 
     @property
     def portfolio(self) -> Portfolio:
-        """A copy of the data, as it happened."""
+        """A copy of the data as it was given, before any rescaling."""
         return deepcopy(self._model.portfolio)
 
     @property
@@ -61,7 +61,7 @@ class ModelBasics:
 
     @property
     def warnings(self) -> tuple[Caution, ...]:
-        """What `rvst.fit` warned of. Each is a string with a stable ``code``."""
+        """The warnings that `rvst.fit` gave. Each is a string with a stable ``code``."""
         return self._model.warnings
 
     def threshold(self, level: float = 0.99) -> float:

@@ -162,7 +162,7 @@ class Regimes(Split):
         return pd.concat(tables, names=["regime"])
 
     def _model(self, label: int, options: Mapping[str, Any]) -> StressModel | str:
-        """The regime's model, or the reason that it has none. A bad option is still an error."""
+        """The regime's model, or the reason that it cannot be fitted. A bad option still raises."""
         part = self.part(label)
         refusal = attempt(
             lambda: require_rows_per_variable(History.of(checked(part)[0])), InputError

@@ -37,7 +37,7 @@ class ReportMethods(ModelBasics):
         capital : float, optional
             In the units of the loss. A threshold may then be a share of it, such as "25%".
         method : str or list of str
-            Of "auto", "cm1", "cm2", "cm3" and "gkk", or "all". By default "auto" leads, and the
+            Any of "auto", "cm1", "cm2", "cm3" and "gkk", or "all". By default "auto" leads, and the
             others are compared with it.
         loss_map, search, fix, bounds, seed
             As for `scenario`.
@@ -50,7 +50,7 @@ class ReportMethods(ModelBasics):
         multiple : dict, optional
             A move of your own to scale until it reaches each loss, as for `multiple`.
         sample : int, optional
-            Draw so many moves beyond the first threshold.
+            Draw this many moves beyond the first threshold.
         ladder : bool
             Add scenarios from level 0.9 to 0.999.
         stories, coverage : int, float
@@ -64,14 +64,14 @@ class ReportMethods(ModelBasics):
         regime_threshold : {"common", "own"}
             Whether a level names the loss in all rows, the default, or in each regime's own.
         bootstrap : int, optional
-            Add 95% intervals from so many replicates.
+            Add 95% intervals from this many replicates.
         refit, block_length, n_jobs, client, checkpoint
             As for `bootstrap`.
 
         Returns
         -------
         Path
-            Of the page.
+            The path of the page.
 
         Examples
         --------
@@ -92,7 +92,7 @@ class ReportMethods(ModelBasics):
 
 
 def analysis_of(model: Any, request: Request, earlier: Any = None, **options: Any) -> Analysis:
-    """Answer a whole request of a `StressModel`. `earlier` is the one that it is an update of."""
+    """Runs a request on a `StressModel`. `earlier` is the model that it was updated from."""
     core, wrap = model._model, type(model)
     return analyse(
         model,

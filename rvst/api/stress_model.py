@@ -193,16 +193,16 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
             column of the book's own positions, such as "desk", makes each desk an instrument. A
             trade of -0.25 then cuts that desk by a quarter, and the usual bounds are (-1, 0).
         level : float, optional
-            Make the expected shortfall at this level least; 0.99 if nothing is asked.
+            Minimize the expected shortfall at this level; 0.99 if no goal is given.
         threshold, probability : float, optional
             In place of `level`: make a loss of `threshold` or more this rare, at the least cost.
         costs : dict or float, optional
-            Of one unit, bought or sold, by instrument or for all. By default it is the net premium
-            of an instrument that holds only options, and 1 for any other.
+            The cost of one unit, bought or sold, by instrument or for all. By default it is the net
+            premium of an instrument that holds only options, and 1 for any other.
         bounds : dict or tuple, optional
             ``(lower, upper)`` in units, by instrument or for all, with None for an open end.
         seed : int
-            For the draws.
+            The seed of the random draws.
         position_columns, position_units, base, curves, exchange_rates : optional
             The instruments are read and valued as the book was. These add to what was said of the
             book, for columns that only the instruments have, and are as for `read_portfolio`.
@@ -269,7 +269,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         Parameters
         ----------
         periods : int
-            At most 1,260, and half the history, which needs 100 rows.
+            At most 1,260, and at most half the history. The history needs at least 100 rows.
         within : bool
             Count each path at its worst point for the book, and not at its end. The scenario is
             then the median of the paths that lose about that much, and says on which day they do.
@@ -285,9 +285,10 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         Returns
         -------
         StressModel
-            Its thresholds, probabilities and tail are the paths', and its law is of their ends.
-            Its `portfolio` has the real periods of this length, which its intervals, warnings and
-            nearest periods speak of. It has no `bootstrap`, and no method "gkk".
+            Its thresholds, probabilities and tail come from the paths, and its law is fitted to
+            their end points. Its `portfolio` holds the history's real periods of this length, to
+            which its intervals, warnings and nearest periods refer. It has no `bootstrap`, and no
+            method "gkk".
 
         References
         ----------

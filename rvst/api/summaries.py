@@ -32,7 +32,7 @@ def _margins(model: Model) -> pd.DataFrame:
 
 
 def _quantiles(model: Model) -> pd.DataFrame:
-    """The rows of each tail and evenly spaced ones between, under "fitted" and "observed"."""
+    """The fitted and observed quantiles, at every row in the tails and evenly spaced between."""
     n = len(model.history.values)
     tail = np.arange(min(n, _TAIL_ROWS))
     rows = np.unique([*tail, *np.linspace(0, n - 1, _BODY_ROWS).astype(int), *(n - 1 - tail)])
@@ -43,7 +43,7 @@ def _quantiles(model: Model) -> pd.DataFrame:
 
 
 def _laws(model: Model) -> pd.DataFrame:
-    """Each law against the one in use; for an update, that law selected afresh too."""
+    """Compares each law with the one in use. An updated vine is also compared with a fresh one."""
     history, used = model.history, model.market.chosen_law
     scored = {
         name: (model.market.law_named(name), model.market.law_scores(name))

@@ -40,7 +40,8 @@ class TailMethods(ModelBasics):
         threshold : float, optional
             The loss itself, in place of `level`.
         stories : int
-            The most stories to tell. There are fewer if the tail has no more that differ plainly.
+            The largest number of stories, or clusters, to split the tail into. There are fewer if
+            more would not be clearly distinct.
         loss_map, seed
             As for `scenario`. The stories are the same for every seed.
         bounds : dict, optional
@@ -119,7 +120,7 @@ class TailMethods(ModelBasics):
         -----
         Known positions are revalued exactly. Without them, one of the model's own periods has its
         recorded loss, and any other that of the fitted loss map. The multiple then scales the move
-        in that map, and what the map leaves of the loss in proportion.
+        in that map, and scales the part of the loss that the map does not explain in proportion.
 
         Examples
         --------
@@ -169,7 +170,7 @@ class TailMethods(ModelBasics):
         earlier : StressModel
             A model of the same horizon. Its factors and its positions may differ from this one's.
         level : float
-            That of the expected shortfall, as for `tail`.
+            The level of the expected shortfall, as for `tail`.
         seed : int
             For the two tails' draws, as for `tail`.
 
@@ -203,7 +204,7 @@ class TailMethods(ModelBasics):
                 "model with rvst.load."
             )
         require_comparable(earlier._model, self._model)
-        with collected():  # Its warnings are about a model that is only compared with.
+        with collected():  # This model is only for comparison, so its warnings are dropped.
             before = earlier.tail(level, stories=1, seed=seed)
         shortfalls = (
             before.expected_shortfall,
@@ -225,7 +226,7 @@ class TailMethods(ModelBasics):
         Parameters
         ----------
         n : int
-            How many.
+            The number of moves to draw.
         level, threshold, loss_map, seed
             As for `scenario`.
 

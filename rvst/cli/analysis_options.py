@@ -44,7 +44,7 @@ _REPEATED = {
 
 
 def _settings(option: Option) -> dict[str, Any]:
-    """Click's, for an option of `Request`."""
+    """Click's keyword arguments for the flag of an option of `Request`."""
     if option.form is Form.SWITCH:
         return _SWITCH
     if option.form is Form.COUNT:
@@ -61,7 +61,8 @@ _QUESTION["seed"][0]["default"] = KEYWORDS["seed"]  # The paths and a hedge read
 _FIT: Flags = {
     "law": (
         _one_of(*LAWS, "auto"),
-        "auto is the t, unless the vine is clearly better.  [default: vine; t beyond 500 factors]",
+        "The factors' joint distribution. auto takes the Student t unless the vine is clearly "
+        "better.  [default: vine; t beyond 500 factors]",
     ),
     "conditions": (
         {"metavar": "all|today|stressed|DATE"},
@@ -86,8 +87,11 @@ _FIT: Flags = {
     ),
     "screen": (_SWITCH, "Leave out factors that show no dependence with the loss."),
     "cores": (_count(1), "Threads for fitting the vine."),
-    "fitter": (_one_of(*CHOICES["fitter"]), "rvst's engine, or rvinecopulib's.  [default: fast]"),
-    "preset": (_one_of("paper"), "Zhou and Nolde's fitter, families and search."),
+    "fitter": (
+        _one_of(*CHOICES["fitter"]),
+        "Fit pair copulas with rvst's engine or with rvinecopulib.  [default: fast]",
+    ),
+    "preset": (_one_of("paper"), "Use Zhou and Nolde's fitter, families and search."),
 }
 _AHEAD: Flags = {
     "ahead": (_count(1), "Ask about the next N rows together, from simulated paths."),
@@ -101,7 +105,8 @@ _AHEAD: Flags = {
 _OUTPUT: Flags = {
     "hedge": (
         _many("A,B,...|FILE"),
-        "Add the least shortfall at the first level, trading these factors or instruments.",
+        "Add the hedge in these factors or instruments that minimizes the expected shortfall at "
+        "the first level.",
     ),
     "update": (
         {"metavar": "MODEL", "type": OutputPath()},
@@ -183,7 +188,7 @@ def request_from_options(options: dict[str, Any], book: Portfolio) -> Request:
 
 
 def ahead_keywords(options: dict[str, Any], book: Portfolio) -> dict[str, Any] | None:
-    """Those of `StressModel.ahead`, checked before any fit; None without --ahead."""
+    """The keywords of `StressModel.ahead`, checked before any fit, or None without --ahead."""
     if options["ahead"] is None:
         for name in (name for name in _AHEAD if options[name]):
             raise InputError(
@@ -217,7 +222,10 @@ def _drift(entries: Sequence[str], book: Portfolio) -> str | dict[Any, float]:
 
 
 def _move_reader(book: Portfolio) -> Callable[[str, str, str], float]:
-    """From a flag, a factor's name and some text. Only a relative change may be a percentage."""
+    """Returns a function that parses a move from a flag, a factor's name and the text given.
+
+    A percentage is accepted only for a factor whose changes are relative.
+    """
     labels = {str(label): label for label in book.factors.columns}
 
     def move(flag: str, name: str, text: str) -> float:
@@ -249,7 +257,7 @@ def _level(text: str) -> float:
 
 
 def _periods(entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """A period with no name is known by its dates."""
+    """Parses the values of --replay. A period with no name is named after its dates."""
     periods = {}
     for entry in entries:
         name, _, text = entry.rpartition("=")
@@ -268,7 +276,7 @@ def _periods(entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
 def _by_name(
     flag: str, entries: Iterable[str], names: Sequence[str], read: Callable[[str, str, str], Any]
 ) -> dict[str, Any]:
-    """NAME=VALUE entries, split at the last sign, since a name may hold one."""
+    """Parses NAME=VALUE entries. Each is split at its last "=", since a name may contain one."""
     values = {}
     for entry in entries:
         wanted, sign, text = entry.rpartition("=")
@@ -286,7 +294,7 @@ def _by_name(
 
 
 def fit_keywords(options: dict[str, Any], book: Portfolio) -> dict[str, Any]:
-    """Those that were given. `fit` checks their values before it starts."""
+    """The keywords of `fit` that were given. `fit` itself checks their values."""
     given = {name: options[name] for name in _FIT if options[name]}
     if "family_set" in given:
         given["family_set"] = [f.strip() for text in given["family_set"] for f in text.split(",")]

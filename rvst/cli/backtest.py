@@ -30,7 +30,7 @@ def _size(name: str, metavar: str, text: str) -> Any:
 @_size("level", "P", "The threshold is this quantile of the loss.")
 @_size("window", "N", "Rows that each model is fitted to.")
 @_size("step", "N", "Rows that it is tested on.")
-@_size("seed", "S", "Of the draws of the tail.")
+@_size("seed", "S", "The random seed of the tail's draws and of any paths.")
 @click.option("--ahead", metavar="N", type=int, help="Test simulated paths of N rows instead.")
 @click.option("--within", is_flag=True, help="With --ahead, test the worst loss on the way.")
 @click.option("--drift", metavar="[NAME=]V|history", multiple=True, help="As for `rvst run`.")
@@ -58,6 +58,6 @@ def backtest(**options: Any) -> None:
         result = backtesting.backtest(book, n_jobs=options["jobs"], client=client, **keywords)
     try:
         click.echo(shown.as_json(result) if options["json"] else shown.as_text(result))
-    finally:  # A reader that has gone, such as head, must not cost the files.
+    finally:  # Write the files even if the output pipe was closed, as by head.
         if out is not None:
             click.echo(f"Wrote {shown.write(result, out, inputs, command_line())}", err=True)

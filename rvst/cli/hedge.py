@@ -34,16 +34,27 @@ from rvst.report.folder import check_outputs, is_page, make_folder
     "--instruments",
     metavar="FILE",
     type=click.Path(readable=False, path_type=Path),
-    help="Positions of one unit of each, with a column instrument; perhaps cost, lower and upper.",
+    help="A file with the positions in one unit of each instrument. It needs a column named "
+    "instrument, and may have cost, lower and upper.",
 )
-@click.option("--level", metavar="P", type=float, help="Of the shortfall.  [default: 0.99]")
+@click.option(
+    "--level",
+    metavar="P",
+    type=float,
+    help="Minimize the expected shortfall at this level.  [default: 0.99]",
+)
 @click.option("--threshold", metavar="L", type=float, help="The loss to make rare.")
-@click.option("--probability", metavar="P", type=float, help="How rare, such as 0.001.")
+@click.option(
+    "--probability",
+    metavar="P",
+    type=float,
+    help="The probability to bring that loss down to, such as 0.001.",
+)
 @click.option(
     "--cost",
     metavar="[NAME=]V",
     multiple=True,
-    help="Of a unit. Repeatable.  [default: an option's premium, or else 1]",
+    help="The cost of trading one unit. Repeatable.  [default: an option's premium, or else 1]",
 )
 @click.option(
     "--bounds",
@@ -51,7 +62,13 @@ from rvst.report.folder import check_outputs, is_page, make_folder
     multiple=True,
     help="Keep a trade in this range; an end may be empty. Repeatable.",
 )
-@click.option("--seed", metavar="S", type=click.IntRange(min=0), default=0, help="Of the draws.")
+@click.option(
+    "--seed",
+    metavar="S",
+    type=click.IntRange(min=0),
+    default=0,
+    help="The random seed of the draws.",
+)
 @fit_options
 @assumption_options
 @ahead_options
@@ -62,7 +79,7 @@ def hedge(**options: Any) -> None:
     """Find the trades that protect the book in FILE against a large loss.
 
     FILE and the options that read it are as for `rvst run`. Name what may be traded with --using or
-    --instruments. With --level, the trades make the expected shortfall least. With --threshold and
+    --instruments. With --level, the trades minimize the expected shortfall. With --threshold and
     --probability, they are the cheapest that make that loss so rare.
 
     The P&L of a call or a put is net of its premium. No other cost is part of the loss.
@@ -76,7 +93,7 @@ def hedge(**options: Any) -> None:
     book, inputs = portfolio_with(using, options)
     rows = checked(book)[0]
     ahead, assumptions = ahead_keywords(options, rows), assumption_calls(options, rows)
-    with collected():  # Faults are found before the fit. Warnings come with the hedge.
+    with collected():  # Check the instruments before the slow fit. The hedge repeats any warnings.
         names = list(read_instruments(rows, using, **reading).names)
         terms = costs_given(options["cost"], names), bounds_given(options["bounds"], names)
         read_instruments(rows, using, *terms, **reading)
@@ -92,7 +109,7 @@ def hedge(**options: Any) -> None:
     )
     try:
         click.echo((outputs.as_json if options["json"] else outputs.as_text)(found, model))
-    finally:  # A reader that has gone, such as head, must not cost the files.
+    finally:  # Write the files even if the output pipe was closed, as by head.
         if save is not None:
             found.model.save(save)
             click.echo(f"Saved the hedged model to {save}", err=True)

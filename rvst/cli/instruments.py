@@ -28,7 +28,7 @@ READING = (
 
 
 def using_given(entries: Sequence[str]) -> list[str] | str | Path:
-    """Factors, parted by commas; one file of instruments; or a column of the book's positions."""
+    """Parses what a hedge may trade: comma-separated factors, a file or a column's heading."""
     if len(entries) == 1 and Path(entries[0]).suffix and Path(entries[0]).is_file():
         return Path(entries[0])
     names = [name.strip() for entry in entries for name in entry.split(",") if name.strip()]
@@ -38,7 +38,10 @@ def using_given(entries: Sequence[str]) -> list[str] | str | Path:
 def portfolio_with(
     using: list[str] | str | Path, options: dict[str, Any]
 ) -> tuple[Portfolio, list[Path]]:
-    """`portfolio_from_options`. Where positions choose the factors, the instruments do so too."""
+    """Reads the portfolio as `portfolio_from_options` does, adding the instruments' factors.
+
+    Factors are added only if the positions, and not --factors, decide which columns are read.
+    """
     table = None
     if isinstance(using, Path):
         table = read_instrument_table(using, options["decimal"], options["encoding"])
@@ -65,7 +68,7 @@ def portfolio_with(
 def _book_beside(
     table: InstrumentTable | None, options: dict[str, Any]
 ) -> tuple[Portfolio, list[Path]]:
-    """Read the book. A unit for a column that only the instruments have leaves `options`."""
+    """Reads the book, dropping from `options` any unit that is only for the instruments."""
     while True:
         try:
             return portfolio_from_options(dict(options))
@@ -79,12 +82,12 @@ def _book_beside(
 
 
 def _words_of(cells: pd.DataFrame) -> set[str]:
-    """What a unit may be stated for: a table's headings, and the names in its cells."""
+    """The names that a unit can be stated for: the table's headings and the text of its cells."""
     return set(map(folded, [*cells.columns, *cells.to_numpy().flat]))
 
 
 def _factors_of(table: InstrumentTable, options: dict[str, Any]) -> list[Any]:
-    """Those that the instruments name, and any others that value them, such as exchange rates."""
+    """The factors that the instruments name or are valued from, such as exchange rates."""
     cells, named = table.cells(), list(table.factors)
     if cells.empty or not options["positions"]:
         return named
@@ -100,7 +103,7 @@ def _factors_of(table: InstrumentTable, options: dict[str, Any]) -> list[Any]:
     try:
         with collected():
             return list(portfolio_from_options({**options, **own})[0].factors.columns)
-    except InputError:  # The fault is named when the instruments themselves are read.
+    except InputError:  # The error is reported later, when the instruments are read.
         return named
 
 
@@ -120,7 +123,7 @@ def bounds_given(entries: Sequence[str], names: Sequence[Any]) -> dict[str, Any]
 def _by_name(
     flag: str, entries: Sequence[str], names: Sequence[Any], read: Callable[[str, str], Any]
 ) -> dict[str, Any]:
-    """A value with no name is for every instrument that has none of its own."""
+    """Parses [NAME=]VALUE entries. One with no name is the default for all the instruments."""
     spelled, values = [str(name) for name in names], {}
     for entry in entries:
         wanted, sign, text = entry.rpartition("=")

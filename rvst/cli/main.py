@@ -30,7 +30,7 @@ def _plain_warnings() -> Iterator[None]:
         if not issubclass(category, RvstWarning):
             usual(message, category, *place, **more)
         elif str(message) not in seen:
-            from tqdm import tqdm  # its write() steps around a progress bar
+            from tqdm import tqdm  # Its write() does not break up a progress bar.
 
             seen.add(str(message))
             tqdm.write(f"warning: {message}", file=sys.stderr)
@@ -48,7 +48,7 @@ class _Commands(click.Group):
         try:
             with _plain_warnings():
                 super().invoke(ctx)
-            # Click ends quietly on a closed pipe, provided that it is found out before exit.
+            # Click exits quietly on a closed pipe, but only if the error is raised in here.
             sys.stdout.flush()
         except RvstError as error:
             raise _Refusal(str(error)) from error

@@ -113,7 +113,8 @@ def reading_options(command: Command) -> Command:
     """Add the FILE arguments and every reading flag to a Click command."""
     for name, (settings, text) in reversed(_FLAGS.items()):
         command = click.option(flag_name(name), name, help=text, **settings)(command)
-    # Not required as Click sees it: a bare --prices takes a FILE that follows it as its value.
+    # FILE is not marked as required, because a bare --prices takes a FILE that follows it as its
+    # own value. `portfolio_from_options` puts that right.
     return click.argument("file", nargs=-1, type=_PATH["type"], metavar="FILE...")(command)
 
 

@@ -34,12 +34,12 @@ from rvst.report.request import Request
 from rvst.scenario.methods.estimators import METHODS
 
 _PACK = "pack"
-#: The options of `demo` that a plan leaves open.
-_OF_A_PACK = ("out", "json", "jobs", "scheduler")
+#: The options that `demo pack` accepts. Its plan decides everything else.
+_PACK_OPTIONS = ("out", "json", "jobs", "scheduler")
 
 
 class Recorded(click.Command):
-    """A command that keeps its own line, for the report."""
+    """A command that records its command line, so that the report can show it."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["rvst.command"] = shlex.join(["rvst", str(self.name), *args])
@@ -47,7 +47,7 @@ class Recorded(click.Command):
 
 
 def command_line() -> str:
-    """Of the `Recorded` command that is running."""
+    """The command line of the `Recorded` command that is running."""
     return click.get_current_context().meta["rvst.command"]
 
 
@@ -113,9 +113,9 @@ def demo(name: str, **options: Any) -> None:
 
 
 def _demo_pack(options: dict[str, Any]) -> None:
-    """It ends with status 0, although one of the example's limits is breached."""
+    """Runs the example plan. It exits with status 0, although one of its limits is breached."""
     source = click.get_current_context().get_parameter_source
-    for name in options.keys() - set(_OF_A_PACK):
+    for name in options.keys() - set(_PACK_OPTIONS):
         if source(name) is ParameterSource.COMMANDLINE:
             raise InputError(
                 f"The example pack takes its tests from its plan, so it has no {flag_name(name)}. "
@@ -124,8 +124,11 @@ def _demo_pack(options: dict[str, Any]) -> None:
     made_and_shown(datasets.plan(datasets.FUND), options)
 
 
-def _repeating(copy: Path | None) -> str:
-    """The command, changed to update a `copy` of the earlier model and to save nothing."""
+def _command_to_repeat(copy: Path | None) -> str:
+    """The command line that repeats this run.
+
+    If there is a `copy` of the earlier model, the command updates that copy and saves nothing.
+    """
     if copy is None:
         return command_line()
     words, kept = iter(shlex.split(command_line())), []
@@ -144,7 +147,7 @@ def _carry_out(
     inputs: Sequence[Path],
     model: StressModel | None = None,
 ) -> None:
-    """A `model` is fitted to the `book`, unless it is given."""
+    """Runs the analysis, prints it and writes its files. It fits `book` unless given a `model`."""
     out, save, update = options["out"], options["save"], options["update"]
     # The model that is updated may be replaced by --save, and by nothing else.
     kept = [] if update is None or (save and save.resolve() == update.resolve()) else [update]
@@ -166,12 +169,12 @@ def _carry_out(
             model = fit(book, **request.fit) if earlier is None else earlier.update(book)
         model = with_assumptions(model, assumptions)
         if earlier is not None and assumptions:
-            with collected():  # If it cannot take them, there is nothing like to compare with.
+            with collected():  # An earlier model that cannot take the assumptions is not compared.
                 alike = attempt(partial(with_assumptions, earlier, assumptions), InputError)
             earlier = None if isinstance(alike, Refusal) else alike
         if ahead:
             model = model.ahead(**ahead)
-            with collected():  # Its warnings are of a model that is only compared with.
+            with collected():  # This model is only for comparison, so its warnings are dropped.
                 earlier = earlier and earlier.ahead(**ahead)
         if options["hedge"]:
             reading = {name: options.get(name) for name in READING}
@@ -181,11 +184,13 @@ def _carry_out(
         analysis = analysis_of(model, request, earlier, n_jobs=options["jobs"], client=client)
     try:
         click.echo(as_json(analysis) if options["json"] else as_text(analysis))
-    finally:  # A reader that has gone, such as head, must not cost the files.
+    finally:  # Write the files even if the output pipe was closed, as by head.
         if copy is not None:
             write_atomically(copy, update.read_bytes())
         if save is not None:
             analysis.model.save(save)
             click.echo(f"Saved the model to {save}", err=True)
         if out is not None:
-            click.echo(f"Wrote {write_report(analysis, out, inputs, _repeating(copy))}", err=True)
+            click.echo(
+                f"Wrote {write_report(analysis, out, inputs, _command_to_repeat(copy))}", err=True
+            )

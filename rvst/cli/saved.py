@@ -17,15 +17,18 @@ from rvst.reading import positioned
 from rvst.text.display import joined
 
 #: The reading options that concern positions alone. `end` would also have to cut the history.
-_OF_POSITIONS = set(inspect.signature(positioned).parameters) - {"book", "end"}
+_POSITION_OPTIONS = set(inspect.signature(positioned).parameters) - {"book", "end"}
 
 
 def saved_model(options: dict[str, Any], asking: Collection[Any]) -> tuple[StressModel, list[Path]]:
-    """The model and the files that it came from. `asking` names the options that read no file."""
+    """Loads the model that --model names, and returns it with the paths of the files read.
+
+    `asking` names the options that describe the analysis, as opposed to how files are read.
+    """
     source = click.get_current_context().get_parameter_source
     given = [name for name in options if source(name) is ParameterSource.COMMANDLINE]
     reading = [name for name in given if name not in (*asking, "model", "file")]
-    refused = [name for name in reading if name not in _OF_POSITIONS]
+    refused = [name for name in reading if name not in _POSITION_OPTIONS]
     refused += [name for name in given if name in FITTING]
     if names := ["a history FILE"] * bool(options["file"]) + [*map(flag_name, refused)]:
         raise InputError(

@@ -33,7 +33,11 @@ _LEGENDS = {
 @click.option("--rows", type=int, default=3000, show_default=True, help="Rows in each sample.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--replicates", type=int, help="For coverage: replicates a sample.  [default: 100]")
-@click.option("--refit", type=click.Choice(["parameters", "all"]), help="For coverage.")
+@click.option(
+    "--refit",
+    type=click.Choice(["parameters", "all"]),
+    help="For coverage: what each replicate estimates again.",
+)
 @click.option(
     "--plot", metavar="FILE", type=OutputPath(), help="Draw the sampling densities as PNG."
 )

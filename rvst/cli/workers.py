@@ -41,7 +41,7 @@ def worker_options(command: Command) -> Command:
             metavar="N",
             type=int,
             callback=require_jobs,
-            help="Worker processes for the replicates.  [default: one a core]",
+            help="Worker processes for the replicates.  [default: one for each core]",
         ),
         click.option(
             "--scheduler",

@@ -14,7 +14,7 @@ def figure(value: float) -> str:
 
 
 def plain(label: Any) -> str:
-    """A name on one line, with no character that a terminal would obey."""
+    """A name on one line, with control characters replaced so that it is safe to print."""
     return "".join(c if c.isprintable() else " " for c in str(label))
 
 
@@ -25,7 +25,7 @@ def name_list(labels: Iterable[Any], most: int = 30) -> str:
 
 
 def joined(items: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """The items as a phrase, such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
@@ -34,13 +34,14 @@ def signed(value: float, percent: bool) -> str:
     if not percent:
         return f"{'+' if value > 0 else ''}{figure(value + 0.0)}"
     size = abs(100 * value)
-    if 99.99 < -100 * value < 100:  # A price that keeps something is never shown as wiped out.
+    # Extra digits keep a fall of nearly 100% from being shown as 100%.
+    if 99.99 < -100 * value < 100:
         return f"{value:+.4%}"
     return "0.00%" if size < 5e-5 else f"{value:+.{2 + int(size < 0.1) + int(size < 0.01)}%}"
 
 
 def period_name(horizon: int | None, periods_per_year: float | None) -> str:
-    """What one row spans. It is counted in days only if the dates bear that out."""
+    """The name of the period that one row spans. It is in days only if the dates look daily."""
     rows = horizon or 1
     if periods_per_year and 220 <= rows * periods_per_year <= 370:
         return "day" if rows == 1 else f"{rows}-day period"
@@ -48,7 +49,7 @@ def period_name(horizon: int | None, periods_per_year: float | None) -> str:
 
 
 def interval_scope(scenario: Any) -> str:
-    """What a scenario's interval is for, and so what it leaves out."""
+    """Sentences on what a scenario's confidence intervals cover, and what they leave out."""
     text = f"The intervals are for a loss of exactly {figure(scenario.threshold)}."
     if scenario.threshold_interval is not None:
         text += (
@@ -61,7 +62,7 @@ def interval_scope(scenario: Any) -> str:
 
 
 def kept_choices(law: str, refit: str) -> list[str]:
-    """What a bootstrap leaves out if it does not select a vine again."""
+    """The caveat for a bootstrap that keeps the vine's structure, or an empty list."""
     text = (
         "They keep the vine's structure and families, and so are a little narrow: refit='all' "
         "counts that doubt too."

@@ -13,28 +13,34 @@ LEADING, PANELS, _MOST_GROUPS = 15, 10, 12
 
 
 class Others(NamedTuple):
-    """Factors that share one row, by their places."""
+    """A set of factors that share one row of a table. `places` holds their indices."""
 
     name: str
     places: np.ndarray
 
 
 def largest(weights: np.ndarray, count: int = LEADING) -> np.ndarray:
-    """The places of a narrow book's factors in order, or a wide one's with the largest weights."""
+    """The indices of the factors to show.
+
+    A small book shows them all, in order. A larger one shows the `count` largest absolute weights.
+    """
     if len(weights) <= MOST_LISTED:
         return np.arange(len(weights))
     return np.argsort(-np.abs(np.nan_to_num(weights)), kind="stable")[:count]
 
 
 def leading(scenario: Any, count: int = LEADING) -> np.ndarray:
-    """Those that add most to a scenario's loss or take most from it; else, that move most."""
+    """The indices of the factors with the largest absolute contributions to a scenario's loss.
+
+    If there are no contributions, the largest moves in standard deviations are used.
+    """
     table = scenario.summary()
     known = table["contribution"].abs().max() > 0
     return largest(table["contribution" if known else "std_devs"].to_numpy(), count)
 
 
 def others(scenario: Any, shown: np.ndarray) -> list[Others]:
-    """The factors not `shown`: by group, where there are any, with the largest sums first."""
+    """The factors that are not `shown`, in sets by group, with the largest contribution first."""
     rest = np.setdiff1d(np.arange(len(scenario.shocks)), shown)
     found = []
     if scenario.groups is not None and len(rest):

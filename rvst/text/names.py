@@ -20,12 +20,12 @@ def row_name(label: Any) -> str:
 
 
 def column_name(labels: pd.Index, j: int) -> str:
-    """Factor `j`, or the loss after the last of them, as a sentence begins with it."""
+    """The name of factor `j`, capitalized to begin a sentence. The last index is the loss."""
     return f"Factor {listed([labels[j]])}" if j < len(labels) else "The loss"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """Such as "1 row" or "2,541 rows"."""
+    """A count with its noun, such as "1 row" or "2,541 rows"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
@@ -37,7 +37,7 @@ def listed(labels: Iterable[Any], most: int = 30) -> str:
 
 
 def folded(name: Any) -> str:
-    """A name without its case, spaces and underscores."""
+    """A name in lower case, without spaces and underscores, for matching names loosely."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 

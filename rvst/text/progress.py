@@ -12,23 +12,23 @@ from tqdm import tqdm
 
 Tick = Callable[[Any], None]
 
-_covered: ContextVar[bool] = ContextVar("covered", default=False)
+_bars_hidden: ContextVar[bool] = ContextVar("covered", default=False)
 
 
 @contextmanager
 def no_progress() -> Iterator[None]:
     """Hide the bars of the work inside."""
-    token = _covered.set(True)
+    token = _bars_hidden.set(True)
     try:
         yield
     finally:
-        _covered.reset(token)
+        _bars_hidden.reset(token)
 
 
 @contextmanager
 def progress(label: str, total: int, done: int = 0) -> Iterator[Tick]:
     """Yield a function that counts steps. Only the outermost bar shows, and only after a second."""
-    if _covered.get() or sys.stderr is None:
+    if _bars_hidden.get() or sys.stderr is None:
         yield lambda steps: None
         return
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
