@@ -18,7 +18,8 @@ from rvst.bridge.locate import r_folder, rscript, setup_command, unsupported_sys
 OLDEST_R = (4, 2)
 SETUP = "rvst setup"
 
-# Each prints its BLAS last. R's is looked at inside Python, where rvst uses it.
+# Each of these scripts prints its BLAS on its last line. R's BLAS is checked from inside Python,
+# since that is where rvst runs R.
 _START_R = """
 import rpy2.rinterface as ri
 ri.initr()
@@ -30,7 +31,7 @@ found = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] ==
 print("\\n", *("{internal_api} {version} at {filepath}".format(**pool) for pool in found[:1]))
 """
 _FAST_BLAS = re.compile("openblas|mkl|blis|flexiblas|atlas|accelerate|veclib", re.IGNORECASE)
-_PATIENCE = 300  # seconds; the longest probe compiles the engine
+_PROBE_TIMEOUT_SECONDS = 300  # The longest probe compiles the engine.
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 # Since 3.6 rpy2 is three distributions, and any one left behind shadows what is installed next.
 _REMOVE_RPY2 = f"{_PIP} uninstall --yes rpy2 rpy2-rinterface rpy2-robjects"
@@ -93,7 +94,7 @@ def _probe(command: list[str]) -> tuple[str, str]:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             errors="replace",
-            timeout=_PATIENCE,
+            timeout=_PROBE_TIMEOUT_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return "", str(error)
@@ -129,7 +130,7 @@ def _python_library(name: str) -> Finding:
 
 
 def _blas(name: str, printed: str) -> Finding:
-    """A slow BLAS gives the same answers, so it is no problem to mend."""
+    """The finding on a BLAS. A slow one gives the same answers, so it gets advice but no remedy."""
     found = printed.removesuffix("\n").rpartition("\n")[2].strip() or "not identified"
     advice = "" if _FAST_BLAS.search(found) else "; OpenBLAS may be faster on wide books"
     return Finding(name, found + advice)
@@ -155,7 +156,7 @@ def _examine_r() -> tuple[Finding, dict[str, list[str]]]:
 
 
 def _mend_r(program: Path) -> str:
-    """Tell a broken R from a sound one that its start-up files stop."""
+    """The remedy for an R that fails: reinstall it, or fix the start-up files that stop it."""
     _, failure = _probe([str(program), "--vanilla", *setup_command("report")[1:]])
     return _INSTALL_R if failure else "mend or remove .Rprofile or .Renviron: R runs without them"
 

@@ -21,7 +21,8 @@ def install() -> None:
         If rvst still cannot run. The message lists what is wrong, and the remedies.
     """
     findings = examine()
-    # Minutes of compiling are wasted without R or a compiler, which the engine's finding proves.
+    # Do not spend minutes compiling unless R and a compiler work. If the engine was built, the
+    # compiler works.
     can_build = not any(f.remedy for f in findings if f.name in ("R", "engine"))
     if can_build and SETUP in remedies(findings):
         command = setup_command("packages")
@@ -30,7 +31,8 @@ def install() -> None:
                 "The R packages could not be installed, for the reason that R gives just above. "
                 f"Mend that, and run `{SETUP}` again: it keeps what it has built."
             )
-        # What installing has not mended lies deeper, in a package that one of ours loads.
+        # A problem that remains after installing is in a dependency of one of our packages, so the
+        # remedy is to rebuild the whole library.
         findings = [_start_afresh(finding) for finding in examine()]
     if problems := [finding for finding in findings if finding.remedy]:
         raise SetupError(f"rvst cannot run yet.\n{describe(problems)}")

@@ -1,8 +1,9 @@
-"""Ctrl-C while R runs.
+"""Handling of Ctrl-C while R runs.
 
-R calls back into Python now and then, and rpy2 swallows whatever is raised there. So for the length
-of a call the signal is only noted. It is delivered when Python next has the floor: in a callback of
-ours, whose exceptions are carried round R, or when the call returns.
+R calls back into Python now and then, and rpy2 swallows any exception that is raised there. So
+during a call into R the signal is only recorded. It is delivered when rvst's own Python code next
+runs: either in one of its callbacks, whose exceptions are stored and raised again after R returns,
+or at the end of the call.
 """
 
 from __future__ import annotations
@@ -53,7 +54,8 @@ class DeferredInterrupt:
     def _deliver(self) -> None:
         if self._pending and self._handler is not None:
             self._pending = False
-            was_open, self._open = self._open, False  # A second Ctrl-C waits for the unwinding.
+            # Hold a second Ctrl-C until the first has unwound.
+            was_open, self._open = self._open, False
             self._handler(signal.SIGINT, None)
             self._open = was_open
 

@@ -1,4 +1,7 @@
-"""Plain Python values to R and back. Numbers travel as column-major doubles, labels not at all."""
+"""Converts plain Python values to R and back.
+
+Numbers are passed as column-major doubles. Row and column labels are not passed.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ import numpy as np
 
 @functools.lru_cache(maxsize=256)
 def _constant(kind: Any, *items: Any) -> Any:
-    """Names, flags and shapes recur in every call of a search, and are slow to convert."""
+    """A cached R vector: names, flags and shapes recur in every call, and are slow to convert."""
     return kind.from_iterable(items)
 
 
@@ -41,7 +44,10 @@ def to_r(ri: Any, value: Any, other: Callable[[Any], Any]) -> Any:
 
 
 def from_r(ri: Any, value: Any) -> Any:
-    """Doubles become arrays, strings lists, and lists dicts or lists. Nothing refers to R after."""
+    """Converts an R value to plain Python data that keeps no reference to R.
+
+    Doubles become arrays, strings become lists, and R lists become dicts or lists.
+    """
     kind = value.typeof
     if kind == ri.RTYPES.NILSXP:
         return None

@@ -48,7 +48,8 @@ class _Session:
             raise SetupError("; ".join(unsupported))
         try:
             with handler_kept(), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # rpy2 on its environment and on threads
+                # rpy2 warns about its environment and about threads.
+                warnings.simplefilter("ignore")
                 import rpy2.rinterface as ri
                 from rpy2.rinterface_lib import openrlib
 
@@ -73,7 +74,8 @@ class _Session:
         self.dispatch = self.ri.rternalize(self._call_back)
 
     def call(self, function: str, arguments: tuple[Any, ...], convert: bool) -> Any:
-        # Every R object is made and dropped under the lock: rpy2 takes none when it frees one.
+        # Every R object is created and freed under the lock, because rpy2 does not take the lock
+        # itself when it frees one.
         with self.lock, DeferredInterrupt() as interrupt:
             frame = _Frame(interrupt)
             self.frames.append(frame)
@@ -166,7 +168,7 @@ def call(function: str, *arguments: Any) -> Any:
 
 
 def is_r_object(value: Any) -> bool:
-    """Whether it is one of rpy2's, which can be an argument of `call`. This does not start R."""
+    """Whether `value` is an rpy2 object, which `call` can pass on. This does not start R."""
     interface = sys.modules.get("rpy2.rinterface")
     return interface is not None and isinstance(value, interface.Sexp)
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from rvst import StressModel
 
 _MOST_DRAWN, _MOST_BARS = 30, 50
-#: This share of the paths stay under the top of the figure, so that one cannot flatten the rest.
+#: The top of the figure is set so that this share of the paths fit under it. Otherwise one extreme
+#: path would flatten the rest.
 _SHOWN = 0.9
 #: The bars take this share of the figure's height, below the paths.
 _BARS_HEIGHT = 0.2
@@ -80,7 +81,10 @@ def paths(
 
 
 def _draw_arrivals(ax: Axes, arrivals: np.ndarray, periods: int, low: float, high: float) -> None:
-    """A histogram of the rows of first arrival, under the paths, which span `low` to `high`."""
+    """Draws a histogram of when the paths first reach the loss, below the paths themselves.
+
+    The paths span `low` to `high` on the vertical axis.
+    """
     width = -(-periods // _MOST_BARS)
     counts, edges = np.histogram(arrivals, np.arange(periods + 0.5, 0.5 - width, -width)[::-1])
     room = _BARS_HEIGHT * (high - low)

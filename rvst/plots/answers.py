@@ -1,4 +1,4 @@
-"""Figures of scenarios alone: one, a ladder of them, and many estimates of the same one."""
+"""Figures that show only scenarios: a single one, a ladder, or many estimates of one."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def shocks(
             bar.set(hatch="///", edgecolor="white", linewidth=0)
     low = high = moves
     if with_interval:
-        # A percentile interval need not hold its estimate, so it is drawn from its own middle.
+        # A percentile interval need not contain its estimate, so it is centred on its own midpoint.
         lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
         ax.errorbar(
             (lower + upper) / 2, rows, xerr=(upper - lower) / 2, fmt="none", color=INK, capsize=3
@@ -109,7 +109,7 @@ def shocks(
 
 
 def _bars(scenario: Scenario, with_means: bool) -> tuple[pd.DataFrame, int]:
-    """A row for each bar, and how many of those are single factors."""
+    """A table with a row for each bar, and the number of bars that are single factors."""
     table, shown = scenario.summary(), leading(scenario)
     means = {each.name: table["shock"].iloc[each.places].mean() for each in others(scenario, shown)}
     rest = [pd.Series(means).to_frame("shock")] if with_means and means else []
@@ -119,7 +119,7 @@ def _bars(scenario: Scenario, with_means: bool) -> tuple[pd.DataFrame, int]:
 def ladder(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False) -> Axes:
     """Each factor's move against the loss, with hollow points where it is extrapolated.
 
-    The eight factors that move most are coloured and named, and others are grey, to 30 in all.
+    The eight factors that move most are coloured and named. Others are grey, up to 30 in all.
 
     Parameters
     ----------

@@ -78,7 +78,7 @@ def panels(ax: Any, count: int, same_y: bool = False) -> np.ndarray:
 
 
 def label_panels(grid: np.ndarray, own: bool, x: str, y: str) -> None:
-    """Name the axes once on a figure of our own, and on each panel of the caller's."""
+    """Labels the axes: once for the whole figure if rvst made it (`own`), or else on each panel."""
     if own and len(grid) > 1:
         grid[0].figure.supxlabel(x, fontsize=10)
         grid[0].figure.supylabel(y, fontsize=10)
@@ -88,10 +88,11 @@ def label_panels(grid: np.ndarray, own: bool, x: str, y: str) -> None:
 
 
 def legend_of_panels(grid: np.ndarray, own: bool) -> None:
-    """The first panel's legend: above a figure of our own, else inside that panel."""
+    """Draws the first panel's legend: above the figure if rvst made it, or else in that panel."""
     handles, labels = grid[0].get_legend_handles_labels()
     if own and len(grid) > 1:
-        grid[0].figure.suptitle(" ", fontsize=16)  # The layout keeps room for a title.
+        # A blank title makes the layout leave room for the legend.
+        grid[0].figure.suptitle(" ", fontsize=16)
         style = dict(frameon=False, fontsize=9, columnspacing=1.2, handletextpad=0.4)
         grid[0].figure.legend(handles, labels, loc="upper center", ncol=len(labels), **style)
     else:
@@ -106,7 +107,7 @@ def _tidied(ax: Any) -> Any:
 
 
 def short_tick(value: float, position: float) -> str:
-    """Such as 0.03, 80k or 1.5M: small panels have no room for zeros."""
+    """A short tick label, such as 0.03, 80k or 1.5M, since small panels have no room for zeros."""
     for size, suffix in [(1e9, "bn"), (1e6, "M"), (1e3, "k"), (1, "")]:
         if abs(value) >= size:
             break
@@ -133,7 +134,7 @@ def family_name(edge: Edge) -> str:
 
 
 def pair_name(edge: Edge, names: Sequence[Any], longest: int = 10) -> str:
-    """Such as "A, B", then "| C" on a second line."""
+    """An edge's label, such as "A, B", with any conditioning variables below it as "| C"."""
     pair = ", ".join(literal(names[j], longest) for j in (edge.first, edge.second))
     if len(edge.given) > 2:
         return f"{pair}\n| {len(edge.given)} others"

@@ -143,7 +143,7 @@ def cloud(
 def _marked(
     scenarios: Scenario | Sequence[Scenario], factors: Sequence[Any]
 ) -> list[tuple[Scenario, dict[str, Any]]]:
-    """Each scenario with its marker. The label has the threshold only if they differ in it."""
+    """Pairs each scenario with its marker style. Labels give thresholds only if those differ."""
     each: list[Any] = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
     if not all(is_scenario(s) and list(s.shocks.index) == list(factors) for s in each):
         raise InputError("scenarios must be Scenario objects with the model's factors, in order.")

@@ -63,7 +63,7 @@ def qq(model: StressModel, variable: Any = None, ax: Any = None) -> Any:
 def normal_scores(
     model: StressModel, factor: Any = None, against: Any = None, ax: Any = None
 ) -> Any:
-    """Two variables with their ranks made normal. Sharp corners mean tail dependence.
+    """Two variables on the normal-score scale. Sharp corners mean tail dependence.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""What the figures read of rvst's results, which they know by their public names alone."""
+"""Helpers that read rvst's results for the figures, through their public attributes only."""
 
 from __future__ import annotations
 
@@ -28,14 +28,20 @@ def history_of(model: StressModel) -> History:
 
 
 def closest(history: History) -> np.ndarray:
-    """Each factor's correlation with the loss: of normal scores, unless the book is wide."""
+    """How closely each factor moves with the loss, for ranking the factors.
+
+    It is the correlation of normal scores or, for a wide book, a multiple of the plain correlation.
+    """
     if not history.is_wide:
         return history.correlation[-1, :-1]
     return (history.loss - history.loss.mean()) @ history.x / history.x.std(axis=0)
 
 
 def panelled(history: History, ax: Any) -> list[int]:
-    """The factors that get a panel. Of many, those closest to the loss, unless there are axes."""
+    """The indices of the factors that get a panel.
+
+    If there are many, only those most correlated with the loss do, unless `ax` has room for all.
+    """
     if history.d <= MOST_LISTED or np.size(ax) >= history.d:
         return list(range(history.d))
     return [int(j) for j in largest(closest(history), PANELS)]
@@ -48,7 +54,7 @@ def vine_of(model: StressModel, joint: bool = False) -> tuple[Vine, Sequence[Any
 
 
 def place(name: Any, names: Sequence[Any]) -> int:
-    """The number of a variable. A factor's name wins over the loss's, which answers to "loss"."""
+    """The index of a variable. The loss is also called "loss", unless a factor has that name."""
     known = [*names, "loss"]
     if name not in known:
         raise InputError(f"{name!r} is not one of the variables: {listed(names)}.")

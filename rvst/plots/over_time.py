@@ -23,7 +23,7 @@ _ABOVE: dict[str, Any] = dict(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, f
 def volatility(model: StressModel, ax: Axes | None = None) -> Axes:
     """The standard deviation of the book's loss, as it was forecast after each row.
 
-    The day of the model's conditions is marked: the last, if it has none.
+    The day of the model's conditions is marked. Under ``conditions="all"`` that is the last day.
 
     Parameters
     ----------
@@ -152,7 +152,7 @@ def _days(backtest: Backtest) -> pd.DataFrame:
 
 
 def _times(index: pd.Index, ax: Axes) -> np.ndarray:
-    """The rows' places on the horizontal axis, which this labels."""
+    """The rows' positions on the horizontal axis. It also labels that axis."""
     dates = dates_of(index)
     ax.set_xlabel("Row" if dates is None else "Date")
     ax.yaxis.set_major_formatter(short_tick)

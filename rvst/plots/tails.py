@@ -39,7 +39,7 @@ def ranges(
     ax : Axes, optional
         By default, those of a new figure.
     coverage : float
-        Of the wider range.
+        The share of the moves that the wider range holds.
 
     Returns
     -------

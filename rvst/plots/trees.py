@@ -1,4 +1,4 @@
-"""One tree of a vine, laid out from left to right so that no labels meet."""
+"""The figure of one tree of a vine, laid out from left to right so that no labels overlap."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rvst.plots.inputs import vine_of
 if TYPE_CHECKING:
     from rvst import StressModel
 
-#: A node of a tree is known by all of its variables.
+#: A node of a tree is identified by the set of all its variables.
 Node = frozenset[int]
 Links = dict[Node, list[Node]]
 
@@ -84,16 +84,16 @@ def _ends(edge: Edge) -> tuple[Node, Node]:
 
 
 def _layout(edges: list[tuple[Node, Node]]) -> dict[Node, tuple[int, float]]:
-    """Each node's column and row. The root is the centre, and each leaf has a row to itself."""
+    """Each node's column and row. The root is the tree's centre, and each leaf has its own row."""
     links: Links = defaultdict(list)
     for one, other in edges:
         links[one].append(other)
         links[other].append(one)
-    layouts = (_hung_from(root, links) for root in list(links))
+    layouts = (_layout_from_root(root, links) for root in list(links))
     return min(layouts, key=lambda places: max(column for column, _ in places.values()))
 
 
-def _hung_from(root: Node, links: Links) -> dict[Node, tuple[int, float]]:
+def _layout_from_root(root: Node, links: Links) -> dict[Node, tuple[int, float]]:
     places: dict[Node, tuple[int, float]] = {}
     leaves: list[Node] = []
 

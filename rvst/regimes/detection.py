@@ -17,16 +17,16 @@ from rvst.text.names import counted
 MIN_RHO_GAP = 0.5
 MIN_SIZE = 30
 TOLERANCE = 1e-8
-# Enough to settle BIC to a unit or two, though not the parameters.
+# A looser EM tolerance for the hint. It fixes BIC to a unit or two, though not the parameters.
 _HINT_TOLERANCE = 1e-6
 _HINT_ROWS = 10_000
 
 
 def regime_hint(book: Portfolio) -> str | None:
-    """The verdict in a sentence if a checked portfolio looks like two regimes, else None.
+    """A sentence saying that a validated portfolio looks like two regimes, or None if it does not.
 
-    Of a long history it reads 10,000 rows, chosen at random with a fixed seed. It gives no hint
-    on a book too wide for a vine.
+    For speed, a long history is sampled down to 10,000 rows with a fixed seed. There is no hint for
+    a book with too many factors to regress on.
     """
     if book.factors.shape[1] > min(MOST_REGRESSED, len(book.loss) / ROWS_PER_VARIABLE):
         return None
@@ -71,7 +71,7 @@ def detect(book: Portfolio, persistent: bool, tolerance: float = TOLERANCE) -> S
         probabilities[rows] = mixture.probabilities.T
     larger_first = [0, 1] if probabilities.argmax(axis=1).mean() <= 0.5 else [1, 0]
     probabilities = probabilities[:, larger_first]
-    # A principal component has no sign of its own: it rises with the larger regime's loss.
+    # The sign of a principal component is arbitrary. Make it rise with the larger regime's loss.
     sign = np.copysign(1, mixture.rho[larger_first[0]])
     evidence = pd.DataFrame(
         {
@@ -82,7 +82,7 @@ def detect(book: Portfolio, persistent: bool, tolerance: float = TOLERANCE) -> S
         },
         index=pd.RangeIndex(2, name="regime"),
     )
-    span = overlap_span(book)  # So many rows count as one.
+    span = overlap_span(book)  # This many overlapping rows count as one observation.
     penalty = np.log(len(rows) / span)
     bic = {
         1: float(2 * penalty - 2 * pooled.log_density.sum() / span),
@@ -138,7 +138,7 @@ def _verdict(
 
 
 def _one_map_suffices(x: np.ndarray, loss: np.ndarray, labels: np.ndarray) -> bool:
-    """Whether one map that may bend in each factor fits as well as a linear map for each regime.
+    """Whether one curved loss map fits as well as a separate linear map for each regime.
 
     A short straddle loses on moves of either sign, which the copulas take for two regimes.
     """

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-# gamma x d. A narrower kernel maps large moves of either sign to the same place.
+# The RBF kernel's gamma times the number of factors. A narrower kernel would map large moves of
+# either sign to the same place.
 WIDTH = 0.05
 _LANDMARKS = 150
 _BLOCK = 5_000
@@ -39,7 +40,10 @@ def first_component(x: np.ndarray) -> np.ndarray:
 
 
 def _landmark_rows(z: np.ndarray) -> np.ndarray:
-    """The largest moves, which no other row can stand in for, and an even sample of the rest."""
+    """The rows for the Nystroem approximation: the largest moves, and an even sample of the rest.
+
+    The largest are all kept because no other row is near enough to stand in for them.
+    """
     if len(z) <= _LANDMARKS:
         return np.arange(len(z))
     by_size = np.argsort(np.round((z * z).sum(axis=1), 7), kind="stable")

@@ -1,4 +1,4 @@
-"""One t copula, and two that mix or alternate as a Markov chain, fitted by EM."""
+"""Fits one t copula, and by EM a mixture or a Markov-switching model of two."""
 
 from __future__ import annotations
 
@@ -73,7 +73,10 @@ def fit_mixture(sample: RankPairs, pooled: TCopula, persistent: bool, tolerance:
 def _independent_expectation(
     density: np.ndarray, transition: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The log likelihood, the posterior probabilities, and counts for the next `transition`."""
+    """The E step for independent regimes.
+
+    Returns the log likelihood, the posterior probabilities, and counts for the next `transition`.
+    """
     joint = transition[0][:, None] * density
     total = joint.sum(axis=0)
     probabilities = joint / total
@@ -83,7 +86,7 @@ def _independent_expectation(
 def _chain_expectation(
     density: np.ndarray, transition: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The same for a Markov chain that starts in either state alike, by forward and backward."""
+    """The E step for a Markov chain, by the forward-backward algorithm from a uniform start."""
     ahead = _predictions(density, transition)
     behind = _predictions(density[:, ::-1], transition.T)[:, ::-1]
     forward, backward = ahead * density, behind * density
@@ -94,7 +97,7 @@ def _chain_expectation(
 
 
 def _predictions(density: np.ndarray, transition: np.ndarray) -> np.ndarray:
-    """The weight of each state at each row, given the rows before it."""
+    """The predicted weight of each state at each row, given the rows before it."""
     p00, p01, p10, p11 = map(float, transition.flat)
     a = b = 0.5
     weights = []

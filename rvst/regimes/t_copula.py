@@ -20,7 +20,10 @@ _DERIVATIVE = chebyshev.chebder(np.eye(_DEGREE + 1)) / _RADIUS
 
 @dataclass(frozen=True, eq=False)
 class TCopula:
-    """A t copula, with its log density (n,) and the gradient of that (2, n) on a sample."""
+    """A t copula, evaluated on a sample of n points.
+
+    `log_density` has shape (n,), and `score`, its gradient in the parameters, has shape (2, n).
+    """
 
     parameters: np.ndarray
     log_density: np.ndarray
@@ -41,8 +44,9 @@ class RankPairs:
     """Points of shape (n, 2) inside the unit square, to which t copulas are fitted."""
 
     def __init__(self, u: np.ndarray) -> None:
-        # Student t quantiles are nearly all of the cost. Their asinh is smooth in the normal score
-        # and in 1 / nu: a spline in the one gives each point a Chebyshev series in the other.
+        # Student t quantiles are nearly all of the cost, so they are interpolated. Their asinh is
+        # smooth both in the normal score and in 1 / nu. A spline in the normal score gives each
+        # point the coefficients of a Chebyshev series in 1 / nu.
         self.scores = special.ndtri(u.T)
         size = np.abs(self.scores)
         knots = np.linspace(0, max(size.max(), 1), 150)
@@ -57,7 +61,7 @@ class RankPairs:
         return self._evaluate(np.array([np.arctanh(np.clip(rho, -1 + 1e-9, 1 - 1e-9)), 1 / nu]))
 
     def improve(self, copula: TCopula, weights: np.ndarray) -> TCopula:
-        """One scoring step on the weighted log likelihood, which it never lowers."""
+        """Takes one scoring step on the weighted log likelihood. The likelihood never falls."""
         gradient = copula.score @ weights
         information = (copula.score * weights) @ copula.score.T
         free = np.where(gradient > 0, copula.parameters < _UPPER, copula.parameters > _LOWER)

@@ -1,7 +1,8 @@
 """The kit's cases, stage by stage.
 
 Inputs are constants, a model's own numbers, or plain arithmetic on them, so that every machine
-writes the same ones. Answers are rvinecopulib's. The engine only tells which can be judged.
+writes the same ones. The answers come from rvinecopulib. rvst's engine is only a second opinion: a
+value on which the two differ is not judged.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from rvst.validation.kit import Case, Quantity
 from rvst.validation.tolerances import CLOSED_FORM, MARGIN, PAIR, SEARCH, VINE
 
 _PROBABILITIES = np.array([1e-6, 1e-3, 0.05, 0.2, 0.5, 0.8, 0.95, 0.999, 1 - 1e-6])
-# No symmetry of the square maps the grid to itself.
+# The grid is not symmetric, so a port that swaps or reflects its arguments cannot pass.
 _GRID = np.array(
     list(product([0.005, 0.05, 0.3, 0.6, 0.9, 0.99], [0.01, 0.07, 0.35, 0.55, 0.92, 0.995]))
 )
@@ -62,7 +63,7 @@ def margins(model: Model) -> Iterator[Case]:
 
 
 def pair_copulas(vines: dict[str, Vine]) -> Iterator[Case]:
-    """Each distinct pair, named for the first edge that has it."""
+    """A case for each distinct pair copula, named after the first edge that has it."""
     seen = set()
     for label, vine in vines.items():
         for k, edge in enumerate(vine.edges):
@@ -72,7 +73,7 @@ def pair_copulas(vines: dict[str, Vine]) -> Iterator[Case]:
 
 
 def clamped_pairs() -> Iterator[Case]:
-    """Arguments beyond the clamp, for pairs whose values there show where it lies."""
+    """Cases with arguments so near 0 or 1 that they are clamped, to test a port's clamping."""
     u = np.array([[0, 0.3], [1e-12, 0.3], [1e-9, 0.3], [0.3, 1e-12], [1e-12, 1e-11], [0.3, 1]])
     for edge in Edge(0, 1, (), "gaussian", 0, (0.1,)), Edge(0, 1, (), "clayton", 0, (0.5,)):
         yield _pair_case(edge.family, edge, u)
@@ -113,7 +114,10 @@ def conditional(model: Model) -> Iterator[Case]:
 
 
 def objectives(model: Model) -> Iterator[Case]:
-    """At the rows of largest loss, each with its own loss as the threshold: near the ridge."""
+    """Cases for each method's objective, at the rows with the largest losses.
+
+    Each row's own loss is its threshold, so the points lie where the search would look.
+    """
     rows = np.argsort(model.history.loss, kind="stable")[-12:]
     x, loss = model.history.x[rows], model.history.loss[rows]
     for method in ("cm1", "cm2", "cm3"):
@@ -196,7 +200,7 @@ def spaced(n: int, count: int) -> np.ndarray:
 
 
 def spaced_rows(model: Model) -> np.ndarray:
-    """Rows of the history from the largest gain to the largest loss."""
+    """The indices of 25 rows, evenly spaced in rank from the largest gain to the largest loss."""
     return np.argsort(model.history.loss, kind="stable")[spaced(len(model.history.loss), 25)]
 
 
@@ -218,7 +222,10 @@ def _density(model: Model, x: np.ndarray) -> Quantity:
 
 
 def _loss_cdf(model: Model, loss: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The library's values, and the engine's: one Newton step on its quantile function."""
+    """The loss's conditional cdf by rvinecopulib, and by rvst's engine.
+
+    The engine's value comes from one Newton step on its quantile function.
+    """
     values = model.vine.loss_cdf(loss, x)
     score = np.clip(np.nan_to_num(special.ndtri(values)), -8, 8)
     terms = model.vine.terms(x, score, density=False)[1]

@@ -17,7 +17,10 @@ from rvst.validation.tolerances import CLOSED_FORM, VOLUME
 
 
 def rescaling(model: Model) -> Iterator[Case]:
-    """The loss map enters only by the steps' losses and the residuals, so it may be of any kind."""
+    """Cases for the volatility forecast and the rescaled rows.
+
+    A port is given the steps' losses and the residuals, so it need not implement the loss map.
+    """
     book, observed, rescaling = model.portfolio, model.observed, model.book.rescaling
     predict = model.plain_map.predict
     if book.steps is None:

@@ -51,7 +51,7 @@ def _fit(model: Model) -> Case:
 
 
 def _scenarios(model: Model) -> Iterator[Case]:
-    """By the positions if they are linear, and otherwise by the linear map."""
+    """Scenario cases, by the positions if they are linear and otherwise by the linear map."""
     history = model.history
     by_positions = model.portfolio.exposures is not None and model.plain_map.is_linear
     loss_map = model.plain_map if by_positions else model.loss_map("linear")
@@ -84,7 +84,11 @@ def _scenarios(model: Model) -> Iterator[Case]:
 
 
 def _fixes(model: Model, slopes: np.ndarray) -> dict[str, dict[int, float]]:
-    """Nothing; the factor that matters least; and the one that matters most, far to the bad."""
+    """The fixed moves of each scenario case.
+
+    One case fixes nothing, one fixes the factor that matters least, and one fixes the factor that
+    matters most at its worst past move.
+    """
     history = model.history
     fixes: dict[str, dict[int, float]] = {"scenario": {}}
     order = np.argsort(np.abs(slopes) * history.spread[:-1], kind="stable")

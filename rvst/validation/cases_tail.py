@@ -20,9 +20,9 @@ _SCORES = np.array([0.3, -1.2, 2.1, -0.6, 0.0, 1.4, -2.5])
 _ENDS = np.array([0.05, 0.95])
 #: A vine's tail is at this level, so that plain rejection sampling can answer it.
 _LEVELS = {"t": 0.99, "vine": 0.9}
-#: A vine's tolerances are so many standard errors of so many independent draws beyond the
-#: threshold. rvst's own draws are ten times as many.
-_ERRORS, _PORTS_DRAWS = 5, 2000
+#: A vine's tolerance is `_STANDARD_ERRORS` standard errors of an estimate from `_PORTS_DRAWS`
+#: independent draws beyond the threshold. rvst's own answers use ten times as many draws.
+_STANDARD_ERRORS, _PORTS_DRAWS = 5, 2000
 
 
 def _each_law(model: Model) -> Iterator[tuple[Model, dict[str, Any]]]:
@@ -48,14 +48,16 @@ def simulation(model: Model) -> Iterator[Case]:
 
 
 def tail(model: Model) -> Iterator[Case]:
-    """Of the linear loss map, with no floor under prices."""
+    """Cases for the tail under the linear loss map, with no lower limit on prices."""
     history, loss_map = model.history, model.loss_map("linear")
     slopes, height = loss_map.tangent(np.zeros(history.d), 0.0)
     unlimited = np.repeat([[-np.inf], [np.inf]], history.d, axis=1)
     for each, inputs in _each_law(model):
         name, source = each.law.name, LossLaw(history, each.law, loss_map, unlimited)
         if each.law.tail_indices.min() <= (2 if each.has_vine_law else 1):
-            continue  # A mean of draws then has no standard error, or there is no mean.
+            # The variance (for a vine) or the mean (for the t) is infinite, so nothing can be
+            # judged.
+            continue
         threshold = float(np.quantile(loss_map.predict(history.x), _LEVELS[name]))
         draws = tail_draws(source, threshold, 10 * _PORTS_DRAWS, seed=0)
         found = measures(source, threshold, draws)
@@ -75,8 +77,11 @@ def tail(model: Model) -> Iterator[Case]:
 
 
 def _sampling_limits(draws: Draws) -> list[Any]:
-    """A quantile's error is the distance that an error in its probability moves it."""
-    share = _ERRORS / np.sqrt(_PORTS_DRAWS)
+    """Monte Carlo tolerances for the probability, shortfall, mean and the two quantiles.
+
+    A quantile's tolerance is how far it moves when its probability is off by the allowed error.
+    """
+    share = _STANDARD_ERRORS / np.sqrt(_PORTS_DRAWS)
     spreads = [np.sqrt(draws.mean((v - draws.mean(v)) ** 2)) for v in (draws.losses, draws.moves)]
     shift = share * np.sqrt(_ENDS.prod()) * np.array([-1, 1])
     ends = np.abs(draws.quantiles(draws.moves, _ENDS + shift) - draws.quantiles(draws.moves, _ENDS))

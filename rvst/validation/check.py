@@ -50,7 +50,7 @@ class ReferenceMismatch(RvstError, AssertionError):
 
 @dataclass
 class _Tally:
-    """One stage's comparison. `worst` is the largest error, in tolerances."""
+    """One stage's comparison. `worst` is the largest error, as a multiple of its tolerance."""
 
     judged: int = 0
     unjudged: int = 0
@@ -224,7 +224,7 @@ def _quantities(case: Node) -> dict[str, Quantity]:
 
 
 def _numbers(given: Any) -> np.ndarray | None:
-    """Null counts as NaN. Text and booleans are not numbers."""
+    """`given` as an array of floats, or None if it is not numeric. Null becomes NaN."""
     try:
         cells = np.array(given, dtype=object)
         if any(isinstance(cell, (str, bool, np.bool_, complex)) for cell in cells.flat):

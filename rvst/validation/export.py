@@ -24,7 +24,8 @@ from rvst.validation.cases_student_t import student_t
 from rvst.validation.kit import ALL_STAGES, OPTIONAL_STAGES, STAGE_FILE, STAGES, Case, stage_path
 
 _MODELS = Path(__file__).parent / "models"
-# every_family is there for its pairs, and has no joint vine.
+# The stages that each built-in model supplies. every_family only exists to cover all the
+# pair-copula families, and has no joint vine.
 _BUILT_IN = {
     "currencies": (*STAGES, "block_length", "simulation", "tail"),
     "every_family": (*STAGES[:4], "simulation"),
@@ -91,7 +92,7 @@ def _named(source: str, made: Iterable[Case]) -> dict[str, Case]:
 
 
 def _stages_for(model: Model) -> tuple[str, ...]:
-    """Those that every kit has, and the optional ones that this model rests on."""
+    """The stages that every kit has, and the optional ones that this model uses."""
     laws, history = model.market.laws, model.history
     is_narrow = {}
     if "t" in laws:
@@ -111,7 +112,7 @@ def _stages_for(model: Model) -> tuple[str, ...]:
 
 
 def _as_plain_vine(model: Model) -> Model:
-    """The vine of the rows that the law was fitted to, taken as if they had happened."""
+    """The model as a vine with no conditions, whose observed history is the rescaled rows."""
     settings = replace(model.settings, conditions=ALL)
     market = replace(model.market, conditions=None, settings=settings)
     book = replace(model.book, observed=model.history)
@@ -157,7 +158,7 @@ def _make_room(folder: str | os.PathLike) -> None:
         try:
             if path.exists():
                 with STAGE_FILE.reading(path) as file:
-                    file["versions"]  # A port's answers have none.
+                    file["versions"]  # Only a kit has this key; a port's answers do not.
         except InputError:
             raise InputError(
                 f"The export would overwrite {path}, which is not part of a kit. "

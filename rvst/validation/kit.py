@@ -11,7 +11,7 @@ import numpy as np
 
 from rvst.storage.document import Format
 
-#: Each builds on those before it, but the last.
+#: The stages that every kit has. Each builds on those before it, except the bootstrap.
 STAGES = (
     "margins",
     "pair_copulas",
@@ -21,8 +21,8 @@ STAGES = (
     "scenarios",
     "bootstrap",
 )
-#: A kit or a port may lack these. Each set has a folder of its own, so that a port which answers
-#: every file in the folders that it knows does not meet the others.
+#: The optional stages, by folder. Each set has a folder of its own, so that an older port, which
+#: answers every file in the folders that it knows, is not given stages that it does not know.
 _FOLDERS = {"optional": ("student_t", "rescaling", "block_length"), "tail": ("simulation", "tail")}
 OPTIONAL_STAGES = tuple(stage for stages in _FOLDERS.values() for stage in stages)
 ALL_STAGES = (*STAGES, *OPTIONAL_STAGES)
@@ -47,7 +47,7 @@ class Quantity:
     tolerance: np.ndarray
 
     def confirmed_by(self, second: np.ndarray) -> Quantity:
-        """Judge only the values that a second implementation meets with a tenfold margin."""
+        """Stops judging any value from which `second` differs by over a tenth of the tolerance."""
         with np.errstate(invalid="ignore"):
             agreed = np.isfinite(self.values) & (
                 np.abs(second - self.values) <= self.tolerance / 10

@@ -45,7 +45,7 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class _Estimates:
-    """The task: sample k's scenario by each method, or the reason that it has none."""
+    """A worker's task: sample k's scenario by each method, or the reason that it has none."""
 
     sampling: Sampling
 
@@ -64,7 +64,9 @@ class _Estimates:
             how = special.get(name, {"method": name.lower()})
             try:
                 question = question_for(model, threshold_for(model, None, design.threshold), **how)
-                if name == "CM*":  # Set afterwards, since its own probabilities are not needed.
+                # CM* is cm2 with the true loss function. It is put in after the question is built,
+                # to avoid computing probabilities under it.
+                if name == "CM*":
                     question = replace(question, loss_map=design.loss)
                 best = ESTIMATORS[question.method].answers(model, question)[0]
                 found[name] = best.shocks.tolist()
@@ -77,7 +79,7 @@ class _Estimates:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`estimates` and `failures` are indexed by method and sample."""
+    """A study's results. `estimates` and `failures` are indexed by method and sample."""
 
     design: Design
     estimates: pd.DataFrame
@@ -88,7 +90,12 @@ class Study:
         return np.sqrt(((self.estimates - self.design.truth) ** 2).sum(axis=1))
 
     def table(self) -> pd.DataFrame:
-        """MPE, RMSPE and E_r in %, and ML2 x 100 with its standard error, beside the paper's."""
+        """Each method's errors, beside the paper's.
+
+        MPE and RMSPE are the mean and root mean square percentage errors. ML2 is 100 times the mean
+        distance from the true scenario. E_r is the percentage of estimates that truly reach the
+        threshold.
+        """
         truth, rows = self.design.truth, {}
         for name, own in self.estimates.groupby(level="method", sort=False):
             errors, distances = 100 * (own / truth - 1), 100 * self.distances()[name]

@@ -20,7 +20,7 @@ METHODS = ("auto", "cm2", "gkk")
 
 @dataclass(frozen=True, eq=False)
 class _Intervals:
-    """The task: sample k's intervals, through the public API, or the reason that it has none."""
+    """A worker's task: sample k's intervals from the public API, or the reason for having none."""
 
     sampling: Sampling
     replicates: int

@@ -61,7 +61,7 @@ class Design:
 
 
 def bivariate_t() -> Design:
-    """Four degrees of freedom, L = 0.7 X1 + 0.3 X2, and the 0.99 quantile of L."""
+    """A bivariate t with 4 degrees of freedom and L = 0.7 X1 + 0.3 X2, at L's 0.99 quantile."""
     weights = np.array([0.7, 0.3])
     square = weights @ _T_SCALE @ weights
     threshold = t_quantile(0.99, _T_FREEDOM) * np.sqrt(square)

@@ -21,7 +21,7 @@ def logarithm(values: np.ndarray, accuracy: float) -> Quantity:
 
 
 def lost_to_rounding(scale: np.ndarray) -> float:
-    """The relative error that solving with this matrix may cost. It is tiny unless collinear."""
+    """The relative rounding error of solving with this matrix: tiny unless it is near singular."""
     sizes = np.sqrt(np.diag(scale))
     return 1e-14 * float(np.linalg.cond(scale / np.outer(sizes, sizes)))
 
@@ -31,16 +31,19 @@ def exact(values: ArrayLike) -> Quantity:
 
 
 def share(values: np.ndarray, accuracy: float) -> Quantity:
-    """For positive values."""
+    """Positive values, with a tolerance that is relative to their size."""
     return Quantity(values, accuracy * values)
 
 
 def probability(values: np.ndarray, accuracy: float) -> Quantity:
-    """Relative to the nearer tail, plus a floor: rvinecopulib inverts only to 1e-10."""
+    """Probabilities, with a tolerance that is relative to the nearer tail.
+
+    A small absolute tolerance is added, because rvinecopulib inverts only to 1e-10.
+    """
     floor = 1e-14 if accuracy == MARGIN else 1e-9
     return Quantity(values, accuracy * np.minimum(values, 1 - values) + floor)
 
 
 def move(values: np.ndarray, median: np.ndarray, spread: np.ndarray, accuracy: float) -> Quantity:
-    """For values in the data's units, whose origin and scale must not matter."""
+    """Values in the data's units, with a tolerance that does not depend on origin or scale."""
     return Quantity(values, accuracy * (np.abs(values - median) + spread))
