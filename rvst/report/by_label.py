@@ -49,7 +49,10 @@ def by_label(model: StressModel, column: str, scenario: Scenario, tail: Tail | N
 
 
 def _alone(model: StressModel, column: str, label: Any, probability: float) -> float:
-    """NaN for positions that have no tail of their own, as when they cancel each other."""
+    """The expected shortfall of one label's positions alone.
+
+    It is NaN if they have no tail of their own, as when they cancel each other.
+    """
     try:
         with collected():
             return shortfall_at(part_alone(model._model, column, label), probability)

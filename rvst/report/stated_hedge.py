@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 
 def restated(hedge: Hedge, model: StressModel, tails: Sequence[Tail], seed: int) -> Hedge | None:
-    """`tails` are those that the report already has of `model`, the unhedged book.
+    """The hedge with its figures measured as the report's headline is.
+
+    `tails` are the tails already computed for `model`, the unhedged book.
 
     It is None if the loss at the hedge's level is too small or too rare to have a tail.
     """
@@ -61,7 +63,7 @@ def _risk(own: Risk, tail: Tail, probability: float, by_level: bool) -> Risk:
 
 
 def disagreements(stated: Hedge) -> Iterator[Caution]:
-    """If the hedged book's past losses deny that the threshold is as rare as was asked."""
+    """Warns if the hedged book's past losses make the threshold likelier than was asked for."""
     ratio = stated.after.probability / stated.probability if stated.probability else 1
     if ratio > CURVE_AGREES:
         yield Caution(

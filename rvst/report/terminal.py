@@ -13,7 +13,7 @@ _WIDTH = 100
 
 
 def rendered(*parts: Iterable[Block]) -> str:
-    """A blank line parts each list of blocks from the next."""
+    """The blocks as text, with a blank line between one list of blocks and the next."""
     return "\n\n".join(filter(None, map(_part, parts)))
 
 
@@ -32,7 +32,11 @@ def _in_one_column(blocks: Iterable[Block]) -> Blocks:
 
 
 def _gap(above: Block, below: Block) -> str:
-    """A heading, running text and a table's note each join the next line without a blank one."""
+    """The separator between two blocks.
+
+    A blank line comes before a heading, around a table and after a note. A heading stays joined to
+    what follows it, and a note to what comes before it.
+    """
     if isinstance(below, Heading):
         return "\n\n"
     if isinstance(above, Heading) or _is_note(below):
@@ -46,7 +50,7 @@ def _is_note(block: Block) -> bool:
 
 
 def _text(block: Block) -> str:
-    """Empty for the blocks that only a page shows."""
+    """One block as text. It is empty for the blocks that only a page shows."""
     if not block:
         return ""
     if isinstance(block, Heading):

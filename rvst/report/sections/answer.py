@@ -29,7 +29,10 @@ def section(analysis: Analysis, page: bool) -> Section:
 
 
 def _threshold(group: Sequence[Finding], analysis: Analysis, page: bool, first: bool) -> Blocks:
-    """The first method that has an answer. What holds for every loss is said of the `first`."""
+    """The answer at one threshold, from the first method that has one.
+
+    Remarks that hold for every threshold are made only once, when `first` is true.
+    """
     finding = (answered(group) or group)[0]
     yield Heading(sentences.title(finding, analysis.book))
     if finding.scenario is not None:
@@ -116,7 +119,7 @@ def _moves(finding: Finding, analysis: Analysis, page: bool) -> Blocks:
 
 
 def moves_figure(finding: Finding, analysis: Analysis) -> Figure:
-    """Never with the sampling error, which a reader would take for the range."""
+    """The figure of the moves. It omits the sampling error, which could be mistaken for a range."""
     from rvst import plots  # Matplotlib is slow to import.
 
     book, scenario = analysis.book, replace(finding.answer, interval=None)
@@ -131,7 +134,7 @@ def moves_figure(finding: Finding, analysis: Analysis) -> Figure:
 
 
 def _paths(finding: Finding, analysis: Analysis) -> Blocks:
-    """If the model has any that reach the loss."""
+    """The figure of the simulated paths, if the model has any that reach the loss."""
     from rvst import plots  # Matplotlib is slow to import.
 
     simulation, loss = analysis.simulation, finding.answer.threshold

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rvst import StressModel
 
 TITLE = "The assumption"
-#: The pairs that a terminal prints.
+#: How many pairs of factors a terminal prints.
 _MOST_PRINTED = 5
 #: A smaller effect than this would be printed as zero.
 _LEAST_SHOWN = 0.0005
@@ -98,7 +98,7 @@ def _at_the_level(finding: Finding) -> str:
 
 
 def with_and_without(assumed: Scenario, unassumed: Scenario, book: Portfolio) -> Cells:
-    """The likeliest moves for one loss."""
+    """A table of the most likely moves for one loss, with the assumption and without it."""
     rows = Rows.of(assumed, book)
     return from_columns(
         [

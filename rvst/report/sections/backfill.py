@@ -24,7 +24,7 @@ _COLUMNS = (
 
 
 def section(analysis: Analysis, page: bool) -> Section:
-    """A terminal has the same facts in the notes at the top."""
+    """Only a page has this section. A terminal has the same facts in the notes at the top."""
     is_shown = page and analysis.book.backfill is not None
     return Section("backfill", _blocks(analysis) if is_shown else [], "Estimated moves")
 

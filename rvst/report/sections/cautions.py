@@ -1,4 +1,4 @@
-"""Every warning. A terminal has had them on standard error, and so only counts them."""
+"""The list of warnings. A terminal only counts them, since they went to standard error."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from rvst.report.estimates import disagreements
 from rvst.report.findings import Finding, answered, grouped
 from rvst.report.sections import hedge
 
-#: The nearest past rows that a terminal names.
+#: How many of the nearest past rows a terminal names.
 _MOST_NEAREST = 3
 
 
@@ -63,7 +63,7 @@ def in_full(finding: Finding, analysis: Analysis) -> Blocks:
 
 
 def _in_brief(group: Sequence[Finding], analysis: Analysis) -> Blocks:
-    """For the first method, and for any other that was bootstrapped."""
+    """The terminal's evidence, for the first method and for any other that was bootstrapped."""
     first, book = group[0], analysis.book
     for finding in [first, *(other for other in group[1:] if other.replicates)]:
         yield Heading(f"Evidence for {finding.name}")

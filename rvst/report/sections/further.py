@@ -56,7 +56,10 @@ def _blocks(analysis: Analysis, page: bool) -> Blocks:
 
 
 def _stated_waits(ladder: pd.DataFrame, analysis: Analysis) -> list[float]:
-    """Over the whole history a level gives its own return period, as it does in the headline."""
+    """The return period to state for each level of the ladder.
+
+    For a whole-history model it comes from the level's stated probability, to match the headline.
+    """
     if analysis.model.conditions != "all" or callable(analysis.request.loss_map):
         return list(ladder.index.get_level_values("return_period"))
     found = (threshold_for(analysis.model._model, level, None) for level, *_ in ladder.index)

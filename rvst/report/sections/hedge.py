@@ -27,7 +27,8 @@ def section(analysis: Analysis, page: bool) -> Section:
 def blocks(hedge: Hedge, page: bool, stated: Hedge | None = None) -> Blocks:
     """The trades, the figures before and after, and the scenarios.
 
-    Beside a headline, the figures are the `stated` ones, which are measured as the headline is.
+    In a full report, the figures are those of `stated`, which are measured in the same way as the
+    report's headline.
     """
     yield Paragraph(*hedge._headline())
     if page:
@@ -52,7 +53,7 @@ def blocks(hedge: Hedge, page: bool, stated: Hedge | None = None) -> Blocks:
 
 
 def evidence(analysis: Analysis) -> Blocks:
-    """The hedge's own figures, where the section above gave others."""
+    """The figures on which the trades were chosen, if the hedge section showed restated ones."""
     if (hedge := analysis.request.hedge) is not None and analysis.stated_hedge is not None:
         lines, frame = hedge._figures_table()
         yield Heading("Evidence for the hedge", minor=True)
@@ -66,7 +67,10 @@ def _table(title: str, frame: pd.DataFrame) -> Table:
 
 
 def _has_quick_frontier(hedge: Hedge) -> bool:
-    """On paths, each other budget takes as long as the hedge, so the page waits for none."""
+    """Whether the page can show the cost frontier without a long wait.
+
+    With simulated paths each point takes as long as the hedge, so it is shown only if it is cached.
+    """
     return hedge._basis != PathBooks.basis or "frontier" in vars(hedge)
 
 

@@ -7,7 +7,7 @@ from rvst.report.analysis import Analysis
 from rvst.report.blocks import Blocks, Bullets, Heading, Section, Table
 from rvst.report.formats import Entries
 
-#: The worst past periods that a terminal prints.
+#: How many of the worst past periods a terminal prints.
 _MOST_PRINTED = 5
 
 
