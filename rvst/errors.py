@@ -34,7 +34,7 @@ class InputError(RvstError, ValueError):
     >>> import rvst
     >>> rvst.datasets.portfolio("Z")
     Traceback (most recent call last):
-    rvst.errors.InputError: name='Z' is not known. Use one of: 'A', 'B', 'C', 'D'.
+    rvst.errors.InputError: name='Z' is not known. Use one of: 'A', 'B', 'C', 'D', 'fund'.
     """
 
 

@@ -217,7 +217,9 @@ class ScenarioMethods(ModelBasics):
         Returns
         -------
         DataFrame indexed by level, threshold, return_period and extrapolated
-            A column of shocks for each factor. `rvst.plots.ladder` draws it.
+            A column of shocks for each factor. `rvst.plots.ladder` draws it. The return period is
+            that of the loss by any cause. Under `fix` or `bounds` the loss together with those
+            moves is rarer, and `tail` with `bounds` says how rare.
 
         Examples
         --------
