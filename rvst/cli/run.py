@@ -155,7 +155,8 @@ def _carry_out(
     copy = earlier_model_beside(out) if out and update and not kept else None
     using = using_given(options["hedge"])
     inputs = [*inputs, *([using] if isinstance(using, Path) else [])]
-    check_request_outputs(out, request, list(filter(None, [save, copy])), [*inputs, *kept])
+    others = [path for path in (save, copy) if path is not None]
+    check_request_outputs(out, request, others, [*inputs, *kept])
     earlier = None if update is None else load(update)
     with dask_client(options["scheduler"]) as client:
         if out is not None:

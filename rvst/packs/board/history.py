@@ -60,7 +60,10 @@ def _nearest(told: Telling) -> str:
     end, loss = day(days.index[0]), days.iloc[0, 1]
     when = f"on {end}" if span == "one day" else f"in the {span.removeprefix('1 ')} to {end}"
     result = f"{'lost' if loss > 0 else 'gained'} {told.words.in_full(abs(loss))}"
-    return f"The past moves most like this test's came {when}, when {_held(told)} {result}."
+    text = f"The past moves most like this test's came {when}, when {_held(told)} {result}."
+    if told.analysis.simulation is None:
+        return text
+    return f"{text} If that period overlaps a worse one, it has no row of its own in the table."
 
 
 def _periods(told: Telling) -> Blocks:

@@ -19,7 +19,7 @@ _UNUSUAL = 1.2
 def blocks(told: Telling) -> Blocks:
     yield Paragraph(sentence(told), _verdict(told), style="lead")
     yield KeyFigures(list(_key_figures(told)))
-    yield Paragraph(_market(told), told.words.exact_span(told.test), against_the_long_run(told))
+    yield Paragraph(_market(told), told.words.exact_span(told.test), _long_run(told))
 
 
 def sentence(told: Telling) -> str:
@@ -27,8 +27,15 @@ def sentence(told: Telling) -> str:
     opening = "The" if told.analysis.model.assumptions is None else "Under its assumption, the"
     return (
         f"{opening} chance that {words.who(test)} loses {words.in_full(told.scenario.threshold)} "
-        f"or more {words.when(test)} is {chance(probability, test.limit)}, or {odds(probability)}."
+        f"or more {words.when(test)} is {chance(probability, test.limit)}, or "
+        f"{_odds(told, probability)}."
     )
+
+
+def _odds(told: Telling, probability: float) -> str:
+    """With what they count, so that they are not taken for years."""
+    unit = "days" if told.words.span(told.test) == "one day" else "such periods"
+    return f"{odds(probability)} {unit}"
 
 
 def _verdict(told: Telling) -> str:
@@ -80,8 +87,22 @@ def assumption(assumed: Mapping[str, Any], words: Words) -> str:
     return joined(clauses or ["nothing changes"])
 
 
-def against_the_long_run(told: Telling) -> str:
-    """How often such a loss comes, and whether the test's market makes it likelier than usual."""
+def effect_of_the_market(told: Telling) -> str:
+    """Whether the test's market makes the loss likelier than it is in the long run."""
+    scenario, usual = told.scenario, told.scenario.long_run_probability
+    if scenario.conditions == "all" or told.analysis.model.assumptions is not None:
+        return ""
+    whose = "Today's market" if scenario.conditions == "today" else "This test's market"
+    effect = "about as likely as"
+    if scenario.probability > _UNUSUAL * usual:
+        effect = "likelier than"
+    elif usual > _UNUSUAL * scenario.probability:
+        effect = "less likely than"
+    return f"{whose} makes this loss {effect} usual."
+
+
+def _long_run(told: Telling) -> str:
+    """How often such a loss comes over the whole history."""
     scenario, limit = told.scenario, told.test.limit
     if told.analysis.model.assumptions is not None:
         return ""
@@ -92,16 +113,7 @@ def against_the_long_run(told: Telling) -> str:
         often = f"about once in {duration(wait)}" if wait < _MOST_YEARS else often
     if scenario.conditions == "all":
         return often and f"Such a loss would come {often}."
-    whose = "Today's market" if scenario.conditions == "today" else "This test's market"
-    effect = "about as likely as"
-    if scenario.probability > _UNUSUAL * usual:
-        effect = "likelier than"
-    elif usual > _UNUSUAL * scenario.probability:
-        effect = "less likely than"
-    text = (
-        f"{whose} makes this loss {effect} usual. Over calm and stormy years together, its chance "
-        f"is {chance(usual, limit)}{often and f', or {often}'}."
-    )
-    if limit is not None and (usual > limit) != told.outcome.breached:
-        text += f" That would be {'within' if usual <= limit else 'above'} the limit."
-    return text
+    return (
+        f"{effect_of_the_market(told)} Over calm and stormy years together, its chance is "
+        f"{chance(usual, limit)}, or {_odds(told, usual)}{often and f', which is {often}'}."
+    ) + " The verdict rests on this test's market, and not on that average." * (limit is not None)
