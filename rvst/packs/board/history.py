@@ -63,7 +63,7 @@ def _nearest(told: Telling) -> str:
     text = f"The past moves most like this test's came {when}, when {_held(told)} {result}."
     if told.analysis.simulation is None:
         return text
-    return f"{text} If that period overlaps a worse one, it has no row of its own in the table."
+    return f"{text} If that period overlaps a worse one, the table leaves it out."
 
 
 def _periods(told: Telling) -> Blocks:
