@@ -41,6 +41,8 @@ from rvst.sampling.region import LossLaw, tie_width
 #: Limits on the extra paths that are simulated to fill a tail: on paths x rows x factors, which
 #: sets the time, and on paths x factors, which sets the memory.
 _TAIL_EFFORT, _TAIL_NUMBERS = 400_000_000, 4_000_000
+#: Each set of extra paths has a fixed cost, so a model of few paths aims at this many sets.
+_TAIL_SETS = 16
 #: The extra paths are also limited to this number of paths x instruments.
 _TAIL_PRICES = 100_000_000
 #: `quick_law` is fitted to the final moves of this many paths.
@@ -167,10 +169,10 @@ class AheadModel(Model):
 
     def _sets_for_a_tail(self) -> Iterator[ValuedPaths]:
         yield self.valued
-        count = min(USUAL_PATHS, self.paths.count)
         numbers = min(_TAIL_EFFORT // self.horizon.periods, _TAIL_NUMBERS)
         instruments = sum(map(len, self.book.valuation.positions.netted))
         most = min(numbers // self.history.d, _TAIL_PRICES // max(instruments, 1))
+        count = min(USUAL_PATHS, max(self.paths.count, most // _TAIL_SETS))
         for stream in range(most // count):
             yield self.valued.further(stream + 1, count)
 

@@ -19,7 +19,7 @@ from rvst.report.findings import Finding
 from rvst.report.sentences import amount
 from rvst.report.tables import from_columns
 from rvst.text.display import plain
-from rvst.text.leading import leading
+from rvst.text.leading import PANELS, leading
 
 _PARAMETERS = dict.fromkeys(name for names in PARAMETERS.values() for name in names)
 
@@ -51,7 +51,7 @@ def bands(finding: Finding) -> Cells:
 
 
 def margins(analysis: Analysis) -> Cells:
-    shown = [*leading(analysis.lead.answer), -1]
+    shown = [*leading(analysis.lead.answer, PANELS), -1]
     return [["Variable", "Family", "Parameters", "Anderson-Darling", "At a bound"]] + [
         [
             plain(name),
@@ -88,7 +88,7 @@ def _seen_and_expected(row: Any) -> str:
 
 def dependence(analysis: Analysis) -> Cells:
     book = analysis.book
-    table = dependence_table(book.factors.iloc[:, leading(analysis.lead.answer)], book.loss)
+    table = dependence_table(book.factors.iloc[:, leading(analysis.lead.answer, PANELS)], book.loss)
     return from_columns(
         [
             ("Factor", map(plain, table.index)),

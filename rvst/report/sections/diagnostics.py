@@ -92,7 +92,8 @@ def entries(analysis: Analysis) -> Entries:
 
 
 def _fit(table: pd.DataFrame, analysis: Analysis) -> Blocks:
-    yield Table(model_tables.margin_fit(table, leading(analysis.lead.answer)))
+    if analysis.book.factors.shape[1] <= MOST_LISTED:  # A wide book's page has its margins once.
+        yield Table(model_tables.margin_fit(table, leading(analysis.lead.answer)))
     yield Table(joint := model_tables.joint_fit(table))
     yield Paragraph(
         "Each count of periods is followed by the number that the law expects.",
