@@ -2,10 +2,18 @@
 
 # Directions of projection pursuit regression, as columns. ppr starts from the linear regression,
 # which for residuals is rounding error, and differs between machines. A slight slope in the first
-# column makes that column the start.
+# column makes that column the start. On a few heavily tied rows, ppr's smoother gives up with
+# "br is too large". The first columns themselves then stand for its directions.
 pursued_directions <- function(x, y, terms, slope = 1e-4) {
-  fit <- ppr(x, c(y) + slope * sd(y) * x[, 1], nterms = terms, optlevel = 2)
-  matrix(fit$alpha, ncol(x))
+  tryCatch({
+    fit <- ppr(x, c(y) + slope * sd(y) * x[, 1], nterms = terms, optlevel = 2)
+    matrix(fit$alpha, ncol(x))
+  }, error = function(e) {
+    if (!grepl("br is too large", conditionMessage(e), fixed = TRUE)) {
+      stop(e)
+    }
+    diag(1, ncol(x), terms)
+  })
 }
 
 # Multipliers of diagonal penalties, one for each block of coefficients, chosen by generalized

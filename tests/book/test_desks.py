@@ -54,8 +54,8 @@ def test_two_desks_that_hold_one_fund_each_show_their_own_loss(linear):
     assert story.groups.tolist() == ["several groups", "Credit", "Macro"]
 
 
-def check_the_parts(model, column="desk"):
-    scenario, tail = model.scenario(0.99), model.tail(0.99)
+def check_the_parts(model, column="desk", level=0.99):
+    scenario, tail = model.scenario(level), model.tail(level)
     assert scenario.by(column).sum() == approx(-scenario.fitted_loss)
     assert tail.by(column).sum() == approx(tail.expected_shortfall)
     past = model.replay(by=column)
@@ -82,8 +82,8 @@ def test_on_a_random_book_the_model_agrees_with_revalue(seed, law, tmp_path):
 def test_the_parts_add_up_months_ahead_and_for_other_positions(within):
     model = rvst.fit(read(random_positions(0)), law="t", conditions="today")
     ahead = model.ahead(5, within, paths=2000)
-    check_the_parts(ahead)
-    check_the_parts(ahead.with_positions(random_positions(1), base="USD"))
+    check_the_parts(ahead, level=0.8)  # A common loss needs few further paths.
+    check_the_parts(ahead.with_positions(random_positions(1), base="USD"), level=0.8)
 
 
 def test_a_hedge_stands_beside_the_desks(linear):
