@@ -79,7 +79,7 @@ class StressModel(LawMethods, ScenarioMethods, TailMethods, ReportMethods):
         positions : path, dict, Series or DataFrame
             As for `read_portfolio`. They replace the old ones, and may name only these factors.
         position_columns, position_units, position_rows, base, date_order, decimal, encoding
-            As for `read_portfolio`.
+            As for `read_portfolio`. They are not kept from the first book, so give `base` again.
         curves, exchange_rates : mapping or str, optional
             As for `read_portfolio`. Those that were declared for the first book still hold.
         end : str or date, optional

@@ -24,6 +24,7 @@ from rvst.reading.history.calendar import PERIODS
 from rvst.reading.history.fields import FieldChoice
 from rvst.reading.history.filling import fill, proxy_columns
 from rvst.reading.history.loading import Source, load_table
+from rvst.reading.positions.quoting import quoted_in
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.values import placed_in
 from rvst.reading.positions.stated import Statement, declared_factors, read_statement
@@ -303,7 +304,9 @@ def statement_in(book: Portfolio, positions: Any, request: Request) -> Statement
     columns: dict[Any, Any] = dict.fromkeys(book.factors.columns)
     table = Table("The fitted market", book.factors.index, [], [], columns)
     remedy = "To hold it, fit again with factors= (--factors) listing it."
-    statement = read_statement(positions, request, Market(table, remedy, tuple(pegged)))
+    currency = "" if book.ledger is None else book.ledger.currency
+    market = Market(table, remedy, tuple(pegged), currency, quoted_in(book.ledger))
+    statement = read_statement(positions, request, market)
     statement.pegged = {name: pegged[name] for name in statement.rates if name in pegged}
     return statement
 

@@ -290,6 +290,7 @@ RECIPES = {
     "position-columns-unused position-unit repeated-position unsigned-position": lambda: book(
         "factor,Market Value ($m),vega,side\na,1,5,short\na,1,5,short\n"
     ),
+    "similar-labels": lambda: book("factor,exposure,desk\na,1,Equity\nb,1,equity\n"),
     "unknown-delta": lambda: book("factor,delta,gamma\na,NA,2\nb,1,\n"),
     "mixed-currencies": lambda: book(
         "factor,shares\nBP.L,1\nb,1\n", PRICES.rename(columns={"a": "BP.L"}), None, prices=True

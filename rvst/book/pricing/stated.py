@@ -30,6 +30,12 @@ LONGEST_LIFE = 150 * YEAR
 _FAR_STRIKE = 20
 #: An implied volatility above this suggests a price for a whole contract.
 _HIGH_VOLATILITY = 3.0
+#: A stated volatility below this suggests a fraction that was given a percent sign.
+_LOW_VOLATILITY = 0.01
+#: A coupon, a spread or a rate of interest beyond this, as a fraction, is in another unit.
+_LARGEST_RATE = 1.0
+#: A coupon that is this far above every rate of its curve is doubted.
+_HIGH_COUPON_MARGIN = 0.2
 #: A stated price and the value at the stated volatility disagree if they differ by more than this
 #: share of the price, and by more than this share of the underlying's level.
 _PRICE_GAP, _LEVEL_GAP = 0.25, 0.002
@@ -67,6 +73,15 @@ class _Rows:
     def numbers(self, name: str, usual: Any = np.nan) -> np.ndarray:
         found = np.array(self.cells(name), dtype=float)
         self.refuse(np.isinf(found), lambda i: f"has an infinite {name}. Correct it.")
+        return np.where(np.isnan(found), usual, found)
+
+    def rates(self, name: str, usual: Any = np.nan) -> np.ndarray:
+        found = self.numbers(name)
+        self.refuse(
+            np.abs(found) > _LARGEST_RATE,
+            lambda i: f"has the {name} {100 * found[i]:g}%, which is too large for a yearly rate. "
+            f"If {found[i]:g}% is meant, write that, and check any unit stated for the column.",
+        )
         return np.where(np.isnan(found), usual, found)
 
     def required(self, name: str) -> np.ndarray:
@@ -150,8 +165,8 @@ def options(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> O
     rows = _Rows(table, factors, warnings)
     underlying = rows.cells("underlying")
     spot, strike = rows.levels(underlying), _strikes(rows, underlying)
-    expiry, rate = rows.life("expiry", "expired"), rows.numbers("rate", 0.0)
-    payout = np.where(rows.numbers("on_future", 0) != 0, rate, rows.numbers("yield", 0.0))
+    expiry, rate = rows.life("expiry", "expired"), rows.rates("rate", 0.0)
+    payout = np.where(rows.numbers("on_future", 0) != 0, rate, rows.rates("yield", 0.0))
     sign, american = np.where(rows.required("is_call"), 1.0, -1.0), rows.numbers("american", 0) != 0
     contracts = Contracts(sign, strike, expiry / YEAR, rate, payout, american)
     terms = {"underlying": underlying, "spot": spot, "sign": sign, "strike": strike}
@@ -218,6 +233,14 @@ def _volatilities(rows: _Rows, contracts: Contracts, spot: np.ndarray) -> np.nda
         lambda i: f"has the price {price[i]:g}, which implies a volatility of {volatility[i]:.0%}. "
         "Check that the price is for one unit of the underlying, and not for a contract.",
     )
+    meant = np.where(stated < _LOW_VOLATILITY, 100 * stated, stated / 100)
+    rows.doubt(
+        "position-unit",
+        (stated < _LOW_VOLATILITY) | (stated > _HIGH_VOLATILITY),
+        lambda i: f"has the volatility {100 * stated[i]:g}% a year, which few markets have. It was "
+        f"used as it stands. If {100 * meant[i]:g}% is meant, write that, and check any unit "
+        "stated for the column.",
+    )
     value = contracts.value(spot, volatility)
     rows.doubt(
         "value-mismatch",
@@ -271,7 +294,7 @@ def bonds(factors: Factors, table: pd.DataFrame, warnings: list[Caution]) -> Bon
         "as 98.5. Give it so, or leave it out to price the bond on its curve.",
     )
     moving = _spread_curves(rows, terms["curve"])
-    spread = rows.numbers("spread", [curve.rates[0] if curve else 0.0 for curve in moving])
+    spread = rows.rates("spread", [curve.rates[0] if curve else 0.0 for curve in moving])
     terms |= {"coupon": rows.required("coupon"), "spread_curve": moving, "spread": spread.copy()}
     held = Bond.of(factors, table["position"], rows.required("face"), **terms)
     for own in rows_alike(held.terms["curve"].to_numpy()):
@@ -346,6 +369,15 @@ def _fixed_terms(rows: _Rows, kind: str) -> dict[str, Any]:
         ~np.isin(frequency, FREQUENCIES),
         lambda i: f"has the frequency {frequency[i]:g}. Give the number of coupons in a year: "
         f"one of {listed(FREQUENCIES)}.",
+    )
+    coupon = rows.rates("coupon")
+    highest = {curve: curve.rates.max() for curve in dict.fromkeys(curves)}
+    rows.doubt(
+        "position-unit",
+        coupon > np.array([highest[curve] for curve in curves]) + _HIGH_COUPON_MARGIN,
+        lambda i: f"has the coupon {100 * coupon[i]:g}%, far above the rates of its curve. It was "
+        f"used as it stands. If {coupon[i]:g}% is meant, write that, and check any unit stated for "
+        "the column.",
     )
     doubts = [doubt for curve in dict.fromkeys(curves) for doubt in curve.doubts()]
     rows.warnings.extend(doubt for doubt in doubts if doubt not in rows.warnings)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Iterator
+
 import numpy as np
 
 from rvst.book.labels import NAME
+from rvst.errors import Caution
+from rvst.reading.positions.currencies import is_currency
 from rvst.reading.positions.sheet import Sheet
 from rvst.reading.positions.words import LONG, SHORT
 from rvst.text.names import folded
@@ -28,6 +32,28 @@ def labels_of(sheet: Sheet) -> dict[str, np.ndarray]:
             else:
                 found[heading] = cells
     return found
+
+
+def similar_labels(sheet: Sheet) -> Iterator[Caution]:
+    """Warn of labels in one column that differ only in case or spacing, and so are kept apart.
+
+    The columns that rvst interprets, such as a side or a ticker, are read in any case.
+    """
+    interpreted = {*sheet.types, *(j for role, j in sheet.roles.items() if role != "group")}
+    for j in sorted({*sheet.texts} - interpreted):
+        cells, first = list(map(str, sheet.cells(j))), dict[str, str]()
+        for label in dict.fromkeys(cells):
+            usual = first.setdefault(folded(label), label)
+            is_pence = is_currency(label) and label[:2] == usual[:2]  # GBp is not GBP
+            if usual and usual != label and not is_pence:
+                here, there = (sheet.lines[cells.index(cell)] for cell in (label, usual))
+                yield Caution(
+                    "similar-labels",
+                    f"column {sheet.header[j]!r} has {usual!r} on line {there} and {label!r} on "
+                    f"line {here}. A split by that column keeps them apart. If they are the same, "
+                    "spell them alike.",
+                )
+                break
 
 
 def _is_side(cell: str) -> bool:

@@ -252,7 +252,8 @@ class Money:
             return _EXCHANGES.get(str(factor).upper().rpartition(".")[2], "") * ("." in str(factor))
 
         likely, own = mapped(terms.factor, suggested, object), terms.currency.to_numpy()
-        others = {self.statement.base} if self.statement.base else set(likely)
+        expected = self.statement.base or self.statement.earlier_currency
+        others = {expected} if expected else set(likely)
         is_odd = (likely != own) & (mapped(likely, major, object) == own)
         is_odd |= (own == "") & (likely != "") & mapped(likely, lambda code: {code} != others)
         for i in np.flatnonzero(is_odd)[:1]:

@@ -177,11 +177,15 @@ class Market:
     """The series that a position may name. `remedy` is the advice given for an unknown name.
 
     `pegged` are rates of exchange that convert amounts, though the table does not hold them.
+    In a fitted market, `currency` is that of the earlier book's loss, and `quoted` has the
+    currencies in which that book holds each factor.
     """
 
     table: Table
     remedy: str = ""
     pegged: tuple[Any, ...] = ()
+    currency: str = ""
+    quoted: Mapping[str, set[str]] = field(default_factory=dict)
     _known: dict[str, bool] = field(default_factory=dict)
 
     @property

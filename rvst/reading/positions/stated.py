@@ -20,9 +20,10 @@ from rvst.reading.cells.limits import require_within
 from rvst.reading.positions.doubts import doubts
 from rvst.reading.positions.headings import BASE, LOCAL
 from rvst.reading.positions.identity import OPTIONS
-from rvst.reading.positions.labels import labels_of
+from rvst.reading.positions.labels import labels_of, similar_labels
 from rvst.reading.positions.layout import MAX_POSITIONS, sheet_of
 from rvst.reading.positions.priced.contracts import Contracts, points_in
+from rvst.reading.positions.quoting import check_curve_currencies, follow_earlier_book
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.rows import Rows, frame_of
 from rvst.reading.positions.selection import selected
@@ -42,7 +43,8 @@ class Statement:
     currency in the `base`, and `pegged` the level of each of those that never moves. `labels` has
     the cells of each text column, which a term's `row` indexes. `contracts` has the terms of the
     options, bonds and swaps, and `declared` the points of every curve, whether used or not.
-    Positions that come from a table also have its `sheet` and `yields`.
+    Positions that come from a table also have its `sheet` and `yields`. In a fitted market,
+    `earlier_currency` is that of the first book's loss.
     """
 
     source: str
@@ -58,6 +60,7 @@ class Statement:
     declared: list[Any] = field(default_factory=list)
     sheet: Sheet | None = None
     yields: Yields | None = None
+    earlier_currency: str = ""
 
     @property
     def named(self) -> list[Any]:
@@ -89,6 +92,9 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
         raise InputError(_NOTHING)
     named = ~terms.money.isin(["", BASE, LOCAL])
     terms["currency"] = terms.currency.mask((terms.currency == "") & named, terms.money)
+    statement.earlier_currency = market.currency
+    follow_earlier_book(statement, request, market)
+    check_curve_currencies(statement, market)
     if request.base is not None:
         codes = set(
             terms.loc[_is_held(terms), ["currency", "money", "worth_money"]].to_numpy().flat
@@ -123,7 +129,7 @@ def _from_table(source: Any, request: Request, market: Market) -> Statement:
         raise InputError(" ".join([_NOTHING, *sheet.notes, *grid.warnings]))
     rows = Rows(sheet, market)
     terms = rows.terms()
-    for caution in doubts(rows, terms):
+    for caution in (*doubts(rows, terms), *similar_labels(sheet)):
         sheet.warn(caution)
     if list(map(folded, sheet.header)) != ["factor", "exposure"]:
         read = [f"{sheet.header[j]!r} ({role})" for role, j in sheet.roles.items()]

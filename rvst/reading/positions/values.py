@@ -93,6 +93,7 @@ class _Placing:
         terms, exchange = self._in_changes(self._in_money()), self._money.exchange
         self._warn_of_currencies(terms)
         self._warn_of_yields(terms)
+        self._warn_of_curves()
         terms = self._numbered(terms[(terms.kind != "gamma") | (terms.gamma != 0)])
         instruments = [
             made
@@ -255,6 +256,28 @@ class _Placing:
                 "a duration, or as an exposure that is the gain for a rise of 1."
             )
             self.statement.warnings.append(Caution("yields-as-prices", text))
+
+    def _warn_of_curves(self) -> None:
+        contracts = self.statement.contracts
+        used = [name for points in contracts.points.values() for name in points]
+        relative = set(self.labels[self.factors.changes != "absolute"])
+        names = [n for n in dict.fromkeys([*used, *self.statement.declared]) if n in relative]
+        if not names:
+            return
+        affected = (
+            f" {where} is priced on such a curve."
+            for table in contracts.tables.values()
+            if "curve" in table
+            for where, curve in zip(table["where"], table["curve"])
+            if relative & contracts.points[curve].keys()
+        )
+        text = (
+            f"Some points of a curve move by relative changes, as prices do: {listed(names, 8)}. "
+            "So their moves grow with their level, and they cannot pass through zero. Name them "
+            "with --absolute (absolute= in Python) when the history is read, so that they move by "
+            f"differences.{next(affected, '')}"
+        )
+        self.statement.warnings.append(Caution("yields-as-prices", text))
 
     def groups(self) -> pd.Series | None:
         """Each factor's group, by which a wide book's factors are summed."""
