@@ -180,7 +180,7 @@ class TailMethods(ModelBasics):
             The parts due to `positions`, `volatility`, `correlation` and `other` causes, which sum
             to the change. Its `attrs` hold the `level`, the shortfall `before` and `after`, the
             factors that were `added` and `removed`, and the ten largest `trades`. Each trade is a
-            dict of the `position`, its amount `before` and `after`, and its `effect`.
+            dict of the `position`, its amount `before` and `after`, their `unit`, and its `effect`.
 
         Notes
         -----

@@ -21,12 +21,12 @@ from rvst.text.display import joined, name_list, plain
 _CAUSES = {
     "positions": ("The positions changed", "changed positions"),
     "volatility": ("Markets became calmer or stormier", "market volatility"),
-    "correlation": ("Markets changed how they move together", "how markets move together"),
+    "correlation": ("Markets changed how they move together", "changed links between markets"),
     "other": ("Other causes", "other causes"),
 }
-#: A change under this share of the shortfall is told as none.
+#: A sentence leaves out a cause whose effect is under this share of the shortfall.
 _UNSEEN = 0.005
-#: A sentence names the causes that have at least this share of a change.
+#: It also leaves out one whose effect is under this share of the largest cause's.
 _NAMED = 0.1
 _MOST_TRADES, _MOST_NAMED = 5, 8
 
@@ -89,7 +89,7 @@ def _question(test: Test) -> tuple[Any, ...]:
 
 
 def in_brief(entry: Mapping[str, Any], words: Words) -> str:
-    """How a test's chance has moved, and the main cause. `entry` is the test's own."""
+    """How a test's chance has moved, and the main causes. `entry` is the test's own."""
     if (since := entry["since"]) is None:
         return "This test is new."
     old, new = since["probability"], entry["probability"]
@@ -108,21 +108,29 @@ def in_brief(entry: Mapping[str, Any], words: Words) -> str:
     if not since["same_question"]:
         found.append("The test itself has changed, so the two are not like for like.")
     if (change := since["change"]) is not None:
-        found.append(_main_causes(change))
+        found.append(_main_causes(change, words))
     return " ".join(filter(None, found))
 
 
-def _main_causes(change: Mapping[str, Any]) -> str:
-    """Those that pushed the way that the whole went, with their shares of that push."""
-    total = change["after"] - change["before"]
-    if abs(total) < _UNSEEN * abs(change["after"]):
+def _measure(change: Mapping[str, Any]) -> str:
+    return f"average loss in the worst {percent(1 - change['level'], 6)} of outcomes"
+
+
+def _main_causes(change: Mapping[str, Any], words: Words) -> str:
+    """Each with its own direction and amount, since large causes may nearly cancel."""
+    causes = sorted(change["causes"].items(), key=lambda each: -abs(each[1]))
+    least = max(_UNSEEN * abs(change["after"]), _NAMED * abs(causes[0][1]))
+    named = [
+        f"{_CAUSES[cause][1]} {'added' if part > 0 else 'took off'} {words.money(abs(part))}"
+        for cause, part in causes
+        if abs(part) > least
+    ]
+    if not named:
         return ""
-    pushes = {cause: part / total for cause, part in change["causes"].items() if part * total > 0}
-    shares = {cause: push / sum(pushes.values()) for cause, push in pushes.items()}
-    first, *others = sorted(shares, key=lambda cause: -shares[cause])
-    named = [f"{percent(shares[first])} is due to {_CAUSES[first][1]}"]
-    named += [f"{percent(shares[k])} to {_CAUSES[k][1]}" for k in others if shares[k] >= _NAMED]
-    return f"Of the {'rise' if total > 0 else 'fall'} in risk, {joined(named)}."
+    before, after = words.money(change["before"]), words.money(change["after"])
+    verb = "rose" if change["after"] > change["before"] else "fell"
+    moved = f"stayed at {after}" if before == after else f"{verb} from {before} to {after}"
+    return f"The {_measure(change)} {moved}: {joined(named)}."
 
 
 def blocks(entry: Mapping[str, Any], words: Words) -> Blocks:
@@ -139,10 +147,9 @@ def blocks(entry: Mapping[str, Any], words: Words) -> Blocks:
         is_seen = abs(amount) >= _UNSEEN**2 * abs(change["after"])
         return "+" * (amount > 0) + words.money(amount) if is_seen else "none"
 
-    measure = f"Average loss in the worst {percent(1 - change['level'], 6)} of outcomes"
     yield Table(
         [
-            ["Cause", measure],
+            ["Cause", _measure(change).capitalize()],
             ["The earlier pack", words.in_full(change["before"])],
             *([_CAUSES[cause][0], signed(part)] for cause, part in change["causes"].items()),
             ["This pack", words.in_full(change["after"])],
@@ -157,11 +164,13 @@ def blocks(entry: Mapping[str, Any], words: Words) -> Blocks:
                     "" if trade[key] is None else digits(trade[key], 4)
                     for key in ("before", "after")
                 ),
+                plain(trade["unit"]),
                 signed(trade["effect"]),
             ]
             for trade in trades
         ]
-        yield Table([["The largest trades", "Held then", "Held now", "Effect on that loss"], *rows])
+        heads = ["The largest trades", "Held then", "Held now", "Counted in", "Effect on that loss"]
+        yield Table([heads, *rows])
     for key, opening in ("added", "Markets that are new"), ("removed", "Markets that have gone"):
         if names := change[key]:
             listed = name_list(map(words.factor, names), _MOST_NAMED)

@@ -122,7 +122,7 @@ def _desks(analysis: Analysis, column: str) -> pd.DataFrame:
 
 
 def _multiple(model: StressModel, shock: Shock, threshold: float) -> Multiple:
-    """A shock comes at once, so a test that looks ahead takes it on its model of single rows."""
+    """A shock takes one row, and has that row's carry, even in a test that looks ahead."""
     if isinstance(model._model, AheadModel):
         model = StressModel(model._model.parent)
     with collected() as heard:

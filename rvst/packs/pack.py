@@ -24,6 +24,7 @@ from rvst.packs.record import DOCUMENT, PAGE, PLAN, TABLE, Input, Recorded, inpu
 from rvst.packs.record import require_unchanged, sha256
 from rvst.packs.running import results_of
 from rvst.packs.summary import headline
+from rvst.packs.units import require_the_books_units
 from rvst.packs.words import Words
 from rvst.report.formats import versions
 from rvst.text.display import as_html, joined
@@ -189,6 +190,7 @@ def pack(
         book = read_data(read, day)
     require_fresh(read, book, day)
     bound = bound_to(read, book)
+    require_the_books_units(bound, book)
     results = results_of(Markets(bound, book), earlier, workers)
     require_unchanged(inputs)
 

@@ -32,6 +32,7 @@ def verdicts(results: Sequence[Result], words: Words, since: Entry | None, page:
     entries = [result.entry for result in results]
     yield Paragraph(headline(entries), style="lead")
     yield _table(entries, words, since is not None)
+    yield Paragraph(*_bounds(entries, words), style="note")
     if page:
         yield Paragraph(
             "Each test starts from a loss, and asks how likely it is and what would cause it. The "
@@ -45,6 +46,17 @@ def verdicts(results: Sequence[Result], words: Words, since: Entry | None, page:
     for title, result in _featured(results):
         yield Heading(f"{title}: {plain(result.entry['name'])}", minor=True)
         yield Terms(result.in_brief, "stories")
+
+
+def _bounds(entries: Sequence[Entry], words: Words) -> list[str]:
+    """The table's chance is not that of the moves which a test with bounds describes."""
+    return [
+        f"For “{plain(test.name)}”, the table has the chance of the loss from any cause. The "
+        f"chance that this loss happens and also that {limits} is {chance(both)}."
+        for test, entry in zip(words.plan.tests, entries)
+        if (limits := words.bounded(test))
+        and (both := entry["probability_within_bounds"]) is not None
+    ][:_MOST_TOLD]
 
 
 def _assumptions(entries: Sequence[Entry], words: Words) -> list[str]:
@@ -112,7 +124,6 @@ def _scope(test: Test, words: Words) -> str:
         f"{plain(test.only)} only" * (test.only is not None),
         "in a crisis" * (test.conditions == "stressed"),
         "under an assumption" * bool(test.assuming),
-        "with bounded moves" * bool(test.bounds),
     ]
     return ", ".join(filter(None, parts))
 

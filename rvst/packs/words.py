@@ -13,7 +13,7 @@ import pandas as pd
 from rvst.data.portfolio import DAYS_A_YEAR, Portfolio, periods_per_year
 from rvst.packs.plan import Plan, Test
 from rvst.report.tables import Column
-from rvst.text.display import plain
+from rvst.text.display import joined, plain
 from rvst.text.names import counted, row_name
 
 _LARGE_UNITS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -203,3 +203,13 @@ class Words:
             + self.move(label, value).lstrip("+-")
             for label, value in moves.items()
         ]
+
+    def bounded(self, test: Test) -> str:
+        """A test's bounds in a clause, such as "the move in GBP is at least +2%", or nothing."""
+        limits = [
+            f"the move in {self.factor(factor)} is {side} {self.move(factor, end)}"
+            for factor, ends in test.bounds.items()
+            for side, end in zip(("at least", "at most"), ends)
+            if end is not None
+        ]
+        return joined(limits) if limits else ""

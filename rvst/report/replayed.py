@@ -31,6 +31,14 @@ class Replayed:
     reasons: dict[float, str]
     #: The factors whose moves in it are backfilled, or None if the history has no such move.
     estimated: tuple[Any, ...] | None
+    #: Whether the loss depends on any of those factors.
+    loss_is_estimated: bool
+
+
+def held_factors(model: StressModel) -> list[Any]:
+    """The factors on which the loss depends. Without known positions, it may depend on any."""
+    labels, positions = model.portfolio.factors.columns, model._model.book.positions
+    return list(labels if positions is None else labels[positions.held])
 
 
 def replayed(
@@ -47,7 +55,7 @@ def replayed(
         *(caution for caution in heard if caution.code not in ("no-multiple", "replay-backfilled"))
     )
     first, found = tables[thresholds[0]], []
-    book = model.portfolio
+    book, held = model.portfolio, set(held_factors(model))
     moves = first.iloc[:, len(FACTS) : len(FACTS) + book.factors.shape[1]].to_numpy()
     for k, label in enumerate(first.index):
         name, rank = (str(label), None) if periods else (None, k + 1)
@@ -55,7 +63,8 @@ def replayed(
         reasons = {loss: table.attrs["reasons"].get(label, "") for loss, table in tables.items()}
         start, end, loss = (first[column].iloc[k] for column in FACTS[:3])
         estimated = None if book.backfill is None else first.iloc[:, -1].iloc[k]
+        rests = not held.isdisjoint(estimated or ())
         found.append(
-            Replayed(name, rank, start, end, loss, moves[k], multiples, reasons, estimated)
+            Replayed(name, rank, start, end, loss, moves[k], multiples, reasons, estimated, rests)
         )
     return found

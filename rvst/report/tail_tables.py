@@ -82,7 +82,7 @@ def replay(analysis: Analysis, most: int | None = None) -> Cells:
         ("Period", map(period_name, periods)),
         ("From", ("" if pd.isna(each.start) else plain(row_name(each.start)) for each in periods)),
         ("To", (plain(row_name(each.end)) for each in periods)),
-        ("Loss", ["*" * bool(each.estimated) + loss for each, loss in zip(periods, losses)]),
+        ("Loss", ["*" * each.loss_is_estimated + loss for each, loss in zip(periods, losses)]),
     ]
     thresholds = list(periods[0].multiples)
     for loss in thresholds:

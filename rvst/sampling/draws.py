@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rvst.errors import NoScenarioError
+from rvst.laws.choice import SIMPLEST
 from rvst.sampling.importance import importance_draws
 from rvst.sampling.region import Draws, LossLaw
 from rvst.sampling.splitting import markov_steps, split_draws
@@ -49,7 +50,8 @@ def tail_draws(source: LossLaw, threshold: float, size: int, seed: int) -> Draws
     if not len(draws.losses):
         raise NoScenarioError(
             f"No draw from the {source.law.title} law reached a loss of {threshold:.6g}: it is "
-            "too rare for that law to resolve. Ask for a smaller loss, or fit with law='t'."
+            "too rare for that law to resolve. Ask for a smaller loss"
+            + ("." if source.law.name == SIMPLEST else ", or fit with law='t'.")
         )
     return draws
 

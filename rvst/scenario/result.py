@@ -318,6 +318,10 @@ def of_filled_factors(scenario: Scenario) -> str:
         return ""
     share = scenario.filled_share
     does = f"{'carry' if share >= 0 else 'offset'} {abs(share):.0%} of this loss"
+    if share > 1:  # Gains and losses that nearly cancel would give a share of any size.
+        does = "lose more than the whole of this loss, and the others together gain"
+    elif share < -1:
+        does = "gain more than the size of this loss"
     return (
         f"The early moves of {name_list(names, 5)} are estimates, so the past losses of those "
         f"dates are partly estimates too. Backfilled factors {does}."

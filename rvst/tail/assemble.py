@@ -101,7 +101,8 @@ def of_the_draws(source: LossLaw, draws: Draws, size: int) -> list[Caution]:
     if draws.effective_size < size / 10:
         text = (
             f"The draws of the tail are worth only {draws.effective_size:.0f} independent ones, so "
-            "its figures are rough, and their errors too. Try another seed, or law='t'."
+            "its figures are rough, and their errors too. Try another seed"
+            + ("." if source.law.name == SIMPLEST else ", or law='t'.")
         )
         found.append(Caution("sample-ineffective", text))
     some = draws.moves[draws.resampled(200, np.random.default_rng(0))]

@@ -12,6 +12,7 @@ import rvst
 from rvst.cli.main import cli
 from rvst.data.backfill.refill import first_testable, replicate, with_expected_moves
 from rvst.errors import InputError, collected
+from rvst.scenario.result import of_filled_factors
 from tests.backfill.young import DAYS, HELD, hidden, moves, prices, read
 
 PERIODS = {
@@ -39,6 +40,14 @@ def test_a_scenario_says_how_much_of_its_loss_the_filled_factors_carry(model):
     assert f"{share:.0%} of this loss" in " ".join(repr(scenario).split())
     assert "Backfilled 'new'" in repr(model)
     assert rvst.fit(read(backfill=False), law="t").scenario().filled_share == 0
+
+
+@pytest.mark.parametrize(
+    "share, said", [(168302.8, "lose more than the whole"), (-40.0, "gain more than the size")]
+)
+def test_a_share_of_a_loss_that_nearly_cancels_is_not_printed(model, share, said):
+    text = of_filled_factors(replace(model.scenario(), filled_share=share))
+    assert said in text and "%" not in text
 
 
 def test_the_nearest_days_are_marked_and_have_no_noise(model):

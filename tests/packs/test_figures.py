@@ -1,16 +1,23 @@
 """A pack's figures are those of the same calls in Python."""
 
 import csv
+import html
+import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
 import rvst
+from rvst.book.factors import Factors
+from rvst.book.positions import Positions
 from rvst.packs.inputs import bound_to, read_data
 from rvst.packs.markets import Markets
 from rvst.packs.outcome import carried_out
 from rvst.packs.plan import read_plan
+from rvst.packs.words import chance
+from rvst.tail.change.trades import TailMoves, largest_trades
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 
@@ -18,6 +25,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
 def same(value):
     """A pack's tests run on one thread, which may round a sum differently."""
     return pytest.approx(value, rel=1e-9)
+
+
+def text_of(page):
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", page.read_text("utf-8"))).split())
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +102,7 @@ def test_a_test_with_no_answer_is_not_passed_and_has_every_key(tests):
 
 def test_since_puts_a_trade_on_the_positions_alone(tests, morning):
     earlier = morning.document("earlier")["tests"]
+    page = text_of(morning.folder / "pack" / "pack.html")
     for test, before in zip(tests, earlier):
         change = test["since"]["change"]
         total = change["after"] - change["before"]
@@ -98,7 +110,8 @@ def test_since_puts_a_trade_on_the_positions_alone(tests, morning):
         others = dict.fromkeys(["volatility", "correlation", "other"], 0)
         assert change["causes"] == same({"positions": total, **others})
         assert [(each["before"], each["after"]) for each in change["trades"]] == [(-100, -150)]
-    assert tests[2]["since"] is None and "100% is due to changed positions" in morning.printed
+        assert f"changed positions added USD {total:.3g} million." in page
+    assert tests[2]["since"] is None and "-100 -150 exposure" in page
 
 
 def test_since_is_the_models_own(tests, model, morning):
@@ -183,3 +196,47 @@ def test_a_backfilled_move_is_not_told_as_history(firm):
     rates.assign(CAD=rates["CAD"].iloc[200:]).to_csv(firm.folder / "rates.csv")
     page = rvst.pack(firm.plan).write(firm.folder / "pack").read_text("utf-8")
     assert "Not all of this history is real: moves that are missing from the data of CAD" in page
+
+
+def test_each_figure_of_a_test_with_bounds_names_its_event(tests, morning):
+    test, page = tests[2], text_of(morning.folder / "pack" / "pack.html")
+    alone, both = chance(test["probability"]), chance(test["probability_within_bounds"])
+    assert alone != both
+    for said in [
+        f"however that comes about, is {alone}",
+        f"Its chance over one day, from any cause {alone}",
+        f"Its chance together with set moves {both} the move in CAD is at most +0.1%",
+        f"If it happens with those moves, the average loss USD {test['expected_shortfall']:.3g}",
+    ]:
+        assert said in page
+    assert f"and also that the move in CAD is at most +0.1% is {both}." in morning.printed
+
+
+def test_a_desk_of_options_has_its_carry_its_units_and_no_other_desks_estimates(firm):
+    rates = pd.read_csv(firm.folder / "rates.csv", index_col=0)
+    rates.assign(CAD=rates["CAD"].iloc[300:]).to_csv(firm.folder / "rates.csv")
+    terms = "type,underlying,quantity,multiplier,strike,expiry,volatility"
+    book = f"position,desk,{terms}\nSold,Macro,call,GBP,-{{}},100,100%,3M,10%\n"
+    book += "Held,Carry,share,CAD,1,,,,\n"
+    (firm.folder / "calls.csv").write_text(f"instrument,{terms}\nC,call,GBP,1,100,100%,3M,10%\n")
+    opening = firm.plan_text.split("[[test]]")[0].replace("2020-03", "2019-03")
+    firm.plan.write_text(
+        opening.replace("prices = true", "prices = true\nbackfill = true")
+        + '[[test]]\nname = "Macro"\nonly = "Macro"\nloss = 2\nlimit = 0.01\nhedge = "calls.csv"'
+    )
+    (firm.folder / "book.csv").write_text(book.format(2))
+    earlier = firm.book(backfill=True)
+    (firm.folder / "book.csv").write_text(book.format(3))
+    result, held = rvst.pack(firm.plan), firm.book(backfill=True)
+    page, (test,) = text_of(result.write(firm.folder / "pack")), result.tests
+
+    assert test["periods"][0]["estimated"] == ["CAD"]
+    assert "partly estimated" not in page and "Not all of this history" not in page
+    at_once, aged = (held.revalue({"GBP": 0.1}, days).item() for days in (0, Factors.of(held).days))
+    assert test["shocks"][0]["loss"] == same(-aged) != -at_once
+    assert "Each shock comes within one day" in page and "earn or cost in that time" in page
+    assert "lots of “C”" in page and "One lot is the quantity that calls.csv lists" in page
+    (trade,) = largest_trades(
+        Positions.of(earlier), Positions.of(held), [TailMoves(*[np.eye(2)] * 2, np.ones(2))]
+    )
+    assert (trade["after"], trade["unit"]) == (-300, "units of the underlying")

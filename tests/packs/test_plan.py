@@ -1,6 +1,7 @@
 """A faulty plan is refused before any fit, with its place and a remedy."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -9,6 +10,7 @@ import rvst
 from rvst.cli.main import cli
 from rvst.packs.inputs import bound_to, read_data
 from rvst.packs.plan import MOST_TESTS, read_plan
+from rvst.packs.units import require_the_books_units
 
 
 @pytest.fixture(autouse=True)
@@ -27,6 +29,9 @@ def no_fit(monkeypatch):
         ("capital = 200", 'capital = "200"', "capital: this must be a number, but it is '200'."),
         ("capital = 200", "capital = nan", "capital: this must be a number, but it is nan."),
         ("capital = 200", "capital = -1", "capital: the capital must be above 0."),
+        ("capital = 200", "capital = 0.2", "capital: a capital of 0.2 is less than the book's"),
+        ("loss = 8", "loss = 0.02", "test 2, loss: a loss of 0.02 is tiny beside Macro's usual"),
+        ('loss = "1%"', "loss = 0.01", 'write a percentage such as loss = "5%"'),
         ("ahead = 5", "ahead = 5.5", "test 2, ahead: this must be a whole number"),
         ("ahead = 5", "ahead = true", "test 2, ahead: this must be a whole number, but it is true"),
         ("ahead = 5", "ahead = 900", "test 2, ahead: The history is too short"),
@@ -80,6 +85,32 @@ def test_what_is_missing_is_named(firm, right, wrong, message):
         rvst.pack(firm.plan)
 
 
+def test_a_currency_must_be_the_books_own(firm):
+    (firm.folder / "book.csv").write_text("factor,value,currency,desk\nGBP,9,EUR,Macro\n")
+    opening = firm.plan_text.split("[[test]]")[0].replace("prices =", 'base = "EUR"\nprices =')
+    firm.plan.write_text(opening + '[[test]]\nname = "Day"\nloss = 1')
+    with pytest.raises(rvst.InputError, match="currency: the book's amounts are in EUR, but .*USD"):
+        rvst.pack(firm.plan)
+    plan = read_plan(firm.plan)
+    book = read_data(plan, None)
+    for given, shown in ("", "EUR"), ("EUR", "EUR"), ("€", "€"):
+        bound = bound_to(replace(plan, currency=given), book)
+        require_the_books_units(bound, book)
+        assert bound.currency == shown
+
+
+@pytest.mark.filterwarnings("ignore::rvst.RvstWarning")
+def test_a_small_desks_loss_is_judged_by_its_own_positions(firm):
+    (firm.folder / "book.csv").write_text(firm.book_text.replace("-40", "-40000"))
+    firm.keep_tests(2)
+    text = firm.plan.read_text().replace("capital = 200", "capital = 20000")
+    firm.plan.write_text(text.replace("loss = 8", "loss = 1"))
+    book = read_data(plan := read_plan(firm.plan), None)
+    require_the_books_units(bound := bound_to(plan, book), book)
+    with pytest.raises(rvst.InputError, match="a loss of 1 is tiny beside the book's usual"):
+        require_the_books_units(replace(bound, tests=(replace(bound.tests[1], only=None),)), book)
+
+
 def test_too_many_tests_are_refused_before_any_file_is_read(tmp_path):
     (plan := tmp_path / "plan.toml").write_text("[[test]]\n" * (MOST_TESTS + 1))
     with pytest.raises(rvst.InputError, match="has 1,001 tests, and a plan may have at most 1,000"):
@@ -106,5 +137,6 @@ def test_the_example_plan_suits_its_data_and_the_demo_takes_no_question():
     book = read_data(plan, None)
     assert book.loss.equals(rvst.datasets.portfolio("fund").loss)
     assert set(book.factors) <= set(bound_to(plan, book).names)
+    require_the_books_units(bound_to(plan, book), book)
     result = CliRunner().invoke(cli, "demo pack --level 0.9")
     assert result.exit_code == 2 and "has no --level" in result.output

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import rvst
-from rvst.packs import plan, words
+from rvst.packs import changes, plan, words
 
 
 @pytest.mark.parametrize(
@@ -56,3 +56,15 @@ def test_time_is_told_by_the_calendar(spelling, pace, periods, text):
     moves = spelling.book.factors.iloc[:200].set_axis(pd.date_range("2000", periods=200, freq=pace))
     dated = replace(spelling, book=rvst.Portfolio(moves, moves["CAD"]))
     assert dated.span(replace(spelling.plan.tests[0], ahead={"periods": periods})) == text
+
+
+def test_causes_that_nearly_cancel_are_each_told_with_their_own_amount(spelling):
+    causes = {"positions": -4.16, "volatility": 3.9, "correlation": -0.04, "other": 0.2}
+    change = {"level": 0.99, "before": 17.7, "after": 17.6, "causes": causes}
+    both = {"threshold": 15, "breached": False}
+    since = {**both, "probability": 0.0095, "same_question": True, "change": change}
+    assert changes.in_brief({**both, "probability": 0.012, "since": since}, spelling) == (
+        "The chance rose from 0.95% to 1.2%. The average loss in the worst 1% of outcomes fell "
+        "from USD 17.7 million to USD 17.6 million: changed positions took off USD 4.16 million "
+        "and market volatility added USD 3.9 million."
+    )

@@ -20,7 +20,7 @@ def blocks(told: Telling) -> Blocks:
     if (hedge := _hedge(told)) is not None:
         orders = _orders(told, hedge)
         yield Bullets(orders if len(orders) > MOST_NAMED else [])
-        yield Paragraph(*_effect(told, hedge))
+        yield Paragraph(_lots(told, hedge), *_effect(told, hedge))
 
 
 def _hedge(told: Telling) -> Hedge | None:
@@ -75,7 +75,16 @@ def _order(told: Telling, name: Any, trade: float) -> str:
         return f"{'increase' if trade > 0 else 'cut'} {plain(name)} by {percent(abs(trade))}"
     if name in words.plan.names:
         return f"{verb} {digits(abs(trade))} {factor}"
-    return f"{verb} {digits(abs(trade))} units of “{factor}”"
+    size = digits(abs(trade))
+    return f"{verb} {size} {'lot' if size == '1' else 'lots'} of “{factor}”"
+
+
+def _lots(told: Telling, hedge: Hedge) -> str:
+    """What the orders count, if any instrument of a file has no plain name in the plan."""
+    using, traded = told.test.hedge["using"], hedge.trades.index[hedge.trades != 0]
+    if not isinstance(using, Path) or traded.isin(list(told.words.plan.names)).all():
+        return ""
+    return f"One lot is the quantity that {plain(using.name)} lists for that instrument."
 
 
 def _cost_is_money(told: Telling, hedge: Hedge) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvst.packs.board.telling import MOST_NAMED, MOST_ROWS, Telling
-from rvst.packs.words import chance, digits, percent
+from rvst.packs.words import digits, percent
 from rvst.report.blocks import Blocks, Bullets, Heading, Paragraph, Table
 from rvst.report.sentences import lost_by_factor
 from rvst.report.tables import Column, from_columns
@@ -31,19 +31,8 @@ def blocks(told: Telling) -> Blocks:
 
 def bounds(told: Telling) -> str:
     """The limit is on the loss, however it comes about. Bounds only choose its scenario."""
-    words, tail = told.words, told.analysis.lead.tail
-    limits = [
-        f"the move in {words.factor(factor)} is {side} {words.move(factor, end)}"
-        for factor, ends in told.test.bounds.items()
-        for side, end in zip(("at least", "at most"), ends)
-        if end is not None
-    ]
-    if not limits:
-        return ""
-    text = f"This test describes only the losses in which {joined(limits)}."
-    if tail is None:
-        return text
-    return f"{text} The chance of the loss and of that together is {chance(tail.probability)}."
+    limits = told.words.bounded(told.test)
+    return limits and f"This describes only the losses in which {limits}."
 
 
 def sentence(told: Telling) -> str:
@@ -190,7 +179,9 @@ def _average_leader(told: Telling, desks: pd.DataFrame) -> str:
     parts = desks["expected_shortfall"]
     if not np.isfinite(parts).all() or parts.idxmax() == desks["pnl"].idxmin():
         return ""
+    limits = told.words.bounded(told.test)
     return (
-        "That is in the most likely moves. Averaged over all losses of this size or more, "
+        "That is in the most likely moves. Averaged over all losses of this size or more"
+        f"{limits and f' in which {limits}'}, "
         f"{plain(parts.idxmax())} loses most: {told.words.in_full(parts.max())}."
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from rvst.packs.board.telling import MOST_ROWS, Telling
 from rvst.packs.outcome import Multiple
 from rvst.packs.words import day, digits
 from rvst.report.blocks import Blocks, Heading, Paragraph, Table
-from rvst.report.replayed import Replayed
+from rvst.report.replayed import Replayed, held_factors
 from rvst.report.tables import Column, from_columns
 from rvst.text.display import name_list, plain
 
@@ -46,9 +47,10 @@ def _worst(told: Telling) -> str:
 
 def _estimated(told: Telling) -> str:
     """A backfilled move must not pass for history."""
-    if (filled := told.words.book.backfill) is None:
+    filled, held = told.words.book.backfill, set(held_factors(told.analysis.model))
+    if filled is None or not (own := [name for name in filled.fits if name in held]):
         return ""
-    names = name_list(map(told.words.factor, filled.fits), MOST_ROWS)
+    names = name_list(map(told.words.factor, own), MOST_ROWS)
     return (
         f"Not all of this history is real: moves that are missing from the data of {names} were "
         "estimated from other markets."
@@ -86,7 +88,7 @@ def _periods(told: Telling) -> Blocks:
 
 def _period_name(period: Replayed) -> str:
     name = plain(period.name) if period.rank is None else _WORST_NAMES[period.rank - 1]
-    return name + " (partly estimated)" * bool(period.estimated)
+    return name + " (partly estimated)" * period.loss_is_estimated
 
 
 def _needed(told: Telling) -> str:
@@ -105,9 +107,14 @@ def _shocks(told: Telling) -> Blocks:
     reached = [_needed(told), *(_reached(told, each) for each in shocks)]
     yield Heading("How large a sudden shock it takes", minor=True)
     yield Table([[*row, text] for row, text in zip(cells, reached)])
+    positions = told.analysis.model._model.book.positions
+    span = told.words.span(replace(told.test, ahead={}))
     yield Paragraph(
-        "Each shock comes at once, and the markets that it does not name stay still. So the move "
-        "that is needed differs from the most likely cause above, in which other markets move too.",
+        f"Each shock comes within {span}, and the markets that it does not name stay still. So "
+        "the move that is needed differs from the most likely cause above, in which other markets "
+        "move too.",
+        "The figures include what the positions earn or cost in that time, such as interest."
+        * (positions is not None and positions.is_priced),
         style="note",
     )
 

@@ -18,6 +18,7 @@ _UNUSUAL = 1.2
 
 def blocks(told: Telling) -> Blocks:
     yield Paragraph(sentence(told), _verdict(told), style="lead")
+    yield Paragraph(within_bounds(told))
     yield KeyFigures(list(_key_figures(told)))
     yield Paragraph(_market(told), told.words.exact_span(told.test), _long_run(told))
 
@@ -27,8 +28,18 @@ def sentence(told: Telling) -> str:
     opening = "The" if told.analysis.model.assumptions is None else "Under its assumption, the"
     return (
         f"{opening} chance that {words.who(test)} loses {words.in_full(told.scenario.threshold)} "
-        f"or more {words.when(test)} is {chance(probability, test.limit)}, or "
-        f"{_odds(told, probability)}."
+        f"or more {words.when(test)}{', however that comes about,' * bool(words.bounded(test))} "
+        f"is {chance(probability, test.limit)}, or {_odds(told, probability)}."
+    )
+
+
+def within_bounds(told: Telling) -> str:
+    """The chance of the event that a test with bounds goes on to describe."""
+    limits, tail = told.words.bounded(told.test), told.analysis.lead.tail
+    if not limits or tail is None:
+        return ""
+    return (
+        f"The chance that this loss happens and also that {limits} is {chance(tail.probability)}."
     )
 
 
@@ -51,9 +62,16 @@ def _key_figures(told: Telling) -> Iterator[tuple[str, str, str]]:
     loss, limit = scenario.threshold, told.test.limit
     yield "The loss tested", words.money(loss), words.of_capital(loss)
     highest = "no limit is set" if limit is None else f"at most {percent(limit, 6)} is acceptable"
-    yield f"Its chance over {words.span(told.test)}", chance(scenario.probability, limit), highest
-    if tail is not None and math.isfinite(mean := tail.expected_shortfall):
-        yield "If it happens, the average loss", words.money(mean), words.of_capital(mean)
+    limits = words.bounded(told.test)
+    event = f"Its chance over {words.span(told.test)}" + ", from any cause" * bool(limits)
+    yield event, chance(scenario.probability, limit), highest
+    if tail is None:
+        return
+    if limits:
+        yield "Its chance together with set moves", chance(tail.probability), limits
+    if math.isfinite(mean := tail.expected_shortfall):
+        event = "If it happens with those moves" if limits else "If it happens"
+        yield f"{event}, the average loss", words.money(mean), words.of_capital(mean)
 
 
 def _market(told: Telling) -> str:

@@ -20,7 +20,11 @@ def in_brief(told: Telling) -> list[tuple[str, str]]:
     """The things that a reader must take away."""
     found = {
         "Why it is tested": [told.test.note],
-        "How likely": [likelihood.sentence(told), likelihood.effect_of_the_market(told)],
+        "How likely": [
+            likelihood.sentence(told),
+            likelihood.effect_of_the_market(told),
+            likelihood.within_bounds(told),
+        ],
         "What causes it": [causes.bounds(told), causes.sentence(told)],
         f"Which {told.words.noun}": [causes.leading_desk(told)],
         "What to do": advice.sentences(told),

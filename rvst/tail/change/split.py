@@ -29,11 +29,12 @@ def change_between(
     earlier: Model, later: Model, level: float, before: float, after: float
 ) -> pd.Series:
     """See `StressModel.since`. `before` and `after` are the two expected shortfalls."""
-    for name, shortfall in ("earlier model", before), ("later model", after):
+    for name, model, shortfall in ("earlier model", earlier, before), ("later model", later, after):
         if not np.isfinite(shortfall):
             raise InputError(
                 f"The {name}'s expected shortfall is infinite, so its change cannot be split. "
-                "Compare the losses at this level, with threshold(), or fit with law='t'."
+                "Compare the losses at this level, with threshold()"
+                + (", or fit with law='t'." if model.has_vine_law else ".")
             )
     old, new = (list(model.portfolio.factors.columns) for model in (earlier, later))
     names = sorted({*old, *new}, key=repr)

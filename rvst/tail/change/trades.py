@@ -13,6 +13,15 @@ from rvst.book.positions import Positions
 MOST_TRADES = 10
 #: Two amounts that differ by less than this share are the same but for rounding.
 _ROUNDING = 1e-9
+#: What an amount counts, by how its position was read. A quantity includes its multiplier.
+_UNITS = {
+    **dict.fromkeys(["call", "put"], "units of the underlying"),
+    **dict.fromkeys(["payer swap", "receiver swap"], "notional"),
+    "units": "shares or units",
+    "value": "market value",
+    "bond": "face value",
+    "grid": "",
+}
 
 
 class TailMoves(NamedTuple):
@@ -26,11 +35,12 @@ class TailMoves(NamedTuple):
 def largest_trades(
     earlier: Positions | None, later: Positions | None, tails: Iterable[TailMoves]
 ) -> list[dict[str, Any]]:
-    """Each has a `position`, its amount `before` and `after`, and its `effect`, the largest first.
+    """Each has a `position`, its amount `before` and `after`, their `unit`, and its `effect`.
 
-    The effect is the change in the position's mean loss, averaged over the `tails`. Positions are
-    matched by name, or by factor if a book was saved without names. One that has no single amount,
-    such as a P&L grid, has None for it, and is listed if its loss changed.
+    The effect is the change in the position's mean loss, averaged over the `tails`, and the largest
+    comes first. Positions are matched by name, or by factor if a book was saved without names. One
+    that has no single amount, such as a P&L grid, has None for it, and is listed if its loss
+    changed.
     """
     if earlier is None or later is None:
         return []
@@ -50,9 +60,26 @@ def largest_trades(
     table = pd.DataFrame({"before": before, "after": after, "effect": effect})[is_traded]
     largest = table.iloc[np.argsort(-table["effect"].abs().to_numpy(), kind="stable")[:MOST_TRADES]]
     return [
-        {NAME: name, **{key: None if np.isnan(v) else float(v) for key, v in row.items()}}
+        {
+            NAME: name,
+            **{key: None if np.isnan(v) else float(v) for key, v in row.items()},
+            "unit": _unit(name, (earlier, later), by_name),
+        }
         for name, row in largest.iterrows()
     ]
+
+
+def _unit(name: Any, books: Iterable[Positions], by_name: bool) -> str:
+    """What the `_amounts` of one position count. It names each unit if there are several."""
+    ways: list[str] = []
+    for book in books:
+        if by_name and book.stated is not None:
+            split = book.split(NAME)
+            ways += list(book.stated["read as"][(np.asarray(split.names) == name)[split.codes]])
+        elif book.is_linear:
+            ways.append("exposure")
+    units = (_UNITS.get(way := each.removesuffix(" and gamma"), way) for each in ways)
+    return " and ".join(dict.fromkeys(filter(None, units)))
 
 
 def _mean_gains(book: Positions, x: np.ndarray, weights: np.ndarray, by_name: bool) -> pd.Series:

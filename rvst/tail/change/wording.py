@@ -16,8 +16,9 @@ _CAUSES = {
 _UNSEEN = 5e-5
 _MOST_NAMED = 8
 TRADES_NOTE = (
-    "Amounts are as the positions state them. A trade's effect is the change in that position's "
-    "average loss over the tail, so the effects need not add up to the positions' part."
+    "Amounts are as the positions state them, except that options and futures are counted in "
+    "units of their underlying, and not in contracts. A trade's effect is the change in that "
+    "position's average loss over the tail, so the effects need not add up to the positions' part."
 )
 
 
