@@ -10,7 +10,8 @@ ROOT = Path(rvst.__file__).parent
 #: A layer may import itself and those before it.
 LAYERS = (
     "errors limits text bridge book data reading datasets laws maps search sampling losses paths "
-    "model plots scenario tail hedging inference storage regimes report api packs validation cli __main__"
+    "model plots scenario tail hedging inference storage regimes report api packs "
+    "validation cli __main__"
 ).split()
 #: Layers that are before another, and that it still must not know.
 STRANGERS = {

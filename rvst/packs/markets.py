@@ -42,9 +42,10 @@ class Markets:
             raise RvstError(model)
         if test.only is None:
             return model
-        if (own := self.parts.get(test.only)) is None:
-            self.parts = {test.only: (own := {})}
+        if test.only not in self.parts:
+            self.parts = {test.only: {}}
             gc.collect()  # Models refer to themselves, so the last label's paths are not yet freed.
+        own = self.parts[test.only]
         (key, _), (daily_key, daily) = steps[-1], steps[-2 if test.ahead else -1]
         with collected():  # The model keeps its warnings.
             if daily_key not in own:

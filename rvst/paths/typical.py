@@ -154,7 +154,7 @@ class _Group:
         points = [self._points[piece] for piece in pieces]
         touching = [[a is b or not _lie_apart(a, b) for b in points] for a in points]
         cloud_count, clouds = csgraph.connected_components(np.array(touching))
-        found = []
+        found: list[_Group] = []
         for k in range(cloud_count):
             own = [piece for piece, cloud in zip(pieces, clouds) if cloud == k]
             whole = self._only(np.any(own, axis=0))
