@@ -119,8 +119,15 @@ def _older(version: str, than: tuple[int, int]) -> bool:
 
 def _python_libraries() -> list[Finding]:
     declared = (metadata.requires("rvst") if _version("rvst") else None) or []
-    names = [re.split(r"[^\w.-]", line)[0] for line in declared if "extra ==" not in line]
+    names = [re.split(r"[^\w.-]", line)[0] for line in declared if _is_needed(line)]
     return [_python_library(name) for name in dict.fromkeys(names) if name != "rpy2"]
+
+
+def _is_needed(requirement: str) -> bool:
+    """Whether a declared library is needed to run: not an extra, nor one for an older Python."""
+    if found := re.search(r"python_version *< *.(\d+)\.(\d+)", requirement):
+        return sys.version_info < (int(found[1]), int(found[2]))
+    return "extra ==" not in requirement
 
 
 def _python_library(name: str) -> Finding:

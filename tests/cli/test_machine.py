@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from rvst.bridge.doctor import INSTALL_COMPILER
+from rvst.bridge.doctor import INSTALL_COMPILER, _python_libraries
 from rvst.cli.main import cli
 
 R_PACKAGES = {"rvinecopulib", "VineCopula", "DEoptim", "Rcpp", "mgcv"}
@@ -174,3 +174,9 @@ def test_setup_with_no_repository_to_reach(tmp_path, library, empty):
     done = rvst("setup", R_PROFILE_USER=tmp_path / "profile", **empty)
     assert (done.returncode, done.stdout) == (2, "")
     assert "nowhere" in done.stderr and "reachable CRAN mirror" in done.stderr
+
+
+def test_a_library_that_only_an_older_python_needs_is_not_asked_for():
+    names = {finding.name for finding in _python_libraries()}
+    assert "numpy" in names and "QuantLib" not in names
+    assert ("tomli" in names) == (sys.version_info < (3, 11))
