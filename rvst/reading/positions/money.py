@@ -15,7 +15,7 @@ from rvst.errors import Caution, InputError
 from rvst.reading.positions.headings import BASE, LOCAL, VALUES, heading_of
 from rvst.reading.positions.priced.bonds import LEAST_PRICE
 from rvst.reading.positions.sheet import flag, mapped
-from rvst.reading.positions.stated import Statement
+from rvst.reading.positions.statement import Statement
 from rvst.text.display import figure
 from rvst.text.names import counted, listed
 

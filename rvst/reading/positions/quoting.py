@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -14,10 +14,8 @@ from rvst.errors import Caution
 from rvst.reading.positions.currencies import is_money
 from rvst.reading.positions.headings import BASE, LOCAL
 from rvst.reading.positions.request import Market, Request
+from rvst.reading.positions.statement import Statement
 from rvst.text.names import counted, listed
-
-if TYPE_CHECKING:
-    from rvst.reading.positions.stated import Statement
 
 #: The ways of reading a row for which its currency is that of its factor's price, or its curve's.
 _QUOTED = ("units", "value", "call", "put", "bond", "payer swap", "receiver swap")

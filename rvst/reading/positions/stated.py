@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from dataclasses import dataclass, field
 from typing import Any, Mapping
 
 import numpy as np
 import pandas as pd
 
-from rvst.book.money import Route, major
+from rvst.book.money import major
 from rvst.errors import Caution, InputError
 from rvst.reading.positions.currencies import routes
 from rvst.reading.cells.files import read_grid
@@ -22,59 +21,18 @@ from rvst.reading.positions.headings import BASE, LOCAL
 from rvst.reading.positions.identity import OPTIONS
 from rvst.reading.positions.labels import labels_of, similar_labels
 from rvst.reading.positions.layout import MAX_POSITIONS, sheet_of
-from rvst.reading.positions.priced.contracts import Contracts, points_in
+from rvst.reading.positions.priced.contracts import points_in
 from rvst.reading.positions.quoting import check_curve_currencies, follow_earlier_book
 from rvst.reading.positions.request import Market, Request
 from rvst.reading.positions.rows import Rows, frame_of
 from rvst.reading.positions.selection import selected
-from rvst.reading.positions.sheet import Sheet, flag, mapped
+from rvst.reading.positions.sheet import flag, mapped
 from rvst.reading.positions.yields import Yields
+from rvst.reading.positions.statement import Statement, is_held
 from rvst.text.names import folded, listed
 
 _NOTHING = "The positions hold no exposure other than zero, so there is no loss."
 _FRAME = "The positions' DataFrame"
-
-
-@dataclass
-class Statement:
-    """Positions as they were stated: `terms` has the properties in `rows.TERM`.
-
-    Its factors are named as the history names them. `routes` has the rates that value each
-    currency in the `base`, and `pegged` the level of each of those that never moves. `labels` has
-    the cells of each text column, which a term's `row` indexes. `contracts` has the terms of the
-    options, bonds and swaps, and `declared` the points of every curve, whether used or not.
-    Positions that come from a table also have its `sheet` and `yields`. In a fitted market,
-    `earlier_currency` is that of the first book's loss.
-    """
-
-    source: str
-    terms: pd.DataFrame
-    base: str | None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[Caution] = field(default_factory=list)
-    routes: dict[str, Route] = field(default_factory=dict)
-    pegged: dict[Any, float] = field(default_factory=dict)
-    labels: dict[str, np.ndarray] = field(default_factory=dict)
-    read_with: dict[str, Any] = field(default_factory=dict)
-    contracts: Contracts = field(default_factory=Contracts)
-    declared: list[Any] = field(default_factory=list)
-    sheet: Sheet | None = None
-    yields: Yields | None = None
-    earlier_currency: str = ""
-
-    @property
-    def named(self) -> list[Any]:
-        """Every factor, in the order of its first mention."""
-        return list(dict.fromkeys([*_mentioned(self.terms, self.contracts), *self.declared]))
-
-    @property
-    def held(self) -> list[Any]:
-        """The factors on which the loss depends, apart from rates of exchange."""
-        return _mentioned(self.terms[_is_held(self.terms)], self.contracts)
-
-    @property
-    def rates(self) -> list[Any]:
-        return list(dict.fromkeys(name for route in self.routes.values() for name, _ in route))
 
 
 def read_statement(positions: Any, request: Request, market: Market) -> Statement:
@@ -88,7 +46,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
     names = {"": "", **{name: market.find(name, hint) for name in statement.named}}
     for role in ("factor", "factor2"):
         terms[role] = pd.Series([names[name] for name in terms[role]], terms.index, object)
-    if not _is_held(terms).any():
+    if not is_held(terms).any():
         raise InputError(_NOTHING)
     named = ~terms.money.isin(["", BASE, LOCAL])
     terms["currency"] = terms.currency.mask((terms.currency == "") & named, terms.money)
@@ -96,9 +54,7 @@ def read_statement(positions: Any, request: Request, market: Market) -> Statemen
     follow_earlier_book(statement, request, market)
     check_curve_currencies(statement, market)
     if request.base is not None:
-        codes = set(
-            terms.loc[_is_held(terms), ["currency", "money", "worth_money"]].to_numpy().flat
-        )
+        codes = set(terms.loc[is_held(terms), ["currency", "money", "worth_money"]].to_numpy().flat)
         foreign = [c for c in codes - {"", BASE, LOCAL} if major(c) != major(request.base)]
         try:
             statement.routes = routes(sorted(foreign), request.base, market.names, request.pair_in)
@@ -179,13 +135,3 @@ def _from_mapping(positions: Any, request: Request) -> Statement:
         text = f"The positions name {listed(factors[factors.duplicated()], 8)} more than once"
         statement.warnings.append(Caution("repeated-position", f"{text}; they were added."))
     return statement
-
-
-def _is_held(terms: pd.DataFrame) -> pd.Series:
-    return (terms[["amount", "quantity", "worth"]].fillna(0) != 0).any(axis=1)
-
-
-def _mentioned(terms: pd.DataFrame, contracts: Contracts) -> list[Any]:
-    others, rows = contracts.factors, zip(terms.row.tolist(), terms.factor, terms.factor2)
-    names = dict.fromkeys(name for row, *pair in rows for name in (*pair, *others.get(row, ())))
-    return [name for name in names if name != ""]

@@ -28,7 +28,7 @@ from rvst.reading.positions.headings import LOCAL
 from rvst.reading.positions.identity import UNFUNDED
 from rvst.reading.positions.money import Money
 from rvst.reading.positions.sheet import flag, mapped
-from rvst.reading.positions.stated import Statement
+from rvst.reading.positions.statement import Statement
 from rvst.reading.positions.yields import HIGHEST_YIELD, YIELD_NAME
 from rvst.text.names import listed
 
