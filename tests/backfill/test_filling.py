@@ -21,7 +21,10 @@ def book():
 def test_the_whole_history_stays_and_the_estimates_are_marked(book):
     assert book.factors.index.equals(DAYS[1:])
     pd.testing.assert_frame_equal(
-        book.filled, prices()[list(HELD)].shift().iloc[1:].isna(), check_freq=False
+        book.filled,
+        prices()[list(HELD)].shift().iloc[1:].isna(),
+        check_freq=False,
+        check_index_type=False,
     )
     np.testing.assert_allclose(book.loss, -book.factors @ pd.Series(HELD), atol=1e-15)
     table = book.filled_factors

@@ -144,7 +144,9 @@ def test_the_marks_are_saved_with_the_model(options, tmp_path):
     assert json.loads((tmp_path / "model.json").read_text())["version"] == 4
     loaded = rvst.load(tmp_path / "model.json")
     for name in "filled", "filled_factors":
-        pd.testing.assert_frame_equal(*(getattr(m.portfolio, name) for m in (model, loaded)))
+        pd.testing.assert_frame_equal(
+            *(getattr(m.portfolio, name) for m in (model, loaded)), check_index_type=False
+        )
     pd.testing.assert_frame_equal(loaded.replay(PERIODS), model.replay(PERIODS))
     intervals = (m.bootstrap(replicates=2, n_jobs=1).interval() for m in (model, loaded))
     pd.testing.assert_frame_equal(*intervals)

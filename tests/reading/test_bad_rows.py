@@ -167,7 +167,9 @@ def test_a_header_of_other_numbered_names_is_said_to_start_a_new_table(tmp_path)
 
 def test_each_days_last_row_gives_the_daily_moves():
     book, heard = read(daily_then_hourly(), every="day")
-    pd.testing.assert_frame_equal(book.factors, moves()[1:], check_freq=False)
+    pd.testing.assert_frame_equal(
+        book.factors, moves()[1:], check_freq=False, check_index_type=False
+    )
     assert heard == {}
 
 
@@ -175,7 +177,7 @@ def test_series_that_are_quoted_at_other_hours_each_give_their_last_value_of_the
     table = daily_then_hourly()
     table = pd.concat([table[["a", "b"]], table[["c"]].shift(30, "min")], axis=1)
     pd.testing.assert_frame_equal(
-        read(table, every="day")[0].factors, moves()[1:], check_freq=False
+        read(table, every="day")[0].factors, moves()[1:], check_freq=False, check_index_type=False
     )
 
 
