@@ -83,7 +83,7 @@ class Pack:
         Examples
         --------
         >>> import rvst
-        >>> rvst.pack(rvst.datasets.plan("currencies")).summary().loc["A bad day", "limit"]
+        >>> float(rvst.pack(rvst.datasets.plan("currencies")).summary().loc["A bad day", "limit"])
         0.01
         """
         return entries.tests_table(self.tests)

@@ -143,11 +143,13 @@ def test_the_marks_are_saved_with_the_model(options, tmp_path):
     model.save(tmp_path / "model.json")
     assert json.loads((tmp_path / "model.json").read_text())["version"] == 4
     loaded = rvst.load(tmp_path / "model.json")
+    # A saved model keeps its dates, but not the unit in which pandas held them.
+    any_unit = dict(check_index_type=False, check_dtype=False)
     for name in "filled", "filled_factors":
-        pd.testing.assert_frame_equal(
-            *(getattr(m.portfolio, name) for m in (model, loaded)), check_index_type=False
-        )
-    pd.testing.assert_frame_equal(loaded.replay(PERIODS), model.replay(PERIODS))
+        tables = (getattr(m.portfolio, name) for m in (model, loaded))
+        pd.testing.assert_frame_equal(*tables, **any_unit)
+    assert (loaded.portfolio.filled.dtypes == bool).all()
+    pd.testing.assert_frame_equal(loaded.replay(PERIODS), model.replay(PERIODS), **any_unit)
     intervals = (m.bootstrap(replicates=2, n_jobs=1).interval() for m in (model, loaded))
     pd.testing.assert_frame_equal(*intervals)
 
